@@ -1,0 +1,48 @@
+# The Python that creates .venv, and further arguments for demo, test and bench.
+PYTHON ?= python3
+ARGS ?=
+
+BIN := .venv/bin
+SHARE := .venv/share/stl_planner
+PACKAGING := pyproject.toml setup.py package.xml CMakeLists.txt msg $(wildcard cmake/* msg/* scripts/*)
+MESSAGES := stl_planner/msg/__init__.py
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# .venv has its own ROS, which must not mix with a sourced one or with another environment's.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifdef ROS_DISTRO
+unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
+endif
+
+.PHONY: demo test lint bench setup
+
+demo: setup
+	$(BIN)/stl-planner demo $(ARGS)
+
+test: setup
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/bench.stamp
+	$(BIN)/python -m benchmarks $(ARGS)
+
+setup: .venv/setup.stamp
+
+.venv/setup.stamp: EXTRAS := ros,dev
+.venv/bench.stamp: EXTRAS := ros,dev,bench
+# The links let `ros2 launch` find the checkout's own files.
+.venv/setup.stamp .venv/bench.stamp: $(PACKAGING) $(MESSAGES)
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --editable '.[$(EXTRAS)]'
+	mkdir -p $(SHARE)
+	rm -rf $(SHARE)/config $(SHARE)/launch
+	ln -s ../../../config ../../../launch $(SHARE)
+	touch .venv/setup.stamp $@
+
+# The install writes this file. Naming it makes set-up run again when it has been cleaned away.
+$(MESSAGES):

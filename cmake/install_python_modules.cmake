@@ -1,0 +1,12 @@
+# Install the Python sources beside the generated messages. ament_python_install_package() cannot: it takes
+# a package name once, and rosidl has used it. Call this after rosidl, so that our __init__.py replaces its own.
+function(install_python_modules)
+  file(GLOB_RECURSE modules CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+    ${PROJECT_NAME}/*.py ${PROJECT_NAME}/py.typed)
+  # An editable pip install leaves messages here that were compiled against another ROS.
+  list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/msg/")
+  foreach(module IN LISTS modules)
+    cmake_path(GET module PARENT_PATH directory)
+    install(FILES "${module}" DESTINATION "${PYTHON_INSTALL_DIR}/${directory}")
+  endforeach()
+endfunction()
