@@ -1,0 +1,1 @@
+"""Signal Temporal Logic motion planning for mobile robots."""

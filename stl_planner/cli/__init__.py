@@ -1,0 +1,1 @@
+"""The stl-planner command."""

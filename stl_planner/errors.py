@@ -1,0 +1,60 @@
+"""Every error and warning that the package raises on purpose."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class StlPlannerError(Exception):
+    """Bad input. The message names the place and the cause."""
+
+
+class SpecError(StlPlannerError):
+    """A formula that cannot be read or has no meaning. `line` and `column` count from 1 within its text."""
+
+    def __init__(self, cause: str, text: str = "", offset: int | None = None) -> None:
+        self.cause = cause
+        self.line: int | None = None
+        self.column: int | None = None
+        if offset is None:
+            super().__init__(cause)
+            return
+        self.line = text.count("\n", 0, offset) + 1
+        self.column = offset - text.rfind("\n", 0, offset)
+        lines = text.rstrip("\n").split("\n")
+        place = f"line {self.line}, column {self.column}" if len(lines) > 1 else f"column {self.column}"
+        first = max(0, self.column - 61)
+        excerpt = text.split("\n")[self.line - 1][first : self.column + 40]
+        excerpt = "".join(c if c.isprintable() else " " for c in excerpt)
+        super().__init__(f"{place}: {cause}\n  {excerpt}\n  {' ' * (self.column - 1 - first)}^")
+
+
+class MissionError(StlPlannerError):
+    """A mission, or a part of one, that is not valid."""
+
+
+class MapError(StlPlannerError):
+    """A map that cannot be used."""
+
+
+class TraceError(StlPlannerError):
+    """A trace, result file or bag that cannot be used."""
+
+
+class LimitError(StlPlannerError):
+    """Input past one of the sizes in `stl_planner.limits`."""
+
+
+class StlPlannerWarning(UserWarning):
+    """Input that was accepted after a change, such as a bound rounded to the time grid."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else a list of them."""
+    names = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), names, n=1)
+    if near:
+        return f"; did you mean '{names[near[0]]}'?"
+    listed = sorted(names.values())
+    return f"; known: {', '.join(listed[:12])}{', ...' if len(listed) > 12 else ''}" if listed else ""

@@ -1,0 +1,95 @@
+"""`safety: continuous`: what must hold at two consecutive samples is also asked of the motion between them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from stl_planner.logic.term import (
+    TRUE,
+    Kind,
+    Term,
+    all_of,
+    along,
+    any_of,
+    atom,
+    clauses_of,
+    later,
+    temporal,
+    variables_of,
+    walk,
+)
+
+
+@dataclass(frozen=True)
+class Unbroken:
+    """An atom's source for the last step of an until, whose left side need not hold at that step's end.
+
+    If `condition` does hold there, it must have held on the way: no locked door is jumped to reach its key.
+    This only vetoes, so its robustness is infinite unless it fails.
+    """
+
+    condition: Term
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return variables_of(self.condition)
+
+
+def with_motion(root: Term, inputs: Collection[str]) -> Term:
+    """`root`, strengthened with `along` terms. `inputs` names the variables that jump at a sample."""
+    done: dict[Term, Term] = {}
+    between: dict[Term, Term] = {}
+    for term in walk(root):
+        plain = term.with_operands(done[operand] for operand in term.operands)
+        if term.kind is Kind.ALWAYS:
+            done[term] = all_of(plain, _shortened(term, term.kind, between[term.operands[0]]))
+        elif term.kind is Kind.RELEASE:
+            left, held = done[term.operands[0]], between[term.operands[1]]
+            done[term] = all_of(plain, _shortened(term, term.kind, left, any_of(held, left)))
+        elif term.kind is Kind.UNTIL and between[term.operands[0]] is not TRUE:
+            done[term] = _until(term, done, between[term.operands[0]], inputs)
+        else:
+            done[term] = plain
+        between[term] = _between(term, done, between)
+    return done[root]
+
+
+def _shortened(term: Term, kind: Kind, *operands: Term) -> Term:
+    """An operator over the steps that join the samples of `term`'s window."""
+    last = None if term.last is None else term.last - 1
+    return temporal(kind, term.first, last, operands, term.reserve + 1)
+
+
+def _between(term: Term, done: dict[Term, Term], between: dict[Term, Term]) -> Term:
+    """What the motion of one step must do, beyond `term` holding at both its ends."""
+    if term.kind is Kind.AND:
+        return all_of(*[between[operand] for operand in term.operands])
+    if term.is_instant:
+        return along(term) if variables_of(term) & {"x", "y"} else TRUE
+    if term.kind is Kind.ALWAYS and term.first == term.last:
+        return later(term.first, between[term.operands[0]])
+    if term.kind is Kind.OR:
+        instant = any_of(*[operand for operand in term.operands if operand.is_instant])
+        if variables_of(instant) & {"x", "y"}:
+            others = any_of(*[done[operand] for operand in term.operands if not operand.is_instant])
+            return any_of(along(instant), others, later(1, others))
+    return TRUE
+
+
+def _until(term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[str]) -> Term:
+    written = term.operands[0]
+    left, right = done[written], done[term.operands[1]]
+    implied = [
+        clause
+        for clause in clauses_of(left)
+        if clause.is_instant
+        and along(clause) in clauses_of(motion)
+        and variables_of(clause).isdisjoint(inputs)
+    ]
+    step = all_of(motion, later(1, all_of(*[clause for clause in clauses_of(left) if clause not in implied])))
+    vetoes = [atom(Unbroken(part.operands[0])) for part in clauses_of(motion) if part.kind is Kind.ALONG]
+    last = None if term.last is None else term.last - 1
+    arrival = all_of(*vetoes, later(1, right))
+    rest = all_of(left, temporal(Kind.UNTIL, max(term.first - 1, 0), last, (step, arrival), term.reserve + 1))
+    return any_of(right, rest) if term.first == 0 else rest

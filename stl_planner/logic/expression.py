@@ -1,0 +1,246 @@
+"""Arithmetic over a robot's states and inputs."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+
+from stl_planner.arrays import Floats, Symbolic
+from stl_planner.batched import Batched
+from stl_planner.errors import SpecError
+
+if TYPE_CHECKING:
+    from stl_planner.logic.formula import Comparison
+
+FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos")
+_OPERATORS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+}
+_SUM, _PRODUCT, _SIGN, _POWER, _LEAF = range(5)
+
+
+class Expression:
+    """A number that depends on the robot. Comparing two with `<=` or `>=` gives a formula."""
+
+    @property
+    def operands(self) -> tuple[Expression, ...]:
+        return ()
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset().union(*[operand.variables for operand in self.operands])
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max([operand.depth for operand in self.operands], default=0)
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        """The value on NumPy arrays, or on CasADi symbols when `library` is `casadi`."""
+        raise NotImplementedError
+
+    def _tightness(self) -> int:
+        return _LEAF
+
+    def _within(self, tightness: int) -> str:
+        return str(self) if self._tightness() >= tightness else f"({self})"
+
+    def _compare(self, relation: str, other: Expression | float) -> Comparison:
+        from stl_planner.logic.formula import Comparison
+
+        return Comparison(self, relation, _lift(other))
+
+    def __add__(self, other: Expression | float) -> Expression:
+        return Arithmetic("+", self, _lift(other))
+
+    def __radd__(self, other: float) -> Expression:
+        return _lift(other) + self
+
+    def __sub__(self, other: Expression | float) -> Expression:
+        return Arithmetic("-", self, _lift(other))
+
+    def __rsub__(self, other: float) -> Expression:
+        return _lift(other) - self
+
+    def __mul__(self, other: Expression | float) -> Expression:
+        return Arithmetic("*", self, _lift(other))
+
+    def __rmul__(self, other: float) -> Expression:
+        return _lift(other) * self
+
+    def __truediv__(self, other: Expression | float) -> Expression:
+        return Arithmetic("/", self, _lift(other))
+
+    def __rtruediv__(self, other: float) -> Expression:
+        return _lift(other) / self
+
+    def __pow__(self, other: Expression | float) -> Expression:
+        return Arithmetic("^", self, _lift(other))
+
+    def __rpow__(self, other: float) -> Expression:
+        return _lift(other) ** self
+
+    def __neg__(self) -> Expression:
+        return Number(-self.value) if isinstance(self, Number) else Negative(self)
+
+    def __abs__(self) -> Expression:
+        return Call("abs", self)
+
+    def __le__(self, other: Expression | float) -> Comparison:
+        return self._compare("<=", other)
+
+    def __ge__(self, other: Expression | float) -> Comparison:
+        return self._compare(">=", other)
+
+    def __lt__(self, other: Expression | float) -> Comparison:
+        return self._compare("<", other)
+
+    def __gt__(self, other: Expression | float) -> Comparison:
+        return self._compare(">", other)
+
+
+def _lift(value: Expression | float) -> Expression:
+    return value if isinstance(value, Expression) else Number(float(value))
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as `value`."""
+    return repr(float(value)).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Number(Expression):
+    value: float
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.value):
+            raise SpecError(f"{self.value} is not a finite number")
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        return np.float64(self.value) if library is np else ca.SX(self.value)
+
+    def _tightness(self) -> int:
+        return _SIGN if math.copysign(1, self.value) < 0 else _LEAF
+
+    def __str__(self) -> str:
+        return number_text(self.value)
+
+
+@dataclass(frozen=True)
+class Variable(Expression):
+    """A state or an input of the robot, by name."""
+
+    name: str
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset([self.name])
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        return values[self.name]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Negative(Expression):
+    operand: Expression
+
+    @property
+    def operands(self) -> tuple[Expression, ...]:
+        return (self.operand,)
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        return -self.operand.evaluate(values, library)
+
+    def _tightness(self) -> int:
+        return _SIGN
+
+    def __str__(self) -> str:
+        return f"-{self.operand._within(_SIGN)}"
+
+
+@dataclass(frozen=True)
+class Arithmetic(Expression):
+    symbol: str
+    left: Expression
+    right: Expression
+
+    @property
+    def operands(self) -> tuple[Expression, ...]:
+        return (self.left, self.right)
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        return _OPERATORS[self.symbol](
+            self.left.evaluate(values, library), self.right.evaluate(values, library)
+        )
+
+    def _tightness(self) -> int:
+        return {"+": _SUM, "-": _SUM, "^": _POWER}.get(self.symbol, _PRODUCT)
+
+    def __str__(self) -> str:
+        if self.symbol == "^":
+            return f"{self.left._within(_LEAF)}^{self.right._within(_SIGN)}"
+        own = self._tightness()
+        return f"{self.left._within(own)} {self.symbol} {self.right._within(own + 1)}"
+
+
+@dataclass(frozen=True)
+class Call(Expression):
+    function: str
+    operand: Expression
+
+    @property
+    def operands(self) -> tuple[Expression, ...]:
+        return (self.operand,)
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        function = getattr(library, "fabs" if self.function == "abs" else self.function)
+        return function(self.operand.evaluate(values, library))
+
+    def __str__(self) -> str:
+        return f"{self.function}({self.operand})"
+
+
+@dataclass(frozen=True)
+class Custom(Expression):
+    """A user's smooth Python function. Its parameters name the variables, and it is called on CasADi symbols."""
+
+    function: Callable[..., Symbolic]
+    parameters: tuple[str, ...] = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", tuple(inspect.signature(self.function).parameters))
+        if not self.parameters:
+            raise SpecError("a predicate's function needs a parameter for each state or input that it reads")
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset(self.parameters)
+
+    @cached_property
+    def _numeric(self) -> Batched:
+        symbols = [ca.SX.sym(name) for name in self.parameters]
+        return Batched(symbols, [self.function(*symbols)])
+
+    def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        arguments = [values[name] for name in self.parameters]
+        if library is not np:
+            return self.function(*arguments)
+        arrays: tuple[Floats, ...] = tuple(np.broadcast_arrays(*arguments))
+        return self._numeric(*[array.ravel() for array in arrays])[0].reshape(arrays[0].shape)
+
+    def __str__(self) -> str:
+        return f"{getattr(self.function, '__name__', 'predicate')}({', '.join(self.parameters)})"

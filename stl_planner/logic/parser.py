@@ -1,0 +1,225 @@
+"""Reads a formula from text, by precedence climbing. Nothing in the text is ever run as code."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from dataclasses import replace
+from typing import NamedTuple
+
+from stl_planner import limits
+from stl_planner.errors import LimitError, SpecError, suggestion
+from stl_planner.logic import formula as stl
+from stl_planner.logic.expression import FUNCTIONS, Arithmetic, Call, Expression, Number, Variable
+from stl_planner.logic.formula import Formula, Interval, Source
+from stl_planner.logic.tokens import Token, tokenize
+
+_SUM, _PRODUCT, _SIGN, _POWER = range(stl.COMPARISON + 1, stl.COMPARISON + 5)
+_RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
+_TIGHTNESS = {
+    "iff": stl.IFF,
+    "implies": stl.IMPLIES,
+    "or": stl.OR,
+    "and": stl.AND,
+    "until": stl.UNTIL,
+    **dict.fromkeys(_RELATIONS, stl.COMPARISON),
+    "+": _SUM,
+    "-": _SUM,
+    "*": _PRODUCT,
+    "/": _PRODUCT,
+    "^": _POWER,
+}
+_UNITS = {"h": (3600, 1), "min": (60, 1), "s": (1, 1), "ms": (1, 1e3), "us": (1, 1e6), "ns": (1, 1e9)}
+_OPERATOR_WORDS = ("always", "eventually", "until", "not", "next", "and", "or", "implies", "iff")
+_OPEN_CALLS = 250
+
+
+def parse(text: str) -> Formula:
+    """The formula that `text` spells. Raises SpecError, with the column, or LimitError."""
+    if len(text) > limits.SPEC_CHARACTERS:
+        raise LimitError(f"the spec has {len(text):,} characters; the limit is {limits.SPEC_CHARACTERS:,}")
+    return _Parser(unicodedata.normalize("NFC", text)).whole()
+
+
+class _Piece(NamedTuple):
+    """A parsed stretch of text. A bare word stays a Variable until its use shows that it names a region."""
+
+    node: Formula | Expression
+    start: int
+    end: int
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = tokenize(text)
+        self.index = 0
+        self.open_calls = 0
+
+    @property
+    def ahead(self) -> Token:
+        return self.tokens[self.index]
+
+    def whole(self) -> Formula:
+        if self.ahead.kind == "end":
+            raise SpecError("the formula is empty")
+        piece = self.climb(0)
+        if self.ahead.kind == ")":
+            raise self.error("this ')' closes nothing", self.ahead.start)
+        self.expect("end", "an operator such as 'and'")
+        return self.formula(piece)
+
+    def take(self) -> Token:
+        token = self.ahead
+        self.index += token.kind != "end"
+        return token
+
+    def error(self, cause: str, offset: int) -> SpecError:
+        return SpecError(cause, self.text, offset)
+
+    def expect(self, kind: str, wanted: str) -> Token:
+        if self.ahead.kind == kind:
+            return self.take()
+        # A misspelt operator reads as a name, so the trouble shows on it or just after it.
+        for token in (self.ahead, self.tokens[max(self.index - 1, 0)]):
+            hint = suggestion(token.text, _OPERATOR_WORDS) if token.kind == "name" else ""
+            if hint.endswith("?") and len(token.text) > 1:
+                raise self.error(f"{token} is not an operator{hint}", token.start)
+        raise self.error(f"expected {wanted}, found {self.ahead}", self.ahead.start)
+
+    def piece(self, node: Formula | Expression, start: int) -> _Piece:
+        end = self.tokens[self.index - 1].end
+        limit = limits.FORMULA_NESTING if isinstance(node, Formula) else limits.EXPRESSION_NESTING
+        if isinstance(node, Formula):
+            node = replace(node, source=Source(self.text, start, end))
+        if node.depth > limit:
+            raise LimitError(f"the spec is nested more than {limit} deep, which is the limit")
+        return _Piece(node, start, end)
+
+    def formula(self, piece: _Piece) -> Formula:
+        if isinstance(piece.node, Variable):
+            return stl.Name(piece.node.name, source=Source(self.text, piece.start, piece.end))
+        if isinstance(piece.node, Expression):
+            raise self.error("this is a number, not a condition; compare it with <= or >=", piece.start)
+        return piece.node
+
+    def expression(self, piece: _Piece) -> Expression:
+        if isinstance(piece.node, Formula):
+            raise self.error("this is a condition, but a number is needed here", piece.start)
+        return Number(math.pi) if piece.node == Variable("pi") else piece.node
+
+    def climb(self, loosest: int) -> _Piece:
+        self.open_calls += 1
+        if self.open_calls > _OPEN_CALLS:
+            raise LimitError(f"the spec is nested too deep: the limit is {limits.FORMULA_NESTING} operators")
+        left = self.prefix()
+        while _TIGHTNESS.get(self.ahead.kind, -1) >= loosest:
+            left = self.piece(self.infix(left), left.start)
+        self.open_calls -= 1
+        return left
+
+    def infix(self, left: _Piece) -> Formula | Expression:
+        kind = self.ahead.kind
+        tightness = _TIGHTNESS[kind]
+        if kind in _RELATIONS:
+            return self.comparisons(left)
+        if kind in ("and", "or"):
+            parts = [self.formula(left)]
+            while self.ahead.kind == kind:
+                self.take()
+                parts.append(self.formula(self.climb(tightness + 1)))
+            return (stl.And if kind == "and" else stl.Or)(tuple(parts))
+        self.take()
+        if kind == "until":
+            return stl.Until(self.interval(), self.formula(left), self.formula(self.climb(tightness + 1)))
+        if kind == "implies":
+            return stl.Implies(self.formula(left), self.formula(self.climb(tightness)))
+        if kind == "iff":
+            return stl.Iff(self.formula(left), self.formula(self.climb(tightness + 1)))
+        first = self.expression(left)
+        return Arithmetic(kind, first, self.expression(self.climb(_SIGN if kind == "^" else tightness + 1)))
+
+    def comparisons(self, left: _Piece) -> Formula:
+        """One comparison, or a chain such as `1 <= x <= 2`."""
+        parts = []
+        while self.ahead.kind in _RELATIONS:
+            relation = self.take().kind
+            right = self.climb(_SUM)
+            source = Source(self.text, left.start, right.end)
+            parts.append(
+                stl.Comparison(self.expression(left), relation, self.expression(right), source=source)
+            )
+            left = right
+        return parts[0] if len(parts) == 1 else stl.And(tuple(parts))
+
+    def prefix(self) -> _Piece:
+        token = self.take()
+        node: Formula | Expression
+        if token.kind == "(":
+            inner = self.climb(0)
+            return _Piece(inner.node, token.start, self.expect(")", "')'").end)
+        if token.kind == "number":
+            node = Number(self.number(token))
+        elif token.kind == "name":
+            node = self.call(token) if self.ahead.kind == "(" else Variable(token.text)
+        elif token.kind == "quoted":
+            node = stl.Name(token.text[1:-1])
+        elif token.kind in ("true", "false"):
+            node = stl.Truth(token.kind == "true")
+        elif token.kind in ("+", "-"):
+            operand = self.expression(self.climb(_SIGN))
+            node = -operand if token.kind == "-" else operand
+        elif token.kind in ("not", "next"):
+            node = (stl.Not if token.kind == "not" else stl.Next)(self.formula(self.climb(stl.PREFIX)))
+        elif token.kind in ("always", "eventually"):
+            timed = stl.Always if token.kind == "always" else stl.Eventually
+            node = timed(self.interval(), self.formula(self.climb(stl.PREFIX)))
+        else:
+            raise self.error(f"expected a region, a predicate or a comparison, found {token}", token.start)
+        return self.piece(node, token.start)
+
+    def call(self, name: Token) -> Expression:
+        if name.text not in (*FUNCTIONS, "pow"):
+            hint = suggestion(name.text, (*FUNCTIONS, *_OPERATOR_WORDS))
+            raise self.error(f"{name} is not a function or an operator{hint}", name.start)
+        self.take()
+        argument = self.expression(self.climb(0))
+        if name.text == "pow":
+            self.expect(",", "',' and the exponent")
+            node = argument ** self.expression(self.climb(0))
+        else:
+            node = Call(name.text, argument)
+        self.expect(")", "')'")
+        return node
+
+    def number(self, token: Token) -> float:
+        if not math.isfinite(float(token.text)):
+            raise self.error(f"{token} is too large", token.start)
+        return float(token.text)
+
+    def interval(self) -> Interval:
+        if self.ahead.kind != "[":
+            return Interval()
+        bracket = self.take()
+        start, start_unit = self.bound()
+        self.expect(":" if self.ahead.kind == ":" else ",", "',' between the interval's bounds")
+        end, end_unit = self.bound()
+        self.expect("]", "']'")
+        # As in RTAMT, a unit on one bound serves for both.
+        first, last = _UNITS[start_unit or end_unit or "s"], _UNITS[end_unit or start_unit or "s"]
+        try:
+            return Interval(start * first[0] / first[1], end * last[0] / last[1])
+        except SpecError as error:
+            raise self.error(error.cause, bracket.start) from None
+
+    def bound(self) -> tuple[float, str]:
+        if self.ahead.text == "inf":
+            self.take()
+            return math.inf, ""
+        value = self.number(self.expect("number", "a time in seconds, 0 or more"))
+        if self.ahead.kind != "name":
+            return value, ""
+        unit = self.take()
+        if unit.text not in _UNITS:
+            raise self.error(f"{unit} is not a unit of time; use {', '.join(_UNITS)}", unit.start)
+        return value, unit.text

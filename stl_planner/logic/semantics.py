@@ -1,0 +1,63 @@
+"""A term's robustness on sampled signals, with true minima and maxima."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.logic.term import TEMPORAL, UNIVERSAL, Term, is_leaf, walk
+
+
+def signals(root: Term, leaf: Callable[[Term], Floats], steps: int) -> dict[Term, Floats]:
+    """Each subterm's robustness at the samples 0 to `steps`. `leaf` gives that of atoms and `along` terms."""
+    values: dict[Term, Floats] = {}
+    for term in walk(root, is_leaf):
+        if is_leaf(term):
+            values[term] = leaf(term)
+            continue
+        # A minimum is the maximum of the negated operands, negated.
+        sign = -1.0 if term.kind in UNIVERSAL else 1.0
+        operands = [sign * values[operand] for operand in term.operands]
+        if term.kind in TEMPORAL:
+            values[term] = sign * _until(term, operands, steps)
+        else:
+            values[term] = sign * np.max([np.full(steps + 1, -np.inf), *operands], axis=0)
+    return values
+
+
+def _ahead(signal: Floats, steps: int) -> Floats:
+    return np.concatenate([signal[steps:], np.full(min(steps, len(signal)), -np.inf)])
+
+
+def _until(term: Term, operands: list[Floats], steps: int) -> Floats:
+    """Until, or eventually where there is no left side. Windows are doubled, so it takes O(n log n)."""
+    right = operands[-1].copy()
+    if term.last is None:
+        right[max(0, steps - term.reserve + 1) :] = -np.inf
+    left = operands[0] if len(operands) == 2 else None
+    width = (steps if term.last is None else min(term.last, steps)) - term.first + 1
+    # Over `span` samples from each instant: `met` is the until, and `held` is the left side's minimum.
+    met, held, span = right, left, 1
+    while span < width:
+        stride = min(span, width - span)
+        if left is None or held is None:
+            met = np.maximum(met, _ahead(met, stride))
+        else:
+            bridge = held if stride == span else _held(left, stride)
+            met = np.maximum(met, np.minimum(bridge, _ahead(met, stride)))
+            held = np.minimum(held, _ahead(held, stride))
+        span += stride
+    met = _ahead(met, term.first)
+    return met if left is None or term.first == 0 else np.minimum(met, _held(left, term.first))
+
+
+def _held(signal: Floats, width: int) -> Floats:
+    """The minimum over `width` samples from each instant."""
+    span = 1
+    while span < width:
+        stride = min(span, width - span)
+        signal = np.minimum(signal, _ahead(signal, stride))
+        span += stride
+    return signal

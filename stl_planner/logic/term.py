@@ -1,0 +1,194 @@
+"""Formulas ready to compute with: in steps, with negation on the atoms alone, and equal parts shared."""
+
+from __future__ import annotations
+
+import enum
+import weakref
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+
+class Kind(enum.Enum):
+    ATOM = enum.auto()
+    ALONG = enum.auto()
+    """Its operand, which has no temporal operator, holds on the whole motion from this sample to the next."""
+    AND = enum.auto()
+    OR = enum.auto()
+    ALWAYS = enum.auto()
+    EVENTUALLY = enum.auto()
+    UNTIL = enum.auto()
+    RELEASE = enum.auto()
+    """Negated until: the right side holds throughout the window, save after the left side has held."""
+
+
+TEMPORAL = (Kind.ALWAYS, Kind.EVENTUALLY, Kind.UNTIL, Kind.RELEASE)
+UNIVERSAL = (Kind.AND, Kind.ALWAYS, Kind.RELEASE)
+"""The kinds whose robustness is a minimum."""
+
+
+class Term:
+    """One node. Equal terms are one object, so build them only with this module's functions.
+
+    A temporal term covers the steps `first` to `last` from now. With `last` None it runs until `reserve`
+    steps before the horizon. An atom's `source` is a region's name or an Expression that must be >= 0.
+    """
+
+    __slots__ = (
+        *("kind", "operands", "first", "last", "reserve", "source", "negated"),
+        *("reach", "is_instant", "__weakref__"),
+    )
+
+    def __init__(
+        self,
+        kind: Kind,
+        operands: tuple[Term, ...],
+        first: int,
+        last: int | None,
+        reserve: int,
+        source: Any,
+        negated: bool,
+    ) -> None:
+        self.kind, self.operands, self.source, self.negated = kind, operands, source, negated
+        self.first, self.last, self.reserve = first, last, reserve
+        below = max([operand.reach for operand in operands], default=0)
+        self.reach: int = first + reserve if last is None else last + below + (kind is Kind.ALONG)
+        """The fewest further steps that this term needs."""
+        self.is_instant: bool = kind in (Kind.ATOM, Kind.AND, Kind.OR) and all(o.is_instant for o in operands)
+        """Whether one sample decides it."""
+
+    def last_at(self, step: int, steps: int) -> int:
+        """The end of the window, counted from `step`, on a horizon of `steps`."""
+        return steps - self.reserve - step if self.last is None else self.last
+
+    def with_operands(self, operands: Iterable[Term]) -> Term:
+        parts = tuple(operands)
+        if parts == self.operands:
+            return self
+        if self.kind is Kind.ALONG:
+            return along(parts[0])
+        if self.kind in TEMPORAL:
+            return temporal(self.kind, self.first, self.last, parts, self.reserve)
+        return junction(self.kind, parts)
+
+    def __repr__(self) -> str:
+        if self.kind is Kind.ATOM:
+            return f"{'!' if self.negated else ''}{self.source}"
+        window = f"[{self.first},{self.last}]" if self.kind in TEMPORAL else ""
+        return f"{self.kind.name}{window}({', '.join(map(repr, self.operands))})"
+
+
+_SHARED: weakref.WeakValueDictionary[tuple[Any, ...], Term] = weakref.WeakValueDictionary()
+
+
+def _shared(
+    kind: Kind,
+    operands: tuple[Term, ...] = (),
+    first: int = 0,
+    last: int | None = 0,
+    reserve: int = 0,
+    source: Hashable = None,
+    negated: bool = False,
+) -> Term:
+    key = (kind, operands, first, last, reserve, source, negated)
+    term = _SHARED.get(key)
+    if term is None:
+        term = _SHARED[key] = Term(*key)
+    return term
+
+
+TRUE = _shared(Kind.AND)
+FALSE = _shared(Kind.OR)
+
+
+def constant(value: bool) -> Term:
+    return TRUE if value else FALSE
+
+
+def atom(source: Hashable, negated: bool = False) -> Term:
+    return _shared(Kind.ATOM, source=source, negated=negated)
+
+
+def along(operand: Term) -> Term:
+    return operand if operand in (TRUE, FALSE) else _shared(Kind.ALONG, (operand,))
+
+
+def junction(kind: Kind, operands: Iterable[Term]) -> Term:
+    """`and` or `or`, with operands of the same kind merged in and constants folded."""
+    parts: dict[Term, None] = {}
+    for operand in operands:
+        parts.update(dict.fromkeys(operand.operands if operand.kind is kind else [operand]))
+    decisive = constant(kind is Kind.OR)
+    if decisive in parts:
+        return decisive
+    return next(iter(parts)) if len(parts) == 1 else _shared(kind, tuple(parts))
+
+
+def all_of(*operands: Term) -> Term:
+    return junction(Kind.AND, operands)
+
+
+def any_of(*operands: Term) -> Term:
+    return junction(Kind.OR, operands)
+
+
+def temporal(kind: Kind, first: int, last: int | None, operands: tuple[Term, ...], reserve: int = 0) -> Term:
+    empty = constant(kind in UNIVERSAL)
+    if operands[-1] is empty or (last is not None and last < first):
+        return empty
+    if last == 0:
+        return operands[-1]
+    if len(operands) == 1 and last is not None:
+        if operands[0] in (TRUE, FALSE):
+            return operands[0]
+        if first == last:
+            kind = Kind.ALWAYS
+    return _shared(kind, operands, first, last, reserve if last is None else 0)
+
+
+def later(steps: int, operand: Term) -> Term:
+    return temporal(Kind.ALWAYS, steps, steps, (operand,))
+
+
+def clauses_of(term: Term) -> tuple[Term, ...]:
+    return term.operands if term.kind is Kind.AND else (term,)
+
+
+def walk(root: Term, stop: Callable[[Term], bool] = lambda _: False) -> list[Term]:
+    """Each distinct subterm once, operands first. Terms for which `stop` holds are not opened."""
+    order: dict[Term, None] = {}
+    pending = [(root, False)]
+    while pending:
+        term, opened = pending.pop()
+        if term in order:
+            continue
+        if opened or not term.operands or stop(term):
+            order[term] = None
+        else:
+            pending.append((term, True))
+            pending.extend([(operand, False) for operand in reversed(term.operands)])
+    return list(order)
+
+
+def atoms_of(root: Term) -> list[Term]:
+    return [term for term in walk(root) if term.kind is Kind.ATOM]
+
+
+def is_leaf(term: Term) -> bool:
+    """Whether the trace gives this term's value directly."""
+    return term.kind in (Kind.ATOM, Kind.ALONG)
+
+
+def substitute(root: Term, replacement: Callable[[Term], Term]) -> Term:
+    """`root` with each atom and each `along` replaced."""
+    done: dict[Term, Term] = {}
+    for term in walk(root, is_leaf):
+        done[term] = (
+            replacement(term) if is_leaf(term) else term.with_operands(done[o] for o in term.operands)
+        )
+    return done[root]
+
+
+def variables_of(root: Term) -> frozenset[str]:
+    """The states and inputs that a term reads."""
+    sources = [term.source for term in atoms_of(root)]
+    return frozenset().union(*[("x", "y") if isinstance(s, str) else s.variables for s in sources])

@@ -1,0 +1,1 @@
+"""The validated mission, traces and their files."""

@@ -1,0 +1,86 @@
+"""The objective: effort, less a reward for robustness."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.errors import MissionError, suggestion
+from stl_planner.robots.model import Model
+
+_DEFAULT_ROBUSTNESS = 20.0
+_DEFAULT_ENOUGH = 1.0
+_DEFAULT_WEIGHT_A_SECOND = 0.5
+_SPEEDS = ("v", "vx", "vy", "omega")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`robustness` is alpha. Give the diagonal of Q and R by name in `weights`, or the full `Q` and `R`."""
+
+    robustness: float = _DEFAULT_ROBUSTNESS
+    weights: Mapping[str, float] | None = None
+    Q: Sequence[Sequence[float]] | None = None
+    R: Sequence[Sequence[float]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """-alpha min(robustness, enough) + the sum over all samples of z' matrix z, with z = (states, inputs)."""
+
+    alpha: float
+    matrix: Floats
+    enough: float = math.inf
+
+    def effort(self, variables: Floats) -> float:
+        return float(np.sum(variables @ self.matrix * variables))
+
+    def value(self, variables: Floats, robustness: float) -> float:
+        rewarded = min(robustness, self.enough)
+        return self.effort(variables) - (self.alpha * rewarded if math.isfinite(rewarded) else 0.0)
+
+
+def objective_of(cost: Cost | None, model: Model, dt: float) -> Objective:
+    """Raises MissionError for weights that do not fit the model or would reward effort."""
+    names, states = model.states + model.inputs, len(model.states)
+    gentle = {
+        name: _DEFAULT_WEIGHT_A_SECOND * dt for name in names if name in _SPEEDS or name in model.inputs
+    }
+    if cost is None:
+        # Without a cap, a goal such as `x >= 5` would draw the robot on for as long as it can drive.
+        return Objective(
+            _DEFAULT_ROBUSTNESS, np.diag([gentle.get(name, 0.0) for name in names]), _DEFAULT_ENOUGH
+        )
+    if not 0 <= cost.robustness < math.inf:
+        raise MissionError(f"cost: robustness must be 0 or more, not {cost.robustness}")
+    weights = gentle if cost.weights is None and cost.Q is None and cost.R is None else cost.weights or {}
+    for name, weight in weights.items():
+        if name not in names:
+            raise MissionError(
+                f"cost: a {model.name} has no state or input '{name}'{suggestion(name, names)}"
+            )
+        if not 0 <= weight < math.inf:
+            raise MissionError(f"cost: the weight of {name} must be 0 or more, not {weight}")
+    matrix = np.diag([float(weights.get(name, 0.0)) for name in names])
+    for label, given, part in (("Q", cost.Q, slice(states)), ("R", cost.R, slice(states, None))):
+        if given is not None:
+            if set(weights) & set(names[part]):
+                raise MissionError(f"cost: both {label} and weights cover {', '.join(names[part])}; give one")
+            matrix[part, part] = _full_matrix(label, given, names[part])
+    return Objective(float(cost.robustness), matrix)
+
+
+def _full_matrix(label: str, rows: Sequence[Sequence[float]], names: tuple[str, ...]) -> Floats:
+    size = len(names)
+    if len(rows) != size or any(len(row) != size for row in rows) or not np.isfinite(rows).all():
+        raise MissionError(
+            f"cost: {label} must be {size} rows of {size} finite numbers, for {', '.join(names)}"
+        )
+    matrix = (np.array(rows, dtype=float) + np.array(rows, dtype=float).T) / 2
+    if np.linalg.eigvalsh(matrix)[0] < -1e-9:
+        raise MissionError(f"cost: {label} must be positive semidefinite, or it would reward effort")
+    return matrix

@@ -1,0 +1,201 @@
+"""A validated mission: the robot, its world and what it must do."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stl_planner import limits
+from stl_planner.arrays import Floats
+from stl_planner.errors import LimitError, MissionError, SpecError, suggestion
+from stl_planner.logic.continuity import with_motion
+from stl_planner.logic.formula import Formula, Name, conjuncts
+from stl_planner.logic.parser import parse
+from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
+from stl_planner.logic.term import Term, all_of, walk
+from stl_planner.mission.cost import Cost, Objective, objective_of
+from stl_planner.robots.robot import Robot
+from stl_planner.world.occupancy import OccupancyMap
+from stl_planner.world.regions import Region
+
+SAFETY_MODES = ("continuous", "samples")
+
+
+class Clause(NamedTuple):
+    """One top-level part of the spec."""
+
+    formula: Formula
+    term: Term
+
+
+@dataclass(frozen=True, init=False)
+class Mission:
+    """The arguments are the keys of a mission file, with times in seconds and `math.inf` for `forever`.
+
+    Raises MissionError, SpecError or LimitError. `warnings` lists what was rounded.
+    """
+
+    spec: Formula
+    robot: Robot
+    dt: float
+    horizon: float | None
+    lookahead: float | None
+    safety: str
+    regions: Mapping[str, Region]
+    predicates: Mapping[str, Formula]
+    cost: Cost | None
+    map: OccupancyMap | None
+    name: str
+    frame: str
+
+    def __init__(
+        self,
+        spec: Formula | str,
+        robot: Robot,
+        *,
+        dt: float = 0.5,
+        horizon: float | None = None,
+        lookahead: float | None = None,
+        safety: str = "continuous",
+        regions: Mapping[str, Region] | None = None,
+        predicates: Mapping[str, Formula | str] | None = None,
+        cost: Cost | None = None,
+        map: OccupancyMap | None = None,
+        name: str = "mission",
+        frame: str = "map",
+    ) -> None:
+        _check_times(dt, horizon, lookahead)
+        if safety not in SAFETY_MODES:
+            raise MissionError(f"unknown safety '{safety}'{suggestion(safety, SAFETY_MODES)}")
+        places, conditions = _by_name(regions or {}), _by_name(predicates or {})
+        for both in places.keys() & conditions.keys():
+            raise MissionError(f"'{both}' names both a region and a predicate")
+        conditions = {key: _formula(value, f"predicates: {key}") for key, value in conditions.items()}
+        vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
+        vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
+        vars(self).update(spec=_formula(spec, "spec"), _objective=objective_of(cost, robot.model, dt))
+        self._resolve()
+
+    @property
+    def clauses(self) -> tuple[Clause, ...]:
+        return vars(self)["_clauses"]
+
+    @property
+    def term(self) -> Term:
+        return all_of(*[clause.term for clause in self.clauses])
+
+    @property
+    def steps(self) -> int | None:
+        """The horizon in steps, or None for a mission that never ends."""
+        return vars(self)["_steps"]
+
+    @property
+    def objective(self) -> Objective:
+        return vars(self)["_objective"]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return vars(self)["_warnings"]
+
+    def replace(self, **changes: Any) -> Mission:
+        """A mission with some arguments changed, validated anew."""
+        return Mission(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
+
+    def atom_robustness(self, atom: Term, values: Mapping[str, Floats]) -> Floats:
+        """An atom's robustness on arrays of the robot's variables. Where it is undefined, it is violated."""
+        if isinstance(atom.source, str):
+            inside = self.regions[atom.source].robustness(values["x"], values["y"])
+            return -inside - self.robot.radius if atom.negated else inside
+        with np.errstate(all="ignore"):
+            value = atom.source.evaluate(values) * (-1.0 if atom.negated else 1.0) + np.zeros_like(
+                values["x"]
+            )
+        return np.where(np.isnan(value), -np.inf, value)
+
+    def _resolve(self) -> None:
+        resolver = Resolver(self.dt, self.robot.variables, self.regions, self.predicates)
+        for name in self.predicates:
+            with _Place(f"predicates: {name}"):
+                resolver.resolve(Name(name))
+        with _Place("spec"):
+            formulas = conjuncts(self.spec)
+            terms = [resolver.resolve(formula) for formula in formulas]
+            longest = max(formulas, key=resolver.reach)
+            steps = self._count_steps(longest, resolver)
+        if self.safety == "continuous":
+            terms = [with_motion(term, self.robot.model.inputs) for term in terms]
+        size = len(walk(all_of(*terms))) * (steps or resolver.reach(longest))
+        if size > limits.GRAPH_EDGES:
+            raise LimitError(
+                f"the spec's graph would have {size:,} nodes; the limit is {limits.GRAPH_EDGES:,}"
+            )
+        clauses = tuple(map(Clause, formulas, terms))
+        vars(self).update(_clauses=clauses, _steps=steps, _warnings=tuple(resolver.warnings))
+
+    def _count_steps(self, longest: Formula, resolver: Resolver) -> int | None:
+        reach = resolver.reach(longest)
+        to_steps(reach * self.dt, self.dt, round_up=True)
+        if self.horizon is None:
+            if reach == 0:
+                raise MissionError("the spec has no time bound, so the mission needs a horizon in seconds")
+            return reach
+        if self.horizon == math.inf:
+            return None
+        steps = max(1, to_steps(self.horizon, self.dt, round_up=True))
+        if not is_on_grid(self.horizon, self.dt):
+            rounded = f"the horizon {self.horizon:g} s is off the {self.dt:g} s grid: rounded to {steps * self.dt:g} s"
+            resolver.warnings[rounded] = None
+        if reach > steps:
+            raise longest.error(
+                f"this clause reaches to {reach * self.dt:g} s, past the horizon of {self.horizon:g} s"
+            )
+        return steps
+
+
+class _Place:
+    """Puts the key under which a formula stands before the message of its SpecError."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, SpecError):
+            error.args = (f"{self.key}: {error}",)
+
+
+def _formula(given: Formula | str, key: str) -> Formula:
+    if not isinstance(given, Formula | str):
+        raise MissionError(f"{key}: expected a formula or its text, not {given!r}")
+    with _Place(key):
+        return parse(given) if isinstance(given, str) else given
+
+
+def _by_name(given: Mapping[str, Any]) -> dict[str, Any]:
+    if len(given) > limits.REGIONS:
+        raise LimitError(f"there are {len(given):,} regions or predicates; the limit is {limits.REGIONS:,}")
+    # Editors spell an accent in one of two ways, and the parser reads this one.
+    named = {unicodedata.normalize("NFC", name): value for name, value in given.items()}
+    if len(named) < len(given):
+        raise MissionError("two regions or predicates have the same name, apart from how an accent is stored")
+    return named
+
+
+def _check_times(dt: float, horizon: float | None, lookahead: float | None) -> None:
+    if not 1e-6 <= dt <= 1e6:
+        raise MissionError(f"dt must be a positive number of seconds, not {dt}")
+    if horizon is not None and not horizon > 0:
+        raise MissionError(f"horizon must be a positive number of seconds or forever, not {horizon}")
+    if lookahead is not None:
+        if not 2 * dt <= lookahead < math.inf:
+            raise MissionError(
+                f"lookahead must be at least two steps ({2 * dt:g} s) and finite, not {lookahead}"
+            )
+        to_steps(lookahead, dt, round_up=True)

@@ -1,0 +1,56 @@
+"""The outcome of planning, simulating or checking a mission."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass
+
+from stl_planner.arrays import Floats
+from stl_planner.mission.trace import Trace
+
+
+class Status(str, enum.Enum):
+    SATISFIED = "satisfied"
+    VIOLATED = "violated"
+    UNDECIDED = "undecided"
+    """The trace ends before the spec is decided."""
+    NOT_FOUND = "not_found"
+    """No plan was found, though one may exist."""
+    INFEASIBLE = "infeasible"
+    """It is proven that no plan exists."""
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Result:
+    """`robustness` is the verifier's, and `solve_time` is wall time in seconds. Without a plan there is no trace."""
+
+    status: Status
+    robustness: float | None = None
+    objective: float | None = None
+    solve_time: float = 0.0
+    trace: Trace | None = None
+    method: str = ""
+    message: str = ""
+    first_plan_time: float | None = None
+    """Seconds until the first verified plan."""
+    gap: float | None = None
+    """For `micp`: how far the objective may lie above the optimum, as a fraction of it."""
+
+    @property
+    def satisfied(self) -> bool:
+        return self.status is Status.SATISFIED
+
+    @property
+    def times(self) -> Floats | None:
+        return None if self.trace is None else self.trace.times
+
+    @property
+    def states(self) -> dict[str, Floats]:
+        return {} if self.trace is None else self.trace.states
+
+    @property
+    def inputs(self) -> dict[str, Floats]:
+        return {} if self.trace is None else self.trace.inputs

@@ -1,0 +1,62 @@
+"""What a robot did or will do: its states and inputs over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stl_planner.arrays import Floats
+from stl_planner.errors import TraceError
+from stl_planner.robots.robot import Robot
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Trace:
+    """Series by name, at rising `times` in seconds. An input is held until the next time. Raises TraceError."""
+
+    times: Floats
+    states: dict[str, Floats]
+    inputs: dict[str, Floats]
+
+    def __init__(
+        self, times: ArrayLike, states: Mapping[str, ArrayLike], inputs: Mapping[str, ArrayLike] | None = None
+    ) -> None:
+        stamps = np.asarray(times, dtype=float)
+        if stamps.ndim != 1 or len(stamps) == 0:
+            raise TraceError("the trace has no samples")
+        if not np.isfinite(stamps).all() or np.any(np.diff(stamps) <= 0):
+            raise TraceError("the trace's times must be finite and rise strictly")
+        vars(self).update(times=stamps, states=_series(states, stamps), inputs=_series(inputs or {}, stamps))
+
+    @classmethod
+    def of(cls, robot: Robot, times: ArrayLike, variables: Floats) -> Trace:
+        """From a table with a column for each of `robot.variables`."""
+        columns = dict(zip(robot.variables, variables.T, strict=True))
+        return cls(
+            times,
+            *[{name: columns[name] for name in names} for names in (robot.model.states, robot.model.inputs)],
+        )
+
+    @property
+    def series(self) -> dict[str, Floats]:
+        return {**self.states, **self.inputs}
+
+    def table(self, robot: Robot) -> Floats:
+        """A column for each of `robot.variables`, NaN where the trace has no such series."""
+        series = self.series
+        return np.column_stack(
+            [series.get(name, np.full(len(self.times), np.nan)) for name in robot.variables]
+        )
+
+
+def _series(given: Mapping[str, ArrayLike], times: Floats) -> dict[str, Floats]:
+    series = {name: np.asarray(values, dtype=float) for name, values in given.items()}
+    for name, values in series.items():
+        if values.shape != times.shape:
+            raise TraceError(f"the trace has {len(times)} times, but {values.size} values of {name}")
+        if not np.isfinite(values).all():
+            raise TraceError(f"{name} is not a finite number at t = {times[~np.isfinite(values)][0]:g} s")
+    return series

@@ -1,0 +1,1 @@
+"""The replanning loop, the controller and the simulator. Time is always an argument."""

@@ -1,0 +1,182 @@
+"""Occupancy maps: which cells the robot must keep clear of, and the walls round them."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from stl_planner import limits
+from stl_planner.arrays import Bools, Floats
+from stl_planner.errors import LimitError, MapError
+
+UNKNOWN = -1
+OCCUPIED_FROM = 65
+"""The occupancy, in percent, from which a cell blocks the robot."""
+_FIELD_CELLS = 2_000_000
+
+
+def check_map_size(width: int, height: int) -> None:
+    """Raises MapError for an empty map and LimitError for one that is too large."""
+    if width < 1 or height < 1:
+        raise MapError(f"the map is empty: {width} x {height} cells")
+    if width * height > limits.MAP_CELLS:
+        raise LimitError(f"the map has {width} x {height} cells; the limit is {limits.MAP_CELLS:,} in all")
+
+
+class Grid:
+    """Cells as in nav_msgs/OccupancyGrid: 0 to 100 or -1 for unknown, with row 0 at the bottom.
+
+    `origin` is the pose (x, y, yaw) of the lower-left corner. Where `unknown_is_free`, unknown cells and
+    all that lies off the grid are free, as they are in a keep-out mask.
+    """
+
+    def __init__(
+        self,
+        cells: ArrayLike,
+        resolution: float,
+        origin: Sequence[float] = (0.0, 0.0, 0.0),
+        unknown_is_free: bool = False,
+    ) -> None:
+        self.cells = np.asarray(cells, dtype=np.int8)
+        if self.cells.ndim != 2:
+            raise MapError(f"a map's cells must be a table, not of shape {self.cells.shape}")
+        check_map_size(self.cells.shape[1], self.cells.shape[0])
+        if not 1e-4 <= resolution <= 1e3:
+            raise MapError(f"the map's resolution must be from 0.0001 to 1000 m a cell, not {resolution:g}")
+        if len(origin) != 3 or not all(abs(value) <= limits.COORDINATE for value in origin):
+            raise MapError(f"the map's origin must be three finite numbers [x, y, yaw], not {list(origin)}")
+        self.resolution, self.origin = float(resolution), tuple(map(float, origin))
+        self.unknown_is_free = unknown_is_free
+        cos, sin = math.cos(origin[2]), math.sin(origin[2])
+        self._rotation = np.array([[cos, -sin], [sin, cos]])
+        self.blocked: Bools = self.cells >= OCCUPIED_FROM
+        if not unknown_is_free:
+            self.blocked |= self.cells < 0
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal for grids that block the same places."""
+        layout = repr((self.cells.shape, self.resolution, self.origin, self.unknown_is_free)).encode()
+        return hashlib.sha256(layout + np.packbits(self.blocked).tobytes()).digest()
+
+    def to_world(self, points: Floats) -> Floats:
+        """From (column, row), in cells from the lower-left corner, to metres."""
+        return points * self.resolution @ self._rotation.T + self.origin[:2]
+
+    def to_cells(self, points: Floats) -> Floats:
+        return (points - self.origin[:2]) @ self._rotation / self.resolution
+
+    def _padded_index(
+        self, points: Floats, cells_a_side: int, shape: tuple[int, ...]
+    ) -> tuple[Floats, Floats]:
+        index = np.clip(np.floor(self.to_cells(points) / cells_a_side) + 1, 0, np.array(shape[::-1]) - 1)
+        return index[..., 1].astype(np.intp), index[..., 0].astype(np.intp)
+
+    @cached_property
+    def _padded(self) -> Bools:
+        return np.pad(self.blocked, 1, constant_values=not self.unknown_is_free)
+
+    def blocks(self, points: Floats) -> Bools:
+        return self._padded[self._padded_index(points, 1, self._padded.shape)]
+
+    @cached_property
+    def walls(self) -> Floats:
+        """The straight runs of cell edges between blocked and free, as (n, 2 ends, 2), with free on the left."""
+        runs = []
+        for is_vertical, cells in ((False, self._padded), (True, self._padded.T)):
+            for free_above, edges in ((True, cells[:-1] & ~cells[1:]), (False, ~cells[:-1] & cells[1:])):
+                line, along = np.nonzero(edges[:, 1:] != edges[:, :-1])
+                ends = np.column_stack([line, along] if is_vertical else [along, line]).reshape(-1, 2, 2)
+                runs.append(ends if free_above != is_vertical else ends[:, ::-1])
+        return self.to_world(np.concatenate(runs).astype(float))
+
+    @cached_property
+    def _field(self) -> tuple[int, Floats]:
+        from scipy.ndimage import distance_transform_edt
+
+        merge = math.ceil(math.sqrt(self.blocked.size / _FIELD_CELLS))
+        blocked = self.blocked
+        for axis in (0, 1) if merge > 1 else ():
+            blocked = np.logical_or.reduceat(blocked, np.arange(0, blocked.shape[axis], merge), axis=axis)
+        blocked = np.pad(blocked, 1, constant_values=not self.unknown_is_free)
+        if not blocked.any():
+            return merge, np.full(blocked.shape, limits.COORDINATE)
+        return merge, (distance_transform_edt(~blocked) - 0.5) * merge * self.resolution
+
+    @property
+    def rough_resolution(self) -> float:
+        return self._field[0] * self.resolution
+
+    def rough_distance(self, points: Floats) -> Floats:
+        """The distance to the nearest blocked cell, to within `rough_resolution`; negative inside one."""
+        merge, field = self._field
+        distance = field[self._padded_index(points, merge, field.shape)]
+        if self.unknown_is_free:
+            cells = self.to_cells(points)
+            beyond = cells - np.clip(cells, -merge, np.array(self.cells.shape[::-1]) + merge)
+            distance = np.hypot(distance, np.linalg.norm(beyond, axis=-1) * self.resolution)
+            distance[self.blocks(points)] = -0.5 * self.resolution
+        return distance
+
+    @cached_property
+    def extent(self) -> Floats:
+        """The corners [[x, y] low, [x, y] high] of a box round the cells that matter to a route."""
+        wanted = (
+            ~self.blocked
+            if not self.unknown_is_free and not self.blocked.all()
+            else np.ones_like(self.blocked)
+        )
+        columns, rows = np.flatnonzero(wanted.any(axis=0)), np.flatnonzero(wanted.any(axis=1))
+        corners = [(c, r) for c in (columns[0], columns[-1] + 1) for r in (rows[0], rows[-1] + 1)]
+        points = self.to_world(np.array(corners, dtype=float))
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+class OccupancyMap:
+    """A map, with any keep-out masks laid over it. Maps that block the same places are equal."""
+
+    def __init__(self, *grids: Grid) -> None:
+        if not grids:
+            raise MapError("a map needs at least one grid")
+        self.grids = grids
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OccupancyMap) and self._fingerprints == other._fingerprints
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprints)
+
+    @property
+    def _fingerprints(self) -> tuple[bytes, ...]:
+        return tuple(grid.fingerprint for grid in self.grids)
+
+    @cached_property
+    def walls(self) -> Floats:
+        return np.concatenate([grid.walls for grid in self.grids])
+
+    @cached_property
+    def _wall_index(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.linestrings(self.walls))
+
+    def blocks(self, points: Floats) -> Bools:
+        return np.logical_or.reduce([grid.blocks(points) for grid in self.grids])
+
+    def rough_distance(self, points: Floats) -> Floats:
+        return np.minimum.reduce([grid.rough_distance(points) for grid in self.grids])
+
+    def distance(self, starts: Floats, ends: Floats) -> Floats:
+        """The exact distance from each straight line to the blocked cells; negative if it touches or enters one."""
+        distance = np.full(len(starts), limits.COORDINATE)
+        if len(self.walls):
+            lines = shapely.linestrings(np.stack([starts, ends], axis=1))
+            still = np.all(starts == ends, axis=1)
+            lines[still] = shapely.points(starts[still])
+            (found, _), gaps = self._wall_index.query_nearest(lines, return_distance=True, all_matches=False)
+            distance[found] = gaps
+        return np.where(self.blocks(starts) | (distance == 0), -distance - 1e-9, distance)
