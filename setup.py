@@ -120,7 +120,7 @@ def compile_messages(build_directory: Path, prefix: Path) -> None:
     ):
         if subprocess.run(["cmake", *arguments], env=environment, check=False).returncode:
             raise SetupError(
-                f"the ROS messages did not compile (see above). {SKIP_VARIABLE}=1 installs the core without them."
+                f"the ROS messages did not compile (see above). {SKIP_VARIABLE}=1 installs the core alone."
             )
 
 
