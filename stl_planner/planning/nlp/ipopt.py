@@ -1,0 +1,108 @@
+"""IPOPT, silent and stoppable, with one setting for a good guess and one for a rough guess."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from stl_planner.arrays import Floats, Symbolic
+from stl_planner.planning.deadline import Deadline
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 2**31 - 1,
+    # A weight of -1e-8 on a very negative child would buy robustness that is not there.
+    "bound_relax_factor": 0.0,
+    # The verifier rolls the inputs out, which adds up every step's error.
+    "constr_viol_tol": 1e-9,
+    "acceptable_constr_viol_tol": 1e-9,
+    "tol": 1e-7,
+    "acceptable_tol": 1e-5,
+}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+_NEAR = {"mu_init": 1e-6, "bound_mult_init_method": "mu-based", **dict.fromkeys(_PUSHES, 1e-6)}
+"""The usual barrier would push every weight off its vertex, and so lose the guess's choices."""
+_FAR: dict[str, Any] = {}
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+class Instance(NamedTuple):
+    """The numbers of one solve."""
+
+    point: Floats
+    parameters: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Solution(NamedTuple):
+    point: Floats
+    converged: bool
+    message: str
+
+
+class Ipopt:
+    """Minimises `cost` subject to `equalities` = 0, `inequalities` >= 0 and an instance's bounds."""
+
+    def __init__(
+        self,
+        unknowns: Symbolic,
+        parameters: Symbolic,
+        cost: Symbolic,
+        equalities: Symbolic,
+        inequalities: Symbolic,
+    ) -> None:
+        rows = ca.densify(ca.vertcat(equalities, inequalities))
+        self.function = ca.Function("nlp", [unknowns, parameters], [cost, rows], ["x", "p"], ["f", "g"])
+        """The cost, and the equalities followed by the inequalities."""
+        self.equality_count = equalities.numel()
+        self._row_upper = np.where(np.arange(rows.numel()) < self.equality_count, 0.0, np.inf)
+        self._watch = _Watch()
+        self._solvers: dict[bool, ca.Function] = {}
+
+    def solve(self, instance: Instance, is_near: bool, deadline: Deadline, max_iterations: int) -> Solution:
+        solver = self._solver(is_near)
+        self._watch.deadline, self._watch.iterations_left = deadline, max_iterations
+        point, parameters, lower, upper = instance
+        found = solver(x0=point, p=parameters, lbx=lower, ubx=upper, lbg=0.0, ubg=self._row_upper)
+        status = solver.stats()["return_status"]
+        message = status.replace("_", " ").lower()
+        if status == "User_Requested_Stop":
+            message = "stopped at the " + ("time limit" if deadline.has_passed else "iteration limit")
+        return Solution(found["x"].full().ravel(), status in _CONVERGED, f"IPOPT: {message}")
+
+    def _solver(self, is_near: bool) -> ca.Function:
+        if is_near not in self._solvers:
+            options = {
+                "ipopt": {**_OPTIONS, **(_NEAR if is_near else _FAR)},
+                "iteration_callback": self._watch,
+                **dict.fromkeys(["print_time", "show_eval_warnings", "calc_lam_p"], False),
+                "no_nlp_grad": True,
+            }
+            # Options are fixed when a solver is built, but the two can share the costly derivatives.
+            for other in self._solvers.values():
+                options["cache"] = {name: other.get_function(name) for name in other.get_function()}
+            self._solvers[is_near] = ca.nlpsol("ipopt", "ipopt", self.function, options)
+        return self._solvers[is_near]
+
+
+class _Watch(ca.Callback):
+    """Called at each iterate, so that limits can change without a new solver."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.deadline, self.iterations_left = Deadline(), 0
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: list[ca.DM]) -> list[float]:
+        self.iterations_left -= 1
+        return [float(self.iterations_left < 0 or self.deadline.has_passed)]

@@ -1,0 +1,134 @@
+"""The trajectory NLP that `exact` and `smooth` share. They differ only in how they write robustness."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from stl_planner.arrays import Floats, Symbolic
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.nlp.ipopt import Instance, Ipopt
+from stl_planner.planning.nlp.outcome import Outcome
+from stl_planner.planning.nlp.transcription import HAIR, steerable_probes, variable_bounds
+from stl_planner.planning.stage import Stage
+from stl_planner.planning.task import Task
+
+_CORRIDOR_ROUNDS = 5
+_SETTLED = 1e-3
+_NEARLY_MET = 1e-3
+
+
+class Encoding(NamedTuple):
+    """Robustness as further unknowns, with rows that must be zero and rows that must not be negative."""
+
+    unknowns: Symbolic
+    equalities: Symbolic
+    inequalities: Symbolic
+
+
+class Auxiliaries(NamedTuple):
+    """The starting values and the bounds of an encoding's unknowns."""
+
+    point: Floats
+    lower: Floats
+    upper: Floats
+
+
+class TrajectoryNlp(ABC):
+    """The unknowns are the variables sample by sample, the robustness ρ, and then the encoding's own."""
+
+    def __init__(self, stage: Stage, task: Task) -> None:
+        self.stage, self.task = stage, task
+        self.graph = graph = stage.graph(task.term, task.steps)
+        mission = task.mission
+        # A probe that the start alone decides is eased instead, so that a start on an edge leaves an interior.
+        self._back_off = np.where(steerable_probes(stage, task), 1.0, -1.0)
+        variables = ca.SX.sym("z", len(mission.robot.variables), task.steps + 1)
+        rho, hair = ca.SX.sym("rho"), ca.SX.sym("hair")
+        after, table = stage.function.map(task.steps + 1)(variables, task.durations[None, :])
+        defects = ca.vec(after[:, :-1] - variables[: len(task.start), 1:])
+        cost = ca.dot(variables, ca.sparsify(ca.DM(mission.objective.matrix)) @ variables)
+        encoding = Encoding(*[ca.SX(0, 1)] * 3)
+        if graph.constant is None:
+            leaves = ca.vec(table)[(graph.leaf_step * len(stage.probes) + graph.leaf_atom).tolist(), 0]
+            encoding = self._encode(leaves - hair * self._back_off[graph.leaf_step, graph.leaf_atom], rho)
+            cost -= mission.objective.alpha * rho
+        planes, clearances = self._corridor_rows(table, hair)
+        self.solver = Ipopt(
+            ca.vertcat(ca.vec(variables), rho, encoding.unknowns),
+            ca.vertcat(hair, planes),
+            cost,
+            ca.vertcat(defects, encoding.equalities),
+            ca.vertcat(encoding.inequalities, clearances),
+        )
+
+    @abstractmethod
+    def _encode(self, leaves: Symbolic, rho: Symbolic) -> Encoding:
+        """Rows that keep `rho` at or below the root's robustness."""
+
+    @abstractmethod
+    def _auxiliaries(self, table: Floats) -> tuple[float, Auxiliaries]:
+        """The root's robustness on a table of probes, and the encoding's unknowns there."""
+
+    def warm_start(self, start: Floats, guess: Floats, hair: float = HAIR) -> Instance:
+        """The NLP's point, parameters and bounds at the trajectory `guess`."""
+        table = self.stage.evaluate(guess, self.task.durations).table
+        rho, most, auxiliaries = 0.0, 0.0, Auxiliaries(*np.zeros((3, 0)))
+        if self.graph.constant is None:
+            rho, auxiliaries = self._auxiliaries(table - hair * self._back_off)
+            most = self.task.mission.objective.enough
+        lower, upper = variable_bounds(self.task, start)
+        return Instance(
+            np.concatenate([guess.ravel(), [min(rho, most)], auxiliaries.point]),
+            np.concatenate([[hair], self._planes(table)]),
+            np.concatenate([lower.ravel(), [0.0], auxiliaries.lower]),
+            np.concatenate([upper.ravel(), [most], auxiliaries.upper]),
+        )
+
+    def solve(self, start: Floats, guess: Floats, deadline: Deadline, max_iterations: int = 3000) -> Outcome:
+        """A local optimum near `guess`, or the last iterate. With a map, the corridors follow the solution."""
+        if self.graph.constant is False:
+            return Outcome(None, "the spec is false on every trace")
+        outcome = None
+        for _ in range(1 if self.task.mission.map is None else _CORRIDOR_ROUNDS):
+            instance = self.warm_start(start, guess)
+            is_near = instance.point[guess.size] >= -_NEARLY_MET
+            solution = self.solver.solve(instance, is_near, deadline, max_iterations)
+            variables = solution.point[: guess.size].reshape(guess.shape)
+            if not np.isfinite(variables).all():
+                return outcome or Outcome(None, solution.message)
+            if outcome is not None and not solution.converged:
+                break
+            moved, guess = np.abs(variables - guess).max(), variables
+            if solution.converged:
+                outcome = Outcome(variables, solution.message)
+            if moved < _SETTLED or deadline.has_passed:
+                break
+        return outcome or Outcome(guess, solution.message)
+
+    def _corridor_rows(self, table: Symbolic, hair: Symbolic) -> tuple[Symbolic, Symbolic]:
+        """The planes as parameters, and how far inside each of its step's planes each corner lies."""
+        mission, steps = self.task.mission, self.task.steps
+        if mission.map is None:
+            return ca.SX(0, 1), ca.SX(0, 1)
+        from stl_planner.planning.corridor import Corridor
+
+        self._corridor = Corridor(mission.map, mission.robot.radius)
+        planes = ca.SX.sym("planes", 3, steps * Corridor.PLANES)
+        owner = np.repeat(np.arange(steps), Corridor.PLANES).tolist()
+        rows = [
+            planes[0, :] * table[x, owner]
+            + planes[1, :] * table[y, owner]
+            + planes[2, :]
+            - hair * self._back_off[owner, x][None, :]
+            for x, y in self.stage.hull.tolist()
+        ]
+        return ca.vec(planes), ca.horzcat(*rows).T
+
+    def _planes(self, table: Floats) -> Floats:
+        if self.task.mission.map is None:
+            return np.zeros(0)
+        return self._corridor.planes(table[:-1, self.stage.hull]).ravel()

@@ -1,0 +1,35 @@
+"""What the three methods share about a task's samples: their bounds, and how far each probe backs off."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stl_planner.arrays import Bools, Floats
+from stl_planner.planning.stage import Stage
+from stl_planner.planning.task import Task
+
+HAIR = 1e-6
+"""Many optima have a robustness of zero. Asking for this much more keeps the verified value from below it."""
+
+
+def variable_bounds(task: Task, start: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper bounds of the variables, a row for each sample, with the first state fixed."""
+    lower, upper = (np.tile(bound, (task.steps + 1, 1)) for bound in task.mission.robot.bounds)
+    lower[:, : len(start)], upper[:, : len(start)] = task.state_bounds
+    lower[0, : len(start)] = upper[0, : len(start)] = start
+    return lower, upper
+
+
+def steerable_probes(stage: Stage, task: Task) -> Bools:
+    """Which entries of the table the inputs can change. The rest cannot back off from where they start."""
+    moves, reads = (
+        np.array(stage.function.jac_sparsity(output, 0).get_triplet(), dtype=np.intp) for output in (0, 1)
+    )
+    free = np.zeros((task.steps + 1, len(task.mission.robot.variables)), dtype=bool)
+    free[:, len(task.start) :] = True
+    for step in range(task.steps):
+        free[step + 1, moves[0, free[step, moves[1]]]] = True
+    steps, entries = np.nonzero(free[:, reads[1]])
+    steerable = np.zeros((task.steps + 1, len(stage.probes)), dtype=bool)
+    steerable[steps, reads[0, entries]] = True
+    return steerable
