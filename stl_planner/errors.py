@@ -9,12 +9,15 @@ from collections.abc import Iterable
 class StlPlannerError(Exception):
     """Bad input. The message names the place and the cause."""
 
+    key: tuple[str, ...] = ()
+    """The argument of the mission that is at fault, where that is known, as in ("predicates", "slow")."""
+
 
 class SpecError(StlPlannerError):
     """A formula that cannot be read or has no meaning. `line` and `column` count from 1 within its text."""
 
     def __init__(self, cause: str, text: str = "", offset: int | None = None) -> None:
-        self.cause = cause
+        self.cause, self.text, self.offset = cause, text, offset
         self.line: int | None = None
         self.column: int | None = None
         if offset is None:

@@ -10,3 +10,10 @@ POLYGON_VERTICES = 500
 COORDINATE = 1e7
 """Metres from the origin. Beyond it, doubles no longer hold the planner's margins."""
 MAP_CELLS = 50_000_000
+YAML_BYTES = 2_000_000
+YAML_NESTING = 32
+YAML_NODES = 200_000
+"""Keys and values, counting each use of an alias as a copy."""
+TRACE_BYTES = 100_000_000
+"""For a CSV or a result file. A bag is streamed, and may be of any size."""
+TRACE_SAMPLES = 2_000_000

@@ -65,10 +65,11 @@ class Formula:
 
     @property
     def text(self) -> str:
-        """The user's own words where there are any, on one line."""
+        """The user's own words where there are any, on one line and without comments."""
         if self.source is None:
             return str(self)
-        return " ".join(self.source.text[self.source.start : self.source.end].split())
+        written = self.source.text[self.source.start : self.source.end]
+        return re.sub(r'("[^"\n]+")|(?:\s|#[^\n]*)+', lambda match: match[1] or " ", written).strip()
 
     def error(self, cause: str) -> SpecError:
         """An error that points at this formula."""

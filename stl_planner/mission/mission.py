@@ -12,12 +12,12 @@ import numpy as np
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
-from stl_planner.errors import LimitError, MissionError, SpecError, suggestion
+from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
 from stl_planner.logic.parser import parse
 from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
-from stl_planner.logic.term import Term, all_of, walk
+from stl_planner.logic.term import FALSE, TRUE, Term, all_of, walk
 from stl_planner.mission.cost import Cost, Objective, objective_of
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
@@ -72,10 +72,11 @@ class Mission:
         _check_times(dt, horizon, lookahead)
         if safety not in SAFETY_MODES:
             raise MissionError(f"unknown safety '{safety}'{suggestion(safety, SAFETY_MODES)}")
-        places, conditions = _by_name(regions or {}), _by_name(predicates or {})
+        places, conditions = _by_name(regions or {}, "regions"), _by_name(predicates or {}, "predicates")
         for both in places.keys() & conditions.keys():
-            raise MissionError(f"'{both}' names both a region and a predicate")
-        conditions = {key: _formula(value, f"predicates: {key}") for key, value in conditions.items()}
+            with _Place("predicates", both):
+                raise MissionError(f"'{both}' names both a region and a predicate")
+        conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
         vars(self).update(spec=_formula(spec, "spec"), _objective=objective_of(cost, robot.model, dt))
@@ -120,33 +121,35 @@ class Mission:
     def _resolve(self) -> None:
         resolver = Resolver(self.dt, self.robot.variables, self.regions, self.predicates)
         for name in self.predicates:
-            with _Place(f"predicates: {name}"):
+            with _Place("predicates", name):
                 resolver.resolve(Name(name))
         with _Place("spec"):
             formulas = conjuncts(self.spec)
             terms = [resolver.resolve(formula) for formula in formulas]
             longest = max(formulas, key=resolver.reach)
-            steps = self._count_steps(longest, resolver)
+            steps = self._count_steps(longest, resolver, is_constant=all_of(*terms) in (TRUE, FALSE))
         if self.safety == "continuous":
             terms = [with_motion(term, self.robot.model.inputs) for term in terms]
         size = len(walk(all_of(*terms))) * (steps or resolver.reach(longest))
         if size > limits.GRAPH_EDGES:
-            raise LimitError(
-                f"the spec's graph would have {size:,} nodes; the limit is {limits.GRAPH_EDGES:,}"
-            )
+            with _Place("spec"):
+                raise LimitError(
+                    f"the spec's graph would have {size:,} nodes; the limit is {limits.GRAPH_EDGES:,}"
+                )
         clauses = tuple(map(Clause, formulas, terms))
         vars(self).update(_clauses=clauses, _steps=steps, _warnings=tuple(resolver.warnings))
 
-    def _count_steps(self, longest: Formula, resolver: Resolver) -> int | None:
+    def _count_steps(self, longest: Formula, resolver: Resolver, is_constant: bool) -> int | None:
         reach = resolver.reach(longest)
         to_steps(reach * self.dt, self.dt, round_up=True)
         if self.horizon is None:
-            if reach == 0:
+            if reach == 0 and not is_constant:
                 raise MissionError("the spec has no time bound, so the mission needs a horizon in seconds")
-            return reach
+            return max(1, reach)
         if self.horizon == math.inf:
             return None
-        steps = max(1, to_steps(self.horizon, self.dt, round_up=True))
+        with _Place("horizon"):
+            steps = max(1, to_steps(self.horizon, self.dt, round_up=True))
         if not is_on_grid(self.horizon, self.dt):
             rounded = f"the horizon {self.horizon:g} s is off the {self.dt:g} s grid: rounded to {steps * self.dt:g} s"
             resolver.warnings[rounded] = None
@@ -158,29 +161,32 @@ class Mission:
 
 
 class _Place:
-    """Puts the key under which a formula stands before the message of its SpecError."""
+    """Tells an error which key is at fault, and puts that key before the message of a SpecError."""
 
-    def __init__(self, key: str) -> None:
+    def __init__(self, *key: str) -> None:
         self.key = key
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, SpecError):
-            error.args = (f"{self.key}: {error}",)
+        if isinstance(error, StlPlannerError) and not error.key:
+            error.key = self.key
+            if isinstance(error, SpecError):
+                error.args = (": ".join([*self.key, str(error)]),)
 
 
-def _formula(given: Formula | str, key: str) -> Formula:
+def _formula(given: Formula | str, *key: str) -> Formula:
     if not isinstance(given, Formula | str):
-        raise MissionError(f"{key}: expected a formula or its text, not {given!r}")
-    with _Place(key):
+        raise MissionError(f"{': '.join(key)}: expected a formula or its text, not {given!r}")
+    with _Place(*key):
         return parse(given) if isinstance(given, str) else given
 
 
-def _by_name(given: Mapping[str, Any]) -> dict[str, Any]:
+def _by_name(given: Mapping[str, Any], key: str) -> dict[str, Any]:
     if len(given) > limits.REGIONS:
-        raise LimitError(f"there are {len(given):,} regions or predicates; the limit is {limits.REGIONS:,}")
+        with _Place(key):
+            raise LimitError(f"there are {len(given):,} {key}; the limit is {limits.REGIONS:,}")
     # Editors spell an accent in one of two ways, and the parser reads this one.
     named = {unicodedata.normalize("NFC", name): value for name, value in given.items()}
     if len(named) < len(given):
@@ -190,10 +196,14 @@ def _by_name(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _check_times(dt: float, horizon: float | None, lookahead: float | None) -> None:
     if not 1e-6 <= dt <= 1e6:
-        raise MissionError(f"dt must be a positive number of seconds, not {dt}")
+        with _Place("dt"):
+            raise MissionError(f"dt must be a positive number of seconds, not {dt}")
     if horizon is not None and not horizon > 0:
-        raise MissionError(f"horizon must be a positive number of seconds or forever, not {horizon}")
-    if lookahead is not None:
+        with _Place("horizon"):
+            raise MissionError(f"horizon must be a positive number of seconds or forever, not {horizon}")
+    if lookahead is None:
+        return
+    with _Place("lookahead"):
         if not 2 * dt <= lookahead < math.inf:
             raise MissionError(
                 f"lookahead must be at least two steps ({2 * dt:g} s) and finite, not {lookahead}"
