@@ -1,0 +1,1 @@
+"""The arguments behind `planning.proof`. Each one errs only towards "possible"."""
