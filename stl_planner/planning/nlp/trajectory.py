@@ -12,7 +12,7 @@ from stl_planner.arrays import Floats, Symbolic
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.nlp.ipopt import Instance, Ipopt
 from stl_planner.planning.nlp.outcome import Outcome
-from stl_planner.planning.nlp.transcription import HAIR, steerable_probes, variable_bounds
+from stl_planner.planning.nlp.transcription import HAIR, back_off_signs, variable_bounds
 from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
 
@@ -44,8 +44,7 @@ class TrajectoryNlp(ABC):
         self.stage, self.task = stage, task
         self.graph = graph = stage.graph(task.term, task.steps)
         mission = task.mission
-        # A probe that the start alone decides is eased instead, so that a start on an edge leaves an interior.
-        self._back_off = np.where(steerable_probes(stage, task), 1.0, -1.0)
+        self._back_off = back_off_signs(stage, task)
         variables = ca.SX.sym("z", len(mission.robot.variables), task.steps + 1)
         rho, hair = ca.SX.sym("rho"), ca.SX.sym("hair")
         after, table = stage.function.map(task.steps + 1)(variables, task.durations[None, :])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_planner.arrays import Bools, Floats
+from stl_planner.arrays import Floats
 from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
 
@@ -20,8 +20,11 @@ def variable_bounds(task: Task, start: Floats) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def steerable_probes(stage: Stage, task: Task) -> Bools:
-    """Which entries of the table the inputs can change. The rest cannot back off from where they start."""
+def back_off_signs(stage: Stage, task: Task) -> Floats:
+    """For each entry of the table, 1 if the inputs can change it and -1 if the start alone decides it.
+
+    The second kind cannot back off. It is eased instead, so that a start on an edge leaves an interior.
+    """
     moves, reads = (
         np.array(stage.function.jac_sparsity(output, 0).get_triplet(), dtype=np.intp) for output in (0, 1)
     )
@@ -30,6 +33,6 @@ def steerable_probes(stage: Stage, task: Task) -> Bools:
     for step in range(task.steps):
         free[step + 1, moves[0, free[step, moves[1]]]] = True
     steps, entries = np.nonzero(free[:, reads[1]])
-    steerable = np.zeros((task.steps + 1, len(stage.probes)), dtype=bool)
-    steerable[steps, reads[0, entries]] = True
-    return steerable
+    signs = np.full((task.steps + 1, len(stage.probes)), -1.0)
+    signs[steps, reads[0, entries]] = 1.0
+    return signs
