@@ -22,8 +22,13 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike, error: type[StlPlannerError], most_bytes: int) -> str:
-    """A UTF-8, UTF-16 or UTF-32 file's text, with plain line ends. Raises `error` or LimitError."""
+def read_text(
+    path: PathLike, error: type[StlPlannerError], most_bytes: int, ascii_suffices: bool = False
+) -> str:
+    """A UTF-8, UTF-16 or UTF-32 file's text, with plain line ends. Raises `error` or LimitError.
+
+    Where `ascii_suffices`, as in a table of numbers, any other encoding is read as Latin-1.
+    """
     try:
         with Path(path).open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > most_bytes
@@ -36,6 +41,8 @@ def read_text(path: PathLike, error: type[StlPlannerError], most_bytes: int) -> 
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as failure:
+        if ascii_suffices and encoding == "utf-8" and b"\0" not in data:
+            return plain_lines(data.removeprefix(codecs.BOM_UTF8).decode("latin-1"))
         line = data[: failure.start].decode(encoding, "replace").count("\n") + 1
         # Legacy code pages cannot be told apart, and a wrong guess would change a name.
         raise error(

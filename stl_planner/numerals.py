@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+"""A number whose one mark could separate thousands as well as decimals."""
 _INFINITE = re.compile(r"([+-]?)\.?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -19,6 +20,6 @@ def read_number(text: str, comma_is_decimal: bool = False) -> float:
         return float(f"{infinite[1]}inf")
     if not _NUMBER.fullmatch(word):
         raise ValueError(f"expected a number, found {repr(word[:40]) if word else 'nothing'}")
-    if not comma_is_decimal and _GROUPED.fullmatch(word):
+    if not comma_is_decimal and "," in word and GROUPED.fullmatch(word):
         raise ValueError(f"'{word}' is ambiguous: write {word.replace(',', '.')} or {word.replace(',', '')}")
     return float(word.replace(",", "."))

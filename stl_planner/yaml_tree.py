@@ -256,7 +256,7 @@ def _syntax_error(document: Document, failure: yaml.MarkedYAMLError) -> StlPlann
         return document.error(
             "expected 'key: value', with a space after the colon; or indent this line", opened
         )
-    if first := re.match(r"""\s*[^\s:]+:\s+([\[{"'*&])""", line):
-        if line.rstrip()[-1] not in "]}\"'" or first[1] in "*&":
-            return document.error(f"YAML gives a leading {first[1]} its own meaning; {_QUOTE_IT}", offset)
+    first = re.match(r"""\s*[^\s:]+:\s+([\[{"'*&])""", line)
+    if first and (line.rstrip()[-1] not in "]}\"'" or first[1] in "*&"):
+        return document.error(f"YAML gives a leading {first[1]} its own meaning; {_QUOTE_IT}", offset)
     return document.error(f"this is not valid YAML ({problem}); check the indentation and the colons", offset)

@@ -65,7 +65,7 @@ class Mission:
         regions: Mapping[str, Region] | None = None,
         predicates: Mapping[str, Formula | str] | None = None,
         cost: Cost | None = None,
-        map: OccupancyMap | None = None,
+        map: OccupancyMap | None = None,  # noqa: A002 (the mission file's key)
         name: str = "mission",
         frame: str = "map",
     ) -> None:
@@ -151,8 +151,8 @@ class Mission:
         with _Place("horizon"):
             steps = max(1, to_steps(self.horizon, self.dt, round_up=True))
         if not is_on_grid(self.horizon, self.dt):
-            rounded = f"the horizon {self.horizon:g} s is off the {self.dt:g} s grid: rounded to {steps * self.dt:g} s"
-            resolver.warnings[rounded] = None
+            off_grid = f"the horizon {self.horizon:g} s is off the {self.dt:g} s grid"
+            resolver.warnings[f"{off_grid}: rounded to {steps * self.dt:g} s"] = None
         if reach > steps:
             raise longest.error(
                 f"this clause reaches to {reach * self.dt:g} s, past the horizon of {self.horizon:g} s"

@@ -40,7 +40,7 @@ def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None 
 
 
 def load_result(path: PathLike) -> Result:
-    """What the file says, unverified. Keys that a Result lacks are ignored. Raises TraceError or LimitError."""
+    """What the file says, unverified. Further keys are ignored. Raises TraceError or LimitError."""
     return parse_result(read_text(path, TraceError, limits.TRACE_BYTES), str(path))
 
 

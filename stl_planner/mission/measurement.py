@@ -1,0 +1,79 @@
+"""A robot's measured state, from a live ROS message or a recorded one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.errors import TraceError
+from stl_planner.limits import COORDINATE
+from stl_planner.mission.pose import Pose, pose_of, wrapped
+from stl_planner.robots.robot import Robot
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`pose` is in `frame`, at `stamp` seconds. `twist` is (vx, vy, omega) along the robot's own axes."""
+
+    stamp: float
+    frame: str
+    pose: Pose
+    twist: tuple[float, float, float] | None = None
+
+
+def seconds_of(stamp: Any) -> float:
+    """From a builtin_interfaces/Time."""
+    return int(stamp.sec) + int(stamp.nanosec) / 1e9
+
+
+def measurement_of(message: Any) -> Measurement:
+    """From an Odometry, a PoseStamped or a PoseWithCovarianceStamped. Raises TraceError if it is not finite."""
+    pose = getattr(message.pose, "pose", message.pose)
+    twist = None
+    if hasattr(message, "twist"):
+        motion = message.twist.twist
+        twist = (float(motion.linear.x), float(motion.linear.y), float(motion.angular.z))
+        if not all(abs(rate) <= COORDINATE for rate in twist):
+            raise TraceError(f"the twist {twist} is not finite, or is far too large")
+    header = message.header
+    return Measurement(
+        seconds_of(header.stamp), header.frame_id, pose_of(pose.position, pose.orientation), twist
+    )
+
+
+def with_twist(measurement: Measurement, previous: Measurement | None) -> Measurement:
+    """`measurement`, given the steady twist that leads to it from `previous` if it has none of its own."""
+    if measurement.twist is not None or previous is None or measurement.stamp <= previous.stamp:
+        return measurement
+    elapsed, moved = measurement.stamp - previous.stamp, previous.pose.inverse().compose(measurement.pose)
+    half_turn = wrapped(moved.yaw) / 2
+    # An arc's chord points half the turn aside, and is shorter than the arc.
+    scale = (half_turn / math.sin(half_turn) if half_turn else 1.0) / elapsed
+    ahead, aside = Pose(yaw=-half_turn).rotate(moved.x, moved.y)
+    return replace(measurement, twist=(scale * ahead, scale * aside, 2 * half_turn / elapsed))
+
+
+def values_of(measurement: Measurement) -> dict[str, float]:
+    """x, y and theta; with a twist also v, omega, and vx and vy along the frame's axes."""
+    values = dict(zip(("x", "y", "theta"), measurement.pose, strict=True))
+    if measurement.twist is not None:
+        ahead, aside, values["omega"] = measurement.twist
+        values["v"], (values["vx"], values["vy"]) = ahead, measurement.pose.rotate(ahead, aside)
+    return values
+
+
+def variables_of_measurement(robot: Robot, measurement: Measurement, previous: Measurement | None) -> Floats:
+    """A value for each of `robot.variables`, and 0 for what is not measured.
+
+    Without a twist, speeds are differences from `previous`. ax and ay need a twist in `previous`, which
+    `with_twist` can supply. Both measurements must be in one frame.
+    """
+    values = values_of(with_twist(measurement, previous))
+    if previous is not None and previous.twist is not None and measurement.stamp > previous.stamp:
+        before, elapsed = values_of(previous), measurement.stamp - previous.stamp
+        values.update({f"a{axis}": (values[f"v{axis}"] - before[f"v{axis}"]) / elapsed for axis in "xy"})
+    return np.array([values.get(name, 0.0) for name in robot.variables])

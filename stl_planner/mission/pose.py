@@ -1,0 +1,58 @@
+"""Poses in the plane."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from stl_planner.errors import TraceError
+from stl_planner.limits import COORDINATE
+
+
+class Pose(NamedTuple):
+    """Metres and radians. It is also the transform from the frame that stands at it to the parent frame."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+
+    def rotate(self, x: float, y: float) -> tuple[float, float]:
+        """A vector given along this pose's axes, along its parent's."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return cos * x - sin * y, sin * x + cos * y
+
+    def compose(self, other: Pose) -> Pose:
+        """`other`, given relative to this pose, in this pose's parent frame."""
+        x, y = self.rotate(other.x, other.y)
+        return Pose(self.x + x, self.y + y, wrapped(self.yaw + other.yaw))
+
+    def inverse(self) -> Pose:
+        return Pose(*Pose(yaw=-self.yaw).rotate(-self.x, -self.y), -self.yaw)
+
+    def towards(self, other: Pose, share: float) -> Pose:
+        """The pose `share` of the way to `other`, turning the short way round."""
+        yaw = wrapped(self.yaw + share * wrapped(other.yaw - self.yaw))
+        return Pose(self.x + share * (other.x - self.x), self.y + share * (other.y - self.y), yaw)
+
+
+def wrapped(angle: float) -> float:
+    """The same direction, from -π to π."""
+    return math.remainder(angle, math.tau)
+
+
+def yaw_of(quaternion: Any) -> float:
+    """The heading of anything with x, y, z and w, of any length. Raises TraceError if it is zero or NaN."""
+    parts = [float(getattr(quaternion, name)) for name in "xyzw"]
+    length = math.hypot(*parts)
+    if not 1e-9 < length < math.inf:
+        cause = "zero" if length <= 1e-9 else "not finite"
+        raise TraceError(f"the orientation's quaternion is {cause}, so it gives no heading")
+    x, y, z, w = (part / length for part in parts)
+    return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def pose_of(position: Any, quaternion: Any) -> Pose:
+    """From the two halves of a ROS Pose or Transform. Raises TraceError."""
+    if not (abs(position.x) <= COORDINATE and abs(position.y) <= COORDINATE):
+        raise TraceError(f"the position ({position.x:g}, {position.y:g}) is not finite, or is far too large")
+    return Pose(float(position.x), float(position.y), yaw_of(quaternion))
