@@ -1,0 +1,1 @@
+"""First guesses: routes through the world, found from the formula itself."""

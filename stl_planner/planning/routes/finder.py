@@ -1,0 +1,106 @@
+"""Offers first guesses for a task, in rounds from the quick and likely to the thorough."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.routes.guess import along_visits, gear_choices
+from stl_planner.planning.routes.mobility import Mobility
+from stl_planner.planning.routes.roadmap import Roadmap
+from stl_planner.planning.routes.schedule import relaxed
+from stl_planner.planning.routes.search import Pace, Route, RouteSearch
+from stl_planner.planning.routes.sketch import Sketch
+from stl_planner.planning.routes.survey import Survey
+from stl_planner.planning.routes.terrain import Navigator, Style, Terrain
+from stl_planner.planning.task import Task
+
+_EASY, _BRISK, _BOLD, _RECKLESS = Pace(0.85, 1.0), Pace(1.0, 0.7), Pace(1.15, 0.2), Pace(1.6, 0.0)
+_PLAIN, _SKIMMING = Style(), Style(centring=0.1, berth=0.05)
+_ROUNDS = [
+    (1, _PLAIN, _EASY, 3),
+    (1, _PLAIN, _BRISK, 10),
+    (1, _SKIMMING, _BOLD, 24),
+    (4, _PLAIN, _BRISK, 24),
+    (4, _SKIMMING, _BOLD, 48),
+    (4, _SKIMMING, _RECKLESS, 16),
+    (16, _SKIMMING, _BOLD, 8),
+    (1, replace(_SKIMMING, may_trespass=True), _RECKLESS, 8),
+]
+"""Roadmap fineness, style, pace and beam width."""
+_MOST_DETOUR = 1.3
+
+
+class RouteFinder:
+    def __init__(self, task: Task, deadline: Deadline) -> None:
+        self._task, self._deadline = task, deadline
+        self.mobility = Mobility.of(task.mission.robot)
+        self._sketch, self._survey = Sketch(task.term, task.steps), Survey(task, self.mobility)
+        self._terrain, self._search = cache(self._build_terrain), cache(self._build_search)
+        self._offered: set[tuple[object, ...]] = set()
+        self._round = _ROUNDS[0]
+        self._closest: list[tuple[Route, int]] = []
+
+    def _build_terrain(self, fineness: int) -> Terrain:
+        roadmap = Roadmap(self._task, self._sketch, self._survey, self.mobility, fineness)
+        return Terrain(roadmap, self._sketch, self._survey, self.mobility)
+
+    def _build_search(self, fineness: int, style: Style) -> RouteSearch:
+        return RouteSearch(self._task, Navigator(self._terrain(fineness), style), self._deadline)
+
+    def rounds(self) -> Iterator[Iterator[Floats]]:
+        """Each round's guesses, the most promising first. A round that finds no whole route offers none."""
+        for self._round in _ROUNDS:
+            fineness, style, pace, width = self._round
+            if self._deadline.has_passed:
+                return
+            routes = self._search(fineness, style).routes(pace, width)
+            if not routes[0].is_complete:
+                self._closest.append((routes[0], fineness))
+            yield self._guesses([route for route in routes if route.is_complete], fineness)
+
+    def partial(self) -> Iterator[Floats]:
+        """Guesses along the routes that came closest, in the rounds that found no whole one."""
+        for route, fineness in reversed(self._closest):
+            yield from self._guesses([route], fineness)
+
+    def other_orders(self) -> Iterator[Floats]:
+        """More routes like those of the last round, from a wider search."""
+        fineness, style, pace, width = self._round
+        routes = self._search(fineness, style).routes(pace, max(width, 16))
+        return self._guesses([route for route in routes if route.is_complete], fineness)
+
+    def other_ways(self, plan: Floats) -> Iterator[Floats]:
+        """Routes that keep away from a plan's path, or give obstacles a wider berth."""
+        fineness, style, pace, _ = self._round
+        path = plan[:, self._task.mission.robot.position]
+        shunned = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
+        if np.isfinite(self._terrain(fineness).permanent.depth).any():
+            for other in (replace(style, shunned=shunned), replace(style, berth=1.0)):
+                route = self._search(fineness, other).routes(pace, 2)[0]
+                if route.is_complete:
+                    yield from self._guesses([route], fineness, gear_count=1)
+
+    def _guesses(self, routes: list[Route], fineness: int, gear_count: int = 3) -> Iterator[Floats]:
+        task, mobility = self._task, self.mobility
+        offers = []
+        for route in routes[:12]:
+            if route.effort <= _MOST_DETOUR * routes[0].effort + task.mission.dt:
+                for turning, gears in gear_choices(task, mobility, list(route.visits), gear_count):
+                    offers.append(
+                        (route.effort + 0.3 * turning / min(mobility.turn_rate, 10.0), route, gears)
+                    )
+        timed: dict[int, list] = {}
+        for _, route, gears in sorted(offers, key=lambda offer: offer[0]):
+            key = (gears, *[(visit.leg.points.tobytes(), visit.depart) for visit in route.visits])
+            if key not in self._offered:
+                self._offered.add(key)
+                if id(route) not in timed:
+                    timed[id(route)] = relaxed(route, self._terrain(fineness))
+                visits = timed[id(route)]
+                yield along_visits(task, mobility, visits, gears[: len(visits)])

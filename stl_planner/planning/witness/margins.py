@@ -1,0 +1,83 @@
+"""What margins are worth. Every row is elastic, so a witness that cannot be met still shows how to improve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.planning.task import Task
+from stl_planner.planning.witness.rows import Role, Rows
+
+BACK_OFF = 2e-6
+"""Many optima have a robustness of zero. This keeps the verified value on the right side of it."""
+_ROOM = 0.3
+_MOST_ROBUSTNESS = 1e6
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Each sample may fall short in three tiers, each dearer than the last: room, comfort, and the rest.
+
+    A spec row needs the robustness, which is at least `floor`. A limit needs `floor`, a wall `floor + room`.
+    """
+
+    alpha: float
+    enough: float
+    back_off: float
+    comfort: float
+    room: float
+    room_stiffness: float
+    comfort_price: float
+    violation_price: float
+
+    @classmethod
+    def of(cls, task: Task) -> Margins:
+        objective = task.mission.objective
+        scale = effort_scale(task)
+        return cls(
+            alpha=objective.alpha,
+            enough=min(objective.enough, _MOST_ROBUSTNESS),
+            back_off=BACK_OFF,
+            comfort=task.comfort,
+            room=_ROOM if task.mission.map else 0.0,
+            room_stiffness=40 * scale,
+            comfort_price=1.5 * objective.alpha + 40 * scale,
+            violation_price=20 * objective.alpha + 1000 * scale,
+        )
+
+    @property
+    def floor(self) -> float:
+        return self.comfort + self.back_off
+
+    @property
+    def ceiling(self) -> float:
+        return max(self.enough, self.floor) if self.alpha > 0 else self.floor
+
+    def robustness(self, rows: Rows, values: Floats) -> float:
+        """The value that the robustness variable takes at this point."""
+        return max(self.floor, float(values[rows.role == Role.SPEC].min(initial=self.ceiling)))
+
+    def needs(self, rows: Rows, robustness: float) -> Floats:
+        return np.array([robustness, self.floor, self.floor + self.room])[rows.role]
+
+    def price(self, rows: Rows, values: Floats, samples: int) -> tuple[float, Floats]:
+        """The margins' part of the objective, without violations; and each sample's violation."""
+        price = -self.alpha * self.robustness(rows, values)
+        short = np.zeros(samples)
+        failing = values < self.floor
+        np.maximum.at(short, rows.step[failing], self.floor - values[failing])
+        price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
+        if self.room:
+            tight = (rows.role == Role.WALL) & (values < self.floor + self.room)
+            cramped = np.zeros(samples)
+            np.maximum.at(cramped, rows.step[tight], self.floor + self.room - values[tight])
+            price += self.room_stiffness / 2 * float(np.sum(np.clip(cramped - short, 0, self.room) ** 2))
+        return price, np.maximum(short - self.comfort, 0)
+
+
+def effort_scale(task: Task) -> float:
+    """The size of the objective's weights, so that no constant here depends on the user's units of cost."""
+    objective = task.mission.objective
+    return max(float(objective.matrix.max()), objective.alpha / 100) or 1.0

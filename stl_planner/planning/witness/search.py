@@ -1,0 +1,195 @@
+"""The anytime search: a first verified plan early, and better ones after."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.routes.finder import RouteFinder
+from stl_planner.planning.routes.guess import at_rest, wander
+from stl_planner.planning.stage import Stage
+from stl_planner.planning.task import Task
+from stl_planner.planning.verifier import Verdict
+from stl_planner.planning.witness.certify import certify
+from stl_planner.planning.witness.retiming import Retimer
+from stl_planner.planning.witness.solver import Solution, WitnessSolver
+
+_WORK_TO_FIND = 60_000
+_WORK_TO_IMPROVE = 16_000
+_LEAST_SOLVES = 40
+
+
+class Found(NamedTuple):
+    solution: Solution
+    verdict: Verdict
+
+
+class Search:
+    """One search for one task. Its budgets count work, so the same seed gives the same plan on any day."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        task: Task,
+        deadline: Deadline,
+        seed: int = 0,
+        on_plan: Callable[[Verdict], None] = lambda _: None,
+    ) -> None:
+        self.task, self._deadline, self._on_plan = task, deadline, on_plan
+        self.solver = WitnessSolver(stage, task, deadline)
+        self._random = np.random.default_rng(seed)
+        self._retimer = Retimer(self.solver, self._random)
+        self._finder = RouteFinder(task, deadline)
+        self._rounds = self._finder.rounds()
+        self._is_placeless = np.array(
+            [probe.variables.isdisjoint("xy") for probe in stage.probes], dtype=bool
+        )
+        self._pool: list[Solution] = []
+        self._budget = self._allowance(_WORK_TO_FIND)
+        self._guesses: Iterable[Floats] = ()
+        self.best: Found | None = None
+
+    @property
+    def closest(self) -> Solution | None:
+        """The attempt that came nearest to a plan."""
+        return min(self._pool, key=lambda solution: solution.merit, default=None)
+
+    def find(self, guess: Floats | None = None, rounds: int | None = None) -> Found | None:
+        """Stops at the first verified plan, or after so many `rounds` of routes. A later call goes on from there."""
+        if self.solver.graph.constant is False:
+            return None
+        if guess is not None and self._attempt([guess], from_route=False):
+            return self.best
+        for self._guesses in islice(self._rounds, rounds):
+            if self._attempt(islice(self._guesses, 4), from_route=True) or not self._may_go_on():
+                return self.best
+        if rounds is not None:
+            return None
+        self._guesses = ()
+        if not self._attempt([*islice(self._finder.partial(), 2), at_rest(self.task)], from_route=True):
+            for _ in range(8):
+                if self._attempt([wander(self.task, self._random) for _ in range(2)], from_route=False):
+                    break
+        return self.best
+
+    def adopt(self, variables: Floats) -> None:
+        """Takes up another optimiser's answer."""
+        solution = self._solve(variables, from_route=False)
+        if solution is not None:
+            self._offer(solution)
+
+    def starting_point(self) -> Floats:
+        """A guess for another optimiser: the first plan, or else the nearest miss."""
+        found = self.find()
+        solution = self.closest if found is None else found.solution
+        return at_rest(self.task) if solution is None else solution.variables
+
+    def improve(self, share: float = 1.0) -> Found | None:
+        """Tries other routes, then retimes the best of them. `share` scales the work."""
+        if self.best is None:
+            return None
+        self._budget = self.solver.work + share * self._allowance(_WORK_TO_IMPROVE)
+        first = self.best.solution
+        self._pool = [first]
+        self._try(islice(self._guesses, 1), first)
+        self._try(islice(self._finder.other_orders(), 6), first)
+        self._try(self._finder.other_ways((self.closest or first).variables), first)
+        for count, spread, patience, shakes in ((4, 0.25, 2, 0), (2, 0.04, 6, 3), (1, 0.0, 10, 12)):
+            leaders = self._leaders(count, spread)
+            self._pool = [
+                self._retimer.improve(leader, patience, shakes, self._may_go_on) for leader in leaders
+            ]
+            if count > 1 and self._may_go_on():
+                self._offer(self._leaders(1, 0.0)[0])
+        self.polish()
+        return self.best
+
+    def polish(self) -> None:
+        """Converges the best solution, so that it is stationary."""
+        for solution in self._leaders(3, math.inf):
+            if not self._deadline.has_passed:
+                tight = self.solver.solve(
+                    solution.variables, duals=solution.duals, iterations=30, tolerance=1e-6
+                )
+                if tight is not None and self._offer(tight, 1e-3 * abs(tight.merit)):
+                    return
+            if self._offer(solution):
+                return
+
+    def _allowance(self, work: int) -> int:
+        return max(work, _LEAST_SOLVES * self.solver.samples * work // _WORK_TO_IMPROVE)
+
+    def _may_go_on(self, _: Solution | None = None) -> bool:
+        return self.solver.work < self._budget and not self._deadline.has_passed
+
+    def _leaders(self, count: int, spread: float) -> list[Solution]:
+        """The best few distinct solutions that lie within `spread` of the best."""
+        ranked = sorted(self._pool, key=lambda solution: solution.merit)
+        size = self.task.mission.objective.effort(ranked[0].variables) + 1e-9
+        leaders = ranked[:1]
+        for solution in ranked[1:]:
+            if leaders[-1].merit + 1e-4 * size < solution.merit <= ranked[0].merit + spread * size:
+                leaders.append(solution)
+        return leaders[:count]
+
+    def _solve(self, guess: Floats, from_route: bool, to_beat: float = math.inf) -> Solution | None:
+        leaves = None
+        if from_route:
+            # A route settles where the robot is. What else the formula asks is for the optimiser to arrange.
+            table = self.solver.table(guess)
+            placeless = table[:, self._is_placeless]
+            table[:, self._is_placeless] = np.maximum(placeless, 1e-3 * (1 + np.tanh(placeless)))
+            leaves = self.solver.witness(table)[0]
+        solution = self.solver.solve(guess, leaves=leaves, tolerance=5e-3, to_beat=to_beat)
+        if solution is not None:
+            self._pool.append(solution)
+        return solution
+
+    def _try(self, guesses: Iterable[Floats], reference: Solution) -> None:
+        size = self.task.mission.objective.effort(reference.variables)
+        for guess in guesses:
+            if not self._may_go_on():
+                return
+            self._solve(guess, True, to_beat=(self.closest or reference).merit + size + self._slip())
+
+    def _slip(self) -> float:
+        return 0.3 * self.solver.margins.violation_price if self.solver.stage.is_linear else 0.0
+
+    def _attempt(self, guesses: Iterable[Floats], from_route: bool) -> bool:
+        """Solves from each guess, and retimes the nearest misses, until a plan is verified."""
+        misses = []
+        for guess in guesses:
+            if not self._may_go_on():
+                return False
+            solution = self._solve(guess, from_route)
+            if solution is None:
+                continue
+            if self._offer(solution) or (not misses and self._repair(solution, patience=2)):
+                return True
+            misses.append(self._pool[-1])
+        return any(self._repair(miss, patience=6) for miss in sorted(misses, key=lambda miss: miss.merit)[:2])
+
+    def _repair(self, miss: Solution, patience: int) -> bool:
+        def go_on(solution: Solution) -> bool:
+            return not solution.looks_feasible and self._may_go_on()
+
+        repaired = self._retimer.improve(miss, patience, patience // 2, go_on)
+        self._pool.append(repaired)
+        return repaired is not miss and self._offer(repaired)
+
+    def _offer(self, solution: Solution, handicap: float = 0.0) -> bool:
+        """Makes `solution` the best if it is better and verifies."""
+        if self.best is not None and solution.merit >= self.best.solution.merit + handicap:
+            return solution is self.best.solution
+        certified = certify(self.solver, solution) if solution.looks_feasible else None
+        if certified is None:
+            return False
+        self.best = Found(*certified)
+        self._on_plan(self.best.verdict)
+        return True

@@ -1,0 +1,287 @@
+"""Solves the exact NLP with each λ on a vertex, choosing the best children again after every step.
+
+With its λ one-hot the NLP collapses to the witness's leaves, h(x) >= ρ. That is solved by sequential
+quadratic programming. Where the choice no longer changes, the point is stationary in the full NLP.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats, Ints
+from stl_planner.planning.corridor import Corridor
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.stage import Evaluation, Stage
+from stl_planner.planning.task import Task
+from stl_planner.planning.witness.margins import Margins, effort_scale
+from stl_planner.planning.witness.rows import Role, Rows
+from stl_planner.planning.witness.subproblem import Linearisation, Step, Subproblem
+
+_MOST_TURN = 0.9
+_NEAR = 0.6
+"""Rows farther than this from binding, plus a step's length, stay out of a QP unless its answer breaks them."""
+
+
+class Duals(NamedTuple):
+    """Multipliers by sample: of the dynamics, and of each entry of the extended table."""
+
+    costates: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An optimiser's claim, not yet verified. `merit` is the objective plus the price of any violation."""
+
+    variables: Floats
+    merit: float
+    violation: float
+    defect: float
+    duals: Duals
+    binding: Ints
+    """The witness's leaves that hold the solution back."""
+
+    @property
+    def looks_feasible(self) -> bool:
+        return self.violation < 2e-3 and self.defect < 2e-2
+
+
+class _Point(NamedTuple):
+    variables: Floats
+    extended: Floats
+    defects: Floats
+
+
+class WitnessSolver:
+    """With `future`, the probes' values on the task's later samples, only the samples before them are free."""
+
+    def __init__(self, stage: Stage, task: Task, deadline: Deadline, future: Floats | None = None) -> None:
+        self.stage, self.task, self.deadline = stage, task, deadline
+        self.graph = stage.graph(task.term, task.steps)
+        self.margins = Margins.of(task)
+        self.work = 0
+        """The size of all the QPs solved so far. Budgets count this, not time, so that runs repeat."""
+        robot = task.mission.robot
+        self._future = future
+        self.samples = task.steps + 1 - (0 if future is None else len(future))
+        self._durations = task.durations[: self.samples]
+        self._states, self._width = len(task.start), len(robot.variables)
+        self._position = robot.position
+        self._is_angle = np.array([name in robot.model.angles for name in robot.variables])
+        self._scale = effort_scale(task)
+        self._subproblem = Subproblem(self.samples, self._states, self._width)
+        self._corridor = Corridor(task.mission.map, robot.radius) if task.mission.map else None
+        self._lower, self._upper = robot.bounds
+        self._limits = self._state_limits()
+        self._constant_slopes: Evaluation | None = None
+
+    def table(self, variables: Floats) -> Floats:
+        return self.stage.evaluate(variables, self._durations).table
+
+    def witness(self, table: Floats) -> tuple[Ints, float]:
+        """The witness's leaves on the free samples, and the robustness."""
+        if self.graph.constant is not None:
+            return self.graph.leaf_step, self.graph.robustness(table)
+        values = self.graph.evaluate(table if self._future is None else np.vstack([table, self._future]))
+        leaves = self.graph.witness(values)
+        return leaves[self.graph.leaf_step[leaves] < self.samples], float(values[-1])
+
+    def solve(
+        self,
+        guess: Floats,
+        *,
+        leaves: Ints | None = None,
+        duals: Duals | None = None,
+        iterations: int = 25,
+        tolerance: float = 1e-3,
+        to_beat: float = math.inf,
+        damping: float = 0.0,
+    ) -> Solution | None:
+        """Improves `guess` until a step gains less than `tolerance`, as a share of the objective's size.
+
+        `leaves` is the witness to start with. The solve is given up, with None, once it has no prospect of
+        a merit below `to_beat`. A large `damping` only closes the gaps in the dynamics, by the least change.
+        """
+        variables = np.clip(guess, self._lower, self._upper)
+        variables[0, : self._states] = self.task.start
+        point = self._point(variables)
+        held = 0 if leaves is None else 1 if self.stage.is_linear else 2
+        leaves = self.witness(point.extended[:, self._width :])[0] if leaves is None else leaves
+        rows = self._rows(point, leaves)
+        caution = 0.1 if duals is None else 0.003
+        solution = None
+        for iteration in range(iterations):
+            model, slopes = self._linearise(point, duals, damping + caution)
+            step = self._step(model, rows, point, slopes, precise=self.stage.is_linear or tolerance < 1e-4)
+            if step is None:
+                return solution
+            duals = Duals(step.costates, rows.spread(step.multipliers, point.extended.shape))
+            point, length, gain, hoped = self._search(point, rows, slopes, step)
+            caution = max(caution / 3, 1e-4) if length == 1 else min(max(4 * caution, 0.05), 100.0)
+            binding = leaves[step.multipliers[: len(leaves)] > 1e-4 * self._scale]
+            if iteration + 1 >= held:
+                leaves = self.witness(point.extended[:, self._width :])[0]
+            rows = self._rows(point, leaves)
+            solution = self._solution(point, rows, duals, binding)
+            size = (
+                self.task.mission.objective.effort(point.variables)
+                + 0.1 * abs(solution.merit)
+                + 1e-3 * self._scale
+            )
+            is_settled = iteration + 1 >= held and self.includes(leaves, binding)
+            is_exact = self.stage.is_linear and self._corridor is None and length == 1
+            is_flat = gain < tolerance * max(size, self.margins.violation_price * solution.violation * 10)
+            if (is_settled and is_exact) or (
+                is_flat and iteration + 1 >= held and solution.defect < 10 * tolerance
+            ):
+                break
+            if hoped - (
+                0.0 if is_settled and iteration == 0 else 0.5 * gain * (iteration > 0)
+            ) > to_beat and (is_settled or iteration > 0):
+                return None
+            if self.deadline.has_passed:
+                break
+        return solution
+
+    def includes(self, leaves: Ints, others: Ints) -> bool:
+        present = np.zeros(self.graph.leaf_count, dtype=bool)
+        present[leaves] = True
+        return bool(present[others].all())
+
+    def _state_limits(self) -> list[Rows]:
+        """Bounds on the position become elastic rows, since momentum can make them impossible to keep."""
+        low, high = self.task.state_bounds
+        inset = np.minimum(1e-7, (high - low) / 2)
+        self._lower[: self._states], self._upper[: self._states] = low + inset, high - inset
+        later, rows = np.arange(1, self.samples), []
+        for column in self._position:
+            self._lower[column], self._upper[column] = -np.inf, np.inf
+            for sign, bound in ((1.0, low[column]), (-1.0, high[column])):
+                if math.isfinite(bound):
+                    rows.append(
+                        Rows.single(later, np.full_like(later, column), Role.LIMIT, sign, -sign * bound)
+                    )
+        return [Rows.joined(rows)] if rows else []
+
+    def _point(self, variables: Floats) -> _Point:
+        after, table = self.stage.evaluate(variables, self._durations)
+        return _Point(variables, np.hstack([variables, table]), after[:-1] - variables[1:, : self._states])
+
+    def _rows(self, point: _Point, leaves: Ints) -> Rows:
+        graph = self.graph
+        parts = [
+            Rows.single(graph.leaf_step[leaves], self._width + graph.leaf_atom[leaves], Role.SPEC),
+            *self._limits,
+        ]
+        if self._corridor:
+            corners = self._width + self.stage.hull
+            parts.append(Rows.walls(self._corridor.planes(point.extended[:-1, corners]), corners))
+        return Rows.joined(parts)
+
+    def _linearise(self, point: _Point, duals: Duals | None, damping: float) -> tuple[Linearisation, Floats]:
+        variables, width = point.variables, self._width
+        slopes = self._constant_slopes
+        if slopes is None:
+            dynamics, probes = self.stage.slopes(variables, self._durations)
+            identity = np.broadcast_to(np.eye(width), (self.samples, width, width))
+            slopes = Evaluation(dynamics, np.concatenate([identity, probes], axis=1))
+            self._constant_slopes = slopes if self.stage.is_linear else None
+        cost = 2 * self.task.mission.objective.matrix
+        hessians = np.broadcast_to(cost, (self.samples, width, width))
+        lower, upper = self._lower - variables, self._upper - variables
+        if self.stage.is_linear:
+            damping = damping if damping > 100 else 1e-9
+        else:
+            if duals is not None:
+                weights = Evaluation(duals.costates, -duals.weights[:, width:])
+                hessians = self._convex(hessians + self.stage.curvature(variables, self._durations, weights))
+            reach = np.where(self._is_angle, _MOST_TURN, np.inf)
+            lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
+        if self._future is not None:
+            # The window's end must stay where the rest of the plan takes over.
+            hessians = hessians.copy()
+            hessians[-1, self._position, self._position] += 1e4 * self._scale
+        hessians = hessians + damping * self._scale * np.eye(width)
+        return Linearisation(
+            hessians, variables @ cost, slopes.after, point.defects, lower, upper
+        ), slopes.table
+
+    def _convex(self, hessians: Floats) -> Floats:
+        values, vectors = np.linalg.eigh(hessians)
+        values = np.clip(values, 0.0, 1e5 * self._scale)
+        return (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
+
+    def _step(
+        self, model: Linearisation, rows: Rows, point: _Point, slopes: Floats, precise: bool
+    ) -> Step | None:
+        values, gradients = rows.values(point.extended), rows.gradients(slopes)
+        stride = np.abs(np.diff(point.variables[:, self._position], axis=0)).max()
+        slack = values - self.margins.needs(rows, self.margins.robustness(rows, values))
+        near = np.where(rows.role == Role.WALL, _NEAR / 3, _NEAR + stride)
+        included = slack <= near * np.minimum(np.abs(gradients).sum(axis=1), 1e3)
+        for _ in range(4):
+            self.work += self.samples + np.count_nonzero(included) // 8
+            step = self._subproblem.solve(
+                model, rows.take(included), values[included], gradients[included], self.margins, precise
+            )
+            if step is None:
+                return None
+            multipliers = np.zeros(len(values))
+            multipliers[included] = step.multipliers
+            slack = (
+                values
+                + np.sum(gradients * step.change[rows.step], axis=1)
+                - self.margins.needs(rows, step.robustness)
+            )
+            if not np.any(slack[~included] < -1e-7):
+                break
+            included = included | (slack < near / 3)
+        return step._replace(multipliers=multipliers)
+
+    def _search(
+        self, point: _Point, rows: Rows, slopes: Floats, step: Step
+    ) -> tuple[_Point, float, float, float]:
+        """Backtracks along a step. Gives the new point, the step's length, and its promised gain and merit."""
+        margins, objective = self.margins, self.task.mission.objective
+        # Penalties just above the multipliers accept the long steps that the full prices would refuse.
+        defect_prices = 1.1 * np.abs(step.costates[:-1]) + 0.01 * self._scale
+        row_prices = np.bincount(rows.step, step.multipliers, self.samples)
+        row_prices = np.minimum(1.5 * row_prices + margins.alpha + self._scale, margins.violation_price)
+
+        def merit(
+            variables: Floats, values: Floats, defects: Floats | float, prices: Floats | float
+        ) -> float:
+            price, violations = margins.price(rows, values, self.samples)
+            penalty = np.sum(prices * violations) + np.sum(defect_prices * np.abs(defects))
+            return objective.effort(variables) + price + float(penalty)
+
+        values = rows.values(point.extended)
+        before = merit(point.variables, values, point.defects, row_prices)
+        promised = values + np.sum(rows.gradients(slopes) * step.change[rows.step], axis=1)
+        hoped = merit(point.variables + step.change, promised, 0.0, margins.violation_price)
+        length = 1.0
+        if self._corridor:
+            length = min(1.0, Corridor.SIGHT / (np.abs(step.change[:, self._position]).max() + 1e-12))
+        for _ in range(5):
+            moved = self._point(point.variables + length * step.change)
+            if self.stage.is_linear:
+                break
+            after = merit(moved.variables, rows.values(moved.extended), moved.defects, row_prices)
+            if after < before + 0.5 * length * abs(before - hoped) + 1e-9:
+                break
+            length /= 2
+        return moved, length, abs(before - hoped), hoped
+
+    def _solution(self, point: _Point, rows: Rows, duals: Duals, binding: Ints) -> Solution:
+        price, violations = self.margins.price(rows, rows.values(point.extended), self.samples)
+        violation, defect = float(violations.sum()), float(np.abs(point.defects).max())
+        merit = self.task.mission.objective.effort(point.variables) + price
+        # Small gaps are charged what closing them will cost, so that they do not hide a better solution.
+        merit += float(np.sum(duals.costates[:-1] * point.defects))
+        merit += self.margins.violation_price * (max(violation - 1e-3, 0.0) + max(defect - 1e-2, 0.0))
+        merit += min(violation, 1e-3) * float(np.abs(duals.weights).max())
+        return Solution(point.variables, merit, violation, defect, duals, binding)
