@@ -24,7 +24,7 @@ class LinearTask:
 
     def __init__(self, stage: Stage, task: Task) -> None:
         _require_linear(stage)
-        self.task, self.graph = task, stage.graph(task.term, task.steps)
+        self.stage, self.task, self.graph = stage, task, stage.graph(task.term, task.steps)
         self.lower, self.upper = variable_bounds(task, task.start)
         origin = np.zeros_like(self.lower)
         values, slopes = stage.evaluate(origin, task.durations), stage.slopes(origin, task.durations)
@@ -34,7 +34,7 @@ class LinearTask:
         self.drift = values.after[:-1].ravel()
         at = self.graph.leaf_step, self.graph.leaf_atom
         self._slopes, self.offsets = slopes.table[at], values.table[at]
-        self._signs = back_off_signs(stage, task)[at]
+        self.back_off_signs = back_off_signs(stage, task)[at]
         leaf, column = np.nonzero(self._slopes)
         self.leaves = sparse.csr_matrix(
             (self._slopes[leaf, column], (leaf, at[0][leaf] * width + column)), (len(at[0]), origin.size)
@@ -71,8 +71,14 @@ class LinearTask:
             seen[(step, *slope)] = offset
         return least
 
-    def best_with(self, witness: Ints) -> Floats | None:
-        """The best variables at which the leaves `witness` all hold by a hair, if there are any."""
+    def objective(self, variables: Floats) -> float:
+        table = self.stage.evaluate(variables, self.task.durations).table
+        return self.task.mission.objective.value(variables, self.graph.robustness(table))
+
+    def polished(self, variables: Floats) -> Floats | None:
+        """The best plan that makes the same choices as `variables`, each by a hair, if there is one."""
+        table = self.stage.evaluate(variables, self.task.durations).table
+        witness = self.graph.witness(self.graph.evaluate(table))
         objective, samples = self.task.mission.objective, len(self.lower)
         solver = piqp.SparseSolver()
         solver.settings.eps_abs, solver.settings.eps_rel = 1e-10, 1e-12
@@ -82,7 +88,7 @@ class LinearTask:
             A=sparse.hstack([self.steps, sparse.csr_matrix((len(self.drift), 1))], "csc"),
             b=self.drift,
             G=sparse.hstack([self.leaves[witness], -np.ones((len(witness), 1))], "csc"),
-            h_l=(HAIR * self._signs - self.offsets)[witness],
+            h_l=(HAIR * self.back_off_signs - self.offsets)[witness],
             h_u=np.full(len(witness), np.inf),
             x_l=np.append(self.lower, 0.0),
             x_u=np.append(self.upper, objective.enough if len(witness) else 0.0),

@@ -1,7 +1,7 @@
 """The mixed-integer baseline of Belta and Sadraddini, on SCIP.
 
 Each node has a switch, and a node that is on must be at least ρ. The root is on; a min node that is on turns
-on every child, and a max node at least one. Only the children of max nodes need to be binary.
+on every child, and a max node at least one.
 """
 
 from __future__ import annotations
@@ -21,6 +21,11 @@ from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
 
 _GAP = 1e-4
+_KEPT = 20
+_MARGIN = 1e-4
+"""Above what SCIP's tolerance, times a big-M, lets through."""
+_TANGENTS = np.outer([-1.0, 1.0], [0.05, 0.15, 0.3, 0.6]).ravel()
+"""Where each square is cut from the outset, as fractions of its limit, so that early bounds see the effort."""
 _ENDINGS = {
     "gaplimit": "optimal",
     "timelimit": "stopped at the time limit",
@@ -39,23 +44,26 @@ def solve_micp(stage: Stage, task: Task, deadline: Deadline) -> Outcome:
     is_exact = task.mission.safety == "samples"
     if linear.graph.constant is False:
         return Outcome(None, "the spec is false on every trace", proven_infeasible=is_exact)
-    program = _Program(linear)
+    program = _Program(linear, margin=0.0)
     status = program.optimise(deadline)
     message = f"SCIP: {_ENDINGS.get(status, status)}"
-    incumbent = program.incumbent()
-    if incumbent is None or status == "unbounded":
+    incumbents = [] if status == "unbounded" else program.incumbents()
+    if not incumbents:
         return Outcome(None, message, proven_infeasible=is_exact and status == "infeasible")
-    # SCIP meets its rows only to a tolerance, which the big-M then multiplies.
-    graph = linear.graph
-    witness = graph.witness(graph.evaluate(stage.evaluate(incumbent, task.durations).table))
-    polished = linear.best_with(witness)
-    variables = incumbent if polished is None else polished
-    robustness = graph.robustness(stage.evaluate(variables, task.durations).table)
-    return Outcome(variables, message, program.gap(task.mission.objective.value(variables, robustness)))
+    plans = [linear.polished(incumbents[0])]
+    if plans[0] is None:
+        # The best solution holds only on an edge, where rounding decides. Seek one with room to spare.
+        if not deadline.has_passed:
+            wary = _Program(linear, _MARGIN)
+            wary.optimise(deadline)
+            incumbents += wary.incumbents()
+        plans = [linear.polished(incumbent) for incumbent in incumbents[1:]]
+    best = min([plan for plan in plans if plan is not None] or incumbents[:1], key=linear.objective)
+    return Outcome(best, message, program.gap(linear.objective(best)))
 
 
 class _Program:
-    def __init__(self, linear: LinearTask) -> None:
+    def __init__(self, linear: LinearTask, margin: float) -> None:
         try:
             import pyscipopt
         except ImportError as error:
@@ -63,6 +71,7 @@ class _Program:
                 "the method micp needs the solver SCIP, which is not installed: pip install pyscipopt"
             ) from error
         self._scip, self._linear = pyscipopt, linear
+        self._margins = margin * (linear.back_off_signs > 0)
         self._model = model = pyscipopt.Model()
         model.hideOutput()
         self._variables = [
@@ -78,6 +87,12 @@ class _Program:
         model = self._model
         model.setParam("limits/time", min(deadline.remaining, 1e20))
         model.setParam("limits/gap", _GAP)
+        # General cuts and NLP heuristics cost more here than they prune. The squares still need their cuts.
+        model.setSeparating(self._scip.SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(self._scip.SCIP_PARAMSETTING.FAST)
+        model.setParams(
+            {"constraints/nonlinear/sepafreq": 1, "propagating/obbt/freq": -1, "nlp/disable": True}
+        )
         model.setParam("misc/catchctrlc", threading.current_thread() is threading.main_thread())
 
         def stop_if_due(*_: Any) -> None:
@@ -91,11 +106,12 @@ class _Program:
             raise KeyboardInterrupt
         return status
 
-    def incumbent(self) -> Floats | None:
-        if not self._model.getNSols():
-            return None
-        best = self._model.getBestSol()
-        return np.reshape([best[variable] for variable in self._variables], self._linear.lower.shape)
+    def incumbents(self) -> list[Floats]:
+        """The solutions found, best first."""
+        return [
+            np.reshape([solution[variable] for variable in self._variables], self._linear.lower.shape)
+            for solution in self._model.getSols()[:_KEPT]
+        ]
 
     def gap(self, objective: float) -> float | None:
         bound = self._model.getDualbound()
@@ -108,17 +124,19 @@ class _Program:
         return self._scip.quicksum(matrix.data[i] * self._variables[matrix.indices[i]] for i in entries)
 
     def _effort(self) -> Any:
-        """SCIP's objective is linear. One bound for each square gives it tighter cuts than one for the sum."""
-        model, total = self._model, self._scip.quicksum
-        scales, axes = np.linalg.eigh(self._linear.task.mission.objective.matrix)
+        """SCIP's objective is linear. A bound for each square gives tighter cuts than one for the sum."""
+        linear, model, total = self._linear, self._model, self._scip.quicksum
+        scales, axes = np.linalg.eigh(linear.task.mission.objective.matrix)
+        extents = np.maximum(np.abs(linear.lower[-1]), np.abs(linear.upper[-1]))
+        extents[np.isinf(extents)] = 1.0
         terms = []
         for first in range(0, len(self._variables), len(scales)):
             for scale, axis in zip(scales[scales > 0], axes.T[scales > 0], strict=True):
                 along, square = model.addVar(lb=None), model.addVar()
-                model.addCons(
-                    along == total(axis[i] * self._variables[first + i] for i in np.flatnonzero(axis))
-                )
+                model.addCons(along == total(axis[i] * self._variables[first + i] for i in axis.nonzero()[0]))
                 model.addCons(along * along <= square)
+                for touch in _TANGENTS * (np.abs(axis) @ extents):
+                    model.addCons(square >= 2 * touch * along - touch**2)
                 terms.append(scale * square)
         return total(terms)
 
@@ -128,28 +146,25 @@ class _Program:
         most = max(0.0, min(ceilings[-1], linear.task.mission.objective.enough))
         rho = model.addVar(ub=_finite(most))
         for leaf, switch in enumerate(self._switches(ceilings)[: linear.graph.leaf_count]):
-            shortfall = rho - self._row(linear.leaves, leaf) - linear.offsets[leaf]
-            big_m = most - linear.leaf_least[leaf]
+            shortfall = rho - self._row(linear.leaves, leaf) - linear.offsets[leaf] + self._margins[leaf]
+            big_m = most - linear.leaf_least[leaf] + self._margins[leaf]
             if math.isinf(big_m):
-                binary = model.addVar(vtype="B")
-                model.addCons(binary >= switch)
-                model.addConsIndicator(shortfall <= 0, binary)
+                model.addConsIndicator(shortfall <= 0, switch)
             elif big_m > 0:
                 model.addCons(shortfall <= big_m * (1 - switch))
         return rho
 
     def _switches(self, ceilings: Floats) -> list[Any]:
         graph, model = self._linear.graph, self._model
-        is_choice = np.zeros(graph.node_count, dtype=bool)
-        is_choice[graph.children[np.repeat(graph.is_max, np.diff(graph.starts))]] = True
         is_shared = np.bincount(graph.children, minlength=graph.node_count) > 1
-        switches = [
-            model.addVar(vtype="B" if binary else "C", ub=float(ceiling >= 0))
-            for binary, ceiling in zip(is_choice, ceilings, strict=True)
-        ]
+        switches = [model.addVar(vtype="B", ub=float(ceiling >= 0)) for ceiling in ceilings]
         model.addCons(switches[-1] == 1)
         for node, is_max in enumerate(graph.is_max, graph.leaf_count):
             children = graph.children_of(node)
+            if is_max:
+                # When to visit a place decides far more than on which side one sample passes an obstacle.
+                for child in children:
+                    model.chgVarBranchPriority(switches[child], len(children))
             for group in [children] if is_max else children[:, None]:
                 surplus = self._scip.quicksum(switches[child] for child in group) - switches[node]
                 # What no other node needs is never on for nothing, which spares the search equal solutions.
