@@ -34,7 +34,7 @@ def prove_impossible(
 
 
 def start_fault(task: Task) -> str | None:
-    """What is wrong with the start whatever the spec: it is outside the limits, or touches the map's obstacles."""
+    """Why the start is wrong whatever the spec: it is outside the limits, or touches the map's walls."""
     robot, world = task.mission.robot, task.mission.map
     for name, value, low, high in zip(robot.model.states, task.start, *task.state_bounds, strict=True):
         if not low - SLACK <= value <= high + SLACK:

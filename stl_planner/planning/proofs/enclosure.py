@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from shapely import Geometry
+from shapely.geometry.base import BaseGeometry
 
 from stl_planner.logic.continuity import Unbroken
 from stl_planner.logic.term import Kind, Term, all_of, along, atom, atoms_of, clauses_of
@@ -22,7 +22,7 @@ from stl_planner.planning.task import Task
 class Pen(NamedTuple):
     """Up to the sample `last`, the robot stays within `area`."""
 
-    area: Geometry
+    area: BaseGeometry
     last: int
     guards: list[Term]
     """The conditions and `along` terms that keep it there."""
@@ -48,7 +48,7 @@ class Enclosure:
         low, high = (bound[robot.position] for bound in task.state_bounds)
         beyond = travel.stray + SLACK
         self._bounds = shapely.box(*np.clip([*(low - beyond), *(high + beyond)], -FAR, FAR))
-        self._areas: dict[frozenset[Term], Geometry] = {}
+        self._areas: dict[frozenset[Term], BaseGeometry] = {}
 
     def pens(self, timeline: Timeline, duties: Duties) -> Iterator[Pen]:
         lasting = {
@@ -71,22 +71,22 @@ class Enclosure:
     def blame(self, pen: Pen, condition: Term) -> str:
         """Why a condition that lies outside `pen` does."""
         mission, shape = self._task.mission, self._places.shape(condition)
+        name = described(condition, mission)
         if pen.locks:
             keys = [described(lock.key, mission) for lock in pen.locks]
             doors = self._names([guard for lock in pen.locks for guard in lock.guards], pen.area)
-            name = described(condition, mission)
             if keys == [name]:
                 return f"{name} lies behind {doors}, which stays shut until {name} is reached"
             return f"{name} lies behind {doors}, and so does the key to it: {listed(keys, 'or')}"
         for guard in pen.guards:
             if distance(shape, self._shape(guard)) > 0:
-                return f"{described(condition, mission)} cannot hold while {described(_condition(guard), mission)} does"
+                return f"{name} cannot hold while {described(_condition(guard), mission)} does"
         others = [part for part in self._parts(pen.guards) if shapely.intersects(part, shape)]
         until = "" if pen.last == self._task.steps else f" until {self._task.times[pen.last]:g} s"
         walls = self._names(pen.guards, *others[:1] or [shape], pen.area) or self._names(pen.guards)
-        return f"{described(condition, mission)} is cut off from the start{until} by {walls}"
+        return f"{name} is cut off from the start{until} by {walls}"
 
-    def _names(self, guards: list[Term], *areas: Geometry) -> str:
+    def _names(self, guards: list[Term], *areas: BaseGeometry) -> str:
         """The things that the guards forbid. Of many, those next to the smallest of the areas."""
         parts = [part for guard in guards for part in atoms_of(guard)]
         if areas:
@@ -96,10 +96,10 @@ class Enclosure:
             parts = [p for p, o in zip(parts, opposites, strict=True) if distance(o, area) <= near] or parts
         return listed(described(atom(part.source, not part.negated), self._task.mission) for part in parts)
 
-    def _shape(self, guard: Term) -> Geometry:
+    def _shape(self, guard: Term) -> BaseGeometry:
         return self._places.shape(_condition(guard))
 
-    def _parts(self, guards: list[Term]) -> list[Geometry]:
+    def _parts(self, guards: list[Term]) -> list[BaseGeometry]:
         # What holds at the samples alone is broken by half a step at most.
         sampled = common([self._shape(guard) for guard in guards if guard.kind is not Kind.ALONG])
         if sampled is not EVERYWHERE:
@@ -107,7 +107,7 @@ class Enclosure:
         unbroken = [self._shape(guard) for guard in guards if guard.kind is Kind.ALONG]
         return list(shapely.get_parts(common([self._bounds, *unbroken, sampled, self.floor])))
 
-    def _area(self, guards: list[Term]) -> Geometry:
+    def _area(self, guards: list[Term]) -> BaseGeometry:
         key = frozenset(guards)
         if key not in self._areas:
             parts = self._parts(guards)
@@ -146,7 +146,7 @@ class Enclosure:
                 return
             locks = shut
 
-    def _may_open(self, lock: Lock, area: Geometry) -> bool:
+    def _may_open(self, lock: Lock, area: BaseGeometry) -> bool:
         key = self._places.shape(lock.key)
         if distance(key, area) <= SLACK:
             return True

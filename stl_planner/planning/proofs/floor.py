@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
-from shapely import Geometry
+from shapely.geometry.base import BaseGeometry
 
 from stl_planner.planning.proofs.places import EVERYWHERE, FAR, SLACK, common
 from stl_planner.world.occupancy import Grid, OccupancyMap
@@ -15,7 +15,7 @@ from stl_planner.world.occupancy import Grid, OccupancyMap
 _MOST_CELLS = 4_000_000
 
 
-def floor_round(world: OccupancyMap, radius: float, start: Geometry) -> Geometry:
+def floor_round(world: OccupancyMap, radius: float, start: BaseGeometry) -> BaseGeometry:
     """A shape that holds every point to which the robot's centre can drive from `start`."""
     parts = []
     for rooms in _rooms(world, radius):
@@ -29,7 +29,7 @@ def _rooms(world: OccupancyMap, radius: float) -> list[shapely.STRtree]:
     return [shapely.STRtree(_faces(grid, radius)) for grid in world.grids]
 
 
-def _faces(grid: Grid, radius: float) -> list[Geometry]:
+def _faces(grid: Grid, radius: float) -> list[BaseGeometry]:
     """The plane, cut along the edges of the cells in which the robot's centre can never be."""
     merge = math.ceil(math.sqrt(grid.blocked.size / _MOST_CELLS))
     blocked = grid.blocked
@@ -47,6 +47,6 @@ def _faces(grid: Grid, radius: float) -> list[Geometry]:
         blocked = distance_transform_edt(~blocked) < reach
     walls = Grid(blocked * np.int8(100), 1.0, (-1.0, -1.0, 0.0), grid.unknown_is_free).walls
     edge = 2 * FAR / (merge * grid.resolution)
-    lines = [*shapely.linestrings(walls), shapely.box(-edge, -edge, edge, edge).exterior]
+    lines = [*np.asarray(shapely.linestrings(walls)), shapely.box(-edge, -edge, edge, edge).exterior]
     faces = shapely.get_parts(shapely.polygonize(lines))
     return list(shapely.transform(faces, lambda points: grid.to_world(points * merge)))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
-from shapely import Geometry
+from shapely.geometry.base import BaseGeometry
 
 from stl_planner.limits import COORDINATE
 from stl_planner.logic.continuity import Unbroken
@@ -30,11 +30,11 @@ class Places:
 
     def __init__(self, mission: Mission, margin: float) -> None:
         self._mission, self._margin = mission, margin
-        self._shapes: dict[tuple[Term, bool], Geometry] = {}
+        self._shapes: dict[tuple[Term, bool], BaseGeometry] = {}
         self._gaps: dict[frozenset[Term], float] = {}
 
-    def shape(self, condition: Term, outer: bool = True) -> Geometry:
-        """A shape that holds all points where `condition` can be true, or if not `outer`, only points where it is."""
+    def shape(self, condition: Term, outer: bool = True) -> BaseGeometry:
+        """All points where `condition` can be true, or if not `outer`, only points where it surely is."""
         if (condition, outer) not in self._shapes:
             if condition.kind is Kind.ATOM:
                 shape = self._atom(condition, outer)
@@ -51,7 +51,7 @@ class Places:
             self._gaps[key] = distance(self.shape(first), self.shape(second))
         return self._gaps[key]
 
-    def _atom(self, atom: Term, outer: bool) -> Geometry:
+    def _atom(self, atom: Term, outer: bool) -> BaseGeometry:
         level = self._margin + (-SLACK if outer else SLACK)
         if isinstance(atom.source, str):
             level = -level - self._mission.robot.radius if atom.negated else level
@@ -60,16 +60,16 @@ class Places:
         return common([_conic(part, level, outer) for part in parts]) if parts else _unknown(outer)
 
 
-def distance(first: Geometry, second: Geometry) -> float:
+def distance(first: BaseGeometry, second: BaseGeometry) -> float:
     return math.inf if first.is_empty or second.is_empty else float(shapely.distance(first, second))
 
 
-def common(shapes: list[Geometry]) -> Geometry:
+def common(shapes: list[BaseGeometry]) -> BaseGeometry:
     bounded = [shape for shape in shapes if shape is not EVERYWHERE]
     return shapely.intersection_all(bounded) if len(bounded) > 1 else [*bounded, EVERYWHERE][0]
 
 
-def grown(shape: Geometry, metres: float) -> Geometry:
+def grown(shape: BaseGeometry, metres: float) -> BaseGeometry:
     """A shape that holds every point within `metres` of `shape`."""
     if shape is EVERYWHERE or metres > COORDINATE:
         return EVERYWHERE
@@ -77,16 +77,16 @@ def grown(shape: Geometry, metres: float) -> Geometry:
     return shapely.buffer(shape, 1.03 * metres + SLACK, quad_segs=8)
 
 
-def _joined(shapes: list[Geometry]) -> Geometry:
+def _joined(shapes: list[BaseGeometry]) -> BaseGeometry:
     return EVERYWHERE if any(shape is EVERYWHERE for shape in shapes) else shapely.union_all(shapes)
 
 
-def _unknown(outer: bool) -> Geometry:
+def _unknown(outer: bool) -> BaseGeometry:
     return EVERYWHERE if outer else NOWHERE
 
 
 @lru_cache(maxsize=1024)
-def _region(region: Region, depth: float, outside: bool, outer: bool) -> Geometry:
+def _region(region: Region, depth: float, outside: bool, outer: bool) -> BaseGeometry:
     """The points at least `depth` inside a region, or with `outside` all the others."""
     if isinstance(region, Circle):
         shape = _disc(region.center, region.radius - depth, outer != outside)
@@ -101,14 +101,14 @@ def _region(region: Region, depth: float, outside: bool, outer: bool) -> Geometr
     return shapely.difference(EVERYWHERE, shape) if outside else shape
 
 
-def _faces(tree: FaceTree | Face, depth: float) -> Geometry:
+def _faces(tree: FaceTree | Face, depth: float) -> BaseGeometry:
     if isinstance(tree, Face):
         return _half_plane(tree.normal_x, tree.normal_y, tree.offset - depth)
     parts = [_faces(part, depth) for part in tree.parts]
     return common(parts) if tree.is_all else _joined(parts)
 
 
-def _half_plane(normal_x: float, normal_y: float, offset: float) -> Geometry:
+def _half_plane(normal_x: float, normal_y: float, offset: float) -> BaseGeometry:
     normal, along = np.array([normal_x, normal_y]), 2 * FAR * np.array([-normal_y, normal_x])
     near, far = -offset * normal, 2 * FAR * normal
     return shapely.intersection(
@@ -116,7 +116,7 @@ def _half_plane(normal_x: float, normal_y: float, offset: float) -> Geometry:
     )
 
 
-def _disc(center: tuple[float, float], radius: float, outer: bool) -> Geometry:
+def _disc(center: tuple[float, float], radius: float, outer: bool) -> BaseGeometry:
     if radius <= 0:
         return NOWHERE
     angles = (np.arange(_SIDES) + 0.5 * outer) * 2 * math.pi / _SIDES
@@ -124,7 +124,7 @@ def _disc(center: tuple[float, float], radius: float, outer: bool) -> Geometry:
     return shapely.polygons(np.array(center) + radius * np.column_stack([np.cos(angles), np.sin(angles)]))
 
 
-def _conic(polynomial: Polynomial, level: float, outer: bool) -> Geometry:
+def _conic(polynomial: Polynomial, level: float, outer: bool) -> BaseGeometry:
     """Where a polynomial is at least `level`, if that is a half-plane, a disc or the outside of one."""
     keys = [(), ("x",), ("y",), ("x", "x"), ("y", "y")]
     constant, x, y, xx, yy = (polynomial.get(key, 0.0) for key in keys)

@@ -71,7 +71,7 @@ def _arithmetic(symbol: str, left: Range, right: Range) -> Range:
 
 @lru_cache(maxsize=1024)
 def ceilings(atom: Term) -> list[Polynomial]:
-    """Polynomials of degree 2 at most whose minimum is a comparison's robustness, or none if it has no such form."""
+    """Polynomials, of degree 2 at most, whose minimum is a comparison's robustness; or none."""
     with np.errstate(all="ignore"):
         found = _ceilings(atom.source, -1.0 if atom.negated else 1.0)
     if not all(np.isfinite(list(part.values())).all() for part in found):

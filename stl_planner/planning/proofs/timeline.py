@@ -19,7 +19,7 @@ _VISITS_A_TERM = 4
 
 @dataclass
 class Duties:
-    """What every plan must do: a term is true at all of its `held` samples, and at one or more of a visit's."""
+    """What every plan must do: a term is true at all its `held` samples, and at one of each visit's."""
 
     held: dict[Term, Bools] = field(default_factory=dict)
     visits: dict[Term, dict[bytes, Bools]] = field(default_factory=dict)

@@ -1,0 +1,76 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stl_planner.errors import MissionError, suggestion
+from stl_planner.resources import config_directory
+
+if TYPE_CHECKING:
+    from stl_planner.mission.mission import Mission
+
+_LARGEST_SEED = 2**32 - 1
+
+
+def add_mission(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mission", metavar="MISSION", help="a mission file, or the name of a bundled example")
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="F.json", help="write the result file")
+    parser.add_argument("--plot", metavar="F", help="draw a picture: .png, .svg, .pdf or an animated .gif")
+
+
+def add_seed(parser: argparse.ArgumentParser, of_what: str) -> None:
+    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help=f"seeds {of_what} (default: 0)")
+
+
+def positive(text: str) -> float:
+    if not 0 < (value := _number(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a finite number above 0, not '{text}'")
+    return value
+
+
+def not_negative(text: str) -> float:
+    if not 0 <= (value := _number(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a finite number, 0 or more, not '{text}'")
+    return value
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _seed(text: str) -> int:
+    if not (text.isdecimal() and len(text) <= 10 and int(text) <= _LARGEST_SEED):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0 to {_LARGEST_SEED}, not '{text}'")
+    return int(text)
+
+
+def mission_path(given: str) -> str:
+    """`given` if there is such a file, or else the bundled example of that name. Raises MissionError."""
+    if (os.path.lexists(given) and not os.path.isdir(given)) or Path(given).name != given:  # noqa: PTH112
+        return given
+    examples = {path.stem: path for path in (config_directory() / "missions").glob("*.yaml")}
+    name = given.removesuffix(".yaml")
+    if name in examples:
+        return str(examples[name])
+    if os.path.lexists(given):
+        return given
+    raise MissionError(f"{given}: there is no such file, nor such an example{suggestion(name, examples)}")
+
+
+def read_mission(given: str) -> Mission:
+    """Raises StlPlannerError."""
+    path = mission_path(given)
+    from stl_planner.mission.mission_file import load_mission
+
+    return load_mission(path)

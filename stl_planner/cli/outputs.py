@@ -1,0 +1,58 @@
+"""What a command leaves behind: its summary, its result file, its picture and its exit code."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from stl_planner.cli import console, interrupt
+from stl_planner.errors import StlPlannerError
+from stl_planner.files import check_writable
+
+if TYPE_CHECKING:
+    from stl_planner.mission.mission import Mission
+    from stl_planner.mission.result import Result
+    from stl_planner.mission.trace import Trace
+
+
+def check_outputs(arguments: argparse.Namespace, **inputs: str) -> None:
+    """Raises StlPlannerError if `--out` or `--plot` cannot be written, or is one of the named input files."""
+    taken = {os.path.realpath(path): f"the {name}" for name, path in inputs.items()}
+    for option, path in (("--out", arguments.out), ("--plot", arguments.plot)):
+        if path is None:
+            continue
+        if not path:
+            raise StlPlannerError(f"{option} needs a file name")
+        if (real := os.path.realpath(path)) in taken:
+            raise StlPlannerError(f"{option} {path} would overwrite {taken[real]}")
+        taken[real] = f"the file of {option}"
+        check_writable(path)
+    if arguments.plot is not None:
+        from stl_planner.report.picture import check_picture_path
+
+        check_picture_path(arguments.plot)
+
+
+def finish(
+    arguments: argparse.Namespace,
+    mission: Mission,
+    result: Result,
+    summary: str,
+    extra: Mapping[str, Any],
+    drawn: Trace | None,
+) -> int:
+    """Prints `summary`, writes the files that were asked for, and returns the exit code."""
+    from stl_planner.mission.result_file import save_result
+    from stl_planner.report.picture import save_picture
+
+    interrupt.check()
+    console.say(summary)
+    if arguments.out is not None:
+        save_result(result, arguments.out, extra)
+        console.note(f"wrote {arguments.out}")
+    if arguments.plot is not None:
+        save_picture(mission, drawn, arguments.plot)
+        console.note(f"wrote {arguments.plot}")
+    return 0 if result.satisfied else 1

@@ -1,0 +1,102 @@
+"""Plan a mission once, or say why it has no plan."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from stl_planner.cli import console, interrupt, options, outputs
+from stl_planner.report.text import number
+
+if TYPE_CHECKING:
+    from stl_planner.mission.mission import Mission
+    from stl_planner.mission.result import Result
+
+_DIAGNOSIS_SECONDS = 10.0
+_PROGRESS_SECONDS = 1.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_mission(parser)
+    options.add_outputs(parser)
+    parser.add_argument("--method", default="auto", metavar="M", help="auto (default), exact, smooth or micp")
+    parser.add_argument(
+        "--time-limit",
+        type=options.positive,
+        metavar="S",
+        help="seconds for the search; if it fails, as many again (10 at most) go to finding out why",
+    )
+    options.add_seed(parser, "the search")
+    parser.add_argument("--guess", metavar="FILE", help="start from this result file, CSV file or bag")
+    parser.add_argument(
+        "--k", type=options.positive, default=25.0, help="the sharpness of --method smooth (default: 25)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission))
+    mission = options.read_mission(arguments.mission)
+    from stl_planner.mission.trace_file import load_trace
+    from stl_planner.planning.planner import Planner
+    from stl_planner.report.breakdown import explain
+
+    planner = Planner(mission, arguments.method, k=arguments.k)
+    guess = None if arguments.guess is None else load_trace(arguments.guess, mission)
+    with interrupt.deferred():
+        result = planner.plan(
+            guess=guess,
+            time_limit=arguments.time_limit,
+            seed=arguments.seed,
+            on_plan=_progress(),
+            cancelled=interrupt.has_happened,
+        )
+    if result.trace is None or not result.satisfied:
+        return _fail(arguments, mission, result)
+    breakdown = explain(mission, result.trace)
+    gap = "" if result.gap is None else f", gap {result.gap:.2%}"
+    cost = (
+        f"Objective {number(result.objective or 0.0)}{gap}, by {result.method} in {result.solve_time:.2f} s."
+    )
+    summary = f"{mission.name}: {breakdown}\n{cost}"
+    return outputs.finish(
+        arguments, mission, result, summary, {"breakdown": breakdown.as_dict()}, result.trace
+    )
+
+
+def _progress() -> Callable[[Result], None]:
+    last = 0.0
+
+    def show(result: Result) -> None:
+        nonlocal last
+        if result.solve_time - last >= _PROGRESS_SECONDS:
+            last = result.solve_time
+            console.note(f"{last:.1f} s: a verified plan with objective {number(result.objective or 0.0)}")
+
+    return show
+
+
+def _fail(arguments: argparse.Namespace, mission: Mission, result: Result) -> int:
+    from stl_planner.mission.result import Status
+    from stl_planner.report.diagnosis import diagnose
+
+    time_limit = min(arguments.time_limit or _DIAGNOSIS_SECONDS, _DIAGNOSIS_SECONDS)
+    console.note(f"no plan after {result.solve_time:.2f} s; finding out why, for up to {time_limit:g} s")
+    with interrupt.deferred():
+        diagnosis = diagnose(mission, time_limit=time_limit, cancelled=interrupt.has_happened)
+    if diagnosis.proven:
+        result = replace(result, status=Status.INFEASIBLE, message=diagnosis.reason)
+    elif result.status is Status.INFEASIBLE:
+        # The planner's proof stands for the whole mission, though perhaps not for the clauses named.
+        diagnosis = replace(diagnosis, reason=f"{diagnosis.reason}. The mission as a whole has none")
+    headline = (
+        "infeasible: no plan exists" if result.status is Status.INFEASIBLE else "not_found: no plan was found"
+    )
+    lines = [f"{mission.name}: {headline}"]
+    if not diagnosis.proven:
+        lines.append(f"Method {result.method}: {result.message}.")
+    lines.append(str(diagnosis))
+    return outputs.finish(
+        arguments, mission, result, "\n".join(lines), {"diagnosis": diagnosis.as_dict()}, None
+    )

@@ -1,0 +1,55 @@
+"""A sheet as an animated GIF. The still parts are drawn once, and the colours are chosen once."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from stl_planner.report.drawing.drive import Trail
+from stl_planner.report.drawing.sheet import Sheet
+from stl_planner.report.drawing.style import INK, SMALL
+
+_FRAMES = 72
+_FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 80, 2000
+
+
+def save_film(sheet: Sheet, path: Path) -> None:
+    if sheet.trail is None:
+        sheet.canvas.draw()
+        _snapshot(sheet).save(path, "GIF")
+    else:
+        _save_frames(sheet, sheet.trail, path)
+
+
+def _snapshot(sheet: Sheet) -> Image.Image:
+    return Image.fromarray(np.asarray(sheet.canvas.buffer_rgba())).convert("RGB")
+
+
+def _save_frames(sheet: Sheet, trail: Trail, path: Path) -> None:
+    axes, canvas = sheet.world_axes, sheet.canvas
+    cursors = [panel.axvline(0, color=INK, linewidth=0.7) for panel in sheet.time_axes]
+    names = list(axes.texts)
+    clock = axes.annotate("", (1, 1), (0, 5), "axes fraction", "offset points", ha="right", size=SMALL)
+    moving = [*trail.moving, *names, *cursors, clock]
+    for artist in moving:
+        artist.set_animated(True)
+    canvas.draw()
+    still = canvas.copy_from_bbox(sheet.figure.bbox)
+
+    def frame(time: float) -> Image.Image:
+        canvas.restore_region(still)
+        trail.show(time)
+        clock.set_text(f"{time:.1f} s")
+        for cursor in cursors:
+            cursor.set_xdata([time, time])
+        for artist in moving:
+            sheet.figure.draw_artist(artist)
+        return _snapshot(sheet)
+
+    palette = frame(trail.drive.duration).quantize(255, Image.Quantize.MEDIANCUT)
+    times = np.unique(np.linspace(0, trail.drive.duration, _FRAMES))
+    first, *others = [frame(time).quantize(palette=palette, dither=Image.Dither.NONE) for time in times]
+    lengths = [_FRAME_MILLISECONDS] * len(others) + [_LAST_FRAME_MILLISECONDS]
+    first.save(path, "GIF", save_all=True, append_images=others, duration=lengths, loop=0, optimize=False)

@@ -1,0 +1,27 @@
+"""Users' names and our numbers, as they are safe and easy to read in a terminal or a picture."""
+
+from __future__ import annotations
+
+import math
+
+
+def printable(text: str) -> str:
+    """`text` with control characters other than line feeds spelt out, so that they steer no terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def one_line(text: str, width: int) -> str:
+    """`text`, printable and cut to `width` characters."""
+    line = printable(" ".join(text.split()))
+    return line if len(line) <= width else line[: width - 3].rstrip() + "..."
+
+
+def seconds(time: float) -> str:
+    return f"{round(time, 3):.10g} s"
+
+
+def number(value: float) -> str:
+    """Three decimals, unless that would hide a small value's sign."""
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    return f"{value + 0.0:.3f}" if value == 0 or 5e-4 <= abs(value) < 1e6 else f"{value:.1e}"

@@ -1,0 +1,91 @@
+"""The time windows that a spec's formulas hold, and copies of a formula with some of them changed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from stl_planner.logic import formula as stl
+from stl_planner.logic.formula import Formula, Interval
+from stl_planner.logic.resolve import Resolver
+from stl_planner.mission.mission import Mission
+
+Timed = stl.Always | stl.Eventually | stl.Until
+Changes = Mapping[int, Interval | None]
+"""By a subformula's `id`: its new interval, or None to leave it out of its `and`."""
+
+
+class Window(NamedTuple):
+    """A temporal operator in its place."""
+
+    node: Timed
+    is_deadline: bool
+    """Whether it asks for one instant of its interval, not for all: `not always` does too."""
+    within: tuple[Timed, ...]
+    """The temporal operators round it, the outermost first."""
+
+
+def windows_of(formula: Formula, negated: bool = False, within: tuple[Timed, ...] = ()) -> Iterator[Window]:
+    """Each temporal operator, before those inside it."""
+    if isinstance(formula, Timed):
+        yield Window(formula, isinstance(formula, stl.Always) == negated, within)
+        within = (*within, formula)
+    for index, operand in enumerate(formula.operands):
+        flips = isinstance(formula, stl.Not) or (isinstance(formula, stl.Implies) and index == 0)
+        yield from windows_of(operand, negated != flips, within)
+
+
+def reach_of(formula: Formula, mission: Mission) -> int:
+    """How many steps ahead a formula looks."""
+    resolver = resolver_of(mission)
+    resolver.resolve(formula)
+    return resolver.reach(formula)
+
+
+def resolver_of(mission: Mission) -> Resolver:
+    return Resolver(mission.dt, mission.robot.variables, mission.regions, mission.predicates)
+
+
+def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
+    """An outermost operator's interval, with an open end set to where a horizon in seconds puts it."""
+    if math.isfinite(node.interval.end):
+        return node.interval
+    end = horizon - mission.dt * max(reach_of(operand, mission) for operand in node.operands)
+    return Interval(node.interval.start, max(node.interval.start, round(end, 9)))
+
+
+def spelt_out(formula: Formula, mission: Mission) -> Formula:
+    """`formula` with the definition in place of each named predicate that holds a window."""
+    if isinstance(formula, stl.Name) and formula.name in mission.predicates:
+        definition = mission.predicates[formula.name]
+        is_timed = reach_of(definition, mission) > 0 or any(windows_of(definition))
+        return spelt_out(definition, mission) if is_timed else formula
+    return _with_operands(formula, [spelt_out(operand, mission) for operand in formula.operands])
+
+
+def edited(formula: Formula, changes: Changes) -> Formula | None:
+    """`formula` with `changes` made, or None if nothing is left of it."""
+    interval = changes.get(id(formula))
+    if id(formula) in changes and interval is None:
+        return None
+    operands = [new for operand in formula.operands if (new := edited(operand, changes)) is not None]
+    if len(operands) < len(formula.operands):
+        if not isinstance(formula, stl.And) or not operands:
+            return None
+        if len(operands) == 1:
+            return operands[0]
+    formula = _with_operands(formula, operands)
+    if interval is not None and isinstance(formula, Timed):
+        return replace(formula, interval=interval, source=None)
+    return formula
+
+
+def _with_operands(formula: Formula, operands: list[Formula]) -> Formula:
+    if list(map(id, operands)) == list(map(id, formula.operands)):
+        return formula
+    if isinstance(formula, stl.And | stl.Or):
+        return type(formula)(tuple(operands))
+    head = [formula.interval] if isinstance(formula, Timed) else []
+    return type(formula)(*head, *operands)
