@@ -76,18 +76,23 @@ def _encoding_of(data: bytes) -> str:
 
 def check_writable(path: PathLike) -> None:
     """Raises StlPlannerError if `path` plainly cannot be written. Call it before long work."""
+    try:
+        cause = _obstacle(path)
+    except (OSError, ValueError) as failure:
+        cause = reason_of(failure)
+    if cause:
+        raise StlPlannerError(f"{path}: cannot be written: {cause}")
+
+
+def _obstacle(path: PathLike) -> str:
     target = Path(os.path.realpath(path))
     if target.is_dir():
-        cause = "it is a folder"
-    elif not target.parent.is_dir():
-        cause = f"there is no folder {target.parent}"
-    elif target.exists() and not os.access(target, os.W_OK):
-        cause = "it is read-only"
-    elif not _is_stream(path) and not os.access(target.parent, os.W_OK):
-        cause = f"the folder {target.parent} is read-only"
-    else:
-        return
-    raise StlPlannerError(f"{path}: cannot be written: {cause}")
+        return "it is a folder"
+    if not target.parent.is_dir():
+        return f"there is no folder {target.parent}"
+    if target.exists() and not os.access(target, os.W_OK):
+        return "it is read-only"
+    return "" if _is_stream(path) or os.access(target.parent, os.W_OK) else "its folder is read-only"
 
 
 @contextmanager
@@ -102,7 +107,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         check_writable(path)
         target, is_stream = Path(os.path.realpath(path)), _is_stream(path)
         folder = Path(tempfile.gettempdir()) if is_stream else target.parent
-        scratch = folder / f".{secrets.token_hex(8)}.part{Path(path).suffix}"
+        scratch = folder / f".part-{secrets.token_hex(8)}{Path(path).suffix}"
         scratch.touch(exist_ok=False)
         if target.is_file():
             shutil.copymode(target, scratch)

@@ -247,6 +247,10 @@ def _syntax_error(document: Document, failure: yaml.MarkedYAMLError) -> StlPlann
     problem, context = failure.problem or "", failure.context or ""
     if re.match(r" *\t", line) or "tab" in problem or document.text[offset : offset + 1] == "\t":
         return document.error("YAML does not allow a tab here; use spaces", offset)
+    if "nesting depth" in problem:
+        return document.error(f"nested more than {limits.YAML_NESTING} deep", offset, LimitError)
+    if "mapping values" in problem and line.count(":") > 1:
+        return document.error(f"YAML reads the second ':' as the end of a key; {_QUOTE_IT}", offset)
     if "tag" in context + problem:
         return document.error(f"YAML reads a leading '!' as a tag; {_QUOTE_IT}", offset)
     if "flow" in context or "quoted" in context:

@@ -1,4 +1,4 @@
-"""`safety: continuous`: what must hold at two consecutive samples is also asked of the motion between them."""
+"""`safety: continuous`: what must hold at two consecutive samples is asked of the motion between them."""
 
 from __future__ import annotations
 
@@ -80,13 +80,12 @@ def _between(term: Term, done: dict[Term, Term], between: dict[Term, Term]) -> T
 def _until(term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[str]) -> Term:
     written = term.operands[0]
     left, right = done[written], done[term.operands[1]]
-    implied = [
+    moving = set(clauses_of(motion))
+    implied = {
         clause
         for clause in clauses_of(left)
-        if clause.is_instant
-        and along(clause) in clauses_of(motion)
-        and variables_of(clause).isdisjoint(inputs)
-    ]
+        if clause.is_instant and along(clause) in moving and variables_of(clause).isdisjoint(inputs)
+    }
     step = all_of(motion, later(1, all_of(*[clause for clause in clauses_of(left) if clause not in implied])))
     vetoes = [atom(Unbroken(part.operands[0])) for part in clauses_of(motion) if part.kind is Kind.ALONG]
     last = None if term.last is None else term.last - 1

@@ -216,7 +216,7 @@ class Call(Expression):
 
 @dataclass(frozen=True)
 class Custom(Expression):
-    """A user's smooth Python function. Its parameters name the variables, and it is called on CasADi symbols."""
+    """A user's smooth function, called on CasADi symbols. Its parameters name the variables."""
 
     function: Callable[..., Symbolic]
     parameters: tuple[str, ...] = field(init=False, compare=False)

@@ -207,6 +207,8 @@ class _Parser:
         self.expect("]", "']'")
         # As in RTAMT, a unit on one bound serves for both.
         first, last = _UNITS[start_unit or end_unit or "s"], _UNITS[end_unit or start_unit or "s"]
+        if end < math.inf == end * last[0]:
+            raise self.error("the interval's end is too large", bracket.start)
         try:
             return Interval(start * first[0] / first[1], end * last[0] / last[1])
         except SpecError as error:

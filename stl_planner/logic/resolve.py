@@ -117,7 +117,7 @@ class Resolver:
         margin = formula.margin
         for name in sorted(margin.variables - set(self._variables)):
             raise formula.error(
-                f"the robot has no state or input '{name}'{suggestion(name, self._variables)}"
+                f"the robot has no state or input '{name[:60]}'{suggestion(name, self._variables)}"
             )
         return atom(margin, negated)
 
@@ -131,7 +131,7 @@ class Resolver:
             if name in self._variables:
                 raise formula.error(f"'{name}' is a number, not a condition; compare it with <= or >=")
             hint = suggestion(name, [*self._regions, *self._predicates])
-            raise formula.error(f"unknown region or predicate '{name}'{hint}")
+            raise formula.error(f"unknown region or predicate '{name[:60]}'{hint}")
         self._open_predicates.append(name)
         term = self.resolve(self._predicates[name], negated)
         self._open_predicates.pop()

@@ -19,7 +19,8 @@ from stl_planner.mission.bag_topics import assign_topics
 ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock")
 """The planner's inputs. The roles `tf` and `tf_static` are read only when asked for."""
 _OWN_TYPES = {
-    "Region": "string name\nuint8 shape\ngeometry_msgs/Point[] points\nfloat64 radius",
+    "Region": "uint8 CIRCLE=0\nuint8 BOX=1\nuint8 POLYGON=2\n"
+    "string name\nuint8 shape\ngeometry_msgs/Point[] points\nfloat64 radius",
     "Predicate": "string name\nstring expression",
     "Spec": "string id\nstring formula\nRegion[] regions\nPredicate[] predicates\nfloat64 horizon",
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from os.path import commonprefix
+from itertools import takewhile
 
 from stl_planner.errors import TraceError, suggestion
 
@@ -87,7 +87,8 @@ def _is_foreign(topic: str, state: str, present: Mapping[str, str]) -> bool:
     """Whether `topic` lies in the namespace of another robot than the one whose state is on `state`."""
 
     def shared(other: str) -> int:
-        return len(commonprefix([topic.strip("/").split("/")[:-1], other.strip("/").split("/")[:-1]]))
+        levels = zip(topic.strip("/").split("/")[:-1], other.strip("/").split("/")[:-1], strict=False)
+        return len(list(takewhile(lambda pair: pair[0] == pair[1], levels)))
 
     others = [other for other, kind in present.items() if kind == present.get(state) and other != topic]
     return any(shared(other) > shared(state) for other in others)

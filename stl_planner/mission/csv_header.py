@@ -47,13 +47,14 @@ _METRES = {
 }
 _RADIANS = {"rad": 1.0, "radians": 1.0, **dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)}
 _SPEEDS = {f"{unit}/s": size for unit, size in _METRES.items()} | {"mps": 1.0, "km/h": 1 / 3.6}
+_ACCELERATIONS = {f"{unit}/s2": size for unit, size in _METRES.items()}
 _UNITS = {
     TIME: _SECONDS,
     **dict.fromkeys(("x", "y"), _METRES),
     "theta": _RADIANS,
     "omega": {f"{unit}/s": size for unit, size in _RADIANS.items()} | {"1/s": 1.0},
     **dict.fromkeys(("v", "vx", "vy"), _SPEEDS),
-    **dict.fromkeys(("ax", "ay"), {f"{unit}/s2": size for unit, size in _METRES.items()}),
+    **dict.fromkeys(("ax", "ay"), _ACCELERATIONS),
 }
 
 

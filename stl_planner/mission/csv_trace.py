@@ -48,9 +48,7 @@ def read_csv_series(text: str, origin: str, robot: Robot) -> tuple[Floats, dict[
             raise table.error(f"{name} is empty", table.lines[int(np.argmax(np.isnan(column)))])
     times = series.pop(TIME)
     if np.abs(times).max() > _LATEST_SECONDS:
-        cause = (
-            f"the time {times.max():g} is too large for seconds; give its unit in the header, as in 't [ns]'"
-        )
+        cause = f"the time {times.max():g} is too large for seconds; name its unit, as in 't [ns]'"
         raise table.error(cause, table.lines[int(np.argmax(np.abs(times)))])
     for row in np.flatnonzero(np.diff(times) <= 0):
         cause = "repeats that of" if times[row + 1] == times[row] else "is earlier than that of"

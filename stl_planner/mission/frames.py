@@ -93,7 +93,7 @@ class FrameTracker:
         if frame not in self._transforms:
             raise FrameError(
                 f"the robot's state is in the frame '{frame}' and the mission in '{self.mission_frame}', and "
-                f"no transform or localisation relates them; provide one, or set 'frame: {frame}' in the mission"
+                f"no transform or localisation relates them; provide one, or plan with 'frame: {frame}'"
             )
         pose = self._transforms[frame].compose(measurement.pose)
         return replace(measurement, frame=self.mission_frame, pose=pose)

@@ -31,7 +31,7 @@ def seconds_of(stamp: Any) -> float:
 
 
 def measurement_of(message: Any) -> Measurement:
-    """From an Odometry, a PoseStamped or a PoseWithCovarianceStamped. Raises TraceError if it is not finite."""
+    """From an Odometry, a PoseStamped or a PoseWithCovarianceStamped. Raises TraceError unless finite."""
     pose = getattr(message.pose, "pose", message.pose)
     twist = None
     if hasattr(message, "twist"):

@@ -76,6 +76,7 @@ class Mission:
         for both in places.keys() & conditions.keys():
             with _Place("predicates", both):
                 raise MissionError(f"'{both}' names both a region and a predicate")
+        _check_length(conditions)
         conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
@@ -192,6 +193,15 @@ def _by_name(given: Mapping[str, Any], key: str) -> dict[str, Any]:
     if len(named) < len(given):
         raise MissionError("two regions or predicates have the same name, apart from how an accent is stored")
     return named
+
+
+def _check_length(predicates: Mapping[str, Formula | str]) -> None:
+    length = sum(len(text) for text in predicates.values() if isinstance(text, str))
+    if length > limits.SPEC_CHARACTERS:
+        with _Place("predicates"):
+            raise LimitError(
+                f"the predicates have {length:,} characters in all; the limit is {limits.SPEC_CHARACTERS:,}"
+            )
 
 
 def _check_times(dt: float, horizon: float | None, lookahead: float | None) -> None:

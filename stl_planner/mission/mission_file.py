@@ -24,7 +24,7 @@ _KEYS = (
     *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "map", "keepout"),
     *("robot", "regions", "predicates", "cost", "spec"),
 )
-_STARTS_AS_YAML = re.compile(r"""---|%YAML|\{|["']?[\w -]+["']?[ \t]*:""")
+_STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:""")
 
 
 def load_mission(path: PathLike, *, require_spec: bool = True) -> Mission:

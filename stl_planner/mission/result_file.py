@@ -26,7 +26,7 @@ _WORDS = ("method", "message")
 def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None = None) -> None:
     """Writes atomically. `extra` adds keys, and may not replace any. Raises StlPlannerError."""
     summary = {name: getattr(result, name) for name in ("status", *_NUMBERS, *_WORDS)}
-    series = {
+    series: dict[str, Any] = {
         "times": [] if result.times is None else result.times,
         "states": result.states,
         "inputs": result.inputs,

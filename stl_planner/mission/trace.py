@@ -15,7 +15,7 @@ from stl_planner.robots.robot import Robot
 
 @dataclass(frozen=True, init=False, eq=False)
 class Trace:
-    """Series by name, at rising `times` in seconds. An input is held until the next time. Raises TraceError."""
+    """Series by name, at rising `times` in seconds. An input holds until the next. Raises TraceError."""
 
     times: Floats
     states: dict[str, Floats]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +81,10 @@ def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, 
 
 
 def _is_bag(path: Path) -> bool:
-    return path.is_dir() or path.suffix.lower() in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
+    with suppress(OSError):
+        if path.is_dir():
+            return True
+    return path.suffix.lower() in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
 
 
 def _is_explained(angle: str, times: Floats, series: dict[str, Floats]) -> bool:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +29,7 @@ _TRUTHS = {
     "off": False,
     "on": True,
 }
-_FORMATS = {
+_FORMATS: dict[bytes, Callable[[IO[bytes]], Image.Image]] = {
     b"P": PpmImagePlugin.PpmImageFile,
     b"\x89": PngImagePlugin.PngImageFile,
     b"B": BmpImagePlugin.BmpImageFile,

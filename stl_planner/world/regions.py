@@ -43,7 +43,7 @@ class Region:
         raise NotImplementedError
 
     def least_between(self, start: Floats, end: Floats, outside: bool) -> Floats:
-        """A lower bound on the robustness (negated if `outside`) along straight lines, given as (2, n) ends."""
+        """A lower bound on the robustness (negated if `outside`) along lines, given as (2, n) ends."""
         raise NotImplementedError
 
 
@@ -79,7 +79,7 @@ class Circle(Region):
 
 
 class Faceted(Region):
-    """A region bounded by straight faces, whose robustness is a tree of minima and maxima of their distances."""
+    """A region with straight faces. Its robustness is a tree of minima and maxima of their distances."""
 
     @cached_property
     def faces(self) -> FaceTree:

@@ -1,0 +1,1 @@
+"""The tests. This file keeps the standard library's `test` package from hiding `test.support`."""
