@@ -10,6 +10,7 @@ from stl_planner.logic.term import (
     UNIVERSAL,
     Kind,
     Term,
+    atoms_of,
     constant,
     is_leaf,
     junction,
@@ -30,6 +31,12 @@ def advance(root: Term, truth: Callable[[Term], bool], steps_left: float) -> Ter
     `steps_left` counts from this sample to the horizon, and may be infinite.
     """
     return _expand(root, truth, steps_left, shift=1)
+
+
+def goal_atoms(root: Term) -> set[Term]:
+    """The atoms that an `eventually` or an `until` asks the robot to bring about."""
+    goals = [term.operands[-1] for term in walk(root, is_leaf) if term.kind in (Kind.EVENTUALLY, Kind.UNTIL)]
+    return {atom for goal in goals for atom in atoms_of(goal)}
 
 
 def _expand(root: Term, truth: Callable[[Term], bool | None], steps_left: float, shift: int) -> Term:

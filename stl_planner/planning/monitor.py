@@ -62,13 +62,20 @@ class Monitor:
                     signal[len(least) - 1] = np.nan
             elif isinstance(leaf.source, Unbroken):
                 on_the_way = self.signal(along(leaf.source.condition), 0.0)[: self.known - 1]
-                at_the_end = self._instant(leaf.source.condition, self.samples)[1:]
+                at_the_end = self.at_samples(leaf.source.condition)[1:]
                 signal[: self.known - 1] = np.where((at_the_end >= 0) & (on_the_way < 0), on_the_way, np.inf)
             else:
                 signal[: self.known] = self.mission.atom_robustness(leaf, self.samples)
                 matters_below = math.inf
             self._signals[leaf] = (matters_below, signal)
         return self._signals[leaf][1]
+
+    def at_samples(self, condition: Term) -> Floats:
+        """The robustness of a term that one sample decides, at the samples that the trace covers."""
+        atoms = [term for term in walk(condition) if term.kind is Kind.ATOM]
+        return _combined(
+            condition, {atom: self.mission.atom_robustness(atom, self.samples) for atom in atoms}
+        )
 
     def clearance(self) -> tuple[float, float]:
         """The least gap between the robot's disc and the map's blocked cells, and when it is (first, if < 0)."""
@@ -131,10 +138,6 @@ class Monitor:
         cuts = start + length * np.arange(parts + 1) / parts
         entry, step = np.repeat(pieces.entry[chosen], parts), np.repeat(pieces.step[chosen], parts)
         return self._measured(cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), entry, step)
-
-    def _instant(self, condition: Term, values: dict[str, Floats]) -> Floats:
-        atoms = {t: self.mission.atom_robustness(t, values) for t in walk(condition) if t.kind is Kind.ATOM}
-        return _combined(condition, atoms)
 
     def _bounds(self, condition: Term, pieces: _Pieces) -> tuple[Floats, Floats]:
         """On each piece: a value that the condition stays above, and one that it reaches."""

@@ -67,6 +67,10 @@ class Stage:
             dict.fromkeys(corners + [a for term in self._lowered.values() for a in atoms_of(term)])
         )
         self.probes: list[Probe] = [term.source for term in self.atoms]
+        self.reads_state_alone = np.array(
+            [p.phase is Phase.SAMPLE and p.variables.isdisjoint(robot.model.inputs) for p in self.probes],
+            dtype=bool,
+        )
         self.hull = np.arange(len(corners)).reshape(-1, 2)
         self._variables, self._duration = ca.SX.sym("z", len(robot.variables)), ca.SX.sym("h")
         step = _Step(robot, self._variables, self._duration)

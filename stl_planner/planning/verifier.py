@@ -34,6 +34,7 @@ class Verdict:
     clearance: float = math.inf
     """The least gap, in metres, between the robot's disc and the map."""
     fault: str = ""
+    monitor: Monitor | None = None
 
     @property
     def satisfied(self) -> bool:
@@ -104,4 +105,4 @@ def _judge(monitor: Monitor, term: Term, trace: Trace, endless: bool) -> Verdict
     still_open = endless and any(c.kind is Kind.ALWAYS and c.last is None for c in clauses_of(term))
     if least < 0 or still_open:
         return Verdict(Status.UNDECIDED, most, trace, clearance, "the trace ends before the spec is decided")
-    return Verdict(Status.SATISFIED, least, trace, clearance)
+    return Verdict(Status.SATISFIED, least, trace, clearance, monitor=monitor)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import casadi as ca
@@ -37,14 +38,19 @@ class Dynamics:
 
     def roll_out(self, start: Floats, inputs: Floats, durations: Floats) -> Floats:
         """The states from `start` on, one more than there are `durations`."""
+        rows = np.ascontiguousarray(inputs, dtype=float)
+        return self.drive(start, lambda step, _: rows[step], durations)
+
+    def drive(self, start: Floats, steer: Callable[[int, Floats], Floats], durations: Floats) -> Floats:
+        """As `roll_out`, with each step's input chosen from the step's number and state."""
         states = np.empty((len(durations) + 1, len(start)))
         states[0] = start
-        inputs = np.ascontiguousarray(inputs, dtype=float)
         spans = np.array(durations, dtype=float)[:, None]
         buffer, run = self._batched.function.buffer()
         for step, span in enumerate(spans):
+            control = steer(step, states[step])
             buffer.set_arg(0, states[step].data)
-            buffer.set_arg(1, inputs[step].data)
+            buffer.set_arg(1, control.data)
             buffer.set_arg(2, span.data)
             buffer.set_res(0, states[step + 1].data)
             run()

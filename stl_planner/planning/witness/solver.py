@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.planning.corridor import Corridor
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.stage import Evaluation, Stage
@@ -44,6 +44,8 @@ class Solution:
     duals: Duals
     binding: Ints
     """The witness's leaves that hold the solution back."""
+    standing_charge: float
+    """The part of the merit that is the price of tight spots."""
 
     @property
     def looks_feasible(self) -> bool:
@@ -69,6 +71,8 @@ class WitnessSolver:
         self._future = future
         self.samples = task.steps + 1 - (0 if future is None else len(future))
         self._durations = task.durations[: self.samples]
+        # A short first step costs in proportion, or its input would be slighted for doing so little.
+        self._shares = (self._durations / task.mission.dt)[:, None]
         self._states, self._width = len(task.start), len(robot.variables)
         self._position = robot.position
         self._is_angle = np.array([name in robot.model.angles for name in robot.variables])
@@ -77,7 +81,11 @@ class WitnessSolver:
         self._corridor = Corridor(task.mission.map, robot.radius) if task.mission.map else None
         self._lower, self._upper = robot.bounds
         self._limits = self._state_limits()
+        self._is_free = self._free_leaves()
         self._constant_slopes: Evaluation | None = None
+
+    def effort(self, variables: Floats) -> float:
+        return float(np.sum(variables @ self.task.mission.objective.matrix * variables * self._shares))
 
     def table(self, variables: Floats) -> Floats:
         return self.stage.evaluate(variables, self._durations).table
@@ -88,7 +96,7 @@ class WitnessSolver:
             return self.graph.leaf_step, self.graph.robustness(table)
         values = self.graph.evaluate(table if self._future is None else np.vstack([table, self._future]))
         leaves = self.graph.witness(values)
-        return leaves[self.graph.leaf_step[leaves] < self.samples], float(values[-1])
+        return leaves[self._is_free[leaves]], float(values[-1])
 
     def solve(
         self,
@@ -127,11 +135,7 @@ class WitnessSolver:
                 leaves = self.witness(point.extended[:, self._width :])[0]
             rows = self._rows(point, leaves)
             solution = self._solution(point, rows, duals, binding)
-            size = (
-                self.task.mission.objective.effort(point.variables)
-                + 0.1 * abs(solution.merit)
-                + 1e-3 * self._scale
-            )
+            size = self.effort(point.variables) + 0.1 * abs(solution.merit) + 1e-3 * self._scale
             is_settled = iteration + 1 >= held and self.includes(leaves, binding)
             is_exact = self.stage.is_linear and self._corridor is None and length == 1
             is_flat = gain < tolerance * max(size, self.margins.violation_price * solution.violation * 10)
@@ -151,6 +155,13 @@ class WitnessSolver:
         present = np.zeros(self.graph.leaf_count, dtype=bool)
         present[leaves] = True
         return bool(present[others].all())
+
+    def _free_leaves(self) -> Bools:
+        """Where the robot is now is data: a tight spot there must not cap the margin of all that follows."""
+        is_free = self.graph.leaf_step < self.samples
+        if self.task.start_is_measured:
+            is_free &= (self.graph.leaf_step > 0) | ~self.stage.reads_state_alone[self.graph.leaf_atom]
+        return is_free
 
     def _state_limits(self) -> list[Rows]:
         """Bounds on the position become elastic rows, since momentum can make them impossible to keep."""
@@ -191,7 +202,7 @@ class WitnessSolver:
             slopes = Evaluation(dynamics, np.concatenate([identity, probes], axis=1))
             self._constant_slopes = slopes if self.stage.is_linear else None
         cost = 2 * self.task.mission.objective.matrix
-        hessians = np.broadcast_to(cost, (self.samples, width, width))
+        hessians = self._shares[:, :, None] * cost
         lower, upper = self._lower - variables, self._upper - variables
         if self.stage.is_linear:
             damping = damping if damping > 100 else 1e-9
@@ -203,11 +214,10 @@ class WitnessSolver:
             lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
         if self._future is not None:
             # The window's end must stay where the rest of the plan takes over.
-            hessians = hessians.copy()
             hessians[-1, self._position, self._position] += 1e4 * self._scale
         hessians = hessians + damping * self._scale * np.eye(width)
         return Linearisation(
-            hessians, variables @ cost, slopes.after, point.defects, lower, upper
+            hessians, variables @ cost * self._shares, slopes.after, point.defects, lower, upper
         ), slopes.table
 
     def _convex(self, hessians: Floats) -> Floats:
@@ -246,7 +256,7 @@ class WitnessSolver:
         self, point: _Point, rows: Rows, slopes: Floats, step: Step
     ) -> tuple[_Point, float, float, float]:
         """Backtracks along a step. Gives the new point, the step's length, and its promised gain and merit."""
-        margins, objective = self.margins, self.task.mission.objective
+        margins = self.margins
         # Penalties just above the multipliers accept the long steps that the full prices would refuse.
         defect_prices = 1.1 * np.abs(step.costates[:-1]) + 0.01 * self._scale
         row_prices = np.bincount(rows.step, step.multipliers, self.samples)
@@ -257,7 +267,7 @@ class WitnessSolver:
         ) -> float:
             price, violations = margins.price(rows, values, self.samples)
             penalty = np.sum(prices * violations) + np.sum(defect_prices * np.abs(defects))
-            return objective.effort(variables) + price + float(penalty)
+            return self.effort(variables) + price + float(penalty)
 
         values = rows.values(point.extended)
         before = merit(point.variables, values, point.defects, row_prices)
@@ -277,11 +287,13 @@ class WitnessSolver:
         return moved, length, abs(before - hoped), hoped
 
     def _solution(self, point: _Point, rows: Rows, duals: Duals, binding: Ints) -> Solution:
-        price, violations = self.margins.price(rows, rows.values(point.extended), self.samples)
+        values = rows.values(point.extended)
+        price, violations = self.margins.price(rows, values, self.samples)
         violation, defect = float(violations.sum()), float(np.abs(point.defects).max())
-        merit = self.task.mission.objective.effort(point.variables) + price
+        merit = self.effort(point.variables) + price
         # Small gaps are charged what closing them will cost, so that they do not hide a better solution.
         merit += float(np.sum(duals.costates[:-1] * point.defects))
         merit += self.margins.violation_price * (max(violation - 1e-3, 0.0) + max(defect - 1e-2, 0.0))
         merit += min(violation, 1e-3) * float(np.abs(duals.weights).max())
-        return Solution(point.variables, merit, violation, defect, duals, binding)
+        charge = price + self.margins.alpha * self.margins.robustness(rows, values)
+        return Solution(point.variables, merit, violation, defect, duals, binding, charge)

@@ -1,0 +1,198 @@
+"""The verifier for a trace that is still being measured. It keeps what is left to do, not the trace.
+
+Each stretch is judged in the world as it then was, so regions and maps can change without rewriting history.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.logic.continuity import Unbroken
+from stl_planner.logic.progression import advance, goal_atoms, settle
+from stl_planner.logic.semantics import signals
+from stl_planner.logic.term import (
+    FALSE,
+    TRUE,
+    Kind,
+    Term,
+    all_of,
+    along,
+    clauses_of,
+    is_leaf,
+    variables_of,
+    walk,
+)
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.motion import TIME_TOLERANCE
+from stl_planner.mission.result import Status
+from stl_planner.mission.trace import Trace
+from stl_planner.planning.monitor import Monitor
+
+Values = dict[Term, float]
+_MOST_PENDING = 200
+
+
+class ClosedStep(NamedTuple):
+    values: Values
+    """Each leaf's robustness on the step."""
+    left: list[Term]
+    steps_left: float
+    """Counted from the step's start."""
+
+
+class Ledger:
+    """Times are mission times. `mission` may be replaced by one that differs only in its regions or map."""
+
+    def __init__(self, mission: Mission, variables: Floats) -> None:
+        self.mission = mission
+        self.step = 0
+        """The last sample that has been reached."""
+        self.left = [clause.term for clause in mission.clauses]
+        """What each clause asks from that sample on."""
+        self.touched_map_at: float | None = None
+        leaves = [leaf for leaf in walk(mission.term, is_leaf) if is_leaf(leaf)]
+        self._vetoes = [leaf for leaf in leaves if isinstance(leaf.source, Unbroken)]
+        self._leaves = list(dict.fromkeys(leaves + [along(veto.source.condition) for veto in self._vetoes]))
+        inputs = mission.robot.model.inputs
+        self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM and leaf not in self._vetoes]
+        self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
+        self._times, self._rows = [0.0], [variables.copy()]
+        self._open: Values = {}
+        kept = mission.term.reach + 2 if mission.steps is None else mission.steps + 1
+        self._history = np.full((kept, len(self._leaves)), np.inf)
+        self._forgotten_robustness = self._clearance = math.inf
+
+    @property
+    def time(self) -> float:
+        return self._times[-1]
+
+    @property
+    def variables(self) -> Floats:
+        return self._rows[-1]
+
+    @property
+    def steps_left(self) -> float:
+        return math.inf if self.mission.steps is None else self.mission.steps - self.step
+
+    def add(self, time: float, variables: Floats, jumped: bool = False) -> list[ClosedStep]:
+        """Records a later measurement, and gives each step that it completes.
+
+        Its inputs are those that led to it. If it `jumped`, the robot did not drive the way there.
+        """
+        states, dt = len(self.mission.robot.model.states), self.mission.dt
+        if jumped:
+            self.flush()
+            self._rows[-1] = variables.copy()
+        self._rows[-1][states:] = variables[states:]
+        self._times.append(time)
+        self._rows.append(variables.copy())
+        completed = []
+        while time >= (self.step + 1) * dt - TIME_TOLERANCE:
+            completed.append(self._close_step(self._measure(min((self.step + 1) * dt, time))))
+        if len(self._times) > _MOST_PENDING:
+            self.flush()
+        return completed
+
+    def flush(self) -> None:
+        """Judges all that has been measured. Call it before the world changes."""
+        if len(self._times) > 1:
+            self._measure(self.time)
+
+    def settled(
+        self,
+        term: Term,
+        steps_left: float | None = None,
+        is_discounted: Callable[[Term, float], bool] = lambda leaf, value: False,
+        is_excused: bool = False,
+    ) -> Term:
+        """`term`, read at the last sample, with what is known of the step since then filled in.
+
+        A planner may ask for more than the truth: leaves that are `is_discounted` count as false. For a best
+        effort it may ask for less: with `is_excused`, a failed leaf that forbids something counts as true.
+        """
+        self.flush()
+        known = self._known()
+
+        def truth(leaf: Term) -> bool | None:
+            if leaf not in known or (leaf.kind is Kind.ALONG and (known[leaf] >= 0 or is_excused)):
+                return None
+            if known[leaf] < 0:
+                return is_excused and leaf not in goal_atoms(term)
+            return not is_discounted(leaf, known[leaf])
+
+        return settle(term, truth, self.steps_left if steps_left is None else steps_left)
+
+    def status(self) -> Status:
+        """A touch of the map does not end a mission, but it bars success."""
+        left = self.settled(all_of(*self.left))
+        if left is FALSE or (left is TRUE and self.touched_map_at is not None):
+            return Status.VIOLATED
+        return Status.SATISFIED if left is TRUE else Status.UNDECIDED
+
+    def robustness(self, future: Monitor | None = None, unknown: float = math.inf) -> float:
+        """The whole mission's, if it goes on as in `future`. Leaves that neither covers count as `unknown`."""
+        filled = min(self.step, len(self._history))
+        ahead = 1 if future is None else len(future.grid)
+        steps = self.mission.steps or filled + ahead + 2 * self.mission.term.reach + 2
+        table = np.full((max(steps + 1, filled + ahead), len(self._leaves)), np.nan)
+        table[:filled] = self._history[:filled]
+        known = self._known()
+        for column, leaf in enumerate(self._leaves):
+            if future is not None:
+                table[filled : filled + ahead, column] = future.signal(leaf, 0.0)
+            if leaf in known:
+                is_partial = leaf.kind is Kind.ALONG and future is not None
+                table[filled, column] = np.fmin(known[leaf], table[filled, column] if is_partial else np.nan)
+        table[np.isnan(table)] = unknown
+        columns = dict(zip(self._leaves, table[: steps + 1].T, strict=True))
+        term = self.mission.term
+        if self.mission.steps is None and self.step > filled:
+            term = all_of(*[c for c in clauses_of(term) if c.kind is Kind.ALWAYS and c.last is None])
+        value = min(float(signals(term, columns.__getitem__, steps)[term][0]), self._forgotten_robustness)
+        return min(value, self._clearance) if self._clearance < 0 else value
+
+    def _known(self) -> Values:
+        if self._open:
+            return self._open
+        values = dict(zip(self.mission.robot.variables, self.variables[:, None], strict=True))
+        return {atom: float(self.mission.atom_robustness(atom, values)[0]) for atom in self._state_atoms}
+
+    def _measure(self, until: float) -> Monitor:
+        trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))
+        monitor = Monitor(self.mission, trace, np.array([self._times[0], until]))
+        if not self._open:
+            self._open = {atom: float(monitor.signal(atom)[0]) for atom in self._atoms}
+        for leaf in self._leaves:
+            if leaf.kind is Kind.ALONG:
+                self._open[leaf] = float(np.fmin(self._open.get(leaf, math.inf), monitor.signal(leaf)[0]))
+        clearance, when = monitor.clearance()
+        self._clearance = min(self._clearance, clearance)
+        if clearance < 0 and self.touched_map_at is None:
+            self.touched_map_at = when
+        if self.time - until < 2 * TIME_TOLERANCE:
+            self._times, self._rows = [self.time], [self.variables]
+        else:
+            later = int(np.searchsorted(self._times, until + TIME_TOLERANCE))
+            cut = monitor.motion.table_at(np.array([until]))[0]
+            self._times, self._rows = [until, *self._times[later:]], [cut, *self._rows[later:]]
+        return monitor
+
+    def _close_step(self, monitor: Monitor) -> ClosedStep:
+        values, self._open = self._open, {}
+        for veto in self._vetoes:
+            condition = veto.source.condition
+            has_failed = values[along(condition)] < 0 <= monitor.at_samples(condition)[1]
+            values[veto] = values[along(condition)] if has_failed else math.inf
+        if self.step >= len(self._history) and self.mission.steps is None:
+            self._forgotten_robustness = self.robustness()
+            self._history = np.roll(self._history, -1, axis=0)
+        if self.steps_left >= 0:
+            self._history[min(self.step, len(self._history) - 1)] = [values[leaf] for leaf in self._leaves]
+            self.left = [advance(term, lambda leaf: values[leaf] >= 0, self.steps_left) for term in self.left]
+        self.step += 1
+        return ClosedStep(values, self.left, self.steps_left + 1)

@@ -1,0 +1,91 @@
+"""What the planner aims at. It is never less than what is left of the mission, and sometimes more."""
+
+from __future__ import annotations
+
+import math
+
+from stl_planner.logic.progression import advance, goal_atoms
+from stl_planner.logic.term import FALSE, TRUE, Kind, Term, clauses_of, junction
+from stl_planner.mission.mission import Mission
+from stl_planner.planning.ledger import Values
+from stl_planner.runtime.horizon import with_patience, without_deadlines
+
+_FIRST_PATIENCE = 20.0
+_MOST_DOUBLINGS = 6
+
+
+class Agenda:
+    """Keeps an aim for each clause.
+
+    A visit counts at a region's very edge, but the aim holds on to it while the robot is still heading
+    deeper, up to `depth`. In an endless mission the aim also has a deadline for each goal that has none.
+    """
+
+    def __init__(self, mission: Mission, clauses: list[Term], is_endless: bool) -> None:
+        self._is_endless = is_endless
+        self._first_patience = math.ceil((mission.lookahead or _FIRST_PATIENCE) / mission.dt)
+        self._doublings = 0
+        self._goals = [goal_atoms(clause) for clause in clauses]
+        self._before: Values = {}
+        self._shallow: set[Term] = set()
+        self.depth = 0.0
+        self.clauses = clauses
+        self.aims = [self.plain_aim(clause) for clause in clauses]
+
+    def plain_aim(self, clause: Term) -> Term:
+        return with_patience(clause, self._first_patience << self._doublings) if self._is_endless else clause
+
+    def is_shallow(self, leaf: Term, value: float) -> bool:
+        """Whether the aim does not yet count a goal that the robot is just entering."""
+        is_goal = any(leaf in goals for goals in self._goals)
+        return is_goal and 0 <= value < self.depth and value > self._before.get(leaf, math.inf) + 0.01
+
+    def advance(self, values: Values, clauses: list[Term], steps_left: float) -> None:
+        """Moves on one step. `clauses` is what is truly left after it."""
+        shallow = {
+            leaf for leaf, value in values.items() if leaf.kind is Kind.ATOM and self.is_shallow(leaf, value)
+        }
+        given_up = {leaf for leaf in self._shallow - shallow if values[leaf] < self.depth}
+        for index, (aim, clause) in enumerate(zip(self.aims, clauses, strict=True)):
+            goals = self._goals[index]
+            if aim is self.clauses[index] and not self._is_endless and goals.isdisjoint(shallow):
+                self.aims[index] = clause
+                continue
+            waiting = goals & shallow
+            ahead = advance(aim, lambda leaf: values[leaf] >= 0 and leaf not in waiting, steps_left)  # noqa: B023
+            self.aims[index] = self.plain_aim(clause) if ahead is FALSE or goals & given_up else ahead
+        self.clauses, self._before, self._shallow = clauses, values, shallow
+
+    def relent(self) -> bool:
+        """Aims at less, after a failure to plan. False if there is nothing more to give."""
+        before = self.aims
+        self._doublings += self._is_endless and self._doublings < _MOST_DOUBLINGS
+        self.depth = 0.0
+        self.aims = [self.plain_aim(clause) for clause in self.clauses]
+        return self._doublings < _MOST_DOUBLINGS and self.aims != before
+
+
+class Salvage:
+    """What a best effort still has to do: every goal, however late, and safety, even where it was once broken."""
+
+    def __init__(self, mission: Mission) -> None:
+        whole = without_deadlines(mission.term, mission.steps)
+        self.clauses = list(clauses_of(whole))
+        self.agenda = Agenda(mission, self.clauses, is_endless=True)
+
+    def advance(self, values: Values) -> None:
+        self.clauses = [_forgiven(clause, values) for clause in self.clauses]
+        self.agenda.advance(values, self.clauses, math.inf)
+
+    @property
+    def is_done(self) -> bool:
+        return not goal_atoms(junction(Kind.AND, self.clauses))
+
+
+def _forgiven(clause: Term, values: Values) -> Term:
+    """What is left after a step. If the step broke the clause, as if only its goals had been missed."""
+    after = advance(clause, lambda leaf: values[leaf] >= 0, math.inf)
+    if after is FALSE:
+        goals = goal_atoms(clause)
+        after = advance(clause, lambda leaf: values[leaf] >= 0 or leaf not in goals, math.inf)
+    return TRUE if after is FALSE else after

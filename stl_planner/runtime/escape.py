@@ -1,0 +1,104 @@
+"""Drives a robot out of a margin that it was pushed into, by the shortest way and never deeper."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.logic.term import Kind, Term, all_of, clauses_of, temporal
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.motion import Motion
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.routes.guess import through
+from stl_planner.planning.routes.mobility import Mobility
+from stl_planner.planning.routes.survey import Survey
+from stl_planner.planning.stage import Stage
+from stl_planner.planning.task import Task
+from stl_planner.planning.verifier import verify
+from stl_planner.planning.witness.solver import WitnessSolver
+from stl_planner.runtime.replanner import Plan
+
+DEEPEST = 0.3
+"""Metres past the robot's radius beyond which it is not in a margin any more, but in the place itself."""
+_SECONDS = 8.0
+_TOLERANCE = 0.01
+_CLEAR_BY = 0.15
+
+
+def forbidden_now(mission: Mission, step: int) -> Term:
+    """What the spec's top-level `always` clauses ask of this sample and the next."""
+    clauses = [
+        clause
+        for clause in clauses_of(mission.term)
+        if clause.kind is Kind.ALWAYS and clause.operands[0].is_instant and clause.first <= step
+    ]
+    # A window that opens later is an appointment, and being outside it is no margin.
+    return all_of(*[c.operands[0] for c in clauses if (c.last is None or c.last > step) and c.first == 0])
+
+
+def clearance(task: Task, condition: Term, points: Floats) -> Floats:
+    """How far the robot at each point is from breaking `condition` or touching the map."""
+    mission = task.mission
+    depth = Survey(task, Mobility.of(mission.robot)).depth(condition, points)
+    if mission.map is None:
+        return depth
+    return np.minimum(depth, mission.map.distance(points, points) - mission.robot.radius)
+
+
+def escape(stage: Stage, now: Task, condition: Term, deadline: Deadline) -> Plan | None:
+    """A short plan that ends clear, or None. Its verdict is `violated`, as it starts in the margin."""
+    mission, robot = now.mission, now.mission.robot
+    steps = max(6, min(math.ceil(_SECONDS / mission.dt), 60))
+    times = np.concatenate([now.times[:2], now.times[1] + mission.dt * np.arange(1, steps)])
+    task = replace(now, term=temporal(Kind.ALWAYS, 1, steps, (condition,)), times=times, comfort=_CLEAR_BY)
+    here = task.start[robot.position]
+    depth = float(clearance(task, condition, here[None])[0])
+    if depth < -robot.radius - DEEPEST or (mission.map is not None and mission.map.blocks(here[None])[0]):
+        return None
+    solver, mobility = WitnessSolver(stage, task, deadline), Mobility.of(robot)
+    for guess in _guesses(task, mobility, condition, depth):
+        solution = solver.solve(guess, iterations=20, tolerance=1e-4)
+        for variables in ([] if solution is None else [solution.variables]) + [guess]:
+            verdict = verify(task, variables[:, len(task.start) :])
+            if verdict.trace is not None:
+                path = Motion(robot, verdict.trace).table_at(np.linspace(times[0], times[-1], 10 * steps))
+                gaps = clearance(task, condition, path[:, robot.position])
+                if gaps[-1] >= 0 and gaps.min() >= depth - _TOLERANCE - _braking_distance(task, mobility):
+                    return Plan(task, verdict)
+    return None
+
+
+def _braking_distance(task: Task, mobility: Mobility) -> float:
+    values = dict(zip(task.mission.robot.model.states, task.start, strict=True))
+    speed = math.hypot(values.get("vx", 0.0), values.get("vy", 0.0))
+    return speed**2 / (2 * mobility.acceleration) + speed * task.mission.dt
+
+
+def _guesses(task: Task, mobility: Mobility, condition: Term, depth: float) -> list[Floats]:
+    """Turn on the spot, then drive straight to the nearest free place."""
+    robot = task.mission.robot
+    here = complex(*task.start[robot.position])
+    reach = np.linspace(0.1, 1, 10) * (_CLEAR_BY - depth)
+    places = here + reach[:, None] * np.exp(1j * np.arange(32) * math.tau / 32)
+    gaps = clearance(task, condition, np.column_stack([places.real.ravel(), places.imag.ravel()]))
+    # A place counts only as far as the way to it stays out of anything deeper.
+    is_open = np.minimum.accumulate(gaps.reshape(places.shape), axis=0) >= depth - _TOLERANCE
+    goal = places.flat[np.argmax(np.where(is_open.ravel(), gaps, -np.inf))]
+    heading = dict(zip(robot.model.states, task.start, strict=True)).get("theta", 0.0)
+    guesses = []
+    for backwards, speed in ((False, mobility.forward), (True, mobility.backward)):
+        turn = (
+            abs(math.remainder(np.angle(goal - here) + math.pi * backwards - heading, math.tau))
+            * mobility.steers
+        )
+        if speed > 0 and (mobility.steers or not backwards):
+            setting_off = turn / mobility.turn_rate + task.mission.dt * (turn > 0.5)
+            shares = np.clip(
+                (task.times - task.times[0] - setting_off) / max(1.0, 2 * abs(goal - here) / speed), 0, 1
+            )
+            gears = np.full(len(shares), backwards)
+            guesses.append((turn, through(task, mobility, here + shares * (goal - here), gears)))
+    return [guess for _, guess in sorted(guesses, key=lambda pair: pair[0])]

@@ -1,0 +1,57 @@
+"""Makes real measurements fit for planning: in order, in the mission's frame, and with speeds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from stl_planner.arrays import Floats
+from stl_planner.mission.frames import FrameTracker
+from stl_planner.mission.measurement import Measurement, variables_of_measurement, with_twist
+from stl_planner.robots.robot import Robot
+from stl_planner.runtime.clock import StateClock
+
+_JUMP = 0.1
+"""Metres by which a new localisation must move the robot for that not to count as driving."""
+
+
+class Reading(NamedTuple):
+    """`time` only moves forward, and `measurement` is in the mission's frame."""
+
+    time: float
+    measurement: Measurement
+    previous: Measurement | None
+    clock_jumped: bool
+    pose_jumped: bool
+
+    def variables(self, robot: Robot) -> Floats:
+        return variables_of_measurement(robot, self.measurement, self.previous)
+
+
+class Sensing:
+    def __init__(self, frame: str) -> None:
+        self.frames = FrameTracker(frame)
+        self._clock = StateClock()
+        self._previous: Measurement | None = None
+        self._previous_placed: Measurement | None = None
+        self._clock_jumped = False
+
+    def read(self, measurement: Measurement, now: float) -> Reading | None:
+        """None for a measurement that is out of order. Raises FrameError."""
+        tick = self._clock.read(measurement.stamp, now)
+        if tick is None:
+            return None
+        if tick.has_jumped:
+            self.frames.reset()
+            self._previous, self._clock_jumped = None, True
+        previous = self._previous if self._previous and self._previous.frame == measurement.frame else None
+        # Speeds come from the measurement's own frame, where no localisation makes the pose jump.
+        self._previous = measurement = with_twist(replace(measurement, stamp=tick.stamp), previous)
+        self.frames.add_odometry(measurement)
+        placed = self.frames.to_mission(measurement)
+        before = None if previous is None else self.frames.to_mission(previous)
+        as_it_was, self._previous_placed = self._previous_placed, placed
+        shift = math.dist(before.pose[:2], as_it_was.pose[:2]) if before and as_it_was else 0.0
+        clock_jumped, self._clock_jumped = self._clock_jumped, False
+        return Reading(tick.time, placed, before, clock_jumped, clock_jumped or shift > _JUMP)
