@@ -16,6 +16,10 @@ string[] input_names
 float64[] states
 # Row-major like states. Each row is held from its time until the next.
 float64[] inputs
+# The robot's limits, for each of state_names and then each of input_names; infinite where there is none.
+# A controller keeps its corrections within them.
+float64[] lower_limits
+float64[] upper_limits
 # How a step follows from its input: "exact" or "euler".
 string integrator
 # A controller stops the robot after this instant, unless a newer trajectory has arrived.
