@@ -188,6 +188,8 @@ class InstallRosPrefix(Command):
             self.copy_files(Path(), "launch/*", f"share/{PACKAGE}")
         self.copy_files(Path("scripts"), "*", f"lib/{PACKAGE}")
         self.copy_files(messages.prefix, f"share/{PACKAGE}/msg/*", "")
+        if SKIP_REASON is not None:  # Bags are written from these definitions, with or without ROS.
+            self.copy_files(Path(), "msg/*.msg", f"share/{PACKAGE}")
         for resource in ("packages", "rosidl_interfaces"):
             self.copy_files(messages.prefix, f"share/ament_index/resource_index/{resource}/{PACKAGE}", "")
 

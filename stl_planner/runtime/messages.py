@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,7 +40,9 @@ def fill_path(path: Message, command: Command, new_pose: Callable[[], Any]) -> M
     set_header(path.header, command.frame, command.stamp)
     poses, trace = [], command.trace
     if trace is not None:
-        for time, x, y, yaw in zip(trace.times, trace.states["x"], trace.states["y"], _yaws(trace), strict=True):
+        for time, x, y, yaw in zip(
+            trace.times, trace.states["x"], trace.states["y"], _yaws(trace), strict=True
+        ):
             poses.append(new_pose())
             set_header(poses[-1].header, command.frame, command.stamp + float(time))
             set_pose(poses[-1].pose, x, y, yaw)
@@ -59,15 +61,28 @@ def fill_trajectory(message: Message, command: Command) -> Message:
         message.model, message.integrator = robot.model.name, robot.integrator
         message.state_names, message.input_names = list(robot.model.states), list(robot.model.inputs)
         message.times = trace.times.tolist()
-        message.states, message.inputs = table[:, :states].ravel().tolist(), table[:, states:].ravel().tolist()
+        message.lower_limits, message.upper_limits = (bound.tolist() for bound in robot.bounds)
+        message.states, message.inputs = (
+            table[:, :states].ravel().tolist(),
+            table[:, states:].ravel().tolist(),
+        )
     return message
 
 
-def command_of(message: Any, limits: Mapping[str, Sequence[float]] | None = None) -> Command:
-    """From a stl_planner/Trajectory, for a robot with `limits`. Raises StlPlannerError."""
+def command_of(message: Any) -> Command:
+    """From a stl_planner/Trajectory. Raises StlPlannerError."""
     stamp, frame = seconds_of(message.header.stamp), message.header.frame_id
     if len(message.times) == 0:
         return Command(message.spec_id, stamp, frame)
+    columns = [*message.state_names, *message.input_names]
+    if len(message.lower_limits) != len(message.upper_limits) or len(message.lower_limits) not in (
+        0,
+        len(columns),
+    ):
+        raise TraceError("the trajectory needs a lower and an upper limit for each state and input, or none")
+    limits = {
+        name: pair for name, *pair in zip(columns, message.lower_limits, message.upper_limits, strict=False)
+    }
     robot = Robot(message.model, limits=limits, integrator=message.integrator)
     series = []
     for kind, names, wanted, values in (
