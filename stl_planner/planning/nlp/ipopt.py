@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -25,7 +25,7 @@ _OPTIONS = {
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _NEAR = {"mu_init": 1e-6, "bound_mult_init_method": "mu-based", **dict.fromkeys(_PUSHES, 1e-6)}
 """The usual barrier would push every weight off its vertex, and so lose the guess's choices."""
-_FAR: dict[str, Any] = {}
+_FAR = {"mu_strategy": "adaptive"}
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
 

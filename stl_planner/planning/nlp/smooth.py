@@ -51,7 +51,8 @@ class SmoothNlp(TrajectoryNlp):
         for node, is_max in enumerate(graph.is_max, graph.leaf_count):
             children = ca.vertcat(*[nodes[child] for child in graph.children_of(node)])
             nodes.append((soft_max if is_max else soft_min)(children, self._k))
-        self._approximation = ca.Function("approximation", [symbols], [nodes[-1]])
+        # Inlined, its dense Hessian would be written out entry by entry, which takes far longer than a solve.
+        self._approximation = ca.Function("approximation", [symbols], [nodes[-1]], {"never_inline": True})
         return Encoding(ca.SX(0, 1), ca.SX(0, 1), self._approximation(leaves) - rho)
 
     def _auxiliaries(self, table: Floats) -> tuple[float, Auxiliaries]:

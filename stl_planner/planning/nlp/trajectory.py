@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
+from stl_planner.planning.corridor import Corridor
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.nlp.ipopt import Instance, Ipopt
 from stl_planner.planning.nlp.outcome import Outcome
@@ -18,7 +19,8 @@ from stl_planner.planning.task import Task
 
 _CORRIDOR_ROUNDS = 5
 _SETTLED = 1e-3
-_NEARLY_MET = 1e-3
+_NEARLY_MET = 0.5
+"""A guess that misses the spec by less than this has made its choices, and they are worth keeping."""
 
 
 class Encoding(NamedTuple):
@@ -113,8 +115,6 @@ class TrajectoryNlp(ABC):
         mission, steps = self.task.mission, self.task.steps
         if mission.map is None:
             return ca.SX(0, 1), ca.SX(0, 1)
-        from stl_planner.planning.corridor import Corridor
-
         self._corridor = Corridor(mission.map, mission.robot.radius)
         planes = ca.SX.sym("planes", 3, steps * Corridor.PLANES)
         owner = np.repeat(np.arange(steps), Corridor.PLANES).tolist()

@@ -1,0 +1,1 @@
+"""Benchmarks. Each suite has a `run(options)` that gives its tables as Markdown."""
