@@ -1,8 +1,9 @@
 """Finds the files that ship with the package, however it was installed."""
 
+import os
 from pathlib import Path
 
-from stl_planner.errors import StlPlannerError
+from stl_planner.errors import MissionError, StlPlannerError, suggestion
 
 
 def config_directory() -> Path:
@@ -25,3 +26,16 @@ def config_directory() -> Path:
         f"no folder above {package} holds share/stl_planner/config: "
         "the installation is incomplete, so install stl_planner again"
     )
+
+
+def mission_path(given: str) -> str:
+    """`given` if there is such a file, or else the bundled example of that name. Raises MissionError."""
+    if (os.path.lexists(given) and not os.path.isdir(given)) or Path(given).name != given:  # noqa: PTH112
+        return given
+    examples = {path.stem: path for path in (config_directory() / "missions").glob("*.yaml")}
+    name = given.removesuffix(".yaml")
+    if name in examples:
+        return str(examples[name])
+    if os.path.lexists(given):
+        return given
+    raise MissionError(f"{given}: there is no such file, nor such an example{suggestion(name, examples)}")

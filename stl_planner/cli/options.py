@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stl_planner.errors import MissionError, suggestion
-from stl_planner.resources import config_directory
+from stl_planner.resources import mission_path
 
 if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
@@ -53,19 +50,6 @@ def _seed(text: str) -> int:
     if not (text.isdecimal() and len(text) <= 10 and int(text) <= _LARGEST_SEED):
         raise argparse.ArgumentTypeError(f"must be a whole number from 0 to {_LARGEST_SEED}, not '{text}'")
     return int(text)
-
-
-def mission_path(given: str) -> str:
-    """`given` if there is such a file, or else the bundled example of that name. Raises MissionError."""
-    if (os.path.lexists(given) and not os.path.isdir(given)) or Path(given).name != given:  # noqa: PTH112
-        return given
-    examples = {path.stem: path for path in (config_directory() / "missions").glob("*.yaml")}
-    name = given.removesuffix(".yaml")
-    if name in examples:
-        return str(examples[name])
-    if os.path.lexists(given):
-        return given
-    raise MissionError(f"{given}: there is no such file, nor such an example{suggestion(name, examples)}")
 
 
 def read_mission(given: str) -> Mission:
