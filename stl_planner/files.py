@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 import tempfile
@@ -55,8 +56,10 @@ def read_text(
 
 
 def plain_lines(text: str) -> str:
-    """`text` without a byte-order mark or a DOS end-of-file mark, and with each line ended by a line feed."""
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    """`text` with line feeds, and without a byte-order mark, a DOS end mark or a pasted Markdown fence."""
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    fence = re.match(r"```\w*(?=\n)", text)
+    return text[fence.end() :].rstrip().removesuffix("```") if fence else text
 
 
 def reason_of(failure: Exception) -> str:

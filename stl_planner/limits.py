@@ -5,6 +5,8 @@ FORMULA_NESTING = 64
 EXPRESSION_NESTING = 200
 STEPS = 20_000
 GRAPH_EDGES = 5_000_000
+OPERATIONS = 100_000
+"""In the constraints of one step, once each `abs` and each region is written out."""
 REGIONS = 2_000
 POLYGON_VERTICES = 500
 COORDINATE = 1e7

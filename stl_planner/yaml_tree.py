@@ -219,6 +219,8 @@ def _roots(document: Document) -> list[Node]:
             node.end, total = end, total + 1
         elif isinstance(event, yaml.ScalarEvent):
             node, anchor = Node(document, "scalar", start, end, event.value, event.style or ""), event.anchor
+            if control := _UNPRINTABLE.search(event.value):
+                raise document.error(f"unexpected character {control.group()!r}", start)
             node.size += len(event.value) // 100
             total += node.size
         elif isinstance(event, yaml.AliasEvent):

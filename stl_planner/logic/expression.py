@@ -46,6 +46,11 @@ class Expression:
     def depth(self) -> int:
         return 1 + max([operand.depth for operand in self.operands], default=0)
 
+    @cached_property
+    def size(self) -> int:
+        """How many numbers, variables and operations it holds."""
+        return 1 + sum([operand.size for operand in self.operands])
+
     def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
         """The value on NumPy arrays, or on CasADi symbols when `library` is `casadi`."""
         raise NotImplementedError

@@ -114,6 +114,14 @@ class Resolver:
         raise TypeError(f"not a formula: {formula!r}")
 
     def _comparison(self, formula: stl.Comparison, negated: bool) -> Term:
+        # Level by level, since arithmetic built in Python may be too deep for recursion.
+        level = [formula.left, formula.right]
+        for _ in range(limits.EXPRESSION_NESTING):
+            level = list({id(below): below for part in level for below in part.operands}.values())
+            if not level:
+                break
+        else:
+            raise LimitError(f"arithmetic is nested more than {limits.EXPRESSION_NESTING} deep, the limit")
         margin = formula.margin
         for name in sorted(margin.variables - set(self._variables)):
             raise formula.error(

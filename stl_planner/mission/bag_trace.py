@@ -19,6 +19,7 @@ from stl_planner.mission.measurement import Measurement, measurement_of, values_
 from stl_planner.mission.pose import pose_of
 
 _ROLES = (*STATE_ROLES, "localization", "tf", "tf_static")
+_MOST_LATE_IN_A_ROW = 50
 
 
 def read_bag_series(path: PathLike, frame: str, topic: str | None) -> tuple[Floats, dict[str, Floats]]:
@@ -36,6 +37,12 @@ def read_bag_series(path: PathLike, frame: str, topic: str | None) -> tuple[Floa
             track.dropped[
                 str(error) if isinstance(error, FrameError) else "they are not finite, valid poses"
             ] += 1
+        # Dropping all that follows one wild stamp would leave a robot that seems to stand still.
+        if track.late_in_a_row > _MOST_LATE_IN_A_ROW:
+            raise TraceError(
+                f"{path}: after {len(track.stamps) + len(track.waiting):,} poses the stamps jump back and "
+                "stay behind; cut the bag to one run of the clock"
+            )
         if len(track.stamps) + len(track.waiting) > limits.TRACE_SAMPLES:
             raise LimitError(
                 f"{path}: the bag has more than {limits.TRACE_SAMPLES:,} poses, which is the limit"
@@ -68,6 +75,7 @@ class _Track:
         self.dropped: Counter[str] = Counter()
         self.waiting: list[Measurement] = []
         self.placed_late = 0.0
+        self.late_in_a_row = 0
         self._latest: Measurement | None = None
 
     def add(self, entry: BagMessage) -> None:
@@ -86,7 +94,9 @@ class _Track:
         previous = self._latest
         if previous is not None and measurement.stamp < previous.stamp + 2e-6:
             self.dropped["their stamps repeat or go back"] += 1
+            self.late_in_a_row += 1
             return
+        self.late_in_a_row = 0
         if previous is not None and frame_name(previous.frame) != frame_name(measurement.frame):
             raise FrameError(f"the frame changes from '{previous.frame}' to '{measurement.frame}'")
         self._latest = measurement

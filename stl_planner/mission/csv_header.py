@@ -80,7 +80,7 @@ def columns_of(header: list[str], variables: Collection[str]) -> list[tuple[str,
 
 
 def unit_text(cell: str) -> str:
-    return re.sub(r"[\s^()\[\]]", "", unicodedata.normalize("NFKC", cell).casefold())
+    return re.sub(r"[\s^()\[\]]", "", unicodedata.normalize("NFKC", cell).casefold()).strip("-")
 
 
 def is_unit(name: str, unit: str) -> bool:

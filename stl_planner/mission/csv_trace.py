@@ -28,6 +28,8 @@ _LATEST_SECONDS = 1e11
 
 def read_csv_series(text: str, origin: str, robot: Robot) -> tuple[Floats, dict[str, Floats]]:
     """The times and the known series, in metres, seconds and radians. Raises TraceError or LimitError."""
+    if not text.strip():
+        raise TraceError(f"{origin}: there is nothing in it")
     table = _Table(origin)
     try:
         table.read(text, robot.variables)
@@ -53,7 +55,7 @@ def read_csv_series(text: str, origin: str, robot: Robot) -> tuple[Floats, dict[
     for row in np.flatnonzero(np.diff(times) <= 0):
         cause = "repeats that of" if times[row + 1] == times[row] else "is earlier than that of"
         raise table.error(
-            f"the time {times[row + 1]:.15g} {cause} line {table.lines[row]}; times must rise from row to row",
+            f"the time {times[row + 1]:.15g} {cause} line {table.lines[row]}; times must rise",
             table.lines[row + 1],
         )
     return times, series
@@ -63,10 +65,19 @@ def _lines(text: str) -> Iterator[str]:
     return (match.group() for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
+def _is_comment(line: str, delimiter: str) -> bool:
+    """A spreadsheet's error, such as #N/A, starts with the same sign, and its row must not vanish."""
+    return line.lstrip().startswith("# ") or (line.lstrip().startswith("#") and delimiter not in line)
+
+
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
-        return (re.split(r"\s+(?![\s(\[])", line.strip().lstrip("#% ")) for line in lines)
+        return (re.split(r"\s+(?![\s(\[])", line.strip()) for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _are_units(cells: dict[str, str]) -> bool:
+    return any(is_unit(name, cell) for name, cell in cells.items())
 
 
 class _Table:
@@ -86,7 +97,7 @@ class _Table:
         lines = self._counted(_lines(text))
         delimiter, header = self._find_header(lines, variables)
         self._set_units({name: column.unit for name, column in self._columns.items()})
-        for row in _rows((line for line in lines if not line.lstrip().startswith("#")), delimiter):
+        for row in _rows((line for line in lines if not _is_comment(line, delimiter)), delimiter):
             if not "".join(row).strip() or row == header:
                 continue
             if "".join(row[len(header) :]).strip():
@@ -94,8 +105,10 @@ class _Table:
                 raise self.error(f"this row has {len(row)} cells and the header {len(header)}{advice}")
             row.extend([""] * (len(header) - len(row)))
             cells = {name: row[column.position].strip() for name, column in self._columns.items()}
-            if not self.lines and is_unit(TIME, unit_text(cells[TIME])):
-                self._set_units({name: unit_text(cell) for name, cell in cells.items()})
+            if not self.lines and _are_units(
+                units := {name: unit_text(cell) for name, cell in cells.items()}
+            ):
+                self._set_units(units)
                 continue
             for name, cell in cells.items():
                 self.values[name].append(self._number(name, cell) if cell else math.nan)
@@ -125,7 +138,7 @@ class _Table:
         nearest: tuple[int, list[str]] = (1, list(_NEEDED))
         for line in islice(lines, _TITLE_LINES):
             for delimiter in _DELIMITERS:
-                header = next(_rows(iter([line[:100_000]]), delimiter), [])
+                header = next(_rows(iter([line[:100_000].lstrip("#% ")]), delimiter), [])
                 columns = columns_of(header, variables)
                 missing = [name for name in _NEEDED if name not in dict(columns)]
                 # A title such as "time x y of run 3" is not a header.

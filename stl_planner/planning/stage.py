@@ -1,4 +1,4 @@
-"""One step of a mission in CasADi: the dynamics and every probe, with their derivatives. Built once a spec."""
+"""One step of a mission in CasADi: the dynamics and every probe, with derivatives. Built once a spec."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from stl_planner import limits
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
+from stl_planner.errors import LimitError
 from stl_planner.logic.expression import Expression
 from stl_planner.logic.graph import Graph
 from stl_planner.logic.term import (
@@ -57,9 +59,7 @@ class Stage:
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
         robot = mission.robot
-        self._lowered = {
-            leaf: lower_leaf(leaf, mission) for leaf in walk(mission.term, is_leaf) if is_leaf(leaf)
-        }
+        self._lowered = _lowered_leaves(mission)
         phases = [Phase.SAMPLE, Phase.END] + ([] if robot.dynamics.is_straight else [Phase.APEX])
         axes = (Face(1.0, 0.0, 0.0), Face(0.0, 1.0, 0.0))
         corners = [atom(Probe(axis, phase=phase)) for phase in phases for axis in axes] if mission.map else []
@@ -129,6 +129,23 @@ class Stage:
         weights = [ca.SX.sym("w", output.numel()) for output in self._outputs]
         total = sum(ca.dot(weight, output) for weight, output in zip(weights, self._outputs, strict=True))
         return Batched([self._variables, self._duration, *weights], [ca.hessian(total, self._variables)[0]])
+
+
+def _lowered_leaves(mission: Mission) -> dict[Term, Term]:
+    """Raises LimitError as soon as the probes are too many to build in a few seconds."""
+    lowered: dict[Term, Term] = {}
+    seen: set[Term] = set()
+    operations = 0
+    for leaf in filter(is_leaf, walk(mission.term, is_leaf)):
+        lowered[leaf] = lower_leaf(leaf, mission)
+        fresh = set(atoms_of(lowered[leaf])) - seen
+        seen |= fresh
+        operations += sum(getattr(probe.source.shape, "size", 1) for probe in fresh)
+        if operations > limits.OPERATIONS:
+            raise LimitError(
+                f"one step of the spec takes more than {limits.OPERATIONS:,} operations, which is the limit"
+            )
+    return lowered
 
 
 def _finite(values: Floats) -> Floats:

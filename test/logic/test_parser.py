@@ -77,6 +77,7 @@ def test_python_operators_build_what_the_text_says():
         ("a)", 2, "closes nothing"),
         ("G (x + 1)", 3, "a number, not a condition"),
         ("F[0,5 parsec] a", 7, "not a unit"),
+        ('"\x1b[31m"', 1, "unexpected character"),
         ("__import__('os')", 12, "unexpected character"),
     ],
 )
@@ -166,9 +167,11 @@ def test_predicates_that_double_each_other_are_shared():
         ("F[0,1e300] disc", None, "steps"),
         ("F[0,1e308 h] disc", None, "too large"),
         ("p0", {f"p{k}": f"p{k + 1}" for k in range(1500)} | {"p1500": "disc"}, "nested"),
+        (sum([Variable("x")] * 5000) > 0, None, "nested"),
+        (" and ".join(f"{f'abs(x - {k}) + ' * 8}y > 0" for k in range(300)), None, "operations"),
         ("p0", {"p0": "not p1", "p1": "F p0"}, "defined by itself"),
     ],
-    ids=["length", "predicates", "steps", "overflow", "predicate chain", "cycle"],
+    ids=["length", "predicates", "steps", "overflow", "predicate chain", "long sum", "abs", "cycle"],
 )
 def test_a_spec_past_a_limit_is_refused(text, predicates, cause):
     with pytest.raises(StlPlannerError, match=cause):

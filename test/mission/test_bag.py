@@ -13,7 +13,7 @@ from stl_planner.errors import StlPlannerWarning, TraceError
 from stl_planner.mission.bag import ROLES, read_bag
 from stl_planner.mission.bag_topics import TYPES, assign_topics
 from stl_planner.mission.frames import FrameError
-from stl_planner.mission.measurement import measurement_of, seconds_of
+from stl_planner.mission.measurement import measurement_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.pose import pose_of
 from stl_planner.mission.trace_file import load_trace
@@ -153,6 +153,12 @@ def test_bad_poses_are_dropped_with_a_warning_and_speeds_follow_from_the_rest(tm
     with pytest.warns(StlPlannerWarning, match="dropped 1 of") as caught:
         trace = load_trace(record(tmp_path / "bag", poses), MISSION)
     assert (len(caught), trace.times.tolist(), trace.inputs["v"].tolist()) == (2, [0, 2, 3], [2, 2, 3])
+
+
+def test_stamps_that_jump_back_for_good_are_refused(tmp_path):
+    poses = [("/pose", state("pose", stamp, 0)) for stamp in [1, 9999, *range(2, 60)]]
+    with pytest.raises(TraceError, match="after 2 poses the stamps jump back"):
+        load_trace(record(tmp_path / "bag", poses), MISSION)
 
 
 def test_odometry_that_nothing_relates_to_the_mission_is_refused(tmp_path):

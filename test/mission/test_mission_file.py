@@ -105,6 +105,7 @@ def test_a_region_keeps_its_name(name):
         ("horizon: 60", "horizon: 1:00", 6, "expected a number"),
         ("horizon: 60", "horizon: 1e9", 6, "limit"),
         ("horizon: 60", "horizon: 50", 30, "past the horizon"),
+        ("inspection", '"\\e[31m"', 3, "unexpected character"),
         ("lookahead: 30", "lookahead: 0", 7, "two steps"),
         ("radius: 0.22", "radius: .nan", 14, "expected a number"),
         ("radius: 0.22", "radius: -1", 14, "0 or more"),
@@ -218,7 +219,8 @@ def test_a_world_without_a_spec_takes_one_later():
 
 
 def test_what_is_left_out_comes_from_the_base():
-    text = "spec: F[0,5] slow\nhorizon:\nkeepout:\nrobot: {radius: 1}\nregions: {slow: {box: {x: [0,1], y: [0,1]}}}"
+    text = "spec: F[0,5] slow\nhorizon:\nkeepout:\nrobot: {radius: 1}\n"
+    text += "regions: {slow: {box: {x: [0,1], y: [0,1]}}}"
     assert parse_mission(text, base=MISSION) == MISSION.replace(
         spec="F[0,5] slow",
         horizon=None,
@@ -260,3 +262,8 @@ def test_a_dumped_mission_reads_back(changes):
 def test_what_no_file_can_hold_is_not_dumped(changes):
     with pytest.raises(MissionError, match="written to a mission file"):
         dump_mission(MISSION.replace(**changes))
+
+
+def test_the_manuals_example_is_valid():
+    manual = (Path(__file__).parents[2] / "docs" / "mission-file.md").read_text(encoding="utf-8")
+    assert parse_mission(manual.split("```yaml")[1].split("```")[0]).spec == MISSION.spec

@@ -29,6 +29,7 @@ def load(tmp_path):
 
 FORMS = {
     "plain": PLAIN,
+    "pasted from Markdown": f"```csv\n{PLAIN}```\n",
     "UTF-16 with tabs and CRLF": PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "semicolons and decimal commas": "\ufeffsep=;\n" + PLAIN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": 't,x,y,yaw_deg\n0,"1,5",2,0\n"0,5","1,250",-2,90',
@@ -37,7 +38,7 @@ FORMS = {
     "aliases and units": "Time [ms], Note, X (cm), pos_y/m, Yaw (°)\n0,a,150,2,0\n500,b,125,-2,90".encode(
         "cp1252"
     ),
-    "a row of units": "t;x;y;heading\ns;mm;m;deg\n0;1500;2;0\n0.5;1250;−2;90",
+    "a row of units": "t;x;y;heading\n[s];mm;-;deg\n0;1500;2;0\n0.5;1250;−2;90",
     "stamps since 1970": "stamp_ns,x,y,θ [deg]\n1700000000100000000,1.5,2,0\n1700000000600000000,1.25,-2,90",
     "dates": "time,x,y,yaw_deg\n2025-03-30T01:59:59.7+01:00,1.5,2,0\n2025-03-30 03:00:00.2+02:00,1.25,-2,90",
     "an empty column": PLAIN.replace("theta", "theta,v"),
@@ -63,6 +64,8 @@ def test_every_way_to_save_it_gives_the_same_trace(load, form):
         ("t,x [furlong],y\n0,1,2", "line 1: 'furlong' is not a unit of x"),
         ("t,x,y\n0,1,2\n\n0,1,2", "line 4: the time 0 repeats that of line 2"),
         ("t,x,y\n1,1,2\n0,1,2", "line 3: the time 0 is earlier"),
+        ("t,x,y\n#DIV/0!,1,2\n1,1,2", "line 2: t: expected a number"),
+        (" \n", "nothing in it"),
         ("t,x,y\n0,nan,2", "line 2: x: expected a number"),
         ("t,x,y\n0,1,2\n1,1", "line 3: y is empty"),
         ("t,x,y\n0,1,5,2,5", "line 2: .*semicolons"),
