@@ -69,6 +69,11 @@ class Loop:
     def frames(self) -> FrameTracker:
         return self._sensing.frames
 
+    @property
+    def stamp(self) -> float | None:
+        """That of the newest state, if there has been one."""
+        return None if self._last is None else self._last.stamp
+
     def set_mission(
         self, spec_id: str, mission: Mission, now: float, restart_if_finished: bool = False
     ) -> None:
