@@ -3,13 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
 
 from stl_planner.cli import options, outputs
-
-if TYPE_CHECKING:
-    from stl_planner.mission.mission import Mission
-    from stl_planner.mission.trace import Trace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,16 +23,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     trace = load_trace(arguments.trace, mission, arguments.topic)
     breakdown = explain(mission, trace)
-    result = Result(breakdown.status, breakdown.robustness, trace=_on_samples(trace, mission))
+    result = Result(breakdown.status, breakdown.robustness, trace=outputs.on_samples(trace, mission))
     summary = f"{mission.name}: {breakdown}"
     return outputs.finish(arguments, mission, result, summary, {"breakdown": breakdown.as_dict()}, trace)
-
-
-def _on_samples(trace: Trace, mission: Mission) -> Trace:
-    """The trace at those of the mission's samples that it covers, as a result file holds it."""
-    from stl_planner.mission.trace import Trace
-    from stl_planner.planning.verifier import monitor_of
-
-    monitor = monitor_of(mission, trace)
-    groups = [{name: monitor.samples[name] for name in names} for names in (trace.states, trace.inputs)]
-    return Trace(monitor.grid[: monitor.known], *groups)

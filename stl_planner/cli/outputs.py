@@ -56,3 +56,13 @@ def finish(
         save_picture(mission, drawn, arguments.plot)
         console.note(f"wrote {arguments.plot}")
     return 0 if result.satisfied else 1
+
+
+def on_samples(trace: Trace, mission: Mission) -> Trace:
+    """The trace at those of the mission's samples that it covers, as a result file holds it."""
+    from stl_planner.mission.trace import Trace
+    from stl_planner.planning.verifier import monitor_of
+
+    monitor = monitor_of(mission, trace)
+    groups = [{name: monitor.samples[name] for name in names} for names in (trace.states, trace.inputs)]
+    return Trace(monitor.grid[: monitor.known], *groups)
