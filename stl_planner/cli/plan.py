@@ -66,13 +66,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _progress() -> Callable[[Result], None]:
-    last = 0.0
+    last, shown = 0.0, ""
 
     def show(result: Result) -> None:
-        nonlocal last
-        if result.solve_time - last >= _PROGRESS_SECONDS:
-            last = result.solve_time
-            console.note(f"{last:.1f} s: a verified plan with objective {number(result.objective or 0.0)}")
+        nonlocal last, shown
+        objective = number(result.objective or 0.0)
+        if result.solve_time - last >= _PROGRESS_SECONDS and objective != shown:
+            last, shown = result.solve_time, objective
+            console.note(f"{last:.1f} s: a verified plan with objective {objective}")
 
     return show
 

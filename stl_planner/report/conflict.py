@@ -88,7 +88,7 @@ def find_conflict(mission: Mission, parts: Sequence[Part], trials: Trials) -> Co
         return conflict
     conflict = proven_conflict(mission, parts, trials, _HAIR)
     if conflict and trials.plan(_only(mission, conflict.parts)) is None:
-        reason = f"short of running exactly along an edge, with no margin at all, {conflict.reason}"
+        reason = f"at best a plan could just touch an edge, with no margin at all: {conflict.reason}"
         return Conflict(conflict.parts, reason, False, conflict.is_minimal, _HAIR)
     return _searched_conflict(mission, parts, trials)
 

@@ -15,6 +15,7 @@ from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.proof import start_fault
 from stl_planner.planning.task import Task
 from stl_planner.report.conflict import find_conflict, parts_of
+from stl_planner.report.edits import Editor
 from stl_planner.report.repair import Repair, find_repair
 from stl_planner.report.text import one_line, printable
 from stl_planner.report.trials import Trials
@@ -51,6 +52,8 @@ class Diagnosis:
         }
 
     def __str__(self) -> str:
+        if not self.conflict and not self.proven:
+            return f"{self.reason.capitalize()}."
         lines = []
         if self.conflict:
             quoted = [f"`{one_line(text, _QUOTE_WIDTH)}`" for text in self.conflict[:_MOST_QUOTED]]
@@ -81,7 +84,7 @@ def diagnose(
     conflict = find_conflict(bounded, parts, trials.share(_FOR_THE_CONFLICT))
     if conflict is None:
         return Diagnosis((), False, "no clauses conflict, since a further search found a plan")
-    repair = find_repair(bounded, parts, conflict, trials)
+    repair = find_repair(Editor(bounded, parts, conflict.parts, mission.steps is None), conflict, trials)
     proven, reason = conflict.proven, conflict.reason
     if mission.steps is None:
         # What may happen at any time at all is not ruled out by any stretch.

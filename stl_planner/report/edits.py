@@ -45,10 +45,12 @@ class Edit:
 
 
 class Editor:
-    """Makes variants of a mission whose horizon is in seconds."""
+    """Makes variants of a mission whose horizon is in seconds. It `is_stretch` if the real one has no end."""
 
-    def __init__(self, mission: Mission, parts: Sequence[Part], conflict: Sequence[Part]) -> None:
-        self._mission, self._conflict = mission, conflict
+    def __init__(
+        self, mission: Mission, parts: Sequence[Part], conflict: Sequence[Part], is_stretch: bool
+    ) -> None:
+        self.mission, self.parts, self._conflict, self._is_stretch = mission, parts, conflict, is_stretch
         self._steps = mission.steps or 0
         self._clauses = list({id(part.clause): part.clause for part in parts}.values())
         self._spec = self._clauses[0] if len(self._clauses) == 1 else stl.And(tuple(self._clauses))
@@ -62,12 +64,14 @@ class Editor:
         furthest = min(_FURTHEST, limits.STEPS - self._steps)
         deadlines = [window for window in self._at_fault if window.is_deadline]
         bounded = [window for window in deadlines if math.isfinite(window.node.interval.end)]
-        # The last deadline first: putting it off disturbs the least.
-        bounded.sort(key=lambda window: -window.node.interval.end)
+        # Inner deadlines first, or a task would merely be put off until the rules round it have lapsed.
+        # Then the last, since putting it off disturbs the least.
+        bounded.sort(key=lambda window: (-len(window.within), -window.node.interval.end))
         everything = [window for window in self._windows if window.is_deadline]
-        groups = [[window] for window in bounded]
+        is_patrol = len(bounded) > 1 and all(window.within for window in bounded)
+        groups = [bounded] * is_patrol + [[window] for window in bounded]
         groups += [[window] for window in deadlines if math.isinf(window.node.interval.end)][:1]
-        groups += [deadlines] * (len(bounded) > 0 and len(deadlines) > 1)
+        groups += [deadlines] * (len(bounded) > 0 and len(deadlines) > 1 and not is_patrol)
         for group in groups:
             is_open = all(math.isinf(window.node.interval.end) for window in group)
             yield Edit("horizon" if is_open else "deadline", tuple(group), 0, 1, furthest)
@@ -79,8 +83,9 @@ class Editor:
                 yield Edit("window", (window,), -1, -1, start)
         for window in self._at_fault:
             interval = window.node.interval
-            length = self._whole_steps(min(interval.end, self._steps * self._mission.dt) - interval.start)
-            is_safety = interval.start == 0 and self._lasts(window)
+            length = self._whole_steps(min(interval.end, self._steps * self.mission.dt) - interval.start)
+            is_stay = isinstance(window.node, stl.Always) and str(window.node.operand) in self.mission.regions
+            is_safety = interval.start == 0 and self._lasts(window) and not is_stay
             if not window.is_deadline and len(self._conflict) == 1 and not window.within:
                 yield Edit("window", (window,), 1, 0, length)
             if not window.is_deadline and not is_safety and math.isfinite(interval.end):
@@ -104,16 +109,17 @@ class Editor:
         """None if nothing is left."""
         spec = edited(self._spec, {id(part.core): None for part in parts})
         change = f"leaving out {' and '.join(_quoted(part.text) for part in parts)} works"
-        return None if spec is None else Variant(self._mission.replace(spec=spec), change)
+        return None if spec is None else Variant(self.mission.replace(spec=spec), change)
 
     def _eased(self, edit: Edit, steps: int) -> Variant:
-        dt = self._mission.dt
+        dt = self.mission.dt
         changes = {
             id(window.node): self._moved(window, edit.start * steps, edit.end * steps)
             for window in edit.windows
             if edit.start or math.isfinite(window.node.interval.end)
         }
-        horizon = max(self._steps, reach_of(self._with(self._spec, changes), self._mission))
+        # A stretch must show that what recurs can do so more than once.
+        horizon = max(self._steps, self._reach(self._spec, changes) * (2 if self._is_stretch else 1))
         # An open window ends early by whatever lies within it, so it would silently get shorter.
         nodes = [node for window in edit.windows for node in (*window.within, window.node)]
         if edit.end > 0 and any(math.isinf(node.interval.end) for node in nodes):
@@ -133,7 +139,7 @@ class Editor:
             first = next(w.node for w in self._windows if id(w.node) in guards)
             more = f" and {len(guards) - 1} more like it" * (len(guards) > 1)
             extras.append(f"{_quoted(self._with(first, changes | guards).text)}{more}")
-        mission = self._mission.replace(spec=spec, horizon=round(horizon * dt, 9))
+        mission = self.mission.replace(spec=spec, horizon=round(horizon * dt, 9))
         return Variant(mission, words + f", with {' and '.join(extras)}" * bool(extras))
 
     def _guards(self, edit: Edit, changes: dict[int, Interval], horizon: int) -> dict[int, Interval]:
@@ -153,7 +159,7 @@ class Editor:
         return guards
 
     def _words(self, edit: Edit, steps: int, clauses: list[Formula], horizon: int) -> str:
-        dt = self._mission.dt
+        dt = self.mission.dt
         if edit.kind == "horizon":
             return f"a horizon of {seconds(horizon * dt)} works"
         quoted = ", ".join([_quoted(clause.text) for clause in clauses[:3]] + ["..."] * (len(clauses) > 3))
@@ -168,7 +174,7 @@ class Editor:
         return f"{what[edit.kind]} works: {quoted}"
 
     def _moved(self, window: Window, start: int, end: int) -> Interval:
-        interval, dt = window.node.interval, self._mission.dt
+        interval, dt = window.node.interval, self.mission.dt
         return Interval(round(interval.start + start * dt, 9), round(interval.end + end * dt, 9))
 
     def _lasts(self, window: Window) -> bool:
@@ -177,10 +183,10 @@ class Editor:
         return not window.within and (is_open or self._reach(window.node, {}) >= self._steps)
 
     def _reach(self, formula: Formula, changes: Changes) -> int:
-        return reach_of(self._with(formula, changes), self._mission)
+        return reach_of(self._with(formula, changes), self.mission)
 
     def _whole_steps(self, time: float) -> int:
-        return to_steps(time, self._mission.dt, round_up=False)
+        return to_steps(time, self.mission.dt, round_up=False)
 
     @staticmethod
     def _with(formula: Formula, changes: Changes) -> Formula:

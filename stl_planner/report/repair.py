@@ -48,15 +48,15 @@ class Repair:
         }
 
 
-def find_repair(mission: Mission, parts: Sequence[Part], conflict: Conflict, trials: Trials) -> Repair | None:
-    """`mission` must have its horizon in seconds."""
-    editor, editing = Editor(mission, parts, conflict.parts), trials.share(_FOR_EDITS)
+def find_repair(editor: Editor, conflict: Conflict, trials: Trials) -> Repair | None:
+    """The first of the editor's edits that plans, as small as it can be made; or else leaving clauses out."""
+    editing = trials.share(_FOR_EDITS)
     for edit in editor.edits():
         if editing.deadline.has_passed:
             break
         if found := _first_that_plans(editor, edit, editing, conflict.margin):
             return _least(editor, edit, *found, trials)
-    for dropped in _omissions(mission, parts, conflict.parts, trials):
+    for dropped in _omissions(editor.mission, editor.parts, conflict.parts, trials):
         if repair := _tried("drop", editor.without(dropped), trials):
             return repair
     return None

@@ -55,7 +55,7 @@ def proof_of(spec, robot=ROBOT, thorough=False, margin=0.0, **changes):
         ("eventually (east and west)", "no place where `east and west` holds"),
         ("eventually[10,12] east and always[9,13] west", "cannot hold together"),
         ("eventually[0,6] east and eventually[0,12] west", "9.5 m from"),
-        ("eventually[0,9] east and always[0,12] not east", "`east` cannot hold while `not east` does"),
+        ("eventually[0,9] east and always[0,12] not east", "`not east`, which must hold until 12 s"),
         ("eventually key and always not door" + WALLS, "`key` is cut off from the start by"),
         ("eventually west and always not fence", "`west` is cut off from the start by `fence`"),
         ("not door until key" + WALLS, "`key` lies behind `door`, which stays shut until `key` is reached"),

@@ -78,11 +78,12 @@ class Enclosure:
             if keys == [name]:
                 return f"{name} lies behind {doors}, which stays shut until {name} is reached"
             return f"{name} lies behind {doors}, and so does the key to it: {listed(keys, 'or')}"
+        until = "" if pen.last == self._task.steps else f" until {self._task.times[pen.last]:g} s"
         for guard in pen.guards:
             if distance(shape, self._shape(guard)) > 0:
-                return f"{name} cannot hold while {described(_condition(guard), mission)} does"
+                rule = described(_condition(guard), mission)
+                return f"{name} cannot hold together with {rule}, which must hold{until or ' throughout'}"
         others = [part for part in self._parts(pen.guards) if shapely.intersects(part, shape)]
-        until = "" if pen.last == self._task.steps else f" until {self._task.times[pen.last]:g} s"
         walls = self._names(pen.guards, *others[:1] or [shape], pen.area) or self._names(pen.guards)
         return f"{name} is cut off from the start{until} by {walls}"
 
@@ -94,7 +95,8 @@ class Enclosure:
             opposites = [self._places.shape(atom(part.source, not part.negated)) for part in parts]
             near = self._task.mission.robot.radius * 2 + 1e-3
             parts = [p for p, o in zip(parts, opposites, strict=True) if distance(o, area) <= near] or parts
-        return listed(described(atom(part.source, not part.negated), self._task.mission) for part in parts)
+        mission = self._task.mission
+        return listed(sorted(described(atom(part.source, not part.negated), mission) for part in parts))
 
     def _shape(self, guard: Term) -> BaseGeometry:
         return self._places.shape(_condition(guard))

@@ -20,6 +20,8 @@ from stl_planner.report.drawing.style import INK, RED, TIME_COLOURS
 _POINTS = 800
 _MOST_ENTRIES = 4000
 _MOST_DOTS = 130
+_DOT_SPACING = 0.018
+"""The least mean distance between dots, as a share of the picture's width."""
 _GHOSTS = 8
 _LEAST_BODY = 0.014
 """The radius with which a point robot is drawn, as a share of the picture's width."""
@@ -79,7 +81,8 @@ class Trail:
     def add_samples(self) -> None:
         """For a still picture: dots at the samples, which show the speed, and the disc on its way."""
         drive, radius, dt = self.drive, self._mission.robot.radius, self._mission.dt
-        if drive.duration / dt <= _MOST_DOTS:
+        length = np.linalg.norm(np.diff(drive.points, axis=0), axis=1).sum() / np.ptp(self._axes.get_xlim())
+        if drive.duration / dt <= min(_MOST_DOTS, length / _DOT_SPACING):
             times = np.arange(0, drive.duration + 1e-9, dt)
             x, y = drive.positions(times).T
             colours = self.line.to_rgba(times)

@@ -26,7 +26,7 @@ _WORLD_WIDTH = 3.9
 _WORLD_HEIGHTS = (2.0, 3.7)
 _INPUTS_LEFT = 5.42
 _TIMELINE_LEFT, _TIMELINE_RIGHT = 2.6, 6.15
-_UNDER_WORLD, _ROW, _UNDER_TIMELINE = 0.72, 0.21, 0.4
+_UNDER_WORLD, _ROW, _UNDER_TIMELINE = 0.66, 0.21, 0.56
 
 
 class Sheet:
@@ -53,7 +53,7 @@ class Sheet:
         half = max(across / _WORLD_WIDTH, up / self._height) * np.array([_WORLD_WIDTH, self._height]) / 2
         low, high = world.view.mean(axis=0) - half, world.view.mean(axis=0) + half
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
-        axes.set_title(_title(mission, breakdown), loc="left", size=8.5, pad=5)
+        axes.set_title(_title(mission, breakdown), loc="left", size=8, pad=5)
         legend = [*world.draw(axes), mark_start(axes, points[0])]
         self.trail = None if drive is None else Trail(axes, drive, mission)
         if trace is not None and breakdown is not None:
@@ -91,7 +91,7 @@ class Sheet:
         if mission.robot.limits.keys() & series.keys():
             legend.append(Line2D([], [], color=RED, linewidth=0.7, linestyle="--", label="limit"))
         key = draw_timeline(timeline, bars, monitor_of(mission, trace), breakdown)
-        self._add_legend(key, columns=2, top=top + height + 0.04, left=0.45)
+        self._add_legend(key, columns=len(key), top=top + height + 0.33, left=_TIMELINE_LEFT)
         return legend
 
     def _add_legend(self, entries: list[Artist], columns: int, top: float = 0.0, left: float = _LEFT) -> None:
@@ -112,9 +112,10 @@ class Sheet:
 
 
 def _title(mission: Mission, breakdown: Breakdown | None) -> str:
-    name = one_line(mission.name, 30)
+    name = one_line(mission.name, 24)
     if breakdown is None:
         return name
     if breakdown.status is Status.UNDECIDED:
         return f"{name}: undecided"
-    return f"{name}: {breakdown.status}, robustness {number(breakdown.robustness)}"
+    where = " at the samples" if mission.safety == "samples" else ""
+    return f"{name}: {breakdown.status}{where}, robustness {number(breakdown.robustness)}"

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from stl_planner.arrays import Floats
+from stl_planner.logic.formula import Formula
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import TEMPORAL, Term
 from stl_planner.mission.result import Status
@@ -21,13 +22,20 @@ from stl_planner.planning.monitor import Monitor
 from stl_planner.report.breakdown import Breakdown, ClauseReport
 from stl_planner.report.drawing.style import BLUE, GREEN, GREY, INK, RED, SMALL
 from stl_planner.report.text import number, one_line
-from stl_planner.report.windows import resolver_of
+from stl_planner.report.windows import resolver_of, spelt_out, windows_of
 
 _MOST_ROWS = 16
 _LABEL_WIDTH = 50
 _MOST_POINTS = 1000
 _HALF_ROW = 0.42
 _WINDOW = to_rgba(BLUE, 0.13)
+_NESTED: dict[str, Any] = {
+    "fill": False,
+    "color": BLUE,
+    "linewidth": 0.5,
+    "linestyle": ":",
+    "label": "inner window",
+}
 _MET = {"marker": "o", "markersize": 4, "color": INK, "markeredgecolor": "white", "markeredgewidth": 0.5}
 _VIOLATED = {**_MET, "marker": "X", "markersize": 6.5, "color": RED}
 _TIGHTEST = {"marker": "|", "markersize": 9, "color": INK, "markeredgewidth": 0.7}
@@ -44,11 +52,16 @@ def draw_timeline(axes: Axes, bars: Axes, monitor: Monitor, breakdown: Breakdown
     """Draws within the time limits of `axes`, the margins in `bars`, and returns entries for a legend."""
     rows, end = rows_of(breakdown), axes.get_xlim()[1]
     clauses, resolver = [breakdown.clauses[index] for index in rows], resolver_of(monitor.mission)
+    nested: list[Artist] = []
     for row, (index, clause) in enumerate(zip(rows, clauses, strict=True)):
         for first, last in clause.windows:
             size = (max(min(last, end) - first, end / 300), 2 * _HALF_ROW)
             axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, facecolor=_WINDOW))
-        _draw_curve(axes, -row, monitor, resolver.resolve(monitor.mission.clauses[index].formula))
+        formula = monitor.mission.clauses[index].formula
+        for first, last in _nested_windows(spelt_out(formula, monitor.mission)):
+            size = (min(last, end) - first, 2 * _HALF_ROW)
+            nested = [axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, **_NESTED))]
+        _draw_curve(axes, -row, monitor, resolver.resolve(formula))
         for time, look in (
             (clause.tightest_at, _TIGHTEST),
             (clause.met_at, _MET),
@@ -72,7 +85,21 @@ def draw_timeline(axes: Axes, bars: Axes, monitor: Monitor, breakdown: Breakdown
         Patch(facecolor=_WINDOW, label="window"),
         Patch(facecolor=to_rgba(GREEN, 0.5), label="condition holds"),
     ]
-    return [*legend, _mark({**_MET, "label": "met"}), _mark({**_TIGHTEST, "label": "sets the margin"})]
+    return [
+        *legend,
+        *nested,
+        _mark({**_MET, "label": "met"}),
+        _mark({**_TIGHTEST, "label": "sets the margin"}),
+    ]
+
+
+def _nested_windows(formula: Formula) -> set[tuple[float, float]]:
+    """The times that each window within another can cover."""
+    chains = [(*window.within, window.node) for window in windows_of(formula) if window.within]
+    return {
+        (sum(node.interval.start for node in chain), sum(node.interval.end for node in chain))
+        for chain in chains
+    }
 
 
 def _mark(look: dict[str, Any], times: Sequence[float] = (), rows: Sequence[float] = ()) -> Line2D:
@@ -88,8 +115,7 @@ def _draw_curve(axes: Axes, level: float, monitor: Monitor, term: Term) -> None:
     finite = np.abs(values[np.isfinite(values)])
     if len(finite) == 0:
         return
-    positive = values[np.isfinite(values) & (values > 0)]
-    scale = max(float(positive.max() if len(positive) else finite.min()), 1e-9)
+    scale = max(values[np.isfinite(values)].max(), np.median(finite) / 8, 1e-9)
     times, heights = _thinned(monitor.grid[: len(values)] - monitor.grid[0], values / scale)
     heights = level + _HALF_ROW * np.where(heights > 0, np.minimum(heights, 1), np.tanh(heights / 3))
     axes.axhline(level, color=GREY, linewidth=0.3)

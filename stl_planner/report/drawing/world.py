@@ -11,7 +11,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from stl_planner.arrays import Floats
@@ -20,9 +19,9 @@ from stl_planner.logic.formula import Name
 from stl_planner.logic.semantics import signals
 from stl_planner.mission.mission import Mission
 from stl_planner.planning.proofs.places import Places
-from stl_planner.report.drawing.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SMALL
+from stl_planner.report.drawing.labels import Labels
+from stl_planner.report.drawing.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED
 from stl_planner.report.roles import Area, Role, areas_of
-from stl_planner.report.text import one_line
 from stl_planner.report.windows import resolver_of
 from stl_planner.world.occupancy import Grid
 from stl_planner.world.regions import Region
@@ -48,21 +47,23 @@ class World:
     def __init__(self, mission: Mission, points: Floats) -> None:
         self._mission, self._resolver = mission, resolver_of(mission)
         self._areas = sorted(areas_of(mission), key=lambda area: area.role)
-        self.view = self._view(points)
+        self._points, self.view = points, self._view(points)
 
     def draw(self, axes: Axes) -> list[Artist]:
         """Draws within the axes' limits, and returns the entries for a legend."""
         legend: list[Artist] = []
         if self._mission.map is not None:
-            for index, grid in enumerate(self._mission.map.grids):
+            grids = self._mission.map.grids
+            for index, grid in enumerate(grids):
                 _draw_grid(axes, grid, is_mask=index > 0)
             legend += [Patch(color=INK, linewidth=0, label="occupied")]
-            legend += [Patch(color=_MASK_COLOUR, linewidth=0, label="keep-out")] * (index > 0)
+            legend += [Patch(color=_MASK_COLOUR, linewidth=0, label="keep-out")] * (len(grids) > 1)
+        labels = Labels(axes, self._points, self._mission.robot.radius)
         for area in self._areas:
             region = self._region(area)
             shape = self._draw_condition(axes, area) if region is None else _draw_region(axes, region, area)
             if shape is not None and len(self._areas) <= _MOST_LABELS:
-                _label(axes, shape, area.label)
+                labels.write(shape, area.label)
         self._draw_limits(axes)
         roles = sorted({area.role for area in self._areas}, reverse=True)
         return [*[Patch(label=_LOOKS[role][0], **_paint(role)) for role in roles], *legend]
@@ -85,7 +86,7 @@ class World:
         bounds = np.array([mission.robot.limit(axis) for axis in "xy"]).T
         wanted.append(np.where(np.isfinite(bounds), bounds, points[0]))
         core = _corners(needed)
-        reach = _SURROUNDINGS * max(np.ptp(core, axis=0).max(), 3.0)
+        reach = _SURROUNDINGS * max(np.ptp(core, axis=0).max(), 5.0)
         view = _corners([core, np.clip(_corners(wanted), core[0] - reach, core[1] + reach)])
         return view + max(0.04 * np.ptp(view, axis=0).max(), 0.25) * np.array([[-1], [1]])
 
@@ -135,45 +136,12 @@ def _draw_region(axes: Axes, region: Region, area: Area) -> shapely.Polygon:
     return shapely.Polygon(region.outline)
 
 
-def _label(axes: Axes, shape: shapely.Polygon, name: str) -> None:
-    """Writes a name in its shape: upright in a narrow one, and above one that is too small."""
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    shown = shapely.clip_by_rect(shape, left, bottom, right, top)
-    if shown.is_empty:
-        return
-    text = one_line(name, 28)
-    metres_a_point = (right - left) / (axes.bbox.width * 72 / axes.figure.dpi)
-    length, line = 0.58 * SMALL * len(text) * metres_a_point, SMALL * metres_a_point
-    west, south, east, north = shown.bounds
-    middle = shown.centroid if shown.contains(shown.centroid) else shown.representative_point()
-    x, y = middle.x, middle.y
-    is_upright = east - west < length < north - south and north - south > 1.5 * (east - west)
-    if not is_upright and east - west < length and north - south < 3 * line:
-        y = north + 0.8 * line if north + 1.6 * line < top else south - 0.8 * line
-    if not is_upright:
-        x = min(max(x, left + length / 2), right - length / 2)
-    halo = [withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
-    axes.text(
-        x,
-        y,
-        text,
-        size=SMALL,
-        ha="center",
-        va="center",
-        rotation=90 * is_upright,
-        path_effects=halo,
-        zorder=7,
-    )
-
-
 def _draw_grid(axes: Axes, grid: Grid, is_mask: bool) -> None:
     shades = grid.blocked * np.uint8(1) + (grid.blocked & (grid.cells >= 0))
     merge = math.ceil(max(shades.shape) / _MOST_PIXELS)
     for axis in (0, 1):
         shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], merge), axis=axis)
-    if not grid.unknown_is_free and not is_mask:
-        axes.set_facecolor(PALE)
-    colours: list[Any] = ["none", _MASK_COLOUR, _MASK_COLOUR] if is_mask else ["white", PALE, INK]
+    colours: list[Any] = ["none", _MASK_COLOUR, _MASK_COLOUR] if is_mask else ["none", PALE, INK]
     rows, columns = shades.shape
     placing = Affine2D().scale(merge * grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
     axes.imshow(
@@ -182,5 +150,10 @@ def _draw_grid(axes: Axes, grid: Grid, is_mask: bool) -> None:
         extent=(0, columns, 0, rows),
         transform=placing + axes.transData,
         aspect="auto",
-        zorder=1,
+        zorder=1 if is_mask else 1.5,
     )
+    if not grid.unknown_is_free and not is_mask:
+        axes.set_facecolor(PALE)
+        axes.add_artist(
+            Rectangle((0, 0), columns, rows, color="white", transform=placing + axes.transData, zorder=0)
+        )
