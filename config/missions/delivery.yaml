@@ -1,0 +1,24 @@
+# Fetch a parcel, take it to the office, and come home. People cross the middle of the corridor.
+version: 1
+name: delivery
+dt: 0.5
+horizon: 60
+map: ../maps/office.yaml
+robot:
+  model: unicycle
+  radius: 0.2
+  start: {x: 1.5, y: 1.1, theta: 1.57}
+  limits: {v: [0, 0.9], omega: [-1.5, 1.5]}
+regions:
+  dock: {circle: {center: [1.5, 1.1], radius: 0.5}}
+  mailroom: {box: {x: [1.7, 2.9], y: [4.8, 5.9]}}
+  office: {circle: {center: [8.2, 5.5], radius: 0.6}}
+  crossing: {box: {x: [4.2, 5.8], y: [2.4, 4.0]}}
+predicates:
+  slow: abs(v) <= 0.5
+spec: >
+  eventually[0,15] always[0,4] mailroom
+  and (not office) until[0,20] mailroom
+  and eventually[0,40] always[0,2] office
+  and always (crossing -> slow)
+  and eventually[55,60] dock

@@ -1,0 +1,97 @@
+"""Starts nodes as child processes, in a ROS domain of their own, and leaves none behind."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import yaml
+
+_PR_SET_PDEATHSIG = 1
+_PATIENCE = 5.0
+_DOMAINS = range(20, 102)
+"""Higher domains use ports that Linux hands out to other programs, and people pick the lower ones."""
+
+
+def private_network(log_directory: Path) -> dict[str, str]:
+    """The environment variables for a domain that nothing on this machine uses, and that stays on it."""
+    domains = random.SystemRandom().sample(_DOMAINS, len(_DOMAINS))
+    domain = next(filter(_is_unused, domains), domains[0])
+    return {
+        "ROS_DOMAIN_ID": str(domain),
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+        "ROS_LOG_DIR": str(log_directory),
+    }
+
+
+def _is_unused(domain: int) -> bool:
+    """Whether the ports that DDS gives a domain's first participants are free."""
+    try:
+        for participant in range(4):
+            with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                probe.bind(("127.0.0.1", 7410 + 250 * domain + 2 * participant))
+    except OSError:
+        return False
+    return True
+
+
+class Child:
+    """A node's process, whose output goes to `log`. `parameters` override those in `arguments`."""
+
+    def __init__(
+        self,
+        name: str,
+        parameters: Mapping[str, object],
+        log: Path,
+        environment: Mapping[str, str],
+        arguments: Sequence[str] = (),
+    ) -> None:
+        self.name, self._log = name, log
+        # In a file, a path needs no quoting for ROS's command line.
+        overrides = log.with_suffix(".yaml")
+        section = {f"/**/{name}": {"ros__parameters": dict(parameters)}}
+        overrides.write_text(yaml.safe_dump(section, allow_unicode=True, width=10**6), encoding="utf-8")
+        # The working directory leaves the path, since a clone there would hide the installed package.
+        start = f"import sys; del sys.path[0]; from stl_planner.ros.{name} import main; sys.exit(main())"
+        command = [sys.executable, "-c", start, "--ros-args", *arguments]
+        command += ["--params-file", str(overrides)] if parameters else []
+        set_option = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                command,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **environment},
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+                # It then ends with its parent, even if that is killed.
+                preexec_fn=set_option and (lambda: set_option(_PR_SET_PDEATHSIG, signal.SIGTERM)),  # noqa: PLW1509
+            )
+
+    @property
+    def output(self) -> str:
+        return self._log.read_text(encoding="utf-8", errors="replace")
+
+
+def stop(children: Sequence[Child]) -> None:
+    """Asks each to end, and kills those that do not."""
+    try:
+        for child in children:
+            child.process.terminate()
+        for child in children:
+            with suppress(subprocess.TimeoutExpired):
+                child.process.wait(_PATIENCE)
+    finally:
+        for child in children:
+            child.process.kill()
+            child.process.wait()

@@ -1,0 +1,149 @@
+"""The controller: turns `trajectory` and the robot's state into `cmd_vel`."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from stl_planner.errors import StlPlannerError
+from stl_planner.mission.frames import frame_name
+from stl_planner.mission.measurement import measurement_of
+from stl_planner.msg import Trajectory
+from stl_planner.report.text import one_line
+from stl_planner.ros import process
+from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
+from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, velocity_type
+from stl_planner.runtime.controller import STILL, Controller, Twist
+from stl_planner.runtime.messages import command_of, set_header
+from stl_planner.runtime.reports import Command
+from stl_planner.runtime.sensing import Sensing
+
+PARAMETERS = (
+    CMD_VEL_STAMPED,
+    Parameter(
+        "state_timeout", 0.5, "Wall seconds without a new state after which the robot is stopped.", 0.01
+    ),
+    Parameter(
+        "planner_timeout", 2.0, "Wall seconds without a trajectory after which the robot is stopped.", 0.01
+    ),
+    *STATE_PARAMETERS,
+)
+_WATCH_PERIOD = 0.05
+_STOP_REPEATS = 20
+"""After so many zeros the controller falls silent, and leaves cmd_vel to a joystick or another node."""
+_SHORTEST_PERIOD = 0.02
+
+
+class ControllerNode(process.Shell):
+    """Answers each state with one command. Raises StlPlannerError for a bad parameter."""
+
+    def __init__(self) -> None:
+        super().__init__("controller_node")
+        self._values = declare(self, PARAMETERS)
+        self._controller, self._sensing = Controller(), Sensing("map")
+        self._stamps: deque[float] = deque(maxlen=5)
+        self._state_at = self._trajectory_at = -math.inf
+        self._state_fault = self._trajectory_fault = ""
+        self._base_frame = "base_link"
+        self._zeros_left = 0
+        self._logged = ""
+        self._velocity = self.create_publisher(velocity_type(self._values["cmd_vel_stamped"]), "cmd_vel", 1)
+        self._diagnostics = Diagnostics(self)
+        self.create_subscription(Trajectory, "trajectory", self._follow, 1)
+        self._input = StateInput(
+            self, self._values, lambda: self._sensing.frames, self._steer, self._localize, depth=1
+        )
+        self.every(_WATCH_PERIOD, self._watch)
+
+    def finish(self) -> None:
+        self._send(STILL)
+        self.deliver(self._velocity)
+
+    def _follow(self, message: Trajectory) -> None:
+        self._trajectory_at, self._trajectory_fault = time.monotonic(), ""
+        try:
+            command = command_of(message)
+        except StlPlannerError as error:
+            command, self._trajectory_fault = Command("", 0.0, ""), f"the trajectory is refused: {error}"
+        if command.trace is not None and frame_name(command.frame) != self._sensing.frames.mission_frame:
+            self._sensing = Sensing(command.frame)
+        self._controller.follow(command)
+        if command.trace is None:
+            self._stop()
+
+    def _localize(self, message: Any) -> None:
+        # The planner reports a localisation that cannot be used.
+        with suppress(StlPlannerError):
+            self._sensing.frames.add_localization(measurement_of(message))
+
+    def _steer(self, message: Any) -> None:
+        now = time.monotonic()
+        try:
+            reading = self._sensing.read(measurement_of(message), now)
+        except StlPlannerError as error:
+            self._state_fault = str(error)
+            return
+        if reading is None:
+            return
+        if reading.clock_jumped:
+            self._stamps.clear()
+        stamp, pose = reading.measurement.stamp, reading.measurement.pose
+        self._stamps.append(stamp)
+        self._state_at, self._state_fault = now, ""
+        self._base_frame = getattr(message, "child_frame_id", "") or self._base_frame
+        if self._why_stopped():
+            self._stop()
+            return
+        period = (stamp - self._stamps[0]) / max(len(self._stamps) - 1, 1)
+        twist = self._controller.twist(stamp, pose, max(period, _SHORTEST_PERIOD))
+        self._zeros_left = _STOP_REPEATS
+        self._send(twist if all(map(math.isfinite, twist)) else STILL)
+
+    def _why_stopped(self) -> str | None:
+        now, command = time.monotonic(), self._controller.command
+        if command is None or command.trace is None:
+            return self._trajectory_fault or "there is no plan"
+        if now - self._state_at > self._values["state_timeout"]:
+            return self._state_fault or f"no new state for over {self._values['state_timeout']:g} s"
+        if now - self._trajectory_at > self._values["planner_timeout"]:
+            return f"no trajectory for over {self._values['planner_timeout']:g} s: the planner is silent"
+        return self._controller.why_stopped(self._stamps[-1])
+
+    def _watch(self) -> None:
+        cause, command = self._why_stopped(), self._controller.command
+        if cause:
+            self._stop()
+        is_fault = bool(cause and (self._trajectory_fault or (command and command.trace is not None)))
+        message = f"stopped: {one_line(cause, 300)}" if cause else "following the plan"
+        if is_fault and message != self._logged:
+            self.get_logger().warning(message)
+        self._logged = message
+        level = Diagnostics.ERROR if is_fault else Diagnostics.OK
+        self._diagnostics.update(level, message, {"spec_id": command.spec_id if command else ""})
+
+    def _stop(self) -> None:
+        if self._zeros_left:
+            self._zeros_left -= 1
+            self._send(STILL)
+
+    def _send(self, twist: Twist) -> None:
+        message = body = self._velocity.msg_type()
+        if self._values["cmd_vel_stamped"]:
+            # A base drops commands that are old by its own clock, which is the one on its odometry.
+            stamp = self._stamps[-1] + time.monotonic() - self._state_at if self._stamps else self.seconds()
+            set_header(message.header, self._base_frame, stamp)
+            body = message.twist
+        body.linear.x, body.linear.y, body.angular.z = map(float, twist)
+        self._velocity.publish(message)
+
+
+def main() -> int:
+    return process.run(ControllerNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

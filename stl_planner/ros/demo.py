@@ -1,0 +1,210 @@
+"""Drives a mission with the three nodes, as a user's own node would: it sends the spec, and listens."""
+
+from __future__ import annotations
+
+import math
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import Point, Twist
+from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from stl_planner.errors import StlPlannerError
+from stl_planner.mission.measurement import measurement_of, seconds_of, variables_of_measurement
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.sections import formula_text
+from stl_planner.mission.trace import Trace
+from stl_planner.msg import PlanStatus, Predicate, Region, Spec, Trajectory
+from stl_planner.resources import config_directory
+from stl_planner.ros import children
+from stl_planner.ros.topics import latched
+from stl_planner.runtime.reports import State
+from stl_planner.world import regions
+
+_ENDLESS_SECONDS = 60.0
+_WALL_SECONDS = 8.0
+"""How long the drive should take, where the machine keeps up."""
+_MOST_STEPS, _MOST_REPLANS = 1000, 250
+_SILENCE = 60.0
+"""Wall seconds without a status or without odometry, after which the demo gives up."""
+
+
+class DemoError(StlPlannerError):
+    """The nodes did not start, or did not keep running."""
+
+
+def spec_of(mission: Mission) -> Spec:
+    """The message that asks for `mission`. Raises MissionError."""
+    return Spec(
+        id=mission.name[:100],
+        formula=formula_text(mission.spec),
+        regions=[_region_of(name, region) for name, region in mission.regions.items()],
+        predicates=[Predicate(name=n, expression=formula_text(f)) for n, f in mission.predicates.items()],
+        horizon=math.inf if mission.steps is None else mission.steps * mission.dt,
+    )
+
+
+def _region_of(name: str, region: regions.Region) -> Region:
+    message, points = Region(name=name, shape=Region.POLYGON), list(getattr(region, "vertices", ()))
+    if isinstance(region, regions.Circle):
+        message.shape, message.radius, points = Region.CIRCLE, float(region.radius), [region.center]
+    elif isinstance(region, regions.Box):
+        message.shape, points = Region.BOX, list(zip(region.x, region.y, strict=True))
+    message.points = [Point(x=x, y=y) for x, y in points]
+    return message
+
+
+class Drive:
+    """What was heard during a mission. `log` has (topic, message, stamp) from the mission's start on."""
+
+    def __init__(self, mission: Mission, tell: Callable[[str], None]) -> None:
+        self.mission, self._tell = mission, tell
+        self.duration = _ENDLESS_SECONDS if mission.steps is None else mission.steps * mission.dt
+        self.status: PlanStatus | None = None
+        self.started: float | None = None
+        self.troubles: dict[int, str] = {}
+        self.now = 0.0
+        self.heard_at = dict.fromkeys(("status", "odom"), time.monotonic())
+        self._heard: list[tuple[str, Any, float]] = []
+
+    @property
+    def is_over(self) -> bool:
+        # A planner that trails the simulation gets a moment to give its verdict.
+        has_verdict = self.status is not None and self.status.state >= PlanStatus.SUCCEEDED
+        grace = 0.0 if has_verdict or self.mission.steps is None else 2 * self.mission.dt
+        return self.started is not None and self.now > self.started + self.duration + grace
+
+    @property
+    def log(self) -> list[tuple[str, Any, float]]:
+        stamps = [stamp for topic, _, stamp in self._heard if topic == "odom"]
+        first = min(stamps, key=lambda stamp: abs(stamp - (self.started or 0.0)))
+        kept = [entry for entry in self._heard if entry[0] != "odom" or entry[2] >= first]
+        return [(topic, message, max(stamp, first)) for topic, message, stamp in kept]
+
+    def trace(self) -> Trace:
+        """What the robot did, by its odometry."""
+        robot = self.mission.robot
+        states = [measurement_of(message) for topic, message, _ in self.log if topic == "odom"]
+        pairs = zip(states, [None, *states], strict=False)
+        table = np.array([variables_of_measurement(robot, state, before) for state, before in pairs])
+        # Odometry tells the inputs that led to a state, and a trace those that follow it.
+        table[:-1, len(robot.model.states) :] = table[1:, len(robot.model.states) :].copy()
+        for name in robot.model.angles:
+            table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
+        return Trace.of(robot, [state.stamp - states[0].stamp for state in states], table)
+
+    def hear(self, topic: str, message: Any) -> None:
+        self.heard_at[topic] = time.monotonic()
+        if topic == "odom":
+            self.now = seconds_of(message.header.stamp)
+        elif topic == "status":
+            self._take_status(message)
+        self._heard.append((topic, message, self.now))
+
+    def _take_status(self, status: PlanStatus) -> None:
+        if status.error_code == PlanStatus.BAD_SPEC:
+            raise DemoError(f"the planner refused the spec: {status.message}")
+        before, self.status = self.status, status
+        if status.state <= PlanStatus.WAITING:
+            return
+        if self.started is None:
+            self.started = seconds_of(status.header.stamp) - status.mission_time
+        if status.error_code:
+            self.troubles[status.error_code] = status.message
+        if before is None or (before.state, before.message) != (status.state, status.message):
+            words = filter(None, [State(status.state).name.lower().replace("_", " "), status.message])
+            self._tell(f"{status.mission_time:6.1f} s  {': '.join(words)}")
+
+
+def drive(mission: Mission, file: str, tell: Callable[[str], None], hear_all: bool = False) -> Drive:
+    """Runs `mission`, which is in `file`, to its horizon. Raises StlPlannerError."""
+    heard, spec = Drive(mission, tell), spec_of(mission)
+    with tempfile.TemporaryDirectory(prefix="stl_planner_") as folder, ExitStack() as stack:
+        network = children.private_network(Path(folder))
+        nodes: list[children.Child] = []
+        stack.callback(children.stop, nodes)
+        shared = ["--params-file", str(config_directory() / "params.yaml")]
+        for name, values in _parameters(heard, str(Path(file).absolute())).items():
+            nodes.append(children.Child(name, values, Path(folder, f"{name}.log"), network, shared))
+        started = ", ".join(f"{node.name} (pid {node.process.pid})" for node in nodes)
+        tell(f"started {started} in ROS domain {network['ROS_DOMAIN_ID']}")
+        os.environ.update(network)
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(context.try_shutdown)
+        node = Node("demo", context=context, start_parameter_services=False)
+        stack.callback(node.destroy_node)
+        _listen(node, heard, hear_all)
+        _run(node, heard, spec, nodes, tell)
+    return heard
+
+
+def _parameters(heard: Drive, file: str) -> dict[str, dict[str, object]]:
+    """What differs from the parameter file: a faster clock, coarser for a long mission, and patience."""
+    dt = heard.mission.dt
+    step = min(max(0.05, heard.duration / _MOST_STEPS), dt / 2)
+    replan = max(0.1, 2 * step, min(heard.duration / _MOST_REPLANS, 2 * dt))
+    factor = min(max(heard.duration / _WALL_SECONDS, 1.0), 1000.0)
+    return {
+        "planner_node": {
+            "mission": file,
+            "autostart": False,
+            "replan_period": replan,
+            "plan_lifetime": max(1.0, 4 * replan),
+            "state_timeout": _SILENCE,
+        },
+        "controller_node": {"state_timeout": _SILENCE, "planner_timeout": _SILENCE},
+        "simulator_node": {
+            "mission": file,
+            "lockstep": True,
+            "rate": min(max(1 / step, 0.1), 1000.0),
+            "real_time_factor": factor,
+        },
+    }
+
+
+def _listen(node: Node, heard: Drive, hear_all: bool) -> None:
+    topics = {"odom": (Odometry, 1000), "status": (PlanStatus, latched(100))}
+    if hear_all:
+        topics |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
+        topics["cmd_vel"] = (Twist, 1000)
+
+    def listener(topic: str) -> Callable[[Any], None]:
+        return lambda message: heard.hear(topic, message)
+
+    for topic, (kind, quality) in topics.items():
+        node.create_subscription(kind, topic, listener(topic), quality)
+
+
+def _run(
+    node: Node, heard: Drive, spec: Spec, nodes: list[children.Child], tell: Callable[[str], None]
+) -> None:
+    publisher, is_sent = node.create_publisher(Spec, "spec", latched()), False
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    while not heard.is_over:
+        executor.spin_once(timeout_sec=0.1)
+        if not is_sent and heard.status is not None and heard.now:
+            publisher.publish(spec)
+            heard.hear("spec", spec)
+            is_sent = True
+            tell(f"sent '{spec.id}' on the spec topic")
+        for child in nodes:
+            if child.process.poll() is not None:
+                raise DemoError(
+                    f"{child.name} ended with code {child.process.returncode}:\n{child.output[-2000:]}"
+                )
+        for topic in ("status", "odom"):
+            if time.monotonic() - heard.heard_at[topic] > _SILENCE:
+                raise DemoError(f"nothing on {topic} for {_SILENCE:g} s: is traffic on localhost blocked?")

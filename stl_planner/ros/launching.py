@@ -1,0 +1,65 @@
+"""What the launch files share. Only they import it, since only `ros2 launch` brings these libraries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from stl_planner.resources import config_directory
+
+
+def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> LaunchDescription:
+    """Starts the executables `nodes`. The other two arguments are defaults for those of the launch."""
+    arguments = [
+        ("mission", mission, "A mission file, or the name of a bundled example."),
+        ("namespace", "", "The namespace of the nodes and their topics."),
+        ("use_sim_time", str(use_sim_time).lower(), "Whether the nodes read the time from /clock."),
+        ("params_file", "", "A parameter file, whose values take the place of those in config/params.yaml."),
+        ("rviz", "false", "Whether to start RViz."),
+    ]
+    declared = [
+        DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in arguments
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=lambda context: _actions(context, nodes))])
+
+
+def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
+    given, config = context.launch_configurations, config_directory()
+    files = [str(config / "params.yaml"), *filter(None, [given["params_file"]])]
+    uses_sim_time = IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)
+    actions = []
+    for name in nodes:
+        values: dict[str, Any] = {"use_sim_time": uses_sim_time}
+        if given["mission"] and name != "controller_node":
+            values["mission"] = ParameterValue(LaunchConfiguration("mission"), value_type=str)
+        if name == "simulator_node":
+            values = {**values, "use_sim_time": False, "publish_clock": uses_sim_time}
+        actions.append(
+            Node(
+                package="stl_planner",
+                executable=name,
+                name=name,
+                namespace=given["namespace"] or None,
+                # As an argument, a missing file is an error. Among `parameters` it would only be skipped.
+                ros_arguments=[part for file in files for part in ("--params-file", file)],
+                parameters=[values],
+                output="screen",
+                on_exit=lambda event, _: Shutdown() if event.returncode == 2 else None,
+            )
+        )
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"] or None,
+        arguments=["-d", str(config / "stl_planner.rviz")],
+        parameters=[{"use_sim_time": uses_sim_time}],
+        condition=IfCondition(LaunchConfiguration("rviz")),
+    )
+    return [*actions, rviz]

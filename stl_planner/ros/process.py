@@ -1,0 +1,91 @@
+"""Runs one node as a process: from its arguments to a last stop and an exit code."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from stl_planner.errors import StlPlannerError, StlPlannerWarning
+from stl_planner.report.text import printable
+
+_BAD_INPUT = 2
+_SWITCH_INTERVAL = 0.0005
+
+
+class Shell(Node):
+    """A node that `run` can run."""
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """A timer on the steady clock, which goes on when /clock pauses or dies."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def seconds(self) -> float:
+        """The time on the node's own clock."""
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def finish(self) -> None:
+        """Says the last word, while messages can still be sent."""
+
+    @staticmethod
+    def deliver(publisher: Any) -> None:
+        publisher.wait_for_all_acked(Duration(seconds=0.3))
+
+
+def run(make_node: Callable[[], Shell]) -> int:
+    """Spins until SIGINT or SIGTERM, and returns 0. A bad argument, parameter or mission gives 2."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    # The executor gives up the interpreter at each call into ROS, and would wait 5 ms for a solver each time.
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    warnings.simplefilter("ignore", StlPlannerWarning)
+    try:
+        # ROS's own handlers would shut it down before a stop could be published.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except (
+        RuntimeError,
+        rclpy.impl.implementation_singleton.rclpy_implementation.UnknownROSArgsError,
+    ) as error:
+        return _refuse(error)
+    try:
+        try:
+            node = make_node()
+        except StlPlannerError as error:
+            return _refuse(error)
+        _spin(node, lambda: bool(signals))
+    finally:
+        rclpy.try_shutdown()
+    if threading.active_count() > 1:
+        # A solver written in C cannot be interrupted, nor outlive the interpreter's clean-up.
+        sys.stderr.flush()
+        os._exit(0)
+    return 0
+
+
+def _spin(node: Shell, is_stopping: Callable[[], bool]) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not is_stopping():
+            executor.spin_once(timeout_sec=0.1)
+    finally:
+        node.finish()
+        executor.shutdown()
+        node.destroy_node()
+
+
+def _refuse(error: Exception) -> int:
+    print(printable(f"error: {error}"), file=sys.stderr)
+    return _BAD_INPUT

@@ -1,0 +1,167 @@
+"""A kinematic simulator: `cmd_vel` in, odometry and /clock out."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from stl_planner.mission.measurement import seconds_of
+from stl_planner.mission.mission_file import load_mission
+from stl_planner.mission.pose import Pose
+from stl_planner.msg import PlanStatus, Trajectory
+from stl_planner.resources import mission_path
+from stl_planner.ros import process
+from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
+from stl_planner.runtime.controller import STILL, Twist
+from stl_planner.runtime.messages import set_header, set_pose, set_time
+from stl_planner.runtime.tracking import Tracker
+
+PARAMETERS = (
+    Parameter("mission", "", "A mission file or example, which sets the start, the frame and `holonomic`."),
+    Parameter("start", [0.0, 0.0, 0.0], "Without a mission: where the robot starts, in the frame map."),
+    Parameter("holonomic", False, "Without a mission: whether the robot can move sideways."),
+    Parameter("rate", 20.0, "Steps, and odometry messages, in a simulated second.", 0.1, 1000.0),
+    Parameter("real_time_factor", 1.0, "Simulated seconds in a wall second, at most.", 0.01, 1000.0),
+    Parameter("lockstep", False, "Whether simulated time waits for the planner and the controller."),
+    Parameter("publish_clock", True, "Whether to publish /clock. Without it, stamps start at the wall time."),
+    Parameter(
+        "noise", 0.0, "Each step pushes x, y and the heading by a Gaussian of this * sqrt(step).", most=10.0
+    ),
+    Parameter("seed", 0, "Seeds the noise."),
+    Parameter("odom_origin", [0.0, 0.0, 0.0], "Unless zero: where the frame odom lies; adds `localization`."),
+    Parameter(
+        "command_timeout", 0.5, "Simulated seconds without a command after which the robot stops.", 0.001
+    ),
+    CMD_VEL_STAMPED,
+)
+_FIRST_STAMP = 1.0
+"""ROS takes a time of zero for none."""
+_CRAWL_STEP, _CRAWL_PERIOD = 0.001, 0.1
+"""While it waits, time crawls. If it stood still, the other nodes would take the robot for dead."""
+_LOCALIZATION_PERIOD = 0.5
+_BUSY = (PlanStatus.IDLE, PlanStatus.WAITING, PlanStatus.PLANNING)
+_OVER = (PlanStatus.STOPPED, PlanStatus.SUCCEEDED, PlanStatus.VIOLATED, PlanStatus.CANCELLED)
+
+
+class _Lockstep:
+    """Tells whether the planner and the controller have kept up with the simulation."""
+
+    def __init__(self, node: process.Shell) -> None:
+        self.is_answered = False
+        self._has_plan = False
+        self._until = -math.inf
+        node.create_subscription(Trajectory, "trajectory", self._take_trajectory, latched())
+        node.create_subscription(PlanStatus, "status", self._take_status, latched())
+
+    def allows(self, now: float) -> bool:
+        return now < self._until and (self.is_answered or not self._has_plan)
+
+    def _take_trajectory(self, message: Trajectory) -> None:
+        self._has_plan = len(message.times) > 0
+        if self._has_plan:
+            self._until = (seconds_of(message.header.stamp) + seconds_of(message.valid_until)) / 2
+
+    def _take_status(self, status: PlanStatus) -> None:
+        is_awaiting = status.error_code in (PlanStatus.PLAN_INVALID, PlanStatus.STALE_STATE)
+        if status.state in _BUSY and (self._until == math.inf or status.mission_time == 0):
+            self._until = -math.inf
+        elif status.state in _OVER and not is_awaiting and not self._has_plan:
+            self._until = math.inf
+
+
+class SimulatorNode(process.Shell):
+    """Raises StlPlannerError for a bad parameter or mission."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator_node")
+        self._values = values = declare(self, PARAMETERS)
+        self._pose, self._frame, self._is_holonomic = Pose(*values["start"]), "map", values["holonomic"]
+        if values["mission"]:
+            mission = load_mission(mission_path(values["mission"]), require_spec=False)
+            self._pose = Pose(*[mission.robot.start.get(name, 0.0) for name in ("x", "y", "theta")])
+            self._frame, self._is_holonomic = mission.frame, not Tracker(mission.robot).steers
+        self._random = np.random.default_rng(values["seed"])
+        self._time = _FIRST_STAMP if values["publish_clock"] else time.time()
+        self._command = STILL
+        self._commanded_at = self._localized_at = -math.inf
+        self._period = 1 / (values["rate"] * values["real_time_factor"])
+        self._due = self._stepped_at = time.monotonic()
+        self._odometry = self.create_publisher(Odometry, "odom", 10)
+        self._clock_topic = self.create_publisher(Clock, "/clock", 1) if values["publish_clock"] else None
+        self._origin, self._localization = Pose(*values["odom_origin"]), None
+        if any(self._origin):
+            self._localization = self.create_publisher(PoseWithCovarianceStamped, "localization", latched())
+        self._lockstep = _Lockstep(self) if values["lockstep"] else None
+        self.create_subscription(
+            velocity_type(values["cmd_vel_stamped"]), "cmd_vel", self._obey, best_effort()
+        )
+        self.every(min(self._period, _CRAWL_PERIOD), self._tick)
+
+    def _obey(self, message: Any) -> None:
+        twist = getattr(message, "twist", message)
+        command = (twist.linear.x, twist.linear.y * self._is_holonomic, twist.angular.z)
+        self._command, self._commanded_at = command if all(map(math.isfinite, command)) else STILL, self._time
+        if self._lockstep is not None:
+            self._lockstep.is_answered = True
+            self._tick()
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        if self._lockstep is not None and not self._lockstep.allows(self._time):
+            if now - self._stepped_at >= _CRAWL_PERIOD:
+                self._step(_CRAWL_STEP)
+        elif now >= self._due - 0.25 * min(self._period, _CRAWL_PERIOD):
+            # Lost time is not made up in a burst, which no controller could follow.
+            self._due = max(self._due, now - 0.5 * self._period) + self._period
+            self._step(1 / self._values["rate"])
+
+    def _step(self, seconds: float) -> None:
+        is_fresh = self._time - self._commanded_at <= self._values["command_timeout"]
+        twist = self._command if is_fresh else STILL
+        push = self._random.normal(0, self._values["noise"] * math.sqrt(seconds), 3)
+        self._pose = self._pose.compose(_arc(twist, seconds)).compose(Pose(*push.tolist()))
+        self._time, self._stepped_at = self._time + seconds, time.monotonic()
+        if self._lockstep is not None:
+            self._lockstep.is_answered = False
+        self._publish(twist)
+
+    def _publish(self, twist: Twist) -> None:
+        if self._clock_topic is not None:
+            clock = Clock()
+            set_time(clock.clock, self._time)
+            self._clock_topic.publish(clock)
+        odometry = Odometry(child_frame_id="base_link")
+        set_header(odometry.header, self._frame if self._localization is None else "odom", self._time)
+        set_pose(odometry.pose.pose, *self._origin.inverse().compose(self._pose))
+        speeds = odometry.twist.twist
+        speeds.linear.x, speeds.linear.y, speeds.angular.z = twist
+        self._odometry.publish(odometry)
+        # At rest it comes with every step, or a node that starts while time crawls would wait long for it.
+        is_due = self._time - self._localized_at >= _LOCALIZATION_PERIOD or twist == STILL
+        if self._localization is not None and is_due:
+            self._localized_at, fix = self._time, PoseWithCovarianceStamped()
+            set_header(fix.header, self._frame, self._time)
+            set_pose(fix.pose.pose, *self._pose)
+            self._localization.publish(fix)
+
+
+def _arc(twist: Twist, seconds: float) -> Pose:
+    """Where a steady twist leads, from where it starts."""
+    ahead, aside, turn = (seconds * rate for rate in twist)
+    chord = float(np.sinc(turn / math.tau))
+    return Pose(*Pose(yaw=turn / 2).rotate(chord * ahead, chord * aside), turn)
+
+
+def main() -> int:
+    return process.run(SimulatorNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

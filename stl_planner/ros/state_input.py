@@ -1,0 +1,107 @@
+"""The topics that tell where the robot is. The planner and the controller read them alike."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.time import Time
+
+from stl_planner.errors import TraceError
+from stl_planner.mission.frames import FrameTracker, frame_name
+from stl_planner.mission.measurement import seconds_of
+from stl_planner.mission.pose import pose_of
+from stl_planner.ros.parameters import Parameter
+from stl_planner.ros.process import Shell
+from stl_planner.ros.topics import best_effort, subscribe_latched_or_not
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+STATE_PARAMETERS = (
+    Parameter(
+        "state_source",
+        "auto",
+        "The topic with the robot's state. auto takes odom while it arrives, and else pose.",
+        choices=("auto", "odom", "pose"),
+    ),
+    Parameter("use_tf", True, "Whether to relate frames through tf2_ros, where that is installed."),
+)
+_ODOMETRY_HOLDS = 2.0
+"""Seconds for which one odometry message keeps poses out."""
+_CLOCK_WENT_BACK = 1.0
+
+
+class StateInput:
+    """Passes on one stream of states, each after the transform for it has been put into `frames()`."""
+
+    def __init__(
+        self,
+        node: Shell,
+        parameters: Mapping[str, Any],
+        frames: Callable[[], FrameTracker],
+        on_state: Callable[[Any], None],
+        on_localization: Callable[[Any], None],
+        depth: int,
+    ) -> None:
+        self._node, self._frames = node, frames
+        self._on_state, self._on_localization = on_state, on_localization
+        self._odometry_at = self._stamp = -math.inf
+        self._localization: Any = None
+        self._localized: FrameTracker | None = None
+        self._has_transform = False
+        self._buffer = tf2_ros.Buffer() if tf2_ros is not None and parameters["use_tf"] else None
+        self._listener = None if self._buffer is None else tf2_ros.TransformListener(self._buffer, node)
+        if parameters["state_source"] != "pose":
+            node.create_subscription(Odometry, "odom", self._take_odometry, best_effort(depth))
+        if parameters["state_source"] != "odom":
+            node.create_subscription(PoseStamped, "pose", self._take_pose, best_effort(depth))
+        # AMCL latches its pose, and publishes no other until the robot moves.
+        subscribe_latched_or_not(
+            node, PoseWithCovarianceStamped, "localization", self._take_localization, best_effort()
+        )
+
+    def _take_odometry(self, message: Odometry) -> None:
+        self._odometry_at = time.monotonic()
+        self._take(message)
+
+    def _take_pose(self, message: PoseStamped) -> None:
+        if time.monotonic() - self._odometry_at > _ODOMETRY_HOLDS:
+            self._take(message)
+
+    def _take_localization(self, message: PoseWithCovarianceStamped) -> None:
+        self._localization, self._localized = message, self._frames()
+        if not self._has_transform:
+            self._on_localization(message)
+
+    def _take(self, message: Any) -> None:
+        stamp, frames = seconds_of(message.header.stamp), self._frames()
+        if stamp == 0:
+            # The planner and the controller must agree on a time for it.
+            message.header.stamp = self._node.get_clock().now().to_msg()
+        if self._buffer is not None:
+            if stamp < self._stamp - _CLOCK_WENT_BACK:
+                # tf2 would take every new transform for an outdated one.
+                self._buffer.clear()
+            self._has_transform = self._look_up(self._buffer, frames, frame_name(message.header.frame_id))
+        self._stamp = stamp
+        if self._localization is not None and self._localized is not frames:
+            self._take_localization(self._localization)
+        self._on_state(message)
+
+    @staticmethod
+    def _look_up(buffer: Any, frames: FrameTracker, frame: str) -> bool:
+        if frame not in ("", frames.mission_frame):
+            with suppress(tf2_ros.TransformException, TraceError):
+                # The newest, since a localiser's correction is always older than the odometry.
+                found = buffer.lookup_transform(frames.mission_frame, frame, Time()).transform
+                frames.set_transform(frame, pose_of(found.translation, found.rotation))
+                return True
+        return False
