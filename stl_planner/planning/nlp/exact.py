@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
+from stl_planner.planning.nlp.ipopt import Strategy
 from stl_planner.planning.nlp.trajectory import Auxiliaries, Encoding, TrajectoryNlp
 from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
@@ -17,6 +18,8 @@ from stl_planner.world.regions import Circle
 
 _LEAST_RANGE = 1e3
 _RANGE_FACTOR = 10.0
+_NEARLY_MET = 0.5
+"""A guess that misses the spec by less than this has made its choices, and they are worth keeping."""
 
 
 class ExactNlp(TrajectoryNlp):
@@ -85,3 +88,6 @@ class ExactNlp(TrajectoryNlp):
             np.append(-span, np.zeros(len(weights))),
             np.append(span, np.full(len(weights), np.inf)),
         )
+
+    def _strategy(self, robustness: float) -> Strategy:
+        return Strategy.KEEP_CHOICES if robustness >= -_NEARLY_MET else Strategy.EXPLORE

@@ -1,7 +1,8 @@
-"""IPOPT, silent and stoppable, with one setting for a good guess and one for a rough guess."""
+"""IPOPT, silent and stoppable."""
 
 from __future__ import annotations
 
+import enum
 from typing import NamedTuple
 
 import casadi as ca
@@ -23,10 +24,29 @@ _OPTIONS = {
     "acceptable_tol": 1e-5,
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
-_NEAR = {"mu_init": 1e-6, "bound_mult_init_method": "mu-based", **dict.fromkeys(_PUSHES, 1e-6)}
-"""The usual barrier would push every weight off its vertex, and so lose the guess's choices."""
-_FAR = {"mu_strategy": "adaptive"}
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+class Strategy(enum.Enum):
+    KEEP_CHOICES = enum.auto()
+    """Starts with almost no barrier. The usual one would push every weight off its vertex."""
+    EXPLORE = enum.auto()
+    QUASI_NEWTON = enum.auto()
+
+
+_STRATEGIES: dict[Strategy, dict[str, float | str]] = {
+    Strategy.KEEP_CHOICES: {
+        "bound_mult_init_method": "mu-based",
+        **dict.fromkeys(["mu_init", *_PUSHES], 1e-6),
+    },
+    Strategy.EXPLORE: {"mu_strategy": "adaptive"},
+    Strategy.QUASI_NEWTON: {
+        "hessian_approximation": "limited-memory",
+        "limited_memory_max_history": 30,
+        "tol": 1e-5,
+        "acceptable_tol": 1e-3,
+    },
+}
 
 
 class Instance(NamedTuple):
@@ -61,10 +81,12 @@ class Ipopt:
         self.equality_count = equalities.numel()
         self._row_upper = np.where(np.arange(rows.numel()) < self.equality_count, 0.0, np.inf)
         self._watch = _Watch()
-        self._solvers: dict[bool, ca.Function] = {}
+        self._solvers: dict[Strategy, ca.Function] = {}
 
-    def solve(self, instance: Instance, is_near: bool, deadline: Deadline, max_iterations: int) -> Solution:
-        solver = self._solver(is_near)
+    def solve(
+        self, instance: Instance, strategy: Strategy, deadline: Deadline, max_iterations: int
+    ) -> Solution:
+        solver = self._solver(strategy)
         self._watch.deadline, self._watch.iterations_left = deadline, max_iterations
         point, parameters, lower, upper = instance
         found = solver(x0=point, p=parameters, lbx=lower, ubx=upper, lbg=0.0, ubg=self._row_upper)
@@ -74,19 +96,19 @@ class Ipopt:
             message = "stopped at the " + ("time limit" if deadline.has_passed else "iteration limit")
         return Solution(found["x"].full().ravel(), status in _CONVERGED, f"IPOPT: {message}")
 
-    def _solver(self, is_near: bool) -> ca.Function:
-        if is_near not in self._solvers:
+    def _solver(self, strategy: Strategy) -> ca.Function:
+        if strategy not in self._solvers:
             options = {
-                "ipopt": {**_OPTIONS, **(_NEAR if is_near else _FAR)},
+                "ipopt": {**_OPTIONS, **_STRATEGIES[strategy]},
                 "iteration_callback": self._watch,
                 **dict.fromkeys(["print_time", "show_eval_warnings", "calc_lam_p"], False),
                 "no_nlp_grad": True,
             }
-            # Options are fixed when a solver is built, but the two can share the costly derivatives.
+            # Options are fixed when a solver is built, but solvers can share the costly derivatives.
             for other in self._solvers.values():
                 options["cache"] = {name: other.get_function(name) for name in other.get_function()}
-            self._solvers[is_near] = ca.nlpsol("ipopt", "ipopt", self.function, options)
-        return self._solvers[is_near]
+            self._solvers[strategy] = ca.nlpsol("ipopt", "ipopt", self.function, options)
+        return self._solvers[strategy]
 
 
 class _Watch(ca.Callback):

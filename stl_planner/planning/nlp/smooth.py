@@ -9,26 +9,22 @@ import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.errors import StlPlannerError
+from stl_planner.planning.nlp.ipopt import Strategy
 from stl_planner.planning.nlp.trajectory import Auxiliaries, Encoding, TrajectoryNlp
 from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
 
 
 def soft_max(values: Symbolic, k: float) -> Symbolic:
-    """Σ a e^(k a) / Σ e^(k a) over a column."""
-    weights = ca.exp(k * (values - _shift(values)))
+    """Σ a e^(k a) / Σ e^(k a) over a column. The shift changes no result, and nothing overflows."""
+    weights = ca.exp(k * (values - ca.mmax(values)))
     return ca.dot(values, weights) / ca.sum1(weights)
 
 
 def soft_min(values: Symbolic, k: float) -> Symbolic:
     """-log(Σ e^(-k a)) / k over a column."""
-    least = -_shift(-values)
+    least = ca.mmin(values)
     return least - ca.log(ca.sum1(ca.exp(-k * (values - least)))) / k
-
-
-def _shift(values: Symbolic) -> Symbolic:
-    """Taking the largest value out keeps every exponential from overflowing, and changes no result."""
-    return ca.mmax(values)
 
 
 class SmoothNlp(TrajectoryNlp):
@@ -51,9 +47,12 @@ class SmoothNlp(TrajectoryNlp):
         for node, is_max in enumerate(graph.is_max, graph.leaf_count):
             children = ca.vertcat(*[nodes[child] for child in graph.children_of(node)])
             nodes.append((soft_max if is_max else soft_min)(children, self._k))
-        # Inlined, its dense Hessian would be written out entry by entry, which takes far longer than a solve.
-        self._approximation = ca.Function("approximation", [symbols], [nodes[-1]], {"never_inline": True})
+        self._approximation = ca.Function("approximation", [symbols], [nodes[-1]])
         return Encoding(ca.SX(0, 1), ca.SX(0, 1), self._approximation(leaves) - rho)
 
     def _auxiliaries(self, table: Floats) -> tuple[float, Auxiliaries]:
         return self.robustness(table), Auxiliaries(*np.zeros((3, 0)))
+
+    def _strategy(self, robustness: float) -> Strategy:
+        # The true Hessian is dense and holds only within 1/k of the point: Newton's steps leap through walls.
+        return Strategy.QUASI_NEWTON

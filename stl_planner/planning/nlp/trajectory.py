@@ -11,7 +11,7 @@ import numpy as np
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.planning.corridor import Corridor
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.nlp.ipopt import Instance, Ipopt
+from stl_planner.planning.nlp.ipopt import Instance, Ipopt, Strategy
 from stl_planner.planning.nlp.outcome import Outcome
 from stl_planner.planning.nlp.transcription import HAIR, back_off_signs, variable_bounds
 from stl_planner.planning.stage import Stage
@@ -19,8 +19,6 @@ from stl_planner.planning.task import Task
 
 _CORRIDOR_ROUNDS = 5
 _SETTLED = 1e-3
-_NEARLY_MET = 0.5
-"""A guess that misses the spec by less than this has made its choices, and they are worth keeping."""
 
 
 class Encoding(NamedTuple):
@@ -74,6 +72,10 @@ class TrajectoryNlp(ABC):
     def _auxiliaries(self, table: Floats) -> tuple[float, Auxiliaries]:
         """The root's robustness on a table of probes, and the encoding's unknowns there."""
 
+    @abstractmethod
+    def _strategy(self, robustness: float) -> Strategy:
+        """How to run IPOPT from a guess that has this robustness."""
+
     def warm_start(self, start: Floats, guess: Floats, hair: float = HAIR) -> Instance:
         """The NLP's point, parameters and bounds at the trajectory `guess`."""
         table = self.stage.evaluate(guess, self.task.durations).table
@@ -96,8 +98,8 @@ class TrajectoryNlp(ABC):
         outcome = None
         for _ in range(1 if self.task.mission.map is None else _CORRIDOR_ROUNDS):
             instance = self.warm_start(start, guess)
-            is_near = instance.point[guess.size] >= -_NEARLY_MET
-            solution = self.solver.solve(instance, is_near, deadline, max_iterations)
+            strategy = self._strategy(instance.point[guess.size])
+            solution = self.solver.solve(instance, strategy, deadline, max_iterations)
             variables = solution.point[: guess.size].reshape(guess.shape)
             if not np.isfinite(variables).all():
                 return outcome or Outcome(None, solution.message)
