@@ -35,13 +35,14 @@ setup: .venv/setup.stamp
 
 .venv/setup.stamp: EXTRAS := ros,dev
 .venv/bench.stamp: EXTRAS := ros,dev,bench
-# The links let `ros2 launch` find the checkout's own files.
+# The links let `ros2 launch` find the checkout's own files. It does not look into a linked folder.
 .venv/setup.stamp .venv/bench.stamp: $(PACKAGING) $(MESSAGES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --editable '.[$(EXTRAS)]'
-	mkdir -p $(SHARE)
 	rm -rf $(SHARE)/config $(SHARE)/launch
-	ln -s ../../../config ../../../launch $(SHARE)
+	mkdir -p $(SHARE)/launch
+	ln -s ../../../config $(SHARE)
+	ln -s $(addprefix ../../../../,$(wildcard launch/*.py)) $(SHARE)/launch
 	touch .venv/setup.stamp $@
 
 # The install writes this file. Naming it makes set-up run again when it has been cleaned away.
