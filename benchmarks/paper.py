@@ -26,6 +26,19 @@ _COMPARED_STEPS = 50
 _PEER_PATIENCE = 4
 """The peer gets this many caps where speeds are compared, since a capped time says little."""
 
+_OBJECTIVES = f"""\
+Objectives of verified plans; lower is better. The `paper` columns are those of Han, Verhagen and Tumova.
+`auto` and `micp` get no guess. `exact`, `smooth` (k = {SHARPNESS:g}) and the peer start from `auto`'s plan
+at T={BASE_STEPS}, stretched in time. The peer is the paper's Algorithm 1 on Drake with SNOPT, and may miss
+the spec by {peer.TOLERANCE:g}."""
+_TIMES = """\
+Seconds. `auto` and `micp` include building and verifying; the others are the solve alone. The cap is
+{cap:g} s, and {peer_cap:g} s for the peer at T={steps}. The paper's times are from its own machine."""
+_UNICYCLE = f"""\
+`auto` is cold, once for each seed. `exact` and `smooth` start from states and inputs drawn uniformly, and
+only their solve is timed. The best objective known beforehand is {UNICYCLE_BEST_KNOWN}. The paper does not
+give its circles, so its objectives do not compare."""
+
 Rows = dict[tuple[str, int], dict[str, Run]]
 
 
@@ -73,7 +86,7 @@ def linear_tables(rows: Rows, cap: float) -> str:
     objectives, times = [], []
     for (name, steps), row in rows.items():
         figures, found = FIGURES[name, steps], row["auto"].objective
-        excess = "" if found is None else f"{found / figures.best_known - 1:+.2%}"
+        excess = "" if found is None else f"{round(found / figures.best_known - 1, 4) + 0.0:+.2%}"
         published = [_published(value) for value in (figures.micp, figures.exact, figures.smooth)]
         ours = [_objective(row[method]) if method in row else "" for method in methods]
         objectives.append([name, steps, f"{figures.best_known:.4f}", excess, *ours, *published])
@@ -82,14 +95,9 @@ def linear_tables(rows: Rows, cap: float) -> str:
     theirs = ["paper: MICP", "paper: exact", "paper: smooth"]
     parts = [
         "### The paper's linear missions",
-        "Objectives of verified plans; lower is better. The `paper` columns are those of Han, Verhagen and "
-        f"Tumova. `auto` and `micp` get no guess. `exact`, `smooth` (k = {SHARPNESS:g}) and the peer start from "
-        f"`auto`'s plan at T={BASE_STEPS}, stretched in time. The peer is the paper's Algorithm 1 on Drake with "
-        f"SNOPT, and may miss the spec by {peer.TOLERANCE:g}.",
+        _OBJECTIVES,
         _table(["mission", "T", "best known", "auto, above it", *methods, *theirs], objectives),
-        "Seconds. `auto` and `micp` include building and verifying; the others are the solve alone. The cap is "
-        f"{cap:g} s, and {_PEER_PATIENCE * cap:g} s for the peer at T={_COMPARED_STEPS}. The paper's times are "
-        "from its own machine.",
+        _TIMES.format(cap=cap, peer_cap=_PEER_PATIENCE * cap, steps=_COMPARED_STEPS),
         _table(["mission", "T", *methods, "paper: exact"], times),
         speed_ratios(rows),
     ]
@@ -132,9 +140,7 @@ def unicycle_table(options: argparse.Namespace) -> str:
     header = ["method", "mean objective", "best objective", "mean robustness", "median seconds", "failures"]
     parts = [
         "### The unicycle mission",
-        "`auto` is cold, once for each seed. `exact` and `smooth` start from states and inputs drawn uniformly, "
-        f"and only their solve is timed. The best known objective is {UNICYCLE_BEST_KNOWN}. The paper does not "
-        "give its circles, so its objectives do not compare.",
+        _UNICYCLE,
         _table(header, lines),
     ]
     if {"auto", "exact"} <= medians.keys():

@@ -78,7 +78,7 @@ def random_guesses(mission: Mission, count: int) -> list[Floats]:
 
 
 def _judged(task: Task, variables: Floats | None, seconds: float, is_capped: bool, slack: float = 0.0) -> Run:
-    """The verifier's reading of the inputs. With `slack`, the spec and the limits may be missed by that much."""
+    """The verifier's reading of the inputs. With `slack`, spec and limits may be missed by that much."""
     verdict = None if variables is None else verify(task, variables[:, len(task.start) :])
     if verdict is None or verdict.trace is None:
         return Run(seconds, is_capped)

@@ -69,9 +69,8 @@ class Peer:
     """Drake's program for a mission, with the paper's warm start from the trajectory `guess`."""
 
     def __init__(self, mission: Mission, guess: Floats) -> None:
-        from pydrake import solvers
-
-        self._solvers = solvers
+        # By name, since Drake is optional and its type stubs refuse NumPy's arrays.
+        self._solvers = solvers = importlib.import_module("pydrake.solvers")
         stage, task = Stage(mission), Task.of(mission)
         linear = LinearTask(stage, task)
         self.program = program = solvers.MathematicalProgram()

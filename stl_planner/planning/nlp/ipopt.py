@@ -88,11 +88,16 @@ class Ipopt:
     ) -> Solution:
         solver = self._solver(strategy)
         self._watch.deadline, self._watch.iterations_left = deadline, max_iterations
+        self._watch.is_due = False
         point, parameters, lower, upper = instance
         found = solver(x0=point, p=parameters, lbx=lower, ubx=upper, lbg=0.0, ubg=self._row_upper)
         status = solver.stats()["return_status"]
         message = status.replace("_", " ").lower()
-        if status == "User_Requested_Stop":
+        is_stopped = status == "User_Requested_Stop"
+        # CasADi swallows Ctrl-C, in its own code or in the callback, and leaves only these signs of it.
+        if status == "NonIpopt_Exception_Thrown" or (is_stopped and not self._watch.is_due):
+            raise KeyboardInterrupt
+        if is_stopped:
             message = "stopped at the " + ("time limit" if deadline.has_passed else "iteration limit")
         return Solution(found["x"].full().ravel(), status in _CONVERGED, f"IPOPT: {message}")
 
@@ -116,7 +121,7 @@ class _Watch(ca.Callback):
 
     def __init__(self) -> None:
         super().__init__()
-        self.deadline, self.iterations_left = Deadline(), 0
+        self.deadline, self.iterations_left, self.is_due = Deadline(), 0, False
         self.construct("watch", {})
 
     def get_n_in(self) -> int:
@@ -127,4 +132,5 @@ class _Watch(ca.Callback):
 
     def eval(self, arguments: list[ca.DM]) -> list[float]:
         self.iterations_left -= 1
-        return [float(self.iterations_left < 0 or self.deadline.has_passed)]
+        self.is_due = self.iterations_left < 0 or self.deadline.has_passed
+        return [float(self.is_due)]

@@ -25,7 +25,7 @@ _KEPT = 20
 _MARGIN = 1e-4
 """Above what SCIP's tolerance, times a big-M, lets through."""
 _TANGENTS = np.outer([-1.0, 1.0], [0.05, 0.15, 0.3, 0.6]).ravel()
-"""Where each square is cut from the outset, as fractions of its limit, so that early bounds see the effort."""
+"""Where each square is cut from the outset, as fractions of its limit, so that early bounds see effort."""
 _ENDINGS = {
     "gaplimit": "optimal",
     "timelimit": "stopped at the time limit",

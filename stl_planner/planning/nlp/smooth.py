@@ -28,7 +28,7 @@ def soft_min(values: Symbolic, k: float) -> Symbolic:
 
 
 class SmoothNlp(TrajectoryNlp):
-    """Built once for a task. A larger `k` is closer to the truth and harder to solve. Raises StlPlannerError."""
+    """Built once for a task. A larger `k` is truer, and harder to solve. Raises StlPlannerError."""
 
     def __init__(self, stage: Stage, task: Task, k: float) -> None:
         if not 0 < k < math.inf:

@@ -92,7 +92,7 @@ class TrajectoryNlp(ABC):
         )
 
     def solve(self, start: Floats, guess: Floats, deadline: Deadline, max_iterations: int = 3000) -> Outcome:
-        """A local optimum near `guess`, or the last iterate. With a map, the corridors follow the solution."""
+        """A local optimum near `guess`, or the last iterate. With a map, corridors follow the solution."""
         if self.graph.constant is False:
             return Outcome(None, "the spec is false on every trace")
         outcome = None

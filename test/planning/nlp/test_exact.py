@@ -174,3 +174,16 @@ def test_a_wall_on_the_map_is_driven_round(method, model):
     result = plan(mission, method=method)
     assert result.satisfied, result.message
     assert result.states["y"].max() > 3.15
+
+
+def test_ctrl_c_is_not_taken_for_a_failed_solve():
+    presses = [KeyboardInterrupt]
+
+    def interrupt_once():
+        if presses:
+            raise presses.pop()
+        return False
+
+    nlp = ExactNlp(*problem(small_mission("eventually[0,6] near")))
+    with pytest.raises(KeyboardInterrupt):
+        nlp.solve(np.zeros(4), AT_REST, Deadline(cancelled=interrupt_once))
