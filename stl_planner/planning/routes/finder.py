@@ -43,6 +43,7 @@ class RouteFinder:
         self._sketch, self._survey = Sketch(task.term, task.steps), Survey(task, self.mobility)
         self._terrain, self._search = cache(self._build_terrain), cache(self._build_search)
         self._offered: set[tuple[object, ...]] = set()
+        self._states_offered: list[Floats] = []
         self._round = _ROUNDS[0]
         self._closest: list[tuple[Route, int]] = []
 
@@ -103,4 +104,15 @@ class RouteFinder:
                 if id(route) not in timed:
                     timed[id(route)] = relaxed(route, self._terrain(fineness))
                 visits = timed[id(route)]
-                yield along_visits(task, mobility, visits, gears[: len(visits)])
+                guess = along_visits(task, mobility, visits, gears[: len(visits)])
+                if self._is_new(guess):
+                    yield guess
+
+    def _is_new(self, guess: Floats) -> bool:
+        """Routes that differ only in which visits they name, and not in where they go, are one guess."""
+        states = guess[:, : len(self._task.start)]
+        alike = 1.5 * self._terrain(self._round[0]).roadmap.spacing
+        if any(np.abs(states - other).max() < alike for other in self._states_offered):
+            return False
+        self._states_offered.append(states)
+        return True

@@ -70,8 +70,9 @@ class Mobility:
             lost = max(turn - math.sin(min(turn, math.pi / 2)), 0) / self.turn_rate
         if self.acceleration < math.inf:
             cruise = min(cruise, math.sqrt(2 * self.acceleration * length) + speed) + 1e-9
-            shortfall = max(cruise - speed * math.cos(turn), speed * math.sin(turn))
-            lost += shortfall**2 / (2 * self.acceleration * cruise)
+            speed = min(speed, cruise)
+            swerve = 2 * speed * math.sin(turn / 2) ** 2
+            lost += (swerve + (cruise - speed) ** 2 / cruise) / (2 * self.acceleration)
         return lost
 
 

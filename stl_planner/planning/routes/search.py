@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,8 @@ class Route(NamedTuple):
     is_complete: bool
 
 
-class _State(NamedTuple):
+@dataclass(frozen=True)
+class _State:
     route: Route
     now: int
     point: int
@@ -49,11 +50,28 @@ class _State(NamedTuple):
     goals: int
     """A bit for each condition that the robot may still have to go to."""
 
+    @cached_property
+    def last_opening(self) -> int:
+        """The sample before which the last of the goals cannot be met."""
+        wanted = self.outlook.wanted
+        return max(
+            [lowest(wanted[k]) for k in range(self.goals.bit_length()) if self.goals >> k & 1], default=0
+        )
+
 
 class _Move(NamedTuple):
     rank: float
     state: _State
     site: int
+
+
+def _is_fresh(state: _State, seen: dict[object, list[int]], rivals: int) -> bool:
+    """False if enough other routes have got as far as this one, and no later."""
+    times = seen[state.route.sites[-1], state.outlook.progress]
+    if not state.route.is_complete and sum(time <= state.now for time in times) >= rivals:
+        return False
+    times.append(state.now)
+    return True
 
 
 class RouteSearch:
@@ -78,7 +96,7 @@ class RouteSearch:
             return [root.route]
         complete = [root.route] if root.route.is_complete else []
         beam, closest, spare = [root], [root], 2
-        allowance = 400 * width
+        allowance, seen = 200 * width, defaultdict[object, list[int]](list)
         for _ in range(2 * self._sketch.steps):
             children, taken = [], Counter[tuple[int, int]]()
             moves = sorted(
@@ -89,7 +107,9 @@ class RouteSearch:
                     break
                 key = (move.site, move.state.goals)
                 if taken[key] < 1 + width // 8:
-                    found = list(self._children(move))
+                    found = [
+                        child for child in self._children(move) if _is_fresh(child, seen, 1 + width // 8)
+                    ]
                     allowance -= 1
                     taken[key] += bool(found)
                     children += found
@@ -194,8 +214,17 @@ class RouteSearch:
         return min(nearest, default=0.0) + self._tree(goals)
 
     def _rank(self, state: _State) -> float:
-        elapsed = (state.now + state.outlook.staleness) * self._dt * self._pace.speed
-        return (state.route.effort + elapsed) / 2 + self._left(state.route.sites[-1], state.goals)
+        return self._estimate(
+            state, state.route.effort, state.now, self._left(state.route.sites[-1], state.goals)
+        )
+
+    def _estimate(self, state: _State, effort: float, now: float, left: float) -> float:
+        """Half the whole route's driving and half its duration. A wait that cannot be avoided costs nothing."""
+        per_step = self._dt * self._pace.speed
+        finish = (
+            max(now * per_step + left, state.last_opening * per_step) + state.outlook.staleness * per_step
+        )
+        return (effort + left + finish) / 2 + 0.05 * now * per_step
 
     def _moves(self, state: _State) -> Iterator[_Move]:
         per_step = self._dt * self._pace.speed
@@ -204,12 +233,11 @@ class RouteSearch:
                 for site in self._numbers(index):
                     travel = self._seconds_to(site).item(state.point) / self._mobility.top_speed
                     if travel < math.inf:
-                        elapsed = max(
-                            state.now * per_step + travel, lowest(state.outlook.wanted[index]) * per_step
-                        )
-                        elapsed += state.outlook.staleness * per_step
+                        then = max(state.now + travel / per_step, lowest(state.outlook.wanted[index]))
                         left = self._left(site, state.goals & ~(1 << index))
-                        yield _Move((state.route.effort + travel + elapsed) / 2 + left, state, site)
+                        yield _Move(
+                            self._estimate(state, state.route.effort + travel, then, left), state, site
+                        )
 
     def _children(self, move: _Move) -> Iterator[_State]:
         """The plain move; and, where it breaks something, the same with a detour or a later start."""
@@ -262,9 +290,14 @@ class RouteSearch:
         }
         if condition.is_scheduled:
             leaves |= {max(arrive, state.now + 1), run_end(wanted, first)}
-        if steps == 0 and condition.dwells and state.route.visits:
-            # Staying on is a move too, but not one step at a time.
-            leaves = {max(leave, state.now + 2) for leave in leaves}
+        if steps == 0 and first == state.now + 1 and 0 in condition.dwells and state.route.visits:
+            # Staying on is a move too: briefly, or for as long as it helps, but not again and again.
+            before = state.route.visits[-1]
+            leaves = (
+                set()
+                if before.arrive == before.depart and len(state.route.visits) > 1 and before.leg is leg
+                else {first + 1, run_end(wanted, first)}
+            )
         for leave in sorted({min(leave, last) for leave in leaves}):
             yield Visit(leg, depart, arrive, leave, effort)
 

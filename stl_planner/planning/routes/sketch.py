@@ -13,6 +13,7 @@ from stl_planner.logic.term import (
     Kind,
     Term,
     all_of,
+    atoms_of,
     clauses_of,
     is_leaf,
     junction,
@@ -87,6 +88,19 @@ class Sketch:
         number = {t: index for index, t in enumerate([*[c.term for c in self.conditions], *parts])}
         self._nodes = [self._node(t, tuple(number[o] for o in group)) for t, group in parts.items()]
         self._classify()
+        self._triggers = self._find_triggers()
+
+    def _find_triggers(self) -> set[int]:
+        """The nodes that stand for the `not a` in `a -> b`: the robot meets them by keeping away."""
+        found = {
+            index
+            for index, condition in enumerate(self.conditions)
+            if not condition.dwells and all(atom.negated for atom in atoms_of(condition.term))
+        }
+        for index, node in enumerate(self._nodes, len(self.conditions)):
+            if node.kind in (Kind.AND, Kind.ALWAYS) and node.width == 1 and found.issuperset(node.operands):
+                found.add(index)
+        return found
 
     def _is_permanent(self, clause: Term) -> bool:
         if clause.kind is not Kind.ALWAYS or not clause.operands[0].is_instant:
@@ -162,8 +176,13 @@ class Sketch:
             kind, operands, first, width, usable, strides = self._nodes[index - count]
             open_at = asked[index] & hoped[index] & ~sure[index]
             if kind is Kind.AND or kind is Kind.OR:
+                # A response is asked for only once its trigger has fired.
+                fired = open_at
+                for operand in operands if kind is Kind.OR else ():
+                    if operand in self._triggers:
+                        fired &= ~hoped[operand]
                 for operand in operands:
-                    asked[operand] |= open_at
+                    asked[operand] |= open_at if operand in self._triggers else fired
                 continue
             right = operands[-1]
             if kind is Kind.EVENTUALLY or kind is Kind.UNTIL:

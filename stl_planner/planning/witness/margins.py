@@ -13,7 +13,6 @@ from stl_planner.planning.witness.rows import Role, Rows
 BACK_OFF = 2e-6
 """Many optima have a robustness of zero. This keeps the verified value on the right side of it."""
 _ROOM = 0.3
-_MOST_ROBUSTNESS = 1e6
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Margins:
         scale = effort_scale(task)
         return cls(
             alpha=objective.alpha,
-            enough=min(objective.enough, _MOST_ROBUSTNESS),
+            enough=objective.enough,
             back_off=BACK_OFF,
             comfort=task.comfort,
             room=_ROOM if task.mission.map else 0.0,
@@ -57,7 +56,8 @@ class Margins:
 
     def robustness(self, rows: Rows, values: Floats) -> float:
         """The value that the robustness variable takes at this point."""
-        return max(self.floor, float(values[rows.role == Role.SPEC].min(initial=self.ceiling)))
+        spec = values[rows.role == Role.SPEC]
+        return max(self.floor, min(float(spec.min()), self.ceiling)) if len(spec) else self.floor
 
     def needs(self, rows: Rows, robustness: float) -> Floats:
         return np.array([robustness, self.floor, self.floor + self.room])[rows.role]

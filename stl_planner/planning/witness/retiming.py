@@ -6,14 +6,18 @@ Steps are moved from where they are worth least to where they are worth most, an
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Floats, Ints
 from stl_planner.planning.witness.solver import Duals, Solution, WitnessSolver
 
-_MOST_MOVES = 60
+_MOST_MOVES = 24
+_MOST_STRETCHES = 48
+_SLIP = 0.4
+"""How far a warp may lower the robustness, in lengths of a step, before it is taken to break a window."""
 
 
 def resampled(table: Floats, at: Floats) -> Floats:
@@ -34,72 +38,115 @@ class Retimer:
         self, solution: Solution, patience: int, shakes: int, go_on: Callable[[Solution], bool]
     ) -> Solution:
         """Stops when `patience` guided moves and then `shakes` random ones in a row have brought nothing."""
+        streak: Floats | None = None
+        samples = np.arange(len(solution.variables))
         while go_on(solution):
-            better = self._first_better(solution, self._guided(solution), patience, go_on)
-            better = better or self._first_better(solution, self._shaken(solution, 6 * shakes), shakes, go_on)
-            if better is None:
+            found = None if streak is None else self._first_better(solution, [streak], 1, go_on)
+            found = found or self._first_better(solution, self._guided(solution), patience, go_on)
+            found = found or self._first_better(solution, self._shaken(solution, 4 * shakes), shakes, go_on)
+            if found is None:
                 break
-            solution = better
+            solution, warp = found
+            # What worked is tried again, twice as far.
+            streak = (
+                np.maximum.accumulate(np.clip(2 * warp - samples, 0, samples[-1]))
+                if len(samples) > 60
+                else None
+            )
         return solution
 
     def _first_better(
-        self, solution: Solution, warps: Iterator[Floats], patience: int, go_on: Callable[[Solution], bool]
-    ) -> Solution | None:
+        self, solution: Solution, warps: Iterable[Floats], patience: int, go_on: Callable[[Solution], bool]
+    ) -> tuple[Solution, Floats] | None:
         solver = self._solver
-        effort = solver.task.mission.objective.effort(solution.variables)
-        to_beat = solution.merit - 2e-4 * min(effort, abs(solution.merit)) - 1e-9
+        to_beat = solution.merit - 5e-4 * min(solver.size(solution), abs(solution.merit)) - 1e-9
         if not solution.looks_feasible:
             to_beat -= 0.02 * solver.margins.violation_price * solution.violation
-        for warp in warps:
-            if patience == 0 or not go_on(solution):
+        for warp, guess, leaves in islice(self._new_witnesses(solution, warps), patience):
+            if not go_on(solution):
                 break
-            guess = resampled(solution.variables, warp)
-            leaves = solver.witness(solver.table(guess))[0]
-            key = hash(leaves.tobytes())
-            # A witness that keeps all the binding leaves cannot do better.
-            if key in self._tried or solver.includes(leaves, solution.binding):
-                continue
-            self._tried.add(key)
-            patience -= 1
             duals = Duals(*[part[np.rint(warp).astype(int)] for part in solution.duals])
-            found = solver.solve(guess, duals=duals, iterations=8, to_beat=to_beat)
+            found = solver.solve(
+                guess, leaves=leaves, duals=duals, iterations=8, tolerance=3e-3, to_beat=to_beat
+            )
             if found is not None and found.merit < to_beat:
-                return found
+                return found, warp
         return None
 
+    def _new_witnesses(
+        self, solution: Solution, warps: Iterable[Floats]
+    ) -> Iterator[tuple[Floats, Floats, Ints]]:
+        solver = self._solver
+        for warp in warps:
+            guess = resampled(solution.variables, warp)
+            leaves = solver.witness(solver.table(guess))[0]
+            # A witness that keeps all the binding leaves cannot do better.
+            if not solver.includes(leaves, solution.binding) and self._is_new(leaves):
+                yield warp, guess, leaves
+
+    def _is_new(self, leaves: Ints) -> bool:
+        count = len(self._tried)
+        self._tried.add(hash(leaves.tobytes()))
+        return len(self._tried) > count
+
     def _guided(self, solution: Solution) -> Iterator[Floats]:
-        """Time warps, the most promising first. Those that break a time window come last."""
-        solver, variables = self._solver, solution.variables
-        last = len(variables) - 1
-        knots = np.unique(np.concatenate([[0, last], solver.graph.leaf_step[solution.binding]]))
-        costates = solution.duals.costates[:-1]
-        hamiltonian = np.sum(variables @ solver.task.mission.objective.matrix * variables, axis=1)[:-1]
+        """Time warps, the most promising first, without those that push an event out of its window."""
+        solver, graph = self._solver, self._solver.graph
+        last = len(solution.variables) - 1
+        knots = np.unique(np.concatenate([[0, last], graph.leaf_step[solution.binding]]))
+        moves = self._moves(solution, knots)
+        table = solver.table(solution.variables)
+        stride = np.abs(np.diff(solution.variables[:, solver.task.mission.robot.position], axis=0)).mean()
+        least = min(solver.witness(table)[1], solver.margins.ceiling) - _SLIP * stride
+        doubtful = []
+        for _ in range(_MOST_MOVES):
+            if len(moves) == 0:
+                break
+            (count, taker, giver), moves = moves[0], moves[1:]
+            lengths = np.diff(knots)
+            lengths[[taker, giver]] += count, -count
+            warp = np.interp(np.arange(last + 1), np.concatenate([[0], np.cumsum(lengths)]), knots)
+            warp[0] = 0
+            warped = resampled(table, warp)
+            leaves, robustness = solver.witness(warped)
+            if robustness >= least or len(leaves) == 0:
+                yield warp
+                continue
+            doubtful.append(warp)
+            # The leaf that suffers shows what stands in the way, which spares trying the moves that share it.
+            steps = graph.leaf_step[leaves]
+            obstacle = warp[steps[warped[steps, graph.leaf_atom[leaves]].argmin()]]
+            counts, takers, givers = moves.T
+            if knots[giver] < obstacle < knots[giver + 1] or lengths[giver] == 0:
+                is_stuck = givers == giver
+            else:
+                pinned = np.abs(knots - obstacle).argmin()
+                earlier, later = (takers, givers) if taker < giver else (givers, takers)
+                is_stuck = (earlier < pinned) & (pinned <= later)
+            moves = moves[~is_stuck | (counts < count)]
+        if not solution.looks_feasible:
+            yield from doubtful
+
+    def _moves(self, solution: Solution, knots: Ints) -> Ints:
+        """Rows of (steps, the stretch that takes them, the stretch that gives them), the most profitable first."""
+        variables, costates = solution.variables, solution.duals.costates[:-1]
+        hamiltonian = np.sum(variables @ self._solver.task.mission.objective.matrix * variables, axis=1)[:-1]
         hamiltonian += np.sum(costates * np.diff(variables[:, : costates.shape[1]], axis=0), axis=1)
         lengths = np.diff(knots)
         worth = -np.add.reduceat(hamiltonian, knots[:-1]) / lengths
-        moves = []
-        for count in (1, 2, 4, 8, 16, 32, 64):
-            # A stretch's effort goes roughly with the inverse of its length.
-            gain = count * (worth - np.abs(worth) * count / (lengths + count))
-            loss = count * (worth + np.abs(worth) * count / np.maximum(lengths - count, 0.5))
-            profit = gain[:, None] - np.where(lengths >= (1 if count == 1 else 2 * count), loss, np.inf)
-            np.fill_diagonal(profit, -np.inf)
-            best = np.argsort(-profit, axis=None, kind="stable")[:_MOST_MOVES]
-            worthwhile = best[profit.flat[best] > (-np.inf if count == 1 else 0)]
-            moves += [(-profit.flat[k], count, *divmod(k, len(lengths))) for k in worthwhile]
-        robustness = solver.witness(solver.table(variables))[1]
-        stride = np.abs(np.diff(variables[:, solver.task.mission.robot.position], axis=0)).mean()
-        postponed = []
-        for _, count, taker, giver in sorted(moves)[:_MOST_MOVES]:
-            changed = lengths.copy()
-            changed[[taker, giver]] += count, -count
-            warp = np.interp(np.arange(last + 1), np.concatenate([[0], np.cumsum(changed)]), knots)
-            warp[0] = 0
-            if solver.witness(solver.table(resampled(variables, warp)))[1] < robustness - 0.3 * stride:
-                postponed.append(warp)
-            else:
-                yield warp
-        yield from postponed
+        counts = (1 << np.arange(max(1, int(lengths.max()).bit_length() - 1)))[:, None]
+        # A stretch's effort goes roughly with the inverse of its length.
+        gain = counts * (worth - np.abs(worth) * counts / (lengths + counts))
+        loss = counts * (worth + np.abs(worth) * counts / np.maximum(lengths - counts, 0.5))
+        loss[(counts > 1) & (lengths < 2 * counts)] = np.inf
+        takers = np.argsort(-gain[0], kind="stable")[:_MOST_STRETCHES]
+        givers = np.argsort(loss[0], kind="stable")[:_MOST_STRETCHES]
+        profit = gain[:, takers, None] - loss[:, None, givers]
+        profit[1:][profit[1:] <= 0] = -np.inf
+        profit[:, takers[:, None] == givers] = -np.inf
+        best = np.argsort(-profit, axis=None, kind="stable")[: np.count_nonzero(profit > -np.inf)]
+        power, taker, giver = np.unravel_index(best, profit.shape)
+        return np.column_stack([1 << power, takers[taker], givers[giver]])
 
     def _shaken(self, solution: Solution, count: int) -> Iterator[Floats]:
         """Smooth shifts of a step or two round random instants, which also change where samples fall."""

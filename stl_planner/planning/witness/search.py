@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -95,29 +95,40 @@ class Search:
         if self.best is None:
             return None
         self._budget = self.solver.work + share * self._allowance(_WORK_TO_IMPROVE)
-        first = self.best.solution
-        self._pool = [first]
-        self._try(islice(self._guesses, 1), first)
-        self._try(islice(self._finder.other_orders(), 6), first)
-        self._try(self._finder.other_ways((self.closest or first).variables), first)
-        for count, spread, patience, shakes in ((4, 0.25, 2, 0), (2, 0.04, 6, 3), (1, 0.0, 10, 12)):
-            leaders = self._leaders(count, spread)
-            self._pool = [
-                self._retimer.improve(leader, patience, shakes, self._may_go_on) for leader in leaders
-            ]
-            if count > 1 and self._may_go_on():
-                self._offer(self._leaders(1, 0.0)[0])
-        self.polish()
+        self._pool.append(self.best.solution)
+        self._try(chain(self._finder.other_orders(), self._guesses), patience=3)
+        self._try(self._finder.other_ways(self._leaders(1, 0.0)[0].variables), patience=2)
+        # A near miss on a shorter route is often the optimum's, with its events a step or two out.
+        bar = self._leaders(1, 0.0)[0].effort
+        for miss in sorted((s for s in self._pool if not s.looks_feasible), key=lambda s: s.merit)[:2]:
+            if miss.effort < 1.2 * bar:
+                self._repair(miss, patience=3)
+        first = self._leaders(1, 0.0)[0]
+        leader = self._retime(
+            self._retime(first, rivals=3, patience=1, shakes=0), rivals=1, patience=4, shakes=2
+        )
+        # Where retiming gains much, the landscape is rugged, and more is often to be had.
+        while first.merit - leader.merit > 0.03 * self.solver.size(leader) and self._may_go_on():
+            first, leader = leader, self._retime(leader, rivals=1, patience=6, shakes=8)
+        self._polish()
         return self.best
 
-    def polish(self) -> None:
+    def _retime(self, leader: Solution, rivals: int, patience: int, shakes: int) -> Solution:
+        """Retimes the best few solutions, and gives the new best."""
+        if self._may_go_on():
+            self._offer(leader)
+        for solution in self._leaders(rivals, 0.08):
+            self._pool.append(self._retimer.improve(solution, patience, shakes, self._may_go_on))
+        return self._leaders(1, 0.0)[0]
+
+    def _polish(self) -> None:
         """Converges the best solution, so that it is stationary."""
         for solution in self._leaders(3, math.inf):
             if not self._deadline.has_passed:
                 tight = self.solver.solve(
                     solution.variables, duals=solution.duals, iterations=30, tolerance=1e-6
                 )
-                if tight is not None and self._offer(tight, 1e-3 * abs(tight.merit)):
+                if tight is not None and self._offer(tight, 2e-3 * self.solver.size(tight)):
                     return
             if self._offer(solution):
                 return
@@ -130,8 +141,8 @@ class Search:
 
     def _leaders(self, count: int, spread: float) -> list[Solution]:
         """The best few distinct solutions that lie within `spread` of the best."""
-        ranked = sorted(self._pool, key=lambda solution: solution.merit)
-        size = self.task.mission.objective.effort(ranked[0].variables) + 1e-9
+        ranked = sorted(self._pool, key=lambda solution: (not solution.looks_feasible, solution.merit))
+        size = self.solver.size(ranked[0])
         leaders = ranked[:1]
         for solution in ranked[1:]:
             if leaders[-1].merit + 1e-4 * size < solution.merit <= ranked[0].merit + spread * size:
@@ -146,20 +157,18 @@ class Search:
             placeless = table[:, self._is_placeless]
             table[:, self._is_placeless] = np.maximum(placeless, 1e-3 * (1 + np.tanh(placeless)))
             leaves = self.solver.witness(table)[0]
-        solution = self.solver.solve(guess, leaves=leaves, tolerance=5e-3, to_beat=to_beat)
+        solution = self.solver.solve(guess, leaves=leaves, tolerance=1e-2, to_beat=to_beat)
         if solution is not None:
             self._pool.append(solution)
         return solution
 
-    def _try(self, guesses: Iterable[Floats], reference: Solution) -> None:
-        size = self.task.mission.objective.effort(reference.variables)
-        for guess in guesses:
-            if not self._may_go_on():
-                return
-            self._solve(guess, True, to_beat=(self.closest or reference).merit + size + self._slip())
-
-    def _slip(self) -> float:
-        return 0.3 * self.solver.margins.violation_price if self.solver.stage.is_linear else 0.0
+    def _try(self, guesses: Iterable[Floats], patience: int) -> None:
+        """Solves from each guess, until `patience` of them in a row have brought nothing."""
+        failures, guesses = 0, iter(guesses)
+        while failures < patience and self._may_go_on() and (guess := next(guesses, None)) is not None:
+            leader = self._leaders(1, 0.0)[0]
+            solution = self._solve(guess, True, to_beat=leader.merit + 0.1 * self.solver.size(leader))
+            failures = 0 if solution is not None and solution.merit < leader.merit else failures + 1
 
     def _attempt(self, guesses: Iterable[Floats], from_route: bool) -> bool:
         """Solves from each guess, and retimes the nearest misses, until a plan is verified."""
@@ -181,7 +190,13 @@ class Search:
 
         repaired = self._retimer.improve(miss, patience, patience // 2, go_on)
         self._pool.append(repaired)
-        return repaired is not miss and self._offer(repaired)
+        if repaired is not miss and self._offer(repaired):
+            return True
+        if self.best is not None or not repaired.looks_feasible:
+            return False
+        # It fails by a hair, as when a limit is met exactly. A better timing usually has room.
+        self._pool.append(self._retimer.improve(repaired, patience, 0, self._may_go_on))
+        return self._pool[-1] is not repaired and self._offer(self._pool[-1])
 
     def _offer(self, solution: Solution, handicap: float = 0.0) -> bool:
         """Makes `solution` the best if it is better and verifies."""

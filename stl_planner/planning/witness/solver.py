@@ -39,6 +39,7 @@ class Solution:
 
     variables: Floats
     merit: float
+    effort: float
     violation: float
     defect: float
     duals: Duals
@@ -111,45 +112,57 @@ class WitnessSolver:
     ) -> Solution | None:
         """Improves `guess` until a step gains less than `tolerance`, as a share of the objective's size.
 
-        `leaves` is the witness to start with. The solve is given up, with None, once it has no prospect of
-        a merit below `to_beat`. A large `damping` only closes the gaps in the dynamics, by the least change.
+        `leaves` is the witness to start with. The solve ends early once it has no prospect of a merit below
+        `to_beat`. A large `damping` only closes the gaps in the dynamics, by the least change.
         """
         variables = np.clip(guess, self._lower, self._upper)
         variables[0, : self._states] = self.task.start
         point = self._point(variables)
-        held = 0 if leaves is None else 1 if self.stage.is_linear else 2
+        # A cold start's first step is wild, and no ground for choosing other children.
+        held = int(leaves is not None and duals is None and not self.stage.is_linear)
         leaves = self.witness(point.extended[:, self._width :])[0] if leaves is None else leaves
         rows = self._rows(point, leaves)
         caution = 0.1 if duals is None else 0.003
+        is_exact = self.stage.is_linear and self._corridor is None
         solution = None
         for iteration in range(iterations):
             model, slopes = self._linearise(point, duals, damping + caution)
-            step = self._step(model, rows, point, slopes, precise=self.stage.is_linear or tolerance < 1e-4)
+            step = self._step(model, rows, point, slopes, precise=is_exact or tolerance < 1e-4)
             if step is None:
-                return solution
+                break
             duals = Duals(step.costates, rows.spread(step.multipliers, point.extended.shape))
-            point, length, gain, hoped = self._search(point, rows, slopes, step)
-            caution = max(caution / 3, 1e-4) if length == 1 else min(max(4 * caution, 0.05), 100.0)
+            if is_exact:
+                point = self._point(point.variables + step.change)
+            else:
+                point, length, gain, hoped = self._search(point, rows, slopes, step)
+                caution = max(caution / 3, 1e-4) if length == 1 else min(max(4 * caution, 0.05), 100.0)
             binding = leaves[step.multipliers[: len(leaves)] > 1e-4 * self._scale]
-            if iteration + 1 >= held:
+            if iteration >= held:
                 leaves = self.witness(point.extended[:, self._width :])[0]
             rows = self._rows(point, leaves)
-            solution = self._solution(point, rows, duals, binding)
-            size = self.effort(point.variables) + 0.1 * abs(solution.merit) + 1e-3 * self._scale
-            is_settled = iteration + 1 >= held and self.includes(leaves, binding)
-            is_exact = self.stage.is_linear and self._corridor is None and length == 1
-            is_flat = gain < tolerance * max(size, self.margins.violation_price * solution.violation * 10)
-            if (is_settled and is_exact) or (
-                is_flat and iteration + 1 >= held and solution.defect < 10 * tolerance
+            previous, solution = solution, self._solution(point, rows, duals, binding)
+            is_settled = iteration >= held and self.includes(leaves, binding)
+            if is_exact:
+                gain, hoped = (
+                    math.inf if previous is None else previous.merit - solution.merit,
+                    solution.merit,
+                )
+            size = self.size(solution) + 10 * self.margins.violation_price * solution.violation
+            is_done = is_settled if is_exact else iteration >= held and solution.defect < 10 * tolerance
+            is_flat = gain < tolerance * size
+            is_hopeless = hoped - 0.5 * gain > to_beat if iteration else is_settled and hoped > to_beat
+            if (
+                (is_done or is_flat if is_exact else is_done and is_flat)
+                or is_hopeless
+                or self.deadline.has_passed
             ):
                 break
-            if hoped - (
-                0.0 if is_settled and iteration == 0 else 0.5 * gain * (iteration > 0)
-            ) > to_beat and (is_settled or iteration > 0):
-                return None
-            if self.deadline.has_passed:
-                break
         return solution
+
+    def size(self, solution: Solution) -> float:
+        """What gains are measured against. The merit itself will not do, since its terms may cancel."""
+        reward = abs(solution.effort - solution.merit) if solution.looks_feasible else 0.0
+        return solution.effort + 0.1 * reward + 1e-3 * self._scale
 
     def includes(self, leaves: Ints, others: Ints) -> bool:
         present = np.zeros(self.graph.leaf_count, dtype=bool)
@@ -262,17 +275,17 @@ class WitnessSolver:
         row_prices = np.bincount(rows.step, step.multipliers, self.samples)
         row_prices = np.minimum(1.5 * row_prices + margins.alpha + self._scale, margins.violation_price)
 
-        def merit(
-            variables: Floats, values: Floats, defects: Floats | float, prices: Floats | float
-        ) -> float:
+        def merit(variables: Floats, values: Floats, defects: Floats | float) -> tuple[float, Floats]:
             price, violations = margins.price(rows, values, self.samples)
-            penalty = np.sum(prices * violations) + np.sum(defect_prices * np.abs(defects))
-            return self.effort(variables) + price + float(penalty)
+            penalty = row_prices @ violations + np.sum(defect_prices * np.abs(defects))
+            return self.effort(variables) + price + float(penalty), violations
 
         values = rows.values(point.extended)
-        before = merit(point.variables, values, point.defects, row_prices)
+        before = merit(point.variables, values, point.defects)[0]
         promised = values + np.sum(rows.gradients(slopes) * step.change[rows.step], axis=1)
-        hoped = merit(point.variables + step.change, promised, 0.0, margins.violation_price)
+        hoped, violations = merit(point.variables + step.change, promised, 0.0)
+        gain = abs(before - hoped)
+        hoped += float((margins.violation_price - row_prices) @ violations)
         length = 1.0
         if self._corridor:
             length = min(1.0, Corridor.SIGHT / (np.abs(step.change[:, self._position]).max() + 1e-12))
@@ -280,20 +293,21 @@ class WitnessSolver:
             moved = self._point(point.variables + length * step.change)
             if self.stage.is_linear:
                 break
-            after = merit(moved.variables, rows.values(moved.extended), moved.defects, row_prices)
-            if after < before + 0.5 * length * abs(before - hoped) + 1e-9:
+            after = merit(moved.variables, rows.values(moved.extended), moved.defects)[0]
+            if after < before + 0.5 * length * gain + 1e-9:
                 break
             length /= 2
-        return moved, length, abs(before - hoped), hoped
+        return moved, length, gain, hoped
 
     def _solution(self, point: _Point, rows: Rows, duals: Duals, binding: Ints) -> Solution:
         values = rows.values(point.extended)
         price, violations = self.margins.price(rows, values, self.samples)
         violation, defect = float(violations.sum()), float(np.abs(point.defects).max())
-        merit = self.effort(point.variables) + price
+        effort = self.effort(point.variables)
+        merit = effort + price
         # Small gaps are charged what closing them will cost, so that they do not hide a better solution.
         merit += float(np.sum(duals.costates[:-1] * point.defects))
         merit += self.margins.violation_price * (max(violation - 1e-3, 0.0) + max(defect - 1e-2, 0.0))
         merit += min(violation, 1e-3) * float(np.abs(duals.weights).max())
         charge = price + self.margins.alpha * self.margins.robustness(rows, values)
-        return Solution(point.variables, merit, violation, defect, duals, binding, charge)
+        return Solution(point.variables, merit, effort, violation, defect, duals, binding, charge)

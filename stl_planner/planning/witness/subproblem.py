@@ -69,14 +69,22 @@ class Subproblem:
             tiers.append((is_wall, 0.0, margins.room_stiffness, margins.room))
         columns = [self._index[rows.step], np.where(is_spec, self._size, -1)]
         entries = [slopes, np.full(len(values), -1.0)]
-        extras = [np.array([[-margins.alpha, 0.0, margins.floor, margins.ceiling]])]
+        extras = [
+            np.array(
+                [[-margins.alpha, 0.0, margins.floor, margins.ceiling if is_spec.any() else margins.floor]]
+            )
+        ]
         size = self._size + 1
         for members, price, stiffness, most in tiers:
             present = np.zeros(self._samples, dtype=bool)
             present[rows.step[members]] = True
             columns.append(np.where(members, size + np.cumsum(present)[rows.step] - 1, -1))
-            entries.append(np.ones(len(values)))
-            extras.append(np.tile([price, stiffness, 0.0, most], (np.count_nonzero(present), 1)))
+            # A slack is counted in what it costs. That halves the iterations that its steep price would take.
+            unit = 1 / max(price, 1.0)
+            entries.append(np.full(len(values), unit))
+            extras.append(
+                np.tile([price * unit, stiffness, 0.0, most / unit], (np.count_nonzero(present), 1))
+            )
             size += len(extras[-1])
         prices, stiffnesses, least, most_extra = np.concatenate(extras).T
         skip = self._states
@@ -84,8 +92,7 @@ class Subproblem:
         settings = solver.settings
         settings.eps_abs = settings.eps_duality_gap_abs = 1e-8 if precise else 1e-6
         settings.eps_rel, settings.eps_duality_gap_rel = (1e-10, 1e-9) if precise else (1e-9, 1e-6)
-        settings.max_iter, settings.preconditioner_iter = 80, 2
-        settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
+        settings.max_iter, settings.preconditioner_iter = 80, 0
         solver.setup(
             self._hessian.matrix(
                 model.hessians[:, self._triangle[0], self._triangle[1]].ravel(), size, size, stiffnesses
