@@ -15,6 +15,7 @@ COMMANDS = (
     "plan",
     "simulate",
     "check",
+    "replay",
     "demo",
 )
 """Modules of this package, each with a docstring, `add_arguments(parser)` and `run(arguments) -> int`.

@@ -6,11 +6,13 @@ Each stretch is judged in the world as it then was, so regions and maps can chan
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.logic.continuity import Unbroken
 from stl_planner.logic.progression import advance, goal_atoms, settle
@@ -35,6 +37,7 @@ from stl_planner.planning.monitor import Monitor
 
 Values = dict[Term, float]
 _MOST_PENDING = 200
+_FORGOTTEN_AT_ONCE = 10
 
 
 class ClosedStep(NamedTuple):
@@ -55,6 +58,8 @@ class Ledger:
         self.left = [clause.term for clause in mission.clauses]
         """What each clause asks from that sample on."""
         self.touched_map_at: float | None = None
+        self.broken_at: float | None = None
+        """The start of the first whole step on which the spec failed."""
         leaves = [leaf for leaf in walk(mission.term, is_leaf) if is_leaf(leaf)]
         self._vetoes = [leaf for leaf in leaves if isinstance(leaf.source, Unbroken)]
         self._leaves = list(dict.fromkeys(leaves + [along(veto.source.condition) for veto in self._vetoes]))
@@ -63,8 +68,8 @@ class Ledger:
         self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
         self._times, self._rows = [0.0], [variables.copy()]
         self._open: Values = {}
-        kept = mission.term.reach + 2 if mission.steps is None else mission.steps + 1
-        self._history = np.full((kept, len(self._leaves)), np.inf)
+        self._lasting = [c for c in clauses_of(mission.term) if c.kind is Kind.ALWAYS and c.last is None]
+        self._history: deque[list[float]] = deque()
         self._forgotten_robustness = self._clearance = math.inf
 
     @property
@@ -135,12 +140,12 @@ class Ledger:
         return Status.SATISFIED if left is TRUE else Status.UNDECIDED
 
     def robustness(self, future: Monitor | None = None, unknown: float = math.inf) -> float:
-        """The whole mission's, if it goes on as in `future`. Leaves that neither covers count as `unknown`."""
-        filled = min(self.step, len(self._history))
+        """The whole mission's, if it goes on as in `future`. Leaves beyond both count as `unknown`."""
+        filled = len(self._history)
         ahead = 1 if future is None else len(future.grid)
         steps = self.mission.steps or filled + ahead + 2 * self.mission.term.reach + 2
         table = np.full((max(steps + 1, filled + ahead), len(self._leaves)), np.nan)
-        table[:filled] = self._history[:filled]
+        table[:filled] = np.reshape(self._history, (filled, len(self._leaves)))
         known = self._known()
         for column, leaf in enumerate(self._leaves):
             if future is not None:
@@ -152,7 +157,7 @@ class Ledger:
         columns = dict(zip(self._leaves, table[: steps + 1].T, strict=True))
         term = self.mission.term
         if self.mission.steps is None and self.step > filled:
-            term = all_of(*[c for c in clauses_of(term) if c.kind is Kind.ALWAYS and c.last is None])
+            term = all_of(*self._lasting)
         value = min(float(signals(term, columns.__getitem__, steps)[term][0]), self._forgotten_robustness)
         return min(value, self._clearance) if self._clearance < 0 else value
 
@@ -188,11 +193,23 @@ class Ledger:
             condition = veto.source.condition
             has_failed = values[along(condition)] < 0 <= monitor.at_samples(condition)[1]
             values[veto] = values[along(condition)] if has_failed else math.inf
-        if self.step >= len(self._history) and self.mission.steps is None:
+        if self._can_forget():
             self._forgotten_robustness = self.robustness()
-            self._history = np.roll(self._history, -1, axis=0)
+            while len(self._history) > self.mission.term.reach + 1:
+                self._history.popleft()
         if self.steps_left >= 0:
-            self._history[min(self.step, len(self._history) - 1)] = [values[leaf] for leaf in self._leaves]
+            self._history.append([values[leaf] for leaf in self._leaves])
             self.left = [advance(term, lambda leaf: values[leaf] >= 0, self.steps_left) for term in self.left]
+            if self.broken_at is None and FALSE in self.left:
+                self.broken_at = self.step * self.mission.dt
         self.step += 1
         return ClosedStep(values, self.left, self.steps_left + 1)
+
+    def _can_forget(self) -> bool:
+        """An endless mission keeps only its longest window, once the clauses that can end have done so."""
+        kept = len(self._history) - self.mission.term.reach
+        if self.mission.steps is not None or kept < _FORGOTTEN_AT_ONCE:
+            return False
+        clauses = zip(self.mission.clauses, self.left, strict=True)
+        open_ones = [part for c, left in clauses if left not in (TRUE, FALSE) for part in clauses_of(c.term)]
+        return kept > limits.STEPS or (bool(self._lasting) and set(open_ones) <= set(self._lasting))

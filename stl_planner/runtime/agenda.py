@@ -11,7 +11,10 @@ from stl_planner.planning.ledger import Values
 from stl_planner.runtime.horizon import with_patience, without_deadlines
 
 _FIRST_PATIENCE = 20.0
-_MOST_DOUBLINGS = 6
+_MOST_PATIENCE = 700
+"""In steps. A longer plan takes too long to find."""
+_CALM = 4
+"""The patience is halved again after this many times its length without a failure."""
 
 
 class Agenda:
@@ -24,7 +27,8 @@ class Agenda:
     def __init__(self, mission: Mission, clauses: list[Term], is_endless: bool) -> None:
         self._is_endless = is_endless
         self._first_patience = math.ceil((mission.lookahead or _FIRST_PATIENCE) / mission.dt)
-        self._doublings = 0
+        self._patience = self._patience_in_force = self._first_patience
+        self._calm_steps = 0
         self._goals = [goal_atoms(clause) for clause in clauses]
         self._before: Values = {}
         self._shallow: set[Term] = set()
@@ -33,7 +37,15 @@ class Agenda:
         self.aims = [self.plain_aim(clause) for clause in clauses]
 
     def plain_aim(self, clause: Term) -> Term:
-        return with_patience(clause, self._first_patience << self._doublings) if self._is_endless else clause
+        return with_patience(clause, self._patience) if self._is_endless else clause
+
+    def lenient_aim(self, clause: Term) -> Term:
+        """What the plan in force must still do."""
+        return with_patience(clause, self._patience_in_force) if self._is_endless else clause
+
+    def adopt(self, depth: float) -> None:
+        """Notes that a plan was found for the aims."""
+        self.depth, self._patience_in_force = depth, self._patience
 
     def is_shallow(self, leaf: Term, value: float) -> bool:
         """Whether the aim does not yet count a goal that the robot is just entering."""
@@ -55,18 +67,30 @@ class Agenda:
             ahead = advance(aim, lambda leaf: values[leaf] >= 0 and leaf not in waiting, steps_left)  # noqa: B023
             self.aims[index] = self.plain_aim(clause) if ahead is FALSE or goals & given_up else ahead
         self.clauses, self._before, self._shallow = clauses, values, shallow
+        self._calm_steps += 1
+        if self._patience > self._first_patience and self._calm_steps > _CALM * self._patience:
+            self._restart(self._patience // 2)
 
     def relent(self) -> bool:
         """Aims at less, after a failure to plan. False if there is nothing more to give."""
-        before = self.aims
-        self._doublings += self._is_endless and self._doublings < _MOST_DOUBLINGS
+        before, longer = self.aims, 2 * self._patience
         self.depth = 0.0
+        if longer > max(_MOST_PATIENCE, 4 * self._first_patience):
+            # Time was not what was lacking, so the next attempt starts in a hurry again.
+            self._restart(self._first_patience)
+            return False
+        self._restart(longer)
+        if self.aims == before:
+            self._patience = self._first_patience
+        return self.aims != before
+
+    def _restart(self, patience: int) -> None:
+        self._patience, self._calm_steps = patience if self._is_endless else self._first_patience, 0
         self.aims = [self.plain_aim(clause) for clause in self.clauses]
-        return self._doublings < _MOST_DOUBLINGS and self.aims != before
 
 
 class Salvage:
-    """What a best effort still has to do: every goal, however late, and safety, even where it was once broken."""
+    """What a best effort has left: every goal, however late, and safety, even where it was once broken."""
 
     def __init__(self, mission: Mission) -> None:
         whole = without_deadlines(mission.term, mission.steps)

@@ -7,6 +7,10 @@ from typing import NamedTuple
 _LATE = 0.5
 """Seconds by which a stamp may lie in the past and be only out of order."""
 _LEAP = 3600.0
+_LONGEST_OUTAGE = 86400.0
+"""A longer one is a clock being set, even where the node's clock agrees."""
+_AHEAD = 2.0
+"""Seconds by which a stamp may outrun the node's clock and be believed at once."""
 _CONFIRMATIONS = 3
 _SAME_INSTANT = 1e-5
 
@@ -39,13 +43,17 @@ class StateClock:
         if last is None:
             self._offset = -stamp
             return self._accept(stamp, now, False)
-        gone = stamp - last.stamp
-        if _SAME_INSTANT < gone < _LEAP + max(now - self._arrival, 0.0):
+        gone, waited = stamp - last.stamp, min(max(now - self._arrival, 0.0), _LONGEST_OUTAGE)
+        if _SAME_INSTANT < gone <= _AHEAD + waited:
             return self._accept(stamp, now, False)
         if -_LATE <= gone <= _SAME_INSTANT:
             return None
-        # One stray stamp is a late message. A run of them, or the node's clock going with them, is a jump.
-        self._strays = [*self._strays, stamp] if self._strays and stamp > self._strays[-1] else [stamp]
+        # One stray stamp is a faulty or late message, and must not use up the mission's time.
+        is_in_a_run = bool(self._strays) and 0 < stamp - self._strays[-1] < _LEAP
+        self._strays = [*self._strays, stamp] if is_in_a_run else [stamp]
+        if 0 < gone < _LEAP + waited:
+            return self._accept(stamp, now, False) if is_in_a_run else None
+        # A run of them, or the node's clock going back with them, is a jump.
         if len(self._strays) < _CONFIRMATIONS and now >= self._arrival - _LATE:
             return None
         self._offset = last.time + min(max(stamp - self._strays[0], 0.01), _LATE) - stamp

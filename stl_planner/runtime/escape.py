@@ -8,24 +8,28 @@ from dataclasses import replace
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.logic.term import Kind, Term, all_of, clauses_of, temporal
+from stl_planner.logic.term import Kind, Term, all_of, along, clauses_of, temporal, variables_of
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.motion import Motion
 from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.monitor import Monitor
 from stl_planner.planning.routes.guess import through
 from stl_planner.planning.routes.mobility import Mobility
 from stl_planner.planning.routes.survey import Survey
 from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
-from stl_planner.planning.verifier import verify
+from stl_planner.planning.verifier import Verdict, verify
 from stl_planner.planning.witness.solver import WitnessSolver
 from stl_planner.runtime.replanner import Plan
+from stl_planner.runtime.tracking import Tracker
 
 DEEPEST = 0.3
 """Metres past the robot's radius beyond which it is not in a margin any more, but in the place itself."""
 _SECONDS = 8.0
 _TOLERANCE = 0.01
 _CLEAR_BY = 0.15
+_FAR_ENOUGH = 0.08
+"""The clearance at which an escape ends. At the very edge, the next noise would push the robot back in."""
+_PARTS_A_STEP = 8
 
 
 def forbidden_now(mission: Mission, step: int) -> Term:
@@ -51,24 +55,70 @@ def clearance(task: Task, condition: Term, points: Floats) -> Floats:
 def escape(stage: Stage, now: Task, condition: Term, deadline: Deadline) -> Plan | None:
     """A short plan that ends clear, or None. Its verdict is `violated`, as it starts in the margin."""
     mission, robot = now.mission, now.mission.robot
-    steps = max(6, min(math.ceil(_SECONDS / mission.dt), 60))
+    turning = math.pi / Mobility.of(robot).turn_rate
+    steps = max(6, min(math.ceil((_SECONDS + min(turning, 30.0)) / mission.dt), 200))
     times = np.concatenate([now.times[:2], now.times[1] + mission.dt * np.arange(1, steps)])
     task = replace(now, term=temporal(Kind.ALWAYS, 1, steps, (condition,)), times=times, comfort=_CLEAR_BY)
     here = task.start[robot.position]
     depth = float(clearance(task, condition, here[None])[0])
     if depth < -robot.radius - DEEPEST or (mission.map is not None and mission.map.blocks(here[None])[0]):
         return None
-    solver, mobility = WitnessSolver(stage, task, deadline), Mobility.of(robot)
-    for guess in _guesses(task, mobility, condition, depth):
+    solver = WitnessSolver(stage, task, deadline)
+    for guess in _guesses(task, Mobility.of(robot), condition, depth):
         solution = solver.solve(guess, iterations=20, tolerance=1e-4)
         for variables in ([] if solution is None else [solution.variables]) + [guess]:
             verdict = verify(task, variables[:, len(task.start) :])
-            if verdict.trace is not None:
-                path = Motion(robot, verdict.trace).table_at(np.linspace(times[0], times[-1], 10 * steps))
-                gaps = clearance(task, condition, path[:, robot.position])
-                if gaps[-1] >= 0 and gaps.min() >= depth - _TOLERANCE - _braking_distance(task, mobility):
-                    return Plan(task, verdict)
+            if is_safe(task, condition, verdict):
+                return Plan(task, verdict)
     return None
+
+
+def continued(plan: Plan, rest: Task, condition: Term) -> Plan | None:
+    """An escape, from the robot's new state. None once the robot is out, or if the rest is not safe."""
+    robot = rest.mission.robot
+    task = replace(rest, term=temporal(Kind.ALWAYS, 1, rest.steps, (condition,)))
+    reference, _ = plan.shifted(task)
+    here, last = clearance(
+        task, condition, np.array([task.start, reference[-1, : len(task.start)]])[:, robot.position]
+    )
+    if here >= max(min(_FAR_ENOUGH, last - _TOLERANCE), 0):
+        return None
+    verdict = verify(task, Tracker(robot).follow(reference, task.start, task.durations))
+    return Plan(task, verdict) if is_safe(task, condition, verdict) else None
+
+
+def is_safe(task: Task, condition: Term, verdict: Verdict) -> bool:
+    """Whether a motion ends clear, keeps the robot's limits, and makes nothing worse on the way.
+
+    The map and each clause are held on their own: being in one margin is no licence to enter another.
+    """
+    if verdict.trace is None:
+        return False
+    mission, robot, (low, high) = task.mission, task.mission.robot, task.state_bounds
+    states = verdict.trace.table(robot)[:, : len(task.start)]
+    if np.any(np.maximum(low - states, states - high) > 1e-6):
+        return False
+    times = np.linspace(task.times[0], task.times[-1], _PARTS_A_STEP * task.steps + 1)
+    monitor, mobility = Monitor(mission, verdict.trace, times), Mobility.of(robot)
+    slack, survey = _TOLERANCE + _braking_distance(task, mobility), Survey(task, mobility)
+    for clause in clauses_of(condition):
+        at_samples = monitor.at_samples(clause)
+        # A plan chooses its own first input, so that cannot be what it is measured against.
+        is_given = variables_of(clause).isdisjoint(robot.model.inputs)
+        first = at_samples[0] if is_given else survey.depth(clause, task.start[None, robot.position])[0]
+        if not _only_improves(first, np.fmin(monitor.signal(along(clause), 0.0), at_samples), slack):
+            return False
+    if mission.map is None or verdict.clearance >= 0:
+        return True
+    points = np.column_stack([monitor.samples["x"], monitor.samples["y"]])
+    gaps = mission.map.distance(np.vstack([points[:1], points[:-1]]), points) - robot.radius
+    return bool(gaps[0] < 0 and gaps.min() > -robot.radius) and _only_improves(gaps[0], gaps, slack)
+
+
+def _only_improves(first: float, gaps: Floats, slack: float) -> bool:
+    """Once clear, it must stay so. Until then it may fall back by `slack`."""
+    best = np.maximum.accumulate(np.append(first, gaps))[:-1]
+    return bool(gaps[-1] >= 0 and np.all(gaps >= np.where(best >= 0, 0.0, best - slack)))
 
 
 def _braking_distance(task: Task, mobility: Mobility) -> float:
@@ -94,11 +144,12 @@ def _guesses(task: Task, mobility: Mobility, condition: Term, depth: float) -> l
             abs(math.remainder(np.angle(goal - here) + math.pi * backwards - heading, math.tau))
             * mobility.steers
         )
-        if speed > 0 and (mobility.steers or not backwards):
-            setting_off = turn / mobility.turn_rate + task.mission.dt * (turn > 0.5)
-            shares = np.clip(
-                (task.times - task.times[0] - setting_off) / max(1.0, 2 * abs(goal - here) / speed), 0, 1
-            )
+        if speed <= 0 or (backwards and not mobility.steers):
+            continue
+        setting_off = turn / mobility.turn_rate + task.mission.dt * (turn > 0.5)
+        # A crawl is for a margin that lies in a speed zone.
+        for seconds in (max(1.0, 2 * abs(goal - here) / speed), _SECONDS / 2):
+            shares = np.clip((task.times - task.times[0] - setting_off) / seconds, 0, 1)
             gears = np.full(len(shares), backwards)
-            guesses.append((turn, through(task, mobility, here + shares * (goal - here), gears)))
+            guesses.append((turn + seconds, through(task, mobility, here + shares * (goal - here), gears)))
     return [guess for _, guess in sorted(guesses, key=lambda pair: pair[0])]

@@ -42,20 +42,25 @@ def with_patience(term: Term, steps: int) -> Term:
 
 def without_deadlines(term: Term, steps: int | None) -> Term:
     """For a best effort: goals may come at any later time, and safety that lasted the mission goes on."""
-    clauses = []
-    for clause in clauses_of(_rewritten(term, lambda _: None)):
-        if clause.kind is Kind.ALWAYS and (clause.operands[0].is_instant or is_leaf(clause.operands[0])):
-            last = clause.last if steps is None else clause.last_at(0, steps)
-            is_goal = any(isinstance(atom.source, str) for atom in atoms_of(clause)) and not any(
-                atom.negated for atom in atoms_of(clause)
-            )
-            if is_goal and clause.first > 0 and last is not None:
-                stay = temporal(Kind.ALWAYS, 0, last - clause.first, clause.operands)
-                clause = temporal(Kind.EVENTUALLY, clause.first, None, (stay,), stay.reach)  # noqa: PLW2901
-            elif steps is not None and last is not None and last >= steps - 1:
-                clause = temporal(Kind.ALWAYS, clause.first, None, clause.operands, clause.operands[0].reach)  # noqa: PLW2901
-        clauses.append(clause)
-    return all_of(*clauses)
+    return all_of(*[_relaxed(clause, steps) for clause in clauses_of(term)])
+
+
+def _relaxed(clause: Term, steps: int | None) -> Term:
+    if clause.kind is not Kind.ALWAYS:
+        return _rewritten(clause, lambda _: None)
+    last, body = clause.last if steps is None else clause.last_at(0, steps), clause.operands[0]
+    if not (body.is_instant or is_leaf(body)):
+        # A patrol's visits may be late, but it asks for no new ones after the mission's end.
+        body = _rewritten(body, lambda _: None)
+        return temporal(Kind.ALWAYS, clause.first, last, (body,), body.reach)
+    atoms = atoms_of(clause)
+    is_goal = any(isinstance(atom.source, str) for atom in atoms) and not any(atom.negated for atom in atoms)
+    if is_goal and clause.first > 0 and last is not None:
+        stay = temporal(Kind.ALWAYS, 0, last - clause.first, clause.operands)
+        return temporal(Kind.EVENTUALLY, clause.first, None, (stay,), stay.reach)
+    if steps is not None and last is not None and last >= steps - 1:
+        return temporal(Kind.ALWAYS, clause.first, None, clause.operands, body.reach)
+    return clause
 
 
 def _repeats(clause: Term) -> bool:
@@ -81,7 +86,7 @@ def plan_length(term: Term, steps_left: float, window: int | None) -> int:
 
 
 def within(term: Term, steps: int) -> Term:
-    """`term` for a plan that ends before the mission does: what repeats, repeats as far as the plan reaches."""
+    """`term` for a plan that ends before the mission does: what repeats ends with the plan."""
     return all_of(
         *[
             temporal(Kind.ALWAYS, clause.first, None, clause.operands, clause.operands[0].reach)

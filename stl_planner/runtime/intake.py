@@ -72,7 +72,9 @@ class Intake:
             self._loop.localize(measurement)
 
     def read_spec(self, message: Any) -> Prepared:
-        return _guarded(lambda: order_of_spec(message, self._base), Code.BAD_SPEC, message.id[:NAME_CHARACTERS])
+        return _guarded(
+            lambda: order_of_spec(message, self._base), Code.BAD_SPEC, message.id[:NAME_CHARACTERS]
+        )
 
     def read_spec_text(self, text: str) -> Prepared:
         return _guarded(lambda: order_of_text(text, self._base, self._directory), Code.BAD_SPEC, "")
@@ -126,7 +128,11 @@ def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: boo
     resolution = float(str(np.float32(info.resolution)))
     if known is not None:
         old = known.grids[0]
-        is_laid_alike = (old.resolution, old.origin, old.unknown_is_free) == (resolution, origin, unknown_is_free)
+        is_laid_alike = (old.resolution, old.origin, old.unknown_is_free) == (
+            resolution,
+            origin,
+            unknown_is_free,
+        )
         if is_laid_alike and np.array_equal(old.cells, cells):
             return known
     world = OccupancyMap(Grid(cells.copy(), resolution, origin, unknown_is_free))
@@ -142,7 +148,9 @@ def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: boo
 
 def _check_frame(frame: str, mission_frame: str) -> None:
     if frame_name(frame) != mission_frame:
-        raise FrameError(f"the map is in the frame '{frame[:NAME_CHARACTERS]}', but the mission is in '{mission_frame}'")
+        raise FrameError(
+            f"the map is in the frame '{frame[:NAME_CHARACTERS]}', but the mission is in '{mission_frame}'"
+        )
 
 
 def _guarded(read: Callable[[], Prepared], code: Code, spec_id: str | None) -> Prepared:

@@ -23,7 +23,7 @@ class Purpose(enum.Enum):
 
 @dataclass(eq=False)
 class Job:
-    """`task` is for a warm start from `previous`, and `fresh_task` for a search. They differ only in length."""
+    """`task` is to warm-start from `previous`, and `fresh_task` for a search. Only their lengths differ."""
 
     purpose: Purpose
     replanner: Replanner

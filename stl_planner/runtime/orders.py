@@ -37,12 +37,16 @@ def order_of_spec(message: Any, base: Mission | None) -> Order:
         return Order("", None)
     _check_sizes(message)
     if math.isnan(message.horizon):
-        raise MissionError("horizon: give seconds, 0 for the default or a negative number for forever, not NaN")
+        raise MissionError(
+            "horizon: give seconds, 0 for the default or a negative number for forever, not NaN"
+        )
     base = _needed(base)
     names = Counter(_name(entry) for entry in (*message.regions, *message.predicates))
     for name, count in names.items():
         if count > 1 or not name:
-            raise MissionError(f"the name '{name}' is given twice" if name else "a region or predicate has no name")
+            raise MissionError(
+                f"the name '{name}' is given twice" if name else "a region or predicate has no name"
+            )
     regions = {name: region for name, region in base.regions.items() if name not in names}
     predicates: dict[str, Any] = {name: text for name, text in base.predicates.items() if name not in names}
     regions.update({_name(entry): _region(entry) for entry in message.regions})

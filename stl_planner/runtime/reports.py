@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
@@ -44,9 +45,18 @@ class Code(enum.IntEnum):
     SPEC_VIOLATED = 400
 
 
+class Standing(NamedTuple):
+    state: State
+    code: Code = Code.NONE
+    message: str = ""
+
+
 @dataclass(frozen=True)
 class Report:
-    """`robustness` is the whole mission's, with the plan as its future; `margin` is that of what is left."""
+    """`robustness` is the whole mission's, with the plan as its future; `margin` is that of what is left.
+
+    A figure that is not known, as without a plan, is NaN.
+    """
 
     spec_id: str
     state: State

@@ -7,13 +7,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stl_planner.arrays import Floats
-from stl_planner.mission.frames import FrameTracker
+from stl_planner.mission.frames import FrameTracker, frame_name
 from stl_planner.mission.measurement import Measurement, variables_of_measurement, with_twist
 from stl_planner.robots.robot import Robot
 from stl_planner.runtime.clock import StateClock
 
 _JUMP = 0.1
 """Metres by which a new localisation must move the robot for that not to count as driving."""
+_LOYALTY = 0.5
+"""Seconds for which the last good source of the state shuts out those in other frames."""
 
 
 class Reading(NamedTuple):
@@ -36,9 +38,13 @@ class Sensing:
         self._previous: Measurement | None = None
         self._previous_placed: Measurement | None = None
         self._clock_jumped = False
+        self._source, self._source_heard_at = "", -math.inf
 
     def read(self, measurement: Measurement, now: float) -> Reading | None:
-        """None for a measurement that is out of order. Raises FrameError."""
+        """None for a measurement that is out of order, or from a second source. Raises FrameError."""
+        source = frame_name(measurement.frame)
+        if source != self._source and 0 <= now - self._source_heard_at < _LOYALTY:
+            return None
         tick = self._clock.read(measurement.stamp, now)
         if tick is None:
             return None
@@ -52,6 +58,7 @@ class Sensing:
         placed = self.frames.to_mission(measurement)
         before = None if previous is None else self.frames.to_mission(previous)
         as_it_was, self._previous_placed = self._previous_placed, placed
-        shift = math.dist(before.pose[:2], as_it_was.pose[:2]) if before and as_it_was else 0.0
+        self._source, self._source_heard_at = source, now
+        shift = math.dist((before or placed).pose[:2], as_it_was.pose[:2]) if as_it_was else 0.0
         clock_jumped, self._clock_jumped = self._clock_jumped, False
         return Reading(tick.time, placed, before, clock_jumped, clock_jumped or shift > _JUMP)

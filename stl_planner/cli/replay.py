@@ -1,0 +1,101 @@
+"""Feed a bag's robot state to the replanning loop, and report what the planner would have done."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from stl_planner.cli import console, options, outputs
+from stl_planner.errors import StlPlannerError
+
+if TYPE_CHECKING:
+    from stl_planner.runtime.reports import Report
+
+_ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock", "tf", "tf_static")
+_MOST_LINES = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, a .mcap file or a .db3 file")
+    options.add_mission(parser)
+    parser.add_argument("--out", metavar="BAG2", help="write plans and status to a new bag")
+    parser.add_argument("--json", metavar="F.json", help="write the result file")
+    parser.add_argument("--plot", metavar="F", help="draw a picture: .png, .svg, .pdf or an animated .gif")
+    parser.add_argument(
+        "--topic",
+        type=_role_and_topic,
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help=f"the topic of a role, or none to switch it off; the roles are {', '.join(_ROLES)}",
+    )
+    parser.add_argument(
+        "--replan-period",
+        type=options.positive,
+        default=0.1,
+        metavar="S",
+        help="seconds between replans (default: 0.1)",
+    )
+    parser.add_argument(
+        "--when-lost",
+        choices=("stop", "best_effort"),
+        default="stop",
+        help="for a mission that cannot be met: stop (default), or plan on without deadlines",
+    )
+    options.add_seed(parser, "the search")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    mission = options.mission_path(arguments.mission)
+    if arguments.out is not None and arguments.out.lower().endswith(".json"):
+        raise StlPlannerError(f"--out names a new bag; for a result file use --json {arguments.out}")
+    files = argparse.Namespace(out=arguments.json, plot=arguments.plot)
+    new_bag = {"bag of --out": arguments.out} if arguments.out else {}
+    try:
+        outputs.check_outputs(files, mission=mission, bag=arguments.bag, **new_bag)
+    except StlPlannerError as error:
+        raise StlPlannerError(str(error).replace("--out", "--json", str(error).startswith("--out"))) from None
+    from stl_planner.mission.result import Result
+    from stl_planner.runtime.replay import replay
+
+    console.note(f"replaying {arguments.bag}")
+    played = replay(
+        arguments.bag,
+        mission,
+        out=arguments.out,
+        topics=dict(arguments.topic),
+        when_lost=arguments.when_lost,
+        replan_period=arguments.replan_period,
+        seed=arguments.seed,
+    )
+    if arguments.out is not None:
+        console.note(f"wrote {arguments.out}")
+    lines = list(_changes(played.reports))
+    if (surplus := len(lines) - _MOST_LINES) > 1:
+        lines[_MOST_LINES // 2 : -_MOST_LINES // 2] = [f"  ... {surplus} more changes"]
+    lines.append(
+        f"{played.mission.name}: {played.status}, robustness {played.robustness:.3f}; "
+        f"{len(played.plans)} plans, {played.trace.times[-1]:.1f} s of the mission replayed"
+    )
+    result = Result(played.status, played.robustness, trace=played.trace)
+    return outputs.finish(files, played.mission, result, "\n".join(lines), {}, played.trace)
+
+
+def _role_and_topic(text: str) -> tuple[str, str]:
+    """A bare name is the robot's state, as in `check`."""
+    role, _, topic = text.partition("=") if "=" in text else ("odom", "", text)
+    if role not in _ROLES:
+        raise argparse.ArgumentTypeError(f"unknown role '{role}'; the roles are {', '.join(_ROLES)}")
+    return role, topic
+
+
+def _changes(reports: Sequence[Report]) -> Iterator[str]:
+    """A line for each change of the status, with its mission time."""
+    last = None
+    for report in reports:
+        now = (report.spec_id, report.state, report.code)
+        if now != last and (report.code or report.state.name not in ("IDLE", "PLANNING")):
+            words = [report.spec_id, report.state.name.lower().replace("_", " "), report.message]
+            yield f"{report.mission_time:7.1f} s  {': '.join(filter(None, words))}"
+            last = now
