@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -13,9 +14,11 @@ from stl_planner.report.text import number
 if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
     from stl_planner.mission.result import Result
+    from stl_planner.report.diagnosis import Diagnosis
 
 _DIAGNOSIS_SECONDS = 10.0
 _PROGRESS_SECONDS = 1.0
+_LONGEST_SPEC = 2000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,26 +81,38 @@ def _progress() -> Callable[[Result], None]:
     return show
 
 
-def _fail(arguments: argparse.Namespace, mission: Mission, result: Result) -> int:
-    from stl_planner.mission.result import Status
+def diagnosed(mission: Mission, time_limit: float | None = None) -> Diagnosis:
     from stl_planner.report.diagnosis import diagnose
 
-    time_limit = min(arguments.time_limit or _DIAGNOSIS_SECONDS, _DIAGNOSIS_SECONDS)
-    console.note(f"no plan after {result.solve_time:.2f} s; finding out why, for up to {time_limit:g} s")
+    seconds = min(time_limit or _DIAGNOSIS_SECONDS, _DIAGNOSIS_SECONDS)
+    console.note(f"no plan; finding out why, for up to {seconds:g} s")
     with interrupt.deferred():
-        diagnosis = diagnose(mission, time_limit=time_limit, cancelled=interrupt.has_happened)
+        return diagnose(mission, time_limit=seconds, cancelled=interrupt.has_happened)
+
+
+def summary_of(diagnosis: Diagnosis) -> str:
+    """With the repair as the lines to put in the mission file."""
+    if (repair := diagnosis.repair) is None:
+        return str(diagnosis)
+    if len(repair.spec) > _LONGEST_SPEC:
+        return f"{diagnosis}\nThe result file (--out) holds the repaired spec in full."
+    horizon = "forever" if repair.horizon == math.inf else f"{repair.horizon:.10g}"
+    return f"{diagnosis}\n  horizon: {horizon}\n  spec: >\n    {repair.spec}"
+
+
+def _fail(arguments: argparse.Namespace, mission: Mission, result: Result) -> int:
+    from stl_planner.mission.result import Status
+
+    diagnosis = diagnosed(mission, arguments.time_limit)
     if diagnosis.proven:
         result = replace(result, status=Status.INFEASIBLE, message=diagnosis.reason)
-    elif result.status is Status.INFEASIBLE:
-        # The planner's proof stands for the whole mission, though perhaps not for the clauses named.
-        diagnosis = replace(diagnosis, reason=f"{diagnosis.reason}. The mission as a whole has none")
     headline = (
         "infeasible: no plan exists" if result.status is Status.INFEASIBLE else "not_found: no plan was found"
     )
     lines = [f"{mission.name}: {headline}"]
     if not diagnosis.proven:
         lines.append(f"Method {result.method}: {result.message}.")
-    lines.append(str(diagnosis))
+    lines.append(summary_of(diagnosis))
     return outputs.finish(
         arguments, mission, result, "\n".join(lines), {"diagnosis": diagnosis.as_dict()}, None
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from stl_planner.cli import console, options, outputs
+from stl_planner.cli.plan import diagnosed, summary_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=options.positive,
         metavar="S",
-        help="seconds to drive a mission with `horizon: forever`",
+        help="seconds to drive (default: the horizon, or two minutes where it is `forever`)",
     )
     parser.add_argument(
         "--when-lost",
@@ -35,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission))
     mission = options.read_mission(arguments.mission)
+    from stl_planner.planning.proof import prove_impossible
+    from stl_planner.planning.task import Task
     from stl_planner.report.breakdown import explain
     from stl_planner.runtime.simulation import simulate
 
@@ -49,4 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
     breakdown = None if result.trace is None else explain(mission, result.trace)
     lines = [f"{mission.name}: {breakdown or result.status}", *filter(None, [result.message])]
     extra = {} if breakdown is None else {"breakdown": breakdown.as_dict()}
+    if not result.satisfied and mission.steps and prove_impossible(Task.of(mission), thorough=True):
+        diagnosis = diagnosed(mission)
+        lines.append(summary_of(diagnosis))
+        extra["diagnosis"] = diagnosis.as_dict()
     return outputs.finish(arguments, mission, result, "\n".join(lines), extra, result.trace)

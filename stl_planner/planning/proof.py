@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from shapely.errors import GEOSException
 
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.proofs.places import SLACK
@@ -29,7 +31,9 @@ def prove_impossible(
     """
     reason = start_fault(task)
     if reason is None:
-        reason = Prover(task, margin, thorough, deadline or Deadline(_THOROUGH_SECONDS)).reason()
+        # Shapes that the geometry library cannot combine prove nothing, and must not stop the search.
+        with suppress(GEOSException):
+            reason = Prover(task, margin, thorough, deadline or Deadline(_THOROUGH_SECONDS)).reason()
     return None if reason is None else Proof(reason)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from stl_planner.logic.term import Kind, clauses_of
 from stl_planner.mission.mission import Clause, Mission
+from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.planning.monitor import Monitor
@@ -42,6 +43,12 @@ class ClauseReport:
     """The sample that sets the margin, or after which the motion does."""
     is_limiting: bool
     """Whether no other clause has less margin."""
+
+    @property
+    def margin_text(self) -> str:
+        if self.status is not Status.UNDECIDED:
+            return number(self.margin)
+        return f"<= {number(self.margin)}" if math.isfinite(self.margin) else "open"
 
     @property
     def outcome(self) -> str:
@@ -80,7 +87,7 @@ class Breakdown:
         for clause in self.clauses:
             mark = "*" if clause.is_limiting else " "
             text = one_line(clause.text, _CLAUSE_WIDTH)
-            lines.append(f"{mark} {number(clause.margin):>9}  {clause.outcome:{width}}  {text}")
+            lines.append(f"{mark} {clause.margin_text:>9}  {clause.outcome:{width}}  {text}")
         limiting = [clause for clause in self.clauses if clause.is_limiting]
         if limiting:
             times = sorted({clause.tightest_at for clause in limiting if clause.tightest_at is not None})
@@ -120,7 +127,7 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
         None if mission.map is None else verdict.clearance,
         contact,
         duration,
-        tuple(_excesses(mission, trace)),
+        tuple(_notes(mission, trace, float(monitor.grid[-1]))),
     )
 
 
@@ -149,9 +156,11 @@ def _report(monitor: Monitor, clause: Clause, least: float, most: float, least_m
     )
 
 
-def _excesses(mission: Mission, trace: Trace) -> Iterator[str]:
-    for name, series in trace.series.items():
-        low, high = mission.robot.limit(name)
+def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:
+    if trace.times[-1] > end + mission.dt:
+        yield f"the mission ends at {seconds(end - trace.times[0])}, so the rest of the trace is not judged"
+    for name, whole in trace.series.items():
+        series, (low, high) = whole[trace.times <= end + TIME_TOLERANCE], mission.robot.limit(name)
         excess = np.maximum(low - series, series - high)
         if excess.max() > _LIMIT_TOLERANCE:
             first = trace.times[(excess > _LIMIT_TOLERANCE).argmax()] - trace.times[0]

@@ -67,7 +67,12 @@ class Editor:
         # Inner deadlines first, or a task would merely be put off until the rules round it have lapsed.
         # Then the last, since putting it off disturbs the least.
         bounded.sort(key=lambda window: (-len(window.within), -window.node.interval.end))
-        everything = [window for window in self._windows if window.is_deadline]
+        everything = [
+            window
+            for window in self._windows
+            if window.is_deadline
+            or (self._is_stay(window) and window.node.interval.start > 0 and not window.within)
+        ]
         is_patrol = len(bounded) > 1 and all(window.within for window in bounded)
         groups = [bounded] * is_patrol + [[window] for window in bounded]
         groups += [[window] for window in deadlines if math.isinf(window.node.interval.end)][:1]
@@ -84,13 +89,12 @@ class Editor:
         for window in self._at_fault:
             interval = window.node.interval
             length = self._whole_steps(min(interval.end, self._steps * self.mission.dt) - interval.start)
-            is_stay = isinstance(window.node, stl.Always) and str(window.node.operand) in self.mission.regions
-            is_safety = interval.start == 0 and self._lasts(window) and not is_stay
+            is_safety = interval.start == 0 and self._lasts(window) and not self._is_stay(window)
             if not window.is_deadline and len(self._conflict) == 1 and not window.within:
                 yield Edit("window", (window,), 1, 0, length)
             if not window.is_deadline and not is_safety and math.isfinite(interval.end):
                 yield Edit("wait", (window,), 0, -1, length)
-        if 0 < len(deadlines) < len(everything):
+        if len(everything) > max(1, len(deadlines)):
             yield Edit("deadline", tuple(everything), 0, 1, furthest)
 
     def steps_to(self, edit: Edit) -> int:
@@ -113,11 +117,12 @@ class Editor:
 
     def _eased(self, edit: Edit, steps: int) -> Variant:
         dt = self.mission.dt
-        changes = {
-            id(window.node): self._moved(window, edit.start * steps, edit.end * steps)
-            for window in edit.windows
-            if edit.start or math.isfinite(window.node.interval.end)
-        }
+        changes = {}
+        for window in edit.windows:
+            # Among deadlines that are put off, a stay moves along as a whole.
+            start = 1 if edit.kind == "deadline" and not window.is_deadline else edit.start
+            if start or math.isfinite(window.node.interval.end):
+                changes[id(window.node)] = self._moved(window, start * steps, edit.end * steps)
         # A stretch must show that what recurs can do so more than once.
         horizon = max(self._steps, self._reach(self._spec, changes) * (2 if self._is_stretch else 1))
         # An open window ends early by whatever lies within it, so it would silently get shorter.
@@ -176,6 +181,14 @@ class Editor:
     def _moved(self, window: Window, start: int, end: int) -> Interval:
         interval, dt = window.node.interval, self.mission.dt
         return Interval(round(interval.start + start * dt, 9), round(interval.end + end * dt, 9))
+
+    def _is_stay(self, window: Window) -> bool:
+        """Whether a window keeps the robot in a region, which is a task more than a rule."""
+        node = window.node
+        is_held = isinstance(node, stl.Always) and not window.is_deadline
+        return (
+            is_held and isinstance(place := node.operands[0], stl.Name) and place.name in self.mission.regions
+        )
 
     def _lasts(self, window: Window) -> bool:
         """Whether an outermost window runs to the mission's end."""

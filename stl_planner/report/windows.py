@@ -15,6 +15,8 @@ from stl_planner.mission.mission import Mission
 Timed = stl.Always | stl.Eventually | stl.Until
 Changes = Mapping[int, Interval | None]
 """By a subformula's `id`: its new interval, or None to leave it out of its `and`."""
+_MOST_DEFINITIONS = 100
+"""Predicates that use each other twice would double the formula at every level."""
 
 
 class Window(NamedTuple):
@@ -57,12 +59,19 @@ def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
 
 
 def spelt_out(formula: Formula, mission: Mission) -> Formula:
-    """`formula` with the definition in place of each named predicate that holds a window."""
-    if isinstance(formula, stl.Name) and formula.name in mission.predicates:
-        definition = mission.predicates[formula.name]
-        is_timed = reach_of(definition, mission) > 0 or any(windows_of(definition))
-        return spelt_out(definition, mission) if is_timed else formula
-    return _with_operands(formula, [spelt_out(operand, mission) for operand in formula.operands])
+    """`formula` with the definition in place of each named predicate that looks ahead."""
+    resolver, allowance = resolver_of(mission), iter(range(_MOST_DEFINITIONS))
+    resolver.resolve(formula)
+
+    def spell(part: Formula) -> Formula:
+        if not isinstance(part, stl.Name):
+            return _with_operands(part, [spell(operand) for operand in part.operands])
+        definition = mission.predicates.get(part.name)
+        if definition is None or not (resolver.reach(part) or any(windows_of(definition))):
+            return part
+        return part if next(allowance, None) is None else spell(definition)
+
+    return spell(formula)
 
 
 def edited(formula: Formula, changes: Changes) -> Formula | None:

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -83,6 +84,9 @@ def test_an_impossible_mission_gets_its_diagnosis(cli):
     result = read("r.json")
     assert (result["status"], result["diagnosis"]["repair"]["kind"]) == ("infeasible", "deadline")
     assert Path("p.svg").exists()
+    repair = textwrap.dedent(out[out.index("  horizon:") :])
+    write("m.yaml", MISSION[: MISSION.index("spec:")].replace("horizon: 10\n", "") + repair)
+    assert cli("plan m.yaml")[0] == 0
 
 
 def test_a_search_that_is_cut_short_is_not_called_infeasible(cli):
@@ -224,3 +228,10 @@ def test_the_commands_import_no_ros():
     assert "stl_planner.runtime.simulation" in modules
     ros = ("rclpy", "rosidl", "stl_planner.ros", "stl_planner.msg")
     assert [name for name in modules if name.startswith(ros) or name.endswith("_msgs")] == []
+
+
+def test_a_simulation_of_an_impossible_mission_says_why(cli):
+    write("m.yaml", MISSION.replace("[0,8]", "[0,2]"))
+    code, out, _ = cli("simulate m.yaml --out s.json")
+    assert (code, read("s.json")["status"], read("s.json")["diagnosis"]["proven"]) == (1, "violated", True)
+    assert "At fault: `eventually[0,2] café`" in out

@@ -116,6 +116,13 @@ def test_a_trace_beyond_the_limits_gets_a_note():
     )
 
 
+def test_what_follows_the_mission_is_not_judged():
+    mission = mission_of("always not wall", horizon=5, robot=Robot(limits={"x": (0, 6)}))
+    breakdown = explain(mission, eastwards())
+    assert breakdown.status is Status.SATISFIED
+    assert breakdown.notes == ("the mission ends at 5 s, so the rest of the trace is not judged",)
+
+
 def test_a_dense_trace_gives_the_same_breakdown():
     mission = mission_of("eventually shelf and always not wall")
     sparse, dense = (explain(mission, eastwards(entries=entries)) for entries in (11, 10_001))

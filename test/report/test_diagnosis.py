@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,6 +117,7 @@ def test_the_least_deadline_is_offered_and_safety_lasts_as_long():
             "always[0,16] home and eventually[0,20] east",
             20,
         ),
+        ("F[0,2] east and G[3,4] east", {}, "deadline", "eventually[0,6] east and always[7,8] east", 30),
         ("F (east and west) and F pond", {}, "drop", "eventually pond", 30),
         ("G (home and false) and F[0,1] false", {}, "drop", "always home", 30),
         ("soon", {"predicates": {"soon": "F[0,2] east"}}, "deadline", "eventually[0,6] east", 30),
@@ -195,3 +197,24 @@ def test_without_time_nothing_is_searched_and_nothing_is_claimed(bound, monkeypa
 def test_a_bad_time_limit_is_refused(limit):
     with pytest.raises(StlPlannerError, match="time_limit"):
         diagnose(Mission("F[0,1] east", POINT, regions=REGIONS), time_limit=limit)
+
+
+def test_predicates_that_double_at_every_level_are_not_unfolded():
+    predicates = {"p0": "F[0,2] east", "q0": "east"}
+    for level in range(19):
+        predicates[f"p{level + 1}"] = f"p{level} and p{level}"
+        predicates[f"q{level + 1}"] = f"(q{level} and x >= {level / 10}) or (q{level} and y >= {level / 100})"
+    assert diagnosis_of("p19", time_limit=0, predicates=predicates).conflict == ("p19",)
+    assert diagnosis_of("F[0,2] q19", time_limit=0, predicates=predicates).proven
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "explanations.md").read_text(encoding="utf-8")
+    mission, code = (page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("yaml", "python"))
+    monkeypatch.chdir(tmp_path)
+    Path("errand.yaml").write_text(mission)
+    exec(code, {})
+    at_fault, proven, _, verdict, *_ = capsys.readouterr().out.splitlines()
+    assert f"{at_fault}\n{proven}" in page
+    assert verdict.startswith("satisfied")
+    assert Path("errand.pdf").exists()

@@ -66,7 +66,11 @@ def distance(first: BaseGeometry, second: BaseGeometry) -> float:
 
 def common(shapes: list[BaseGeometry]) -> BaseGeometry:
     bounded = [shape for shape in shapes if shape is not EVERYWHERE]
-    return shapely.intersection_all(bounded) if len(bounded) > 1 else [*bounded, EVERYWHERE][0]
+    # In pairs, since one by one the work would grow with the square of their number.
+    while len(bounded) > 1:
+        half = len(bounded) // 2
+        bounded = [*shapely.intersection(bounded[:half], bounded[half : 2 * half]), *bounded[2 * half :]]
+    return bounded[0] if bounded else EVERYWHERE
 
 
 def grown(shape: BaseGeometry, metres: float) -> BaseGeometry:
@@ -111,9 +115,7 @@ def _faces(tree: FaceTree | Face, depth: float) -> BaseGeometry:
 def _half_plane(normal_x: float, normal_y: float, offset: float) -> BaseGeometry:
     normal, along = np.array([normal_x, normal_y]), 2 * FAR * np.array([-normal_y, normal_x])
     near, far = -offset * normal, 2 * FAR * normal
-    return shapely.intersection(
-        shapely.Polygon([near - along, near + along, far + along, far - along]), EVERYWHERE
-    )
+    return shapely.Polygon(np.array([near - along, near + along, far + along, far - along]))
 
 
 def _disc(center: tuple[float, float], radius: float, outer: bool) -> BaseGeometry:

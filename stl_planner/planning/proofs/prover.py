@@ -11,7 +11,7 @@ import shapely
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.logic.expression import Expression
-from stl_planner.logic.term import TRUE, Kind, Term, atom, variables_of
+from stl_planner.logic.term import Kind, Term, atom, variables_of, walk
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.proofs.enclosure import Enclosure, Pen
 from stl_planner.planning.proofs.places import EVERYWHERE, FAR, SLACK, Places, distance
@@ -21,7 +21,7 @@ from stl_planner.planning.proofs.travel import Travel, limits_of
 from stl_planner.planning.proofs.wording import described, listed, metres
 from stl_planner.planning.task import Task
 
-_QUICK_ROUNDS, _ROUNDS = 2, 8
+_QUICK_ROUNDS, _ROUNDS = 1, 8
 _QUICK_PAIRS = 150
 _QUICK_GUARDS = 200
 _QUICK_CELLS = 1_000_000
@@ -41,11 +41,9 @@ class Prover:
             term for term in timeline.order if term.kind is Kind.ATOM and timeline.now[term] is term
         ]
         # A mere list of places to avoid is hardly ever out of reach, and is costly to draw.
-        self._goals = [
-            condition
-            for condition in dict.fromkeys(timeline.now.values())
-            if _is_goal(condition) and self._places.shape(condition) is not EVERYWHERE
-        ]
+        conditions = list(dict.fromkeys(timeline.now.values()))
+        asks = _asks_for_a_place(conditions)
+        self._goals = [c for c in conditions if asks[c] and self._places.shape(c) is not EVERYWHERE]
         cells = sum(grid.cells.size for grid in task.mission.map.grids) if task.mission.map else 0
         self._enclosure = Enclosure(task, self._places, self._travel, thorough or cells <= _QUICK_CELLS)
 
@@ -262,12 +260,17 @@ class Prover:
         )
 
 
-def _is_goal(condition: Term) -> bool:
-    """Whether a condition asks for more than keeping out of regions."""
-    if condition.kind is Kind.ATOM:
-        return not (condition.negated and isinstance(condition.source, str))
-    join = any if condition.kind is Kind.AND else all
-    return condition is not TRUE and bool(condition.operands) and join(map(_is_goal, condition.operands))
+def _asks_for_a_place(conditions: list[Term]) -> dict[Term, bool]:
+    """For conditions and their parts: whether they ask for more than keeping out of regions."""
+    asks: dict[Term, bool] = {}
+    for condition in conditions:
+        for term in walk(condition, asks.__contains__):
+            if term.kind is Kind.ATOM:
+                asks[term] = not (term.negated and isinstance(term.source, str))
+            else:
+                join = any if term.kind is Kind.AND else all
+                asks[term] = bool(term.operands) and join(asks[operand] for operand in term.operands)
+    return asks
 
 
 def _longest_way(mileage: Floats, when: Bools, is_held: bool) -> Floats:

@@ -10,6 +10,7 @@ from stl_planner.logic.term import Kind, Term
 from stl_planner.mission.mission import Mission
 
 _MOST_LISTED = 4
+_DEEPEST = 2
 
 
 def listed(words: Iterable[str], joint: str = "and") -> str:
@@ -28,14 +29,14 @@ def described(condition: Term, mission: Mission) -> str:
     return f"`{_text(condition, mission)}`"
 
 
-def _text(condition: Term, mission: Mission) -> str:
+def _text(condition: Term, mission: Mission, depth: int = 0) -> str:
     if condition.kind is not Kind.ATOM:
-        parts = [
-            _text(part, mission) if part.kind is Kind.ATOM else f"({_text(part, mission)})"
-            for part in condition.operands
-        ]
-        shown = parts[:_MOST_LISTED] + ["..."] * (len(parts) > _MOST_LISTED)
-        return f" {condition.kind.name.lower()} ".join(shown)
+        if depth == _DEEPEST:
+            return "(...)"
+        parts = [_text(part, mission, depth + 1) for part in condition.operands[:_MOST_LISTED]]
+        parts += ["..."] * (len(condition.operands) > _MOST_LISTED)
+        text = f" {condition.kind.name.lower()} ".join(parts)
+        return f"({text})" if depth else text
     source = condition.source
     written = Name(source) if isinstance(source, str) else _written(condition, mission)
     if isinstance(written, Name):

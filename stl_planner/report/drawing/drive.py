@@ -63,7 +63,7 @@ class Trail:
         self._body = Circle(
             (0, 0), radius, facecolor=to_rgba("white", 0.8), edgecolor=INK, linewidth=0.8, zorder=6
         )
-        self._nose = Line2D([], [], color=INK, linewidth=0.8, zorder=6)
+        self._nose = Line2D([], [], color=INK, linewidth=0.8, marker=".", markevery=[0], ms=3.5, zorder=6)
         self.moving: list[Artist] = [self.line, axes.add_artist(self._body), axes.add_artist(self._nose)]
         self.show(drive.duration)
 

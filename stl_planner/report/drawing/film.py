@@ -11,8 +11,9 @@ from stl_planner.report.drawing.drive import Trail
 from stl_planner.report.drawing.sheet import Sheet
 from stl_planner.report.drawing.style import INK, SMALL
 
-_FRAMES = 72
-_FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 80, 2000
+_FRAMES = 64
+_TIME_COLOURS = 80
+_FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 90, 2000
 
 
 def save_film(sheet: Sheet, path: Path) -> None:
@@ -25,6 +26,17 @@ def save_film(sheet: Sheet, path: Path) -> None:
 
 def _snapshot(sheet: Sheet) -> Image.Image:
     return Image.fromarray(np.asarray(sheet.canvas.buffer_rgba())).convert("RGB")
+
+
+def _palette(picture: Image.Image, trail: Trail) -> Image.Image:
+    """The trail is thin, so its colours are set aside before the picture's most common ones are chosen."""
+    timed = trail.line.cmap(np.linspace(0, 1, _TIME_COLOURS), bytes=True)[:, :3]
+    common = np.reshape(picture.quantize(255 - _TIME_COLOURS).getpalette() or [], (-1, 3))
+    # Pillow matches colours coarsely, and would take a near white for the paper's.
+    common[common.min(axis=1) > 246] = 255
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.vstack([common, timed]).ravel().tolist())
+    return palette
 
 
 def _save_frames(sheet: Sheet, trail: Trail, path: Path) -> None:
@@ -48,8 +60,8 @@ def _save_frames(sheet: Sheet, trail: Trail, path: Path) -> None:
             sheet.figure.draw_artist(artist)
         return _snapshot(sheet)
 
-    palette = frame(trail.drive.duration).quantize(255, Image.Quantize.MEDIANCUT)
+    palette = _palette(frame(trail.drive.duration), trail)
     times = np.unique(np.linspace(0, trail.drive.duration, _FRAMES))
     first, *others = [frame(time).quantize(palette=palette, dither=Image.Dither.NONE) for time in times]
     lengths = [_FRAME_MILLISECONDS] * len(others) + [_LAST_FRAME_MILLISECONDS]
-    first.save(path, "GIF", save_all=True, append_images=others, duration=lengths, loop=0, optimize=False)
+    first.save(path, "GIF", save_all=True, append_images=others, duration=lengths, loop=0, optimize=True)

@@ -16,6 +16,7 @@ from stl_planner.report.text import one_line
 
 _UNITS = {"v": "m/s", "speed": "m/s", "omega": "rad/s", "ax": "m/s²", "ay": "m/s²"}
 _MOST_PANELS = 4
+_LEAST_RANGE = 0.4
 _FAR_LIMIT = 20.0
 """A limit that is this many times the input's largest value would flatten the curve, and is left out."""
 
@@ -39,7 +40,7 @@ def draw_input(axes: Axes, mission: Mission, name: str, times: Floats, values: F
         axes.axhline(end, color=RED, linewidth=0.7, linestyle="--")
     axes.plot(times, held, drawstyle="steps-post", color=BLUE, linewidth=1.0)
     low, high = min(0.0, held.min(), *limits), max(0.0, held.max(), *limits)
-    room = 0.1 * max(high - low, 1e-3)
+    room = max(0.1 * (high - low), (_LEAST_RANGE - (high - low)) / 2)
     axes.set_ylim(low - room, high + room)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.set_ylabel(one_line(name, 14) + (f" ({_UNITS[name]})" if name in _UNITS else ""))

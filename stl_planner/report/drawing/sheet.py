@@ -17,7 +17,7 @@ from stl_planner.report.breakdown import Breakdown, explain
 from stl_planner.report.drawing.drive import Drive, Trail, mark_start, mark_violation
 from stl_planner.report.drawing.inputs import draw_input, input_series
 from stl_planner.report.drawing.style import INK, RED, SMALL
-from stl_planner.report.drawing.timeline import draw_timeline, rows_of
+from stl_planner.report.drawing.timeline import LABEL_WIDTH, draw_timeline, rows_of
 from stl_planner.report.drawing.world import World
 from stl_planner.report.text import number, one_line
 
@@ -26,6 +26,7 @@ _WORLD_WIDTH = 3.9
 _WORLD_HEIGHTS = (2.0, 3.7)
 _INPUTS_LEFT = 5.42
 _TIMELINE_LEFT, _TIMELINE_RIGHT = 2.6, 6.15
+_LETTER = 0.044
 _UNDER_WORLD, _ROW, _UNDER_TIMELINE = 0.66, 0.21, 0.56
 
 
@@ -79,7 +80,9 @@ class Sheet:
             self.time_axes.append(axes)
         self.time_axes[-1].set_xlabel("time (s)")
         top, height = _TOP + self._height + _UNDER_WORLD, _ROW * len(rows_of(breakdown))
-        timeline = self._axes(_TIMELINE_LEFT, top, _TIMELINE_RIGHT - _TIMELINE_LEFT, height)
+        letters = min(LABEL_WIDTH, max(len(breakdown.clauses[row].text) for row in rows_of(breakdown)))
+        left = max(1.0, _TIMELINE_LEFT - _LETTER * (LABEL_WIDTH - letters))
+        timeline = self._axes(left, top, _TIMELINE_RIGHT - left, height)
         bars = self._axes(_TIMELINE_RIGHT + 0.05, top, _RIGHT - _TIMELINE_RIGHT - 0.05, height)
         self.time_axes.append(timeline)
         for axes in self.time_axes:
@@ -91,7 +94,7 @@ class Sheet:
         if mission.robot.limits.keys() & series.keys():
             legend.append(Line2D([], [], color=RED, linewidth=0.7, linestyle="--", label="limit"))
         key = draw_timeline(timeline, bars, monitor_of(mission, trace), breakdown)
-        self._add_legend(key, columns=len(key), top=top + height + 0.33, left=_TIMELINE_LEFT)
+        self._add_legend(key, columns=len(key), top=top + height + 0.33, left=left)
         return legend
 
     def _add_legend(self, entries: list[Artist], columns: int, top: float = 0.0, left: float = _LEFT) -> None:

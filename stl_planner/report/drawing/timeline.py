@@ -21,11 +21,11 @@ from stl_planner.mission.result import Status
 from stl_planner.planning.monitor import Monitor
 from stl_planner.report.breakdown import Breakdown, ClauseReport
 from stl_planner.report.drawing.style import BLUE, GREEN, GREY, INK, RED, SMALL
-from stl_planner.report.text import number, one_line
+from stl_planner.report.text import one_line
 from stl_planner.report.windows import resolver_of, spelt_out, windows_of
 
 _MOST_ROWS = 16
-_LABEL_WIDTH = 50
+LABEL_WIDTH = 50
 _MOST_POINTS = 1000
 _HALF_ROW = 0.42
 _WINDOW = to_rgba(BLUE, 0.13)
@@ -69,7 +69,7 @@ def draw_timeline(axes: Axes, bars: Axes, monitor: Monitor, breakdown: Breakdown
         ):
             if time is not None:
                 axes.add_artist(_mark(look, [time], [-row])).set_clip_on(False)
-    axes.set_yticks(-np.arange(len(rows)), [one_line(clause.text, _LABEL_WIDTH) for clause in clauses])
+    axes.set_yticks(-np.arange(len(rows)), [one_line(clause.text, LABEL_WIDTH) for clause in clauses])
     for label, clause in zip(axes.get_yticklabels(), clauses, strict=True):
         label.set_color(RED if clause.status is Status.VIOLATED else INK)
     axes.tick_params(axis="y", length=0, pad=5)
@@ -115,7 +115,8 @@ def _draw_curve(axes: Axes, level: float, monitor: Monitor, term: Term) -> None:
     finite = np.abs(values[np.isfinite(values)])
     if len(finite) == 0:
         return
-    scale = max(values[np.isfinite(values)].max(), np.median(finite) / 8, 1e-9)
+    peak = values[np.isfinite(values)].max()
+    scale = max(peak, np.median(finite) / (8 if peak > 0 else 2), 1e-9)
     times, heights = _thinned(monitor.grid[: len(values)] - monitor.grid[0], values / scale)
     heights = level + _HALF_ROW * np.where(heights > 0, np.minimum(heights, 1), np.tanh(heights / 3))
     axes.axhline(level, color=GREY, linewidth=0.3)
@@ -135,13 +136,12 @@ def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 def _draw_margins(bars: Axes, clauses: list[ClauseReport]) -> None:
     longest = max([abs(clause.margin) for clause in clauses if math.isfinite(clause.margin)], default=0.0)
     for row, clause in enumerate(clauses):
-        length = min(abs(clause.margin) / (longest or 1.0), 1.0)
+        length = abs(clause.margin) / (longest or 1.0) if math.isfinite(clause.margin) else 0.0
         bars.add_artist(Rectangle((0.1, -row - 0.25), length, 0.5, facecolor=_COLOURS[clause.status]))
-        text = number(clause.margin)
-        if clause.status is Status.UNDECIDED:
-            text = f"≤ {text}" if math.isfinite(clause.margin) else "open"
         weight = "bold" if clause.is_limiting else "normal"
-        bars.text(0, -row, text, size=SMALL, ha="right", va="center", weight=weight)
+        bars.text(
+            0, -row, clause.margin_text.replace("<=", "≤"), size=SMALL, ha="right", va="center", weight=weight
+        )
     bars.text(0, 0.6, "margin", size=SMALL, ha="right", va="bottom", color=GREY)
     bars.set_xlim(-1.3, 1.1)
     bars.set_axis_off()
