@@ -164,7 +164,7 @@ class Ledger:
     def _known(self) -> Values:
         if self._open:
             return self._open
-        values = dict(zip(self.mission.robot.variables, self.variables[:, None], strict=True))
+        values = dict(zip(self.mission.robot.variables, self._rows[0][:, None], strict=True))
         return {atom: float(self.mission.atom_robustness(atom, values)[0]) for atom in self._state_atoms}
 
     def _measure(self, until: float) -> Monitor:
@@ -193,16 +193,16 @@ class Ledger:
             condition = veto.source.condition
             has_failed = values[along(condition)] < 0 <= monitor.at_samples(condition)[1]
             values[veto] = values[along(condition)] if has_failed else math.inf
-        if self._can_forget():
-            self._forgotten_robustness = self.robustness()
-            while len(self._history) > self.mission.term.reach + 1:
-                self._history.popleft()
         if self.steps_left >= 0:
             self._history.append([values[leaf] for leaf in self._leaves])
             self.left = [advance(term, lambda leaf: values[leaf] >= 0, self.steps_left) for term in self.left]
             if self.broken_at is None and FALSE in self.left:
                 self.broken_at = self.step * self.mission.dt
         self.step += 1
+        if self._can_forget():
+            self._forgotten_robustness = self.robustness()
+            while len(self._history) > self.mission.term.reach + 1:
+                self._history.popleft()
         return ClosedStep(values, self.left, self.steps_left + 1)
 
     def _can_forget(self) -> bool:
