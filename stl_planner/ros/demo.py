@@ -36,8 +36,10 @@ _ENDLESS_SECONDS = 60.0
 _WALL_SECONDS = 8.0
 """How long the drive should take, where the machine keeps up."""
 _MOST_STEPS, _MOST_REPLANS = 1000, 250
-_SILENCE = 60.0
-"""Wall seconds without a status or without odometry, after which the demo gives up."""
+_SILENCE = 120.0
+"""Wall seconds in which the simulation makes no headway, after which the demo gives up."""
+_CRAWL = 0.0015
+"""A step shorter than this is the simulator's waiting."""
 
 
 class DemoError(StlPlannerError):
@@ -75,7 +77,7 @@ class Drive:
         self.started: float | None = None
         self.troubles: dict[int, str] = {}
         self.now = 0.0
-        self.heard_at = dict.fromkeys(("status", "odom"), time.monotonic())
+        self.advanced_at = time.monotonic()
         self._heard: list[tuple[str, Any, float]] = []
 
     @property
@@ -105,9 +107,10 @@ class Drive:
         return Trace.of(robot, [state.stamp - states[0].stamp for state in states], table)
 
     def hear(self, topic: str, message: Any) -> None:
-        self.heard_at[topic] = time.monotonic()
         if topic == "odom":
-            self.now = seconds_of(message.header.stamp)
+            before, self.now = self.now, seconds_of(message.header.stamp)
+            if self.now - before > min(_CRAWL, self.mission.dt / 4):
+                self.advanced_at = time.monotonic()
         elif topic == "status":
             self._take_status(message)
         self._heard.append((topic, message, self.now))
@@ -164,10 +167,11 @@ def _parameters(heard: Drive, file: str) -> dict[str, dict[str, object]]:
             "plan_lifetime": max(1.0, 4 * replan),
             "state_timeout": _SILENCE,
         },
-        "controller_node": {"state_timeout": _SILENCE, "planner_timeout": _SILENCE},
+        "controller_node": {"state_timeout": _SILENCE, "planner_timeout": _SILENCE, "cmd_vel_stamped": False},
         "simulator_node": {
             "mission": file,
             "lockstep": True,
+            "cmd_vel_stamped": False,
             "rate": min(max(1 / step, 0.1), 1000.0),
             "real_time_factor": factor,
         },
@@ -205,6 +209,8 @@ def _run(
                 raise DemoError(
                     f"{child.name} ended with code {child.process.returncode}:\n{child.output[-2000:]}"
                 )
-        for topic in ("status", "odom"):
-            if time.monotonic() - heard.heard_at[topic] > _SILENCE:
-                raise DemoError(f"nothing on {topic} for {_SILENCE:g} s: is traffic on localhost blocked?")
+        if time.monotonic() - heard.advanced_at > _SILENCE:
+            cause = (
+                "the planner or the controller has stalled" if is_sent else "is traffic on localhost blocked?"
+            )
+            raise DemoError(f"the simulation has stood still for {_SILENCE:g} s: {cause}")

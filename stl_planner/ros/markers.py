@@ -26,7 +26,7 @@ _PLAN_COLOUR, _TRAIL_COLOUR, _WALL_COLOUR = (0.0, 0.45, 0.7), (0.8, 0.47, 0.65),
 
 
 class Markers:
-    """Draws the loop's mission, or with none the regions of `base`. It does no work while nobody listens."""
+    """Draws the loop's mission, or with none the regions of `base`. It publishes only while someone listens."""
 
     def __init__(self, node: Shell, loop: Loop, base: Mission) -> None:
         self._loop, self._base = loop, base
@@ -81,7 +81,9 @@ class Markers:
         yield clear
         shown = sorted(zip(self._scenery.places, standings, strict=True), key=lambda pair: -pair[0].role)
         for index, (place, standing) in enumerate(shown[:_MOST_PLACES]):
-            outline = self._marker("regions", Marker.LINE_STRIP, standing.value, place.shape.exterior.coords)
+            outline = self._marker(
+                "regions", Marker.LINE_STRIP, standing.value, np.array(place.shape.exterior.coords)
+            )
             label = self._marker("names", Marker.TEXT_VIEW_FACING, standing.value)
             middle = place.shape.representative_point()
             label.pose.position = Point(x=middle.x, y=middle.y, z=0.1)

@@ -40,7 +40,7 @@ class Parameter(NamedTuple):
         if kind is float and type(value) is int:
             value = float(value)
         elif kind is list and isinstance(value, Sequence) and all(type(v) in (int, float) for v in value):
-            value = [float(part) for part in value] if value != "" else value
+            value = [float(part) for part in value] or value
         if type(value) is not kind or not self._allows(value):
             raise StlPlannerError(f"the parameter '{self.name}' must be {self.constraint}, not {value!r}")
         return value
@@ -49,7 +49,7 @@ class Parameter(NamedTuple):
         if isinstance(value, bool | str):
             return not self.choices or value in self.choices
         if isinstance(value, list):
-            return len(value) == 3 and all(abs(part) <= COORDINATE for part in value)
+            return len(value) == 3 and all(type(part) is float and abs(part) <= COORDINATE for part in value)
         return math.isfinite(value) and self.least <= value <= self.most
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -62,7 +63,7 @@ def run(make_node: Callable[[], Shell]) -> int:
     try:
         try:
             node = make_node()
-        except StlPlannerError as error:
+        except (StlPlannerError, ParameterException) as error:
             return _refuse(error)
         _spin(node, lambda: bool(signals))
     finally:

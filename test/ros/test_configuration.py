@@ -1,0 +1,133 @@
+"""Parameters, the files that set them, the launch files and the page that lists them."""
+
+import math
+import os
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+import yaml
+
+# This import comes first, as it skips the tests where there is no ROS.
+from test.support.network import PATIENCE, ROOM
+
+# isort: split
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+
+from stl_planner import StlPlannerError
+from stl_planner.msg import PlanStatus
+from stl_planner.resources import config_directory
+from stl_planner.ros import controller_node, planner_node, simulator_node
+from stl_planner.ros.parameters import Parameter
+from stl_planner.ros.scenery import extended
+from stl_planner.runtime.reports import Code, State
+
+TABLES = {
+    "planner_node": planner_node.PARAMETERS,
+    "controller_node": controller_node.PARAMETERS,
+    "simulator_node": simulator_node.PARAMETERS,
+}
+MANUAL = config_directory().parent / "docs" / "ros.md"
+
+
+def ask(network, kind, service, names):
+    client = network.node.create_client(kind, service)
+    network.until(client.service_is_ready)
+    # A reply is lost if the server has not yet discovered the client, so the question is repeated.
+    answers = []
+    network.chores.append(lambda: answers.append(client.call_async(kind.Request(names=names))))
+    answer = network.until(lambda: next((future for future in answers if future.done()), None))
+    network.chores.pop()
+    return answer.result()
+
+
+@pytest.mark.parametrize(
+    ("default", "value"),
+    [(1.0, -1), (1.0, math.nan), (1.0, math.inf), (1.0, "1"), (1.0, True), (1, 1.5), (True, 1), ("", 3)]
+    + [([0.0] * 3, value) for value in ([1, 2], [1, 2, math.nan], "abc", "", ["1", "2", "3"], 1.0, None)],
+)
+def test_a_value_of_the_wrong_kind_or_size_is_refused_by_name(default, value):
+    with pytest.raises(StlPlannerError, match="the parameter 'knob' must be"):
+        Parameter("knob", default, "").checked(value)
+
+
+def test_bad_parameters_and_missions_exit_with_2_and_the_cause(network):
+    broken = network.file(ROOM + "spec: eventually[0,5] farr\n")
+    cases = {
+        "line 8": network.start("planner_node", mission=broken),
+        "one of stop, best_effort": network.start("planner_node", when_lost="panic"),
+        "longer than replan_period": network.start("planner_node", replan_period=2),
+        "'cmd_vel_stamped' must be true or false": network.start("controller_node", cmd_vel_stamped="twist"),
+        "absent.yaml": network.start("controller_node", "--params-file", "absent.yaml"),
+        "'use_sim_time' to 'maybe'": network.start("controller_node", use_sim_time="maybe"),
+        "did you mean 'delivery'": network.start("simulator_node", mission="delivry"),
+    }
+    for words, child in cases.items():
+        assert child.process.wait(PATIENCE) == 2
+        assert words in child.output
+
+
+def test_parameters_are_typed_and_described_and_a_misspelt_one_is_pointed_out(network):
+    shared = ("--params-file", str(config_directory() / "params.yaml"), "-r", "__ns:=/deep/down")
+    child = network.start("simulator_node", *shared, rate=5, noice=0.1)
+    rate, lockstep = ask(
+        network, GetParameters, "/deep/down/simulator_node/get_parameters", ["rate", "lockstep"]
+    ).values
+    assert (rate.double_value, lockstep.bool_value) == (5.0, True)
+    names = [entry.name for entry in simulator_node.PARAMETERS]
+    described = ask(network, DescribeParameters, "/deep/down/simulator_node/describe_parameters", names)
+    assert [entry.name for entry in described.descriptors if entry.description and entry.read_only] == names
+    assert "did you mean 'noise'" in child.output
+
+
+@pytest.mark.parametrize("node", TABLES)
+def test_the_parameter_file_and_the_manual_agree_with_the_node(node):
+    table = {entry.name: entry for entry in TABLES[node]}
+    sections = yaml.safe_load((config_directory() / "params.yaml").read_text())
+    for name, value in sections[f"/**/{node}"]["ros__parameters"].items():
+        assert table[name].checked(value) == table[name].default or name == "lockstep"
+    section = MANUAL.read_text().partition(f"### {node}\n")[2].partition("\n#")[0]
+    rows = [line.split("`") for line in section.splitlines() if line.startswith("| `")]
+    assert {row[1]: yaml.safe_load(row[3]) for row in rows} == {name: e.default for name, e in table.items()}
+
+
+def test_the_status_message_and_the_manual_have_every_state_and_code():
+    for member in (*State, *Code):
+        assert getattr(PlanStatus, member.name) == member.value
+        assert f"| {member.value} | `{member.name}` |" in MANUAL.read_text()
+
+
+def test_the_trail_keeps_only_its_newest_points():
+    trail = np.empty((0, 2))
+    for step in range(6000):
+        trail = extended(trail, np.array([step // 2, 0.0]))
+    assert trail[:, 0].tolist() == list(range(2000, 3000))
+
+
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [("simulation", PlanStatus.SUCCEEDED), ("robot", PlanStatus.WAITING), ("planner", PlanStatus.WAITING)],
+)
+def test_launch_files(network, name, state):
+    pytest.importorskip("launch_ros", reason="ros2 launch is not installed")
+    if shutil.which("ros2") is None:
+        pytest.skip("the ros2 command is not installed")
+    mission = network.file(ROOM + "spec: eventually[0,4] near\n", "my mission: 1.yaml")
+    patient = network.file("/**/planner_node: {ros__parameters: {state_timeout: 60}}", "own.yaml")
+    command = ["ros2", "launch", "stl_planner", f"{name}.launch.py", f"mission:={mission}", "namespace:=bot"]
+    network.listen("bot/status")
+    with subprocess.Popen(
+        [*command, f"params_file:={patient}"], stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as launch:
+        try:
+            network.status("bot/status", spec_id="room", state=state)
+            (timeout,) = ask(
+                network, GetParameters, "/bot/planner_node/get_parameters", ["state_timeout"]
+            ).values
+        finally:
+            os.killpg(launch.pid, signal.SIGINT)
+        output = launch.communicate(timeout=PATIENCE)[0]
+    assert timeout.double_value == 60
+    assert output.count("finished cleanly") == output.count("process started") > 0

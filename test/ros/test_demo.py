@@ -1,0 +1,121 @@
+"""`stl-planner demo`, as a user runs it."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from stl_planner import explain, load_mission, load_trace
+from stl_planner.mission.bag import read_bag
+from stl_planner.resources import mission_path
+
+MAIN = "import sys; from stl_planner.cli.main import main; sys.exit(main())"
+
+
+def start(folder, *arguments, prelude=""):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", prelude + MAIN, "demo", *arguments], cwd=folder, **pipes)
+
+
+@pytest.fixture
+def demo(tmp_path):
+    pytest.importorskip("stl_planner.ros.demo", exc_type=ImportError)
+    started = []
+
+    def run(*arguments):
+        started.append(start(tmp_path, *arguments))
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def nodes_in(progress):
+    nodes = [int(number) for number in re.findall(r"pid (\d+)", progress)]
+    assert len(nodes) == 3, progress
+    return nodes
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def test_the_default_demo_drives_the_unicycle_and_its_files_agree(demo, tmp_path):
+    process = demo("--out", "result.json", "--record", "bag")
+    output, progress = process.communicate(timeout=300)
+    assert process.returncode == 0, output + progress
+    assert not any(map(is_running, nodes_in(progress)))
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert output.startswith(f"unicycle: satisfied: robustness {result['robustness']:.3f}")
+    assert result["robustness"] > 0
+    assert len(result["times"]) == len(result["inputs"]["v"]) == 51
+    with Image.open(tmp_path / "demo.png") as picture:
+        assert picture.width > 500
+    mission = load_mission(mission_path("unicycle"))
+    recorded = explain(mission, load_trace(tmp_path / "bag", mission))
+    assert recorded.robustness == pytest.approx(result["robustness"], abs=1e-3)
+    assert [entry.message.id for entry in read_bag(tmp_path / "bag", roles=["spec"])] == ["unicycle"]
+
+
+def test_the_delivery_keeps_its_wait_its_order_and_its_speed_zone(demo):
+    process = demo("delivery")
+    output, progress = process.communicate(timeout=300)
+    assert process.returncode == 0, output + progress
+    assert output.count(" met at ") == 5
+    assert "clear of the map" in output
+
+
+def test_a_mission_that_is_not_met_exits_with_1_and_says_why(demo, tmp_path):
+    (tmp_path / "late.yaml").write_text("robot: {model: unicycle, limits: {v: [0, 1]}}\nspec: F[0,2] x >= 9")
+    process = demo("late.yaml")
+    output, _ = process.communicate(timeout=300)
+    assert process.returncode == 1
+    assert "violated" in output.splitlines()[0]
+    assert "F[0,2] x >= 9" in output
+
+
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
+)
+def test_no_process_outlives_a_demo_that_is_ended(demo, tmp_path, number, code):
+    process = demo()
+    nodes = nodes_in(process.stderr.readline())
+    assert "spec topic" in process.stderr.readline()
+    assert all(map(is_running, nodes))
+    process.send_signal(number)
+    assert "Traceback" not in process.communicate(timeout=300)[1]
+    assert process.returncode == code
+    deadline = time.monotonic() + (60 if number == signal.SIGKILL else 0)
+    while any(map(is_running, nodes)):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_node_that_dies_ends_the_demo_by_name(demo):
+    process = demo()
+    nodes = nodes_in(process.stderr.readline())
+    os.kill(nodes[1], signal.SIGKILL)
+    assert "controller_node ended" in process.communicate(timeout=300)[1]
+    assert process.returncode == 2
+    assert not any(map(is_running, nodes))
+
+
+def test_without_ros_it_says_what_to_install(tmp_path):
+    process = start(tmp_path, prelude="import sys; sys.modules['rclpy'] = None; ")
+    _, progress = process.communicate(timeout=300)
+    assert process.returncode == 2
+    assert "`ros` extra" in progress
+    assert "Traceback" not in progress

@@ -1,0 +1,148 @@
+"""The controller and the simulator, alone and with the planner."""
+
+import math
+
+import pytest
+
+# This import comes first, as it skips the tests where there is no ROS.
+from test.support.network import PATIENT_CONTROLLER, PATIENT_PLANNER, ROOM, Dummy, is_moving
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
+from rosgraph_msgs.msg import Clock
+
+from stl_planner import Robot, Trace
+from stl_planner.mission.measurement import measurement_of, seconds_of
+from stl_planner.msg import PlanStatus, Trajectory
+from stl_planner.runtime.messages import fill_trajectory
+from stl_planner.runtime.reports import Command
+
+
+def straight_on(stamp, lifetime=1e3):
+    trace = Trace([0, 1e3], {"x": [0, 500], "y": [0, 0], "theta": [0, 0]}, {"v": [0.5, 0.5], "omega": [0, 0]})
+    robot = Robot(limits={"v": (0, 0.6)})
+    return fill_trajectory(Trajectory(), Command("line", stamp, "map", robot, trace, stamp + lifetime))
+
+
+def test_two_robots_in_two_namespaces_each_drive_their_own_mission(network):
+    point_mass = ROOM.replace("unicycle", "double_integrator").replace(
+        "v: [-1, 1], omega: [-1.5, 1.5]", "vx: [-1, 1], vy: [-1, 1], ax: [-1, 1], ay: [-1, 1]"
+    )
+    robots = {
+        "left": (ROOM + "spec: eventually[0,7] always[0,1] far\n", {"odom_origin": [3, -2, 1]}, False),
+        "right": (point_mass + "spec: eventually[0,7] always[0,1] pit\n", {}, True),
+    }
+    for name, (text, extra, is_stamped) in robots.items():
+        mission, where = network.file(text, f"{name}.yaml"), ("-r", f"__ns:=/{name}")
+        network.listen(f"{name}/status", f"{name}/odom")
+        network.start("planner_node", *where, mission=mission, **PATIENT_PLANNER)
+        network.start("controller_node", *where, cmd_vel_stamped=is_stamped, **PATIENT_CONTROLLER)
+        clock = {"lockstep": True, "real_time_factor": 4, "publish_clock": not is_stamped}
+        network.start(
+            "simulator_node",
+            *where,
+            mission=mission,
+            cmd_vel_stamped=is_stamped,
+            noise=0.005,
+            **clock,
+            **extra,
+        )
+    network.listen("left/localization", kind=PoseWithCovarianceStamped)
+    for name in robots:
+        heard = network.heard[f"{name}/status"]
+        network.until(lambda heard=heard: heard and heard[-1].state >= PlanStatus.SUCCEEDED)
+        assert heard[-1].state == PlanStatus.SUCCEEDED
+    left, right = (
+        [measurement_of(message).pose for message in network.heard[topic]]
+        for topic in ("left/localization", "right/odom")
+    )
+    assert any(math.dist(pose[:2], (4, 0)) < 0.5 for pose in left)
+    assert any(1 < pose.x < 2 and 2 < pose.y < 3 for pose in right)
+    assert network.heard["left/odom"][-1].header.frame_id == "odom"
+
+
+def test_the_robot_stops_when_the_planner_is_killed(network):
+    planner = network.planner(ROOM + "spec: eventually[0,30] far\n")
+    network.start("controller_node", **PATIENT_CONTROLLER)
+    network.listen("cmd_vel", "/diagnostics")
+    Dummy(network)
+    network.next("cmd_vel", is_moving)
+    planner.process.kill()
+    assert network.diagnostic("/controller_node", "the planner is silent").level == DiagnosticStatus.ERROR
+    network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
+
+
+def test_the_watchdogs_stop_the_robot_while_the_clock_stands_still(network):
+    controller = network.start("controller_node", use_sim_time=True, state_timeout=0.5, planner_timeout=1.5)
+    network.listen("cmd_vel", "/diagnostics")
+    robot = Dummy(network, step=0.001)
+
+    def plan():
+        network.send("trajectory", straight_on(robot.stamp))
+
+    def expect_stop(words):
+        network.diagnostic("/controller_node", words)
+        network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
+
+    network.chores.append(plan)
+    assert network.next("cmd_vel", is_moving).linear.x == pytest.approx(0.5, abs=0.02)
+    robot.step = 0.0
+    expect_stop("no new state")
+
+    robot.step, robot.pose = 0.001, (-5.0, 0.0, 0.0)
+    network.next("cmd_vel", lambda twist: twist.linear.x == pytest.approx(0.6))
+    network.chores.remove(plan)
+    expect_stop("the planner is silent")
+
+    network.chores.append(plan)
+    network.next("cmd_vel", is_moving)
+    robot.frame = "odom"
+    expect_stop("'odom'")
+
+    robot.frame = "map"
+    network.next("cmd_vel", is_moving)
+    network.chores.remove(plan)
+    network.send("trajectory", Trajectory(model="unicycle", integrator="exact", times=[0.0, 1.0]))
+    expect_stop("the trajectory is refused")
+
+    network.chores.append(plan)
+    network.next("cmd_vel", is_moving)
+    controller.process.terminate()
+    network.until(lambda: controller.process.poll() == 0 and network.heard["cmd_vel"][-1] == Twist())
+
+
+@pytest.mark.parametrize("holonomic", [False, True])
+def test_the_simulator_follows_an_arc_and_stops_without_commands(network, holonomic):
+    network.start(
+        "simulator_node", start=[1, 2, 0], holonomic=holonomic, cmd_vel_stamped=True, real_time_factor=2
+    )
+    network.listen("odom")
+    network.listen("/clock", kind=Clock)
+    command = TwistStamped()
+    command.twist.linear.x, command.twist.linear.y, command.twist.angular.z = 1.0, 0.5, 0.5
+    network.chores.append(lambda: network.send("cmd_vel", command))
+    network.next("odom", lambda odometry: measurement_of(odometry).pose.yaw > 0.5)
+    network.chores.clear()
+    network.next("odom", lambda odometry: odometry.twist.twist == Twist())
+    centre = (1 - holonomic, 4)
+    radii = [math.dist(measurement_of(odometry).pose[:2], centre) for odometry in network.heard["odom"]]
+    assert radii == pytest.approx([math.hypot(2, holonomic)] * len(radii))
+    last = seconds_of(network.heard["odom"][-1].header.stamp)
+    network.until(lambda: last in [seconds_of(tick.clock) for tick in network.heard["/clock"]])
+
+
+def test_in_lockstep_the_simulator_waits_for_the_planner_and_then_for_the_controller(network):
+    network.start("simulator_node", lockstep=True, real_time_factor=100)
+    network.listen("odom")
+
+    def next_step():
+        before, after = (seconds_of(network.next("odom").header.stamp) for _ in range(2))
+        return round(after - before, 6)
+
+    assert next_step() == 0.001
+    network.send("trajectory", straight_on(2.0, lifetime=2.0))
+    assert [next_step(), next_step()] == [0.001, 0.001]
+    network.chores.append(lambda: network.send("cmd_vel", Twist()))
+    network.next("odom", lambda odometry: seconds_of(odometry.header.stamp) >= 3.0)
+    assert [next_step(), next_step()] == [0.001, 0.001]

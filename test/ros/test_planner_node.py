@@ -1,0 +1,284 @@
+"""The planner's process, with a robot that the test puts where it likes."""
+
+import math
+import signal
+
+import numpy as np
+import pytest
+
+# This import comes first, as it skips the tests where there is no ROS.
+from test.support.network import ROOM, Dummy, points, spec, stamped
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import QoSProfile
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from stl_planner import limits
+from stl_planner.mission.measurement import seconds_of
+from stl_planner.msg import PlanStatus, Spec
+from stl_planner.ros.scenery import Standing
+from stl_planner.ros.topics import latched
+from stl_planner.runtime.messages import set_pose
+
+TO_FAR = ROOM + "spec: eventually[0,30] far\n"
+
+
+def passes(place):
+    return lambda path: any(math.dist(point, place) <= 0.5 for point in points(path))
+
+
+def starts_at(place):
+    return lambda path: path.poses and math.dist(points(path)[0], place) < 1e-6
+
+
+def test_a_spec_before_any_state_waits_and_the_plan_starts_at_the_robot(network):
+    network.send("spec", spec("early", "eventually[0,20] far"))
+    network.planner()
+    network.status(spec_id="early", state=PlanStatus.WAITING, error_code=PlanStatus.NO_STATE)
+    robot = Dummy(network, pose=(0.5, -1.0, 0.3))
+    path = network.next("plan", lambda path: path.poses)
+    assert starts_at((0.5, -1.0))(path)
+    assert passes((4, 0))(path)
+    stamps = [seconds_of(pose.header.stamp) for pose in path.poses]
+    assert 100 < stamps[0] <= robot.stamp + 1e-6
+    assert np.diff(stamps)[1:] == pytest.approx(0.5)
+    assert network.status(state=PlanStatus.EXECUTING).robustness > 0
+
+    network.listen("/plan", "/trajectory", "/status", quality=latched())
+    network.chores.clear()
+    network.until(lambda: all(network.heard[topic] for topic in ("/plan", "/trajectory", "/status")))
+    assert network.heard["/plan"][0].poses
+    assert network.heard["/trajectory"][0].spec_id == network.heard["/status"][0].spec_id == "early"
+
+
+def test_bad_input_is_refused_once_and_the_mission_goes_on(network):
+    network.planner(TO_FAR)
+    robot = Dummy(network)
+    before = network.status(spec_id="room", state=PlanStatus.EXECUTING)
+    cases = [
+        ("spec", spec("typo", "eventually[0,5] farr"), PlanStatus.BAD_SPEC, "did you mean 'far'"),
+        ("spec_text", String(data="eventually[0,5] (far"), PlanStatus.BAD_SPEC, "column"),
+        ("spec_text", String(data="x" * 2 * limits.YAML_BYTES), PlanStatus.BAD_SPEC, "the limit is"),
+        ("map", OccupancyGrid(), PlanStatus.BAD_MAP, "empty"),
+    ]
+    for topic, message, code, words in cases:
+        network.send(topic, message)
+        assert words in network.status(error_code=code).message
+    robot.pose = (math.nan, 0.0, 0.0)
+    network.status(error_code=PlanStatus.BAD_STATE)
+    robot.pose = (0.0, 0.0, 0.0)
+    after = network.status(spec_id="room", state=PlanStatus.EXECUTING, error_code=PlanStatus.NONE)
+    assert after.mission_time > before.mission_time
+    # These publishers latch, so each message came by both of the planner's subscriptions.
+    assert [status.error_code for status in network.heard["status"]].count(PlanStatus.BAD_SPEC) == 3
+
+
+def test_moved_regions_keep_the_history_a_new_id_replaces_and_an_empty_formula_cancels(network):
+    volatile = network.publisher("spec", Spec, QoSProfile(depth=1))
+    network.planner()
+    robot = Dummy(network)
+    network.status(state=PlanStatus.IDLE)
+    network.until(volatile.get_subscription_count)
+    first = spec("first", "eventually[0,30] goal", goal=(3, 0))
+    network.chores.append(lambda: volatile.publish(first))
+    network.next("status", lambda status: status.mission_time > 0.5)
+    network.chores.pop()
+    robot.step = 0.001
+    network.send("spec", spec("first", "eventually[0,30] goal", goal=(0, -3)))
+    network.next("plan", passes((0, -3)))
+    assert network.status(spec_id="first").mission_time > 0.5
+
+    network.send("spec", spec("second", "eventually[0,30] near"))
+    assert network.status(spec_id="second").mission_time < 0.5
+    network.next("trajectory", lambda plan: plan.spec_id == "second" and len(plan.times))
+    served = [plan.spec_id for plan in network.heard["trajectory"] if plan.times]
+    assert served == sorted(served)
+
+    network.send("spec", Spec())
+    network.status(state=PlanStatus.CANCELLED)
+    network.until(lambda: not network.heard["plan"][-1].poses and not network.heard["trajectory"][-1].times)
+    assert network.heard["plan"][-1].header.frame_id == "map"
+    assert seconds_of(network.heard["plan"][-1].header.stamp) > 100
+
+
+def test_without_a_mission_file_it_takes_a_spec_or_a_whole_mission(network):
+    network.planner(mission=None, max_speed=0.4)
+    Dummy(network, topic="pose")
+    network.send("spec", spec("bare", "eventually[0,20] goal", goal=(2, 0)))
+    plan = network.next("trajectory", lambda plan: plan.times)
+    assert (plan.model, plan.upper_limits[3]) == ("unicycle", 0.4)
+    network.send("spec_text", String(data=TO_FAR))
+    network.next("plan", passes((4, 0)))
+
+
+def test_without_autostart_the_spec_of_the_file_waits(network):
+    network.planner(TO_FAR, autostart=False)
+    Dummy(network)
+    network.next("status", lambda status: 100 < seconds_of(status.header.stamp) < 1000)
+    assert {status.state for status in network.heard["status"]} == {PlanStatus.IDLE}
+
+
+def test_odometry_and_poses_are_not_interleaved(network):
+    network.planner()
+    Dummy(network)
+    network.next("status", lambda status: 100 < seconds_of(status.header.stamp) < 1000)
+    capture = Dummy(network, pose=(0.0, -2.0, 0.0), topic="pose", stamp=5000.0)
+    network.send("spec", spec("both", "eventually[0,30] far"))
+    network.until(lambda: sum(bool(path.poses) for path in network.heard["plan"]) >= 5)
+    assert {points(path)[0] for path in network.heard["plan"] if path.poses} == {(0.0, 0.0)}
+    network.chores[:] = [capture.publish]
+    network.next("plan", starts_at((0, -2)))
+
+
+def test_stale_state_stops_the_robot_even_with_a_dead_clock_and_it_resumes(network):
+    network.planner(TO_FAR, state_timeout=0.5, use_sim_time=True)
+    network.listen("/diagnostics")
+    robot = Dummy(network)
+    network.status(state=PlanStatus.EXECUTING)
+    network.chores.clear()
+    network.status(state=PlanStatus.STOPPED, error_code=PlanStatus.STALE_STATE)
+    assert network.diagnostic("/planner_node", "no state for").level == DiagnosticStatus.ERROR
+    network.until(lambda: not network.heard["trajectory"][-1].times)
+    network.chores.append(robot.publish)
+    before = network.status(state=PlanStatus.EXECUTING)
+
+    robot.stamp = 3.0
+    network.status(error_code=PlanStatus.CLOCK_JUMP)
+    network.next("plan", lambda path: path.poses and seconds_of(path.header.stamp) < 50)
+    assert network.status(state=PlanStatus.EXECUTING).mission_time >= before.mission_time
+
+
+def test_an_impossible_mission_is_explained_in_the_status(network):
+    network.planner(ROOM + "spec: eventually[0,2] far and always[0,9] not pit\n", explain_time=30)
+    Dummy(network, step=0.001)
+    status = network.next("status", lambda status: "At fault" in status.message)
+    assert (status.state, status.error_code) == (PlanStatus.STOPPED, PlanStatus.NO_PLAN)
+    assert "`eventually[0,2] far`" in status.message
+    assert "pit" not in status.message
+
+
+def aisles(*blocked):
+    """A wall at x = 2, with a gap at y = 0 and another at y = -2."""
+    cells = np.zeros((60, 70), dtype=np.int8)
+    cells[:, 29:31] = 100
+    for row in {35, 15} - set(blocked):
+        cells[row - 5 : row + 5, 29:31] = 0
+    grid = OccupancyGrid(data=cells.ravel().tolist())
+    grid.header.frame_id, grid.info.resolution, (grid.info.height, grid.info.width) = "map", 0.1, cells.shape
+    set_pose(grid.info.origin, -1.0, -3.5, 0.0)
+    return grid
+
+
+def crosses_wall_at(y):
+    return lambda path: any(abs(px - 2) < 0.3 and abs(py - y) < 0.5 for px, py in points(path))
+
+
+def test_a_blocked_aisle_is_driven_round_and_with_none_left_the_robot_stops(network):
+    network.planner(TO_FAR, needs_map=True, explain_time=0)
+    Dummy(network, step=0.005)
+    network.status(state=PlanStatus.WAITING, error_code=PlanStatus.NO_MAP)
+    network.send("map", aisles())
+    assert crosses_wall_at(0)(network.next("plan", lambda path: path.poses))
+    network.send("map", aisles(35))
+    network.status(error_code=PlanStatus.PLAN_INVALID)
+    network.next("plan", crosses_wall_at(-2))
+    network.send("map", aisles(35, 15))
+    network.status(state=PlanStatus.STOPPED, error_code=PlanStatus.NO_PLAN)
+    network.until(lambda: not network.heard["plan"][-1].poses)
+
+
+def test_odometry_is_refused_until_a_localisation_relates_its_frame(network):
+    network.planner(TO_FAR)
+    robot = Dummy(network, pose=(7.0, 7.0, 1.0), frame="odom")
+    message = network.status(error_code=PlanStatus.FRAME_MISMATCH).message
+    assert "'odom'" in message
+    assert "'map'" in message
+    assert not any(path.poses for path in network.heard["plan"])
+    for place in ((0.0, -1.0), (1.0, -2.0)):
+        network.send("localization", stamped(PoseWithCovarianceStamped, "map", robot.stamp, (*place, 0.0)))
+        assert network.next("plan", starts_at(place)).header.frame_id == "map"
+
+
+def test_tf2_relates_the_frames_where_it_is_installed(network):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    network.planner(TO_FAR)
+    robot, broadcaster = (
+        Dummy(network, pose=(1.0, 0.0, 0.0), frame="odom"),
+        tf2_ros.TransformBroadcaster(network.node),
+    )
+    link = TransformStamped(child_frame_id="odom")
+    link.header.frame_id, link.transform.rotation.z, link.transform.rotation.w = "map", -(0.5**0.5), 0.5**0.5
+
+    def broadcast():
+        link.header.stamp.sec = int(robot.stamp)
+        broadcaster.sendTransform(link)
+
+    network.chores.append(broadcast)
+    network.next("plan", starts_at((0, -1)))
+    robot.stamp, link.transform.translation.x = 5.0, 0.5
+    network.next("plan", starts_at((0.5, -1)))
+
+
+def test_a_flood_of_specs_cannot_starve_the_loop_and_the_newest_wins(network):
+    network.planner(TO_FAR)
+    Dummy(network)
+    network.status(state=PlanStatus.EXECUTING)
+    heavy = spec("flood", " and ".join(f"eventually[0,{n + 1}] near" for n in range(300)) + " and nowhere")
+    sent = []
+
+    def flood():
+        for _ in range(20):
+            network.send("spec", heavy)
+            sent.append(heavy)
+
+    network.chores.append(flood)
+    network.status(error_code=PlanStatus.BAD_SPEC)
+    for _ in range(5):
+        network.next("trajectory", lambda plan: plan.spec_id == "room" and len(plan.times))
+    network.chores.pop()
+    for index in range(200):
+        network.send("spec", spec(f"order {index}", "eventually[0,30] near"))
+    network.status(spec_id="order 199", state=PlanStatus.EXECUTING)
+    assert len(network.heard["status"]) < len(sent) + 200
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_mid_solve_ends_it_with_a_stop(network, number):
+    stops = "\n".join(
+        f"  s{n}: {{circle: {{center: [{n % 6 * 3}, {n // 6 * 3}], radius: 0.4}}}}" for n in range(1, 30)
+    )
+    tour = " and ".join(f"eventually[0,900] always[0,2] s{n}" for n in range(1, 30))
+    planner = network.planner(f"{ROOM}{stops}\nspec: {tour}\n")
+    Dummy(network)
+    network.status(state=PlanStatus.PLANNING)
+    network.status()
+    planner.process.send_signal(number)
+    assert network.status(message="the planner has shut down").state == PlanStatus.STOPPED
+    network.until(lambda: planner.process.poll() is not None and network.heard["trajectory"])
+    assert planner.process.returncode == 0
+    network.until(lambda: not network.heard["trajectory"][-1].times)
+
+
+def test_markers_name_the_regions_and_follow_the_mission(network):
+    network.planner(ROOM + "spec: eventually[0,30] near and eventually[0,40] far and always[0,40] not pit\n")
+    robot = Dummy(network, step=0.05)
+    network.status(state=PlanStatus.EXECUTING)
+    network.listen("markers", kind=MarkerArray, quality=latched())
+
+    def standings(array):
+        colours = {tuple(round(part, 2) for part in standing.value): standing for standing in Standing}
+        names = [marker for marker in array.markers if marker.ns == "names"]
+        return {m.text: colours[round(m.color.r, 2), round(m.color.g, 2), round(m.color.b, 2)] for m in names}
+
+    first = network.next("markers", lambda array: "plan" in [marker.ns for marker in array.markers])
+    assert standings(first) == {"near": Standing.PENDING, "far": Standing.PENDING, "pit": Standing.FORBIDDEN}
+    robot.pose = (1.5, 0.0, 0.0)
+    later = network.next("markers", lambda array: standings(array)["near"] is Standing.DONE)
+    assert standings(later)["far"] is Standing.PENDING
+    (trail,) = [marker for marker in later.markers if marker.ns == "trail"]
+    assert [(point.x, point.y) for point in trail.points] == [(0, 0), (1.5, 0)]
+    assert {marker.header.frame_id for marker in later.markers} == {"map"}

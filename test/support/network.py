@@ -1,0 +1,168 @@
+"""Real nodes in a ROS domain of their own, and a node of the test's that talks to them over DDS."""
+
+import time
+from collections import defaultdict
+
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS is not installed")
+pytest.importorskip("stl_planner.msg", exc_type=ImportError)
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, Twist
+from nav_msgs.msg import Odometry, Path
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from stl_planner.msg import PlanStatus, Region, Spec, Trajectory
+from stl_planner.ros import children
+from stl_planner.ros.topics import best_effort, latched
+from stl_planner.runtime.messages import set_header, set_pose
+
+PATIENCE = 90.0
+"""Only a failing test waits this long."""
+PATIENT_PLANNER = {"state_timeout": PATIENCE}
+PATIENT_CONTROLLER = {"state_timeout": PATIENCE, "planner_timeout": PATIENCE}
+ROOM = """
+name: room
+robot: {model: unicycle, radius: 0.1, limits: {v: [-1, 1], omega: [-1.5, 1.5]}}
+regions:
+  near: {circle: {center: [1.5, 0], radius: 0.5}}
+  far: {circle: {center: [4, 0], radius: 0.5}}
+  pit: {box: {x: [1, 2], y: [2, 3]}}
+"""
+_OUTPUTS = {
+    "status": (PlanStatus, latched(1000)),
+    "plan": (Path, latched(1000)),
+    "trajectory": (Trajectory, latched(1000)),
+    "cmd_vel": (Twist, 1000),
+    "odom": (Odometry, 1000),
+    "/diagnostics": (DiagnosticArray, 1000),
+}
+
+
+class Network:
+    """`heard` has every message of each topic that is listened to."""
+
+    def __init__(self, folder, monkeypatch):
+        self.folder, self.children, self.heard, self.chores = folder, [], defaultdict(list), []
+        for name, value in children.private_network(folder).items():
+            monkeypatch.setenv(name, value)
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = Node("test", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._publishers = {}
+        self._chores_done_at = 0.0
+
+    def close(self):
+        children.stop(self.children)
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+        for child in self.children:
+            print(f"--- {child.name}\n{child.output[-5000:]}")
+            assert "Traceback" not in child.output
+
+    def file(self, text, name="mission.yaml"):
+        (self.folder / name).write_text(text)
+        return str(self.folder / name)
+
+    def start(self, name, *arguments, **parameters):
+        log = self.folder / f"{name}_{len(self.children)}.log"
+        self.children.append(children.Child(name, parameters, log, {}, arguments))
+        return self.children[-1]
+
+    def planner(self, mission=ROOM, **parameters):
+        self.listen("status", "plan", "trajectory")
+        given = {"mission": self.file(mission)} if mission else {}
+        return self.start("planner_node", **given, **{**PATIENT_PLANNER, **parameters})
+
+    def listen(self, *topics, kind=None, quality=None):
+        for topic in topics:
+            usual = _OUTPUTS.get(topic) or _OUTPUTS.get(topic.rpartition("/")[2], (None, 1000))
+            heard = self.heard[topic]
+            self.node.create_subscription(kind or usual[0], topic, _appender(heard), quality or usual[1])
+
+    def publisher(self, topic, kind, quality=None):
+        """Latched by default, so that no message is lost to discovery."""
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(kind, topic, quality or latched())
+        return self._publishers[topic]
+
+    def send(self, topic, message):
+        self.publisher(topic, type(message)).publish(message)
+
+    def until(self, condition):
+        """Spins, and does the `chores` twenty times a second, until `condition` gives something true."""
+        deadline = time.monotonic() + PATIENCE
+        while not (outcome := condition()):
+            assert time.monotonic() < deadline, f"in vain; the last status: {self.heard['status'][-1:]}"
+            if time.monotonic() - self._chores_done_at >= 0.05:
+                self._chores_done_at = time.monotonic()
+                for chore in list(self.chores):
+                    chore()
+            self._executor.spin_once(timeout_sec=0.02)
+        return outcome
+
+    def next(self, topic, condition=lambda _: True):
+        """The first message from now on that meets `condition`."""
+        heard = self.heard[topic]
+        start = len(heard)
+        return self.until(lambda: next(filter(condition, heard[start:]), None))
+
+    def status(self, topic="status", **fields):
+        return self.next(topic, lambda status: all(getattr(status, k) == v for k, v in fields.items()))
+
+    def diagnostic(self, node, words):
+        def is_it(array):
+            return array.status[0].name == node and words in array.status[0].message
+
+        return self.next("/diagnostics", is_it).status[0]
+
+
+def _appender(heard):
+    def append(message):
+        heard.append(message)
+
+    return append
+
+
+class Dummy:
+    """A robot that stands where it is put, and tells so best-effort. Its clock goes by `step` a message."""
+
+    def __init__(self, network, pose=(0.0, 0.0, 0.0), frame="map", topic="odom", step=0.02, stamp=100.0):
+        self.pose, self.frame, self.step, self.stamp = pose, frame, step, stamp
+        self._kind = PoseStamped if topic == "pose" else Odometry
+        self._publisher = network.publisher(topic, self._kind, best_effort())
+        network.chores.append(self.publish)
+
+    def publish(self):
+        self.stamp += self.step
+        self._publisher.publish(stamped(self._kind, self.frame, self.stamp, self.pose))
+
+
+def stamped(kind, frame, stamp, pose):
+    message = kind()
+    set_header(message.header, frame, stamp)
+    set_pose(message.pose.pose if kind in (Odometry, PoseWithCovarianceStamped) else message.pose, *pose)
+    return message
+
+
+def spec(name, formula, **circles):
+    regions = [
+        Region(name=key, points=[Point(x=float(x), y=float(y))], radius=0.5)
+        for key, (x, y) in circles.items()
+    ]
+    return Spec(id=name, formula=formula, regions=regions)
+
+
+def points(path):
+    return [(entry.pose.position.x, entry.pose.position.y) for entry in path.poses]
+
+
+def is_moving(twist):
+    return abs(twist.linear.x) > 0.01
