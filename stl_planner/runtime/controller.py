@@ -62,10 +62,13 @@ class Controller:
         moved = robot.dynamics.step(table[:, :states], table[:, states:], np.array([period]))[0]
         ahead = dict(zip(robot.model.states, moved.tolist(), strict=True))
         pull = min(_PULL, 0.5 / period)
+        # A planned speed is that at the period's end, since the next replan starts from what odometry then
+        # tells. With the period's mean, each replan would lose part of the acceleration.
+        speeds = {axis: ahead.get(f"v{axis}", (ahead[axis] - planned[axis]) / period) for axis in "xy"}
         velocity = [
             float(
                 np.clip(
-                    (ahead[axis] - planned[axis]) / period + pull * (planned[axis] - at),
+                    speeds[axis] + pull * (planned[axis] - at),
                     *robot.limit(f"v{axis}"),
                 )
             )
