@@ -26,7 +26,7 @@ _PLAN_COLOUR, _TRAIL_COLOUR, _WALL_COLOUR = (0.0, 0.45, 0.7), (0.8, 0.47, 0.65),
 
 
 class Markers:
-    """Draws the loop's mission, or with none the regions of `base`. It publishes only while someone listens."""
+    """Draws the loop's mission, or with none the regions of `base`, while someone listens."""
 
     def __init__(self, node: Shell, loop: Loop, base: Mission) -> None:
         self._loop, self._base = loop, base

@@ -33,7 +33,7 @@ from stl_planner.runtime.intake import Intake, Prepared, Refusal
 from stl_planner.runtime.job import Job
 from stl_planner.runtime.loop import Loop
 from stl_planner.runtime.messages import fill_path, fill_status, fill_trajectory
-from stl_planner.runtime.orders import has_spec
+from stl_planner.runtime.orders import Order, has_spec
 from stl_planner.runtime.reports import Code, Command, Report, State
 from stl_planner.runtime.settings import WHEN_LOST, Settings
 
@@ -46,6 +46,12 @@ PARAMETERS = (
     Parameter("robot_radius", 0.2, "Without a mission: the unicycle's radius in metres.", most=100.0),
     Parameter("max_speed", 0.25, "Without a mission: its top speed in m/s, forwards and backwards.", 0.001),
     Parameter("max_turn_rate", 1.0, "Without a mission: its top turn rate in rad/s.", 0.001),
+    Parameter(
+        "integrator",
+        "exact",
+        "exact plans as a robot moves, even if the mission says euler; mission keeps the mission's.",
+        choices=("exact", "mission"),
+    ),
     Parameter("replan_period", Settings.replan_period, "Seconds between replans.", 0.001),
     Parameter(
         "plan_lifetime", Settings.plan_lifetime, "Seconds for which a controller may follow a plan.", 0.001
@@ -78,6 +84,8 @@ class PlannerNode(process.Shell):
         settings = Settings(**{f.name: values[f.name] for f in fields(Settings) if f.name in values})
         file = mission_path(values["mission"]) if values["mission"] else None
         base = _default_mission(values) if file is None else load_mission(file, require_spec=False)
+        self._moves_exactly = values["integrator"] == "exact"
+        base = self._as_driven(base)
 
         def explain(mission: Mission, cancelled: Callable[[], bool]) -> str:
             return str(diagnose(mission, time_limit=values["explain_time"], cancelled=cancelled))
@@ -112,6 +120,15 @@ class PlannerNode(process.Shell):
         for worker in (self._solver, self._spec_reader, self._map_reader):
             worker.close()
 
+    def _as_driven(self, mission: Mission) -> Mission:
+        """No robot moves in Euler's steps: it would drift off such a plan by more than its margin."""
+        robot = mission.robot
+        if not self._moves_exactly or robot.integrator == "exact":
+            return mission
+        return mission.replace(
+            robot=Robot(robot.model, start=robot.start, limits=robot.limits, radius=robot.radius)
+        )
+
     def _listen(self, kind: Any, topic: str, read: Callable[[Any], Prepared]) -> None:
         """The executor takes only a message's bytes. A worker decodes them, unless they are too many."""
         if kind is OccupancyGrid:
@@ -127,9 +144,12 @@ class PlannerNode(process.Shell):
 
         def decode(data: bytes) -> Prepared:
             try:
-                return read(deserialize_message(data, kind))
+                prepared = read(deserialize_message(data, kind))
             except (RuntimeError, ValueError) as error:
                 return Refusal(code, f"{topic}: the message cannot be decoded: {error}", spec_id)
+            if isinstance(prepared, Order) and prepared.mission is not None:
+                return prepared._replace(mission=self._as_driven(prepared.mission))
+            return prepared
 
         def receive(data: bytes) -> None:
             if len(data) <= most + _HEADER_BYTES:

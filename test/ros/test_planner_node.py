@@ -111,8 +111,9 @@ def test_without_a_mission_file_it_takes_a_spec_or_a_whole_mission(network):
     network.send("spec", spec("bare", "eventually[0,20] goal", goal=(2, 0)))
     plan = network.next("trajectory", lambda plan: plan.times)
     assert (plan.model, plan.upper_limits[3]) == ("unicycle", 0.4)
-    network.send("spec_text", String(data=TO_FAR))
+    network.send("spec_text", String(data=TO_FAR.replace("unicycle", "unicycle, integrator: euler")))
     network.next("plan", passes((4, 0)))
+    assert network.next("trajectory", lambda plan: plan.times).integrator == "exact"
 
 
 def test_without_autostart_the_spec_of_the_file_waits(network):
