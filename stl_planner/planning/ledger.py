@@ -58,8 +58,7 @@ class Ledger:
         self.left = [clause.term for clause in mission.clauses]
         """What each clause asks from that sample on."""
         self.touched_map_at: float | None = None
-        self.broken_at: float | None = None
-        """The start of the first whole step on which the spec failed."""
+        self._broken_at: float | None = None
         leaves = [leaf for leaf in walk(mission.term, is_leaf) if is_leaf(leaf)]
         self._vetoes = [leaf for leaf in leaves if isinstance(leaf.source, Unbroken)]
         self._leaves = list(dict.fromkeys(leaves + [along(veto.source.condition) for veto in self._vetoes]))
@@ -139,6 +138,14 @@ class Ledger:
             return Status.VIOLATED
         return Status.SATISFIED if left is TRUE else Status.UNDECIDED
 
+    def breach_time(self) -> float:
+        """When a violated spec failed. Between two samples, that is known only to within their step."""
+        if self._broken_at is not None:
+            return self._broken_at
+        atoms = {leaf: value >= 0 for leaf, value in self._known().items() if leaf.kind is Kind.ATOM}
+        is_at_sample = settle(all_of(*self.left), atoms.get, self.steps_left) is FALSE
+        return self.step * self.mission.dt if is_at_sample else self.time
+
     def robustness(self, future: Monitor | None = None, unknown: float = math.inf) -> float:
         """The whole mission's, if it goes on as in `future`. Leaves beyond both count as `unknown`."""
         filled = len(self._history)
@@ -196,8 +203,8 @@ class Ledger:
         if self.steps_left >= 0:
             self._history.append([values[leaf] for leaf in self._leaves])
             self.left = [advance(term, lambda leaf: values[leaf] >= 0, self.steps_left) for term in self.left]
-            if self.broken_at is None and FALSE in self.left:
-                self.broken_at = self.step * self.mission.dt
+            if self._broken_at is None and FALSE in self.left:
+                self._broken_at = self.step * self.mission.dt
         self.step += 1
         if self._can_forget():
             self._forgotten_robustness = self.robustness()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -63,14 +65,27 @@ def escape(stage: Stage, now: Task, condition: Term, deadline: Deadline) -> Plan
     depth = float(clearance(task, condition, here[None])[0])
     if depth < -robot.radius - DEEPEST or (mission.map is not None and mission.map.blocks(here[None])[0]):
         return None
-    solver = WitnessSolver(stage, task, deadline)
-    for guess in _guesses(task, Mobility.of(robot), condition, depth):
-        solution = solver.solve(guess, iterations=20, tolerance=1e-4)
-        for variables in ([] if solution is None else [solution.variables]) + [guess]:
-            verdict = verify(task, variables[:, len(task.start) :])
-            if is_safe(task, condition, verdict):
-                return Plan(task, verdict)
+    guesses = _guesses(task, Mobility.of(robot), condition, depth)
+    # The plain ways come first: an optimised one is hastier, and so harder to keep to.
+    for reference in chain(guesses, _optimised(stage, task, guesses, deadline)):
+        plan = _driven(task, condition, reference)
+        if plan is not None:
+            return plan
     return None
+
+
+def _optimised(stage: Stage, task: Task, guesses: list[Floats], deadline: Deadline) -> Iterator[Floats]:
+    solver = WitnessSolver(stage, task, deadline)
+    for guess in guesses:
+        solution = solver.solve(guess, iterations=20, tolerance=1e-4)
+        if solution is not None:
+            yield solution.variables
+
+
+def _driven(task: Task, condition: Term, reference: Floats) -> Plan | None:
+    """What the controller makes of `reference`, if that is safe."""
+    verdict = verify(task, Tracker(task.mission.robot).follow(reference, task.start, task.durations))
+    return Plan(task, verdict) if is_safe(task, condition, verdict) else None
 
 
 def continued(plan: Plan, rest: Task, condition: Term) -> Plan | None:
@@ -83,8 +98,7 @@ def continued(plan: Plan, rest: Task, condition: Term) -> Plan | None:
     )
     if here >= max(min(_FAR_ENOUGH, last - _TOLERANCE), 0):
         return None
-    verdict = verify(task, Tracker(robot).follow(reference, task.start, task.durations))
-    return Plan(task, verdict) if is_safe(task, condition, verdict) else None
+    return _driven(task, condition, reference)
 
 
 def is_safe(task: Task, condition: Term, verdict: Verdict) -> bool:

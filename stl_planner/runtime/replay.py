@@ -33,7 +33,6 @@ from stl_planner.runtime.reports import Code, Command, Report, State
 from stl_planner.runtime.settings import Settings
 
 _TRANSFORMS = ("tf", "tf_static")
-_VERDICTS = {State.SUCCEEDED: Status.SATISFIED, State.VIOLATED: Status.VIOLATED}
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,15 +146,15 @@ class _Player:
             raise TraceError(
                 f"{bag}: no mission could start: {causes[-1] if causes else 'no state follows a spec'}"
             )
-        pilot.judge()
         run, table = pilot.run, np.array(self._rows)
         states = len(run.state)
         # A measurement holds the inputs that led to it, and a trace those that follow.
         table[:-1, states:] = table[1:, states:]
-        status = _VERDICTS.get(pilot.standing.state if pilot.ending is None else pilot.ending.state)
+        # The loop drives on after a touch of the map, but no more of the bag could make up for it.
+        status = Status.VIOLATED if run.map_touch() else run.ledger.status()
         return Replay(
-            status or run.ledger.status(),
-            run.ledger.robustness() if status is None else pilot.figures()[0],
+            status,
+            run.ledger.robustness(unknown=-math.inf if status is Status.SATISFIED else math.inf),
             run.mission,
             Trace.of(run.mission.robot, self._times, table),
             tuple(self._commands),

@@ -90,7 +90,7 @@ class Run:
         broken = [f"`{clause.formula.text}`" for clause, left in pairs if ledger.settled(left) is FALSE]
         if not broken:
             return self.map_touch() or "the spec was violated"
-        time = ledger.time if ledger.broken_at is None else ledger.broken_at
+        time = ledger.breach_time()
         return f"{' and '.join(broken)} {'was' if len(broken) == 1 else 'were'} violated at {time:.1f} s"
 
     def map_touch(self) -> str:

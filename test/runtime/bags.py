@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from stl_planner.mission.bag import read_bag
+from stl_planner.mission.measurement import seconds_of
 from stl_planner.runtime.messages import set_header, set_pose
 from stl_planner.runtime.recording import blank, recording
 
@@ -77,7 +79,40 @@ def record(path, entries, storage=None):
     return path
 
 
-def check_plan(times, states, inputs, goal, deadline, obstacle, radius):
+def poses_by_tf(bag):
+    """The stamps and places of the robot in `map`, from the newest transform at each odometry message."""
+    link, rows = None, []
+    for role, _, message in read_bag(bag, roles=("odom", "tf")):
+        if role == "tf":
+            link = next((t.transform for t in message.transforms if t.header.frame_id == "map"), link)
+        elif link is not None:
+            place, turn = message.pose.pose.position, 2 * math.atan2(link.rotation.z, link.rotation.w)
+            moved = complex(place.x, place.y) * np.exp(1j * turn) + complex(
+                link.translation.x, link.translation.y
+            )
+            rows.append((seconds_of(message.header.stamp), moved))
+    return np.real(rows)[:, 0], np.array(rows)[:, 1]
+
+
+def check_tour(bag, plans, mission, deadline):
+    """Each plan for the public bag starts where /tf puts the robot, and does what is left."""
+    firsts = np.array([complex(plan.trace.states["x"][0], plan.trace.states["y"][0]) for plan in plans])
+    misses = np.abs(firsts - np.interp([plan.stamp for plan in plans], *poses_by_tf(bag)))
+    # A correction reaches /tf and /amcl_pose at slightly different moments.
+    assert np.median(misses) < 0.01
+    assert misses.max() < 0.15
+    check_plans(plans, mission, "corner", deadline, "pillar", until=46)
+
+
+def check_plans(plans, mission, goal, deadline, obstacle, until):
+    """The first plan starts with the mission. The robot itself reaches the goal at `until`."""
+    for plan in plans:
+        table, times = plan.trace.table(plan.robot), plan.stamp - plans[0].stamp + plan.trace.times
+        wanted, avoided = mission.regions[goal] if times[0] < until else None, mission.regions[obstacle]
+        _check_plan(times, table[:, :3], table[:, 3:], wanted, deadline, avoided, mission.robot.radius)
+
+
+def _check_plan(times, states, inputs, goal, deadline, obstacle, radius):
     """Integrates a unicycle's inputs finely. `goal` and `obstacle` are circles; times are the mission's."""
     (x, y, theta), has_arrived = states[0], goal is None
     for index, (speed, turn) in enumerate(inputs[:-1]):

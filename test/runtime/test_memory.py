@@ -33,6 +33,13 @@ def test_a_good_plan_does_not_help_a_robot_that_never_moves():
     assert rig.report.robustness == pytest.approx(-2.4)
 
 
+def test_a_breach_has_its_own_time_though_states_come_between_samples():
+    rig = Rig(mission("eventually[0,1] b"), period=0.4)
+    assert rig.finish() is State.VIOLATED
+    assert rig.report.message.endswith("at 1.0 s")
+    assert rig.report.mission_time == pytest.approx(1.2)
+
+
 def test_a_deadline_counts_from_the_start_however_long_the_robot_was_held():
     rig = Rig(mission("eventually[0,10] a"))
     rig.is_held = True

@@ -1,7 +1,6 @@
 """Bags through the loop: recorded here, and the public one, whose robot does not follow our plans."""
 
 import json
-import math
 import re
 from pathlib import Path
 
@@ -11,13 +10,11 @@ from rosbags.highlevel import AnyReader
 
 from stl_planner import StlPlannerError, load_mission, replay
 from stl_planner.cli.main import main
-from stl_planner.mission.bag import read_bag
-from stl_planner.mission.measurement import seconds_of
 from stl_planner.planning.verifier import judge
 from stl_planner.runtime.messages import set_time
 from stl_planner.runtime.recording import blank
 from test.runtime import bags
-from test.runtime.bags import check_plan, record, straight_drive
+from test.runtime.bags import check_plans, check_tour, record, straight_drive
 from test.support.shared import shared_file
 
 
@@ -25,22 +22,6 @@ from test.support.shared import shared_file
 def errand(tmp_path):
     (tmp_path / "errand.yaml").write_text(bags.ERRAND)
     return tmp_path / "errand.yaml"
-
-
-def check_plans(played, start, goal, deadline, obstacle, until):
-    mission = played.mission
-    for plan in played.plans:
-        table, times = plan.trace.table(plan.robot), plan.stamp - start + plan.trace.times
-        wanted = mission.regions[goal] if times[0] < until else None
-        check_plan(
-            times,
-            table[:, :3],
-            table[:, 3:],
-            wanted,
-            deadline,
-            mission.regions[obstacle],
-            mission.robot.radius,
-        )
 
 
 @pytest.mark.parametrize("name", ["drive", "drive.db3"])
@@ -51,7 +32,7 @@ def test_a_drive_that_meets_the_mission(tmp_path, errand, name):
     assert played.robustness == pytest.approx(0.5, abs=1e-3)
     assert [plan.stamp for plan in played.plans] == pytest.approx(100 + np.arange(32) / 4)
     assert [plan.trace.states["x"][0] for plan in played.plans] == pytest.approx(np.arange(32) / 8)
-    check_plans(played, 100, "shelf", 8, "crate", until=4.9)
+    check_plans(played.plans, played.mission, "shelf", 8, "crate", until=4.9)
 
 
 def test_a_missed_deadline_is_foreseen_and_then_reported_when_it_happens(tmp_path, errand):
@@ -66,6 +47,14 @@ def test_a_missed_deadline_is_foreseen_and_then_reported_when_it_happens(tmp_pat
 
 def test_a_bag_that_ends_early_is_undecided(tmp_path, errand):
     assert replay(record(tmp_path / "short", straight_drive(6.5)), errand).status == "undecided"
+
+
+def test_a_touch_of_the_map_is_a_violation_even_if_the_bag_ends_early(tmp_path, errand):
+    cells = np.zeros((80, 80))
+    cells[21, 25] = 100
+    played = replay(record(tmp_path / "touch", [(4999, "map", bags.grid(cells)), *straight_drive(2)]), errand)
+    assert played.status == "violated"
+    assert played.robustness == pytest.approx(-0.1)
 
 
 def test_two_replays_write_the_same_bag(tmp_path, errand):
@@ -175,37 +164,13 @@ def test_the_manual_s_replay_test_passes(tmp_path, errand, monkeypatch):
         test()
 
 
-def poses_by_tf(bag):
-    """The stamps and places of the robot in `map`, from the newest transform at each odometry message."""
-    link, rows = None, []
-    for role, _, message in read_bag(bag, roles=("odom", "tf")):
-        if role == "tf":
-            link = next((t.transform for t in message.transforms if t.header.frame_id == "map"), link)
-        elif link is not None:
-            place, turn = message.pose.pose.position, 2 * math.atan2(link.rotation.z, link.rotation.w)
-            moved = complex(place.x, place.y) * np.exp(1j * turn) + complex(
-                link.translation.x, link.translation.y
-            )
-            rows.append((seconds_of(message.header.stamp), moved))
-    return np.real(rows)[:, 0], np.array(rows)[:, 1]
-
-
 @pytest.mark.parametrize(("deadline", "topics"), [(50, None), (40, None), (50, {"localization": ""})])
 def test_the_public_bag(tmp_path, deadline, topics):
     bag = shared_file("bags/nav2_turtlebot.mcap")
     (tmp_path / "tour.yaml").write_text(bags.TOUR.replace("DEADLINE", str(deadline)))
     played = replay(bag, tmp_path / "tour.yaml", topics=topics, replan_period=0.5)
-    stamps, places = poses_by_tf(bag)
-    start = played.plans[0].stamp
-    firsts = np.array(
-        [complex(plan.trace.states["x"][0], plan.trace.states["y"][0]) for plan in played.plans]
-    )
-    misses = np.abs(firsts - np.interp([plan.stamp for plan in played.plans], stamps, places))
-    assert len(misses) > 50
-    # A correction reaches /tf and /amcl_pose at slightly different moments.
-    assert np.median(misses) < 0.005
-    assert misses.max() < 0.15
-    check_plans(played, start, "corner", deadline, "pillar", until=46)
+    assert len(played.plans) > 50
+    check_tour(bag, played.plans, played.mission, deadline)
     if deadline == 50:
         assert played.satisfied
         assert 40 < played.first("STALE_STATE").mission_time < 41
