@@ -10,11 +10,13 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, suggestion
-from stl_planner.robots.model import Model
+from stl_planner.robots.robot import Robot
 
 _DEFAULT_ROBUSTNESS = 20.0
 _DEFAULT_ENOUGH = 1.0
-_DEFAULT_WEIGHT_A_SECOND = 0.5
+_DEFAULT_EFFORT = 10.0
+"""What it costs to hold one speed or input at its limit throughout a mission."""
+_SHORT_MISSION = 30.0
 _SPEEDS = ("v", "vx", "vy", "omega")
 
 
@@ -44,17 +46,19 @@ class Objective:
         return self.effort(variables) - (self.alpha * rewarded if math.isfinite(rewarded) else 0.0)
 
 
-def objective_of(cost: Cost | None, model: Model, dt: float) -> Objective:
-    """Raises MissionError for weights that do not fit the model or would reward effort."""
+def objective_of(cost: Cost | None, robot: Robot, dt: float, seconds: float) -> Objective:
+    """For a mission of so many `seconds`. Raises MissionError for weights that do not fit the robot."""
+    model = robot.model
     names, states = model.states + model.inputs, len(model.states)
-    gentle = {
-        name: _DEFAULT_WEIGHT_A_SECOND * dt for name in names if name in _SPEEDS or name in model.inputs
-    }
+    # Relative to the limits and the mission's length, so that effort weighs alike for any robot and errand.
+    share = _DEFAULT_EFFORT * dt / max(seconds, _SHORT_MISSION)
+    gentle = {name: share / robot.extent(name) ** 2 for name in names if name in _SPEEDS + model.inputs}
     if cost is None:
+        # A metre takes a slow robot more effort, so its margin must be worth more.
+        slowest = min([1.0, *[robot.extent(name) for name in ("v", "vx") if name in names]])
         # Without a cap, a goal such as `x >= 5` would draw the robot on for as long as it can drive.
-        return Objective(
-            _DEFAULT_ROBUSTNESS, np.diag([gentle.get(name, 0.0) for name in names]), _DEFAULT_ENOUGH
-        )
+        matrix = np.diag([gentle.get(name, 0.0) for name in names])
+        return Objective(_DEFAULT_ROBUSTNESS / slowest, matrix, _DEFAULT_ENOUGH)
     if not 0 <= cost.robustness < math.inf:
         raise MissionError(f"cost: robustness must be 0 or more, not {cost.robustness}")
     weights = gentle if cost.weights is None and cost.Q is None and cost.R is None else cost.weights or {}

@@ -80,8 +80,10 @@ class Mission:
         conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
-        vars(self).update(spec=_formula(spec, "spec"), _objective=objective_of(cost, robot.model, dt))
+        vars(self).update(spec=_formula(spec, "spec"))
         self._resolve()
+        seconds = dt * (self.steps or 2 * self.term.reach)
+        vars(self).update(_objective=objective_of(cost, robot, dt, seconds))
 
     @property
     def clauses(self) -> tuple[Clause, ...]:

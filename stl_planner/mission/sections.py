@@ -115,7 +115,7 @@ def read_cost(node: Node, robot: Robot) -> Cost:
             form = f"[{', '.join(names)}]"
             arguments[name] = [row.numbers(len(names), form) for row in entry.items("a list of rows")]
         with entry.blamed():
-            objective_of(Cost(**arguments), robot.model, dt=1.0)
+            objective_of(Cost(**arguments), robot, dt=1.0, seconds=1.0)
     return Cost(**arguments)
 
 

@@ -114,7 +114,7 @@ class Planner:
 
     def _auto(self, search: Search, guess: Floats | None, deadline: Deadline, first_only: bool) -> Result:
         if search.find(guess, rounds=2) is None and not deadline.has_passed:
-            proof = prove_impossible(search.task, thorough=True)
+            proof = prove_impossible(search.task, thorough=True, deadline=deadline.within(1.0))
             if proof is not None:
                 return self._failure(Status.INFEASIBLE, proof.message, deadline)
             if search.find() is None:

@@ -71,6 +71,11 @@ class Robot:
     def limit(self, name: str) -> tuple[float, float]:
         return self.limits.get(name, (-math.inf, math.inf))
 
+    def extent(self, name: str) -> float:
+        """The largest size that a variable's limits allow, or 1 where they say nothing of it."""
+        size = max(map(abs, self.limit(name)))
+        return size if 1e-6 < size < math.inf else 1.0
+
     def unwrapped(self, state: Floats, near: Floats) -> Floats:
         """`state`, with whole turns added to its angles to bring them closest to those of `near`."""
         is_angle = np.array([name in self.model.angles for name in self.model.states])

@@ -95,7 +95,7 @@ class Replanner:
         if proof is None:
             search = Search(self.stage, task, deadline, self._seed)
             if search.find(rounds=2) is None:
-                proof = prove_impossible(task, thorough=True, deadline=deadline)
+                proof = prove_impossible(task, thorough=True, deadline=deadline.within(0.5))
                 if proof is None:
                     search.find()
             found = search.improve(share=0.3)

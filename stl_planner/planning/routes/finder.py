@@ -14,7 +14,8 @@ from stl_planner.planning.routes.guess import along_visits, gear_choices
 from stl_planner.planning.routes.mobility import Mobility
 from stl_planner.planning.routes.roadmap import Roadmap
 from stl_planner.planning.routes.schedule import relaxed
-from stl_planner.planning.routes.search import Pace, Route, RouteSearch
+from stl_planner.planning.routes.moves import Pace, Route
+from stl_planner.planning.routes.search import MOST_DETOUR, RouteSearch
 from stl_planner.planning.routes.sketch import Sketch
 from stl_planner.planning.routes.survey import Survey
 from stl_planner.planning.routes.terrain import Navigator, Style, Terrain
@@ -33,7 +34,6 @@ _ROUNDS = [
     (1, replace(_SKIMMING, may_trespass=True), _RECKLESS, 8),
 ]
 """Roadmap fineness, style, pace and beam width."""
-_MOST_DETOUR = 1.3
 
 
 class RouteFinder:
@@ -73,7 +73,8 @@ class RouteFinder:
     def other_orders(self) -> Iterator[Floats]:
         """More routes like those of the last round, from a wider search."""
         fineness, style, pace, width = self._round
-        routes = self._search(fineness, style).routes(pace, max(width, 16))
+        search = self._search(fineness, style)
+        routes = search.routes(pace, 16) if search.was_crowded and width < 16 else []
         return self._guesses([route for route in routes if route.is_complete], fineness)
 
     def other_ways(self, plan: Floats) -> Iterator[Floats]:
@@ -91,7 +92,7 @@ class RouteFinder:
         task, mobility = self._task, self.mobility
         offers = []
         for route in routes[:12]:
-            if route.effort <= _MOST_DETOUR * routes[0].effort + task.mission.dt:
+            if route.effort <= MOST_DETOUR * routes[0].effort + task.mission.dt:
                 for turning, gears in gear_choices(task, mobility, list(route.visits), gear_count):
                     offers.append(
                         (route.effort + 0.3 * turning / min(mobility.turn_rate, 10.0), route, gears)

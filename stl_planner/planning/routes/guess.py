@@ -63,7 +63,7 @@ def along_visits(task: Task, mobility: Mobility, visits: list[Visit], gears: tup
                 / 2
             )
             shares = (np.arange(1, samples - visit.depart) / steps - delay) / (1 - delay)
-            positions[visit.depart + 1 :] = np.interp(shares, leg.shares, leg.points @ [1, 1j])
+            positions[visit.depart + 1 :] = np.interp(shares, leg.lingering(steps), leg.points @ [1, 1j])
             backwards[visit.depart :] = gear
     return through(task, mobility, positions[: task.steps + 1], backwards[: task.steps + 1])
 

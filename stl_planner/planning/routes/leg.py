@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.planning.routes.sketch import lowest, span
+
+SHARP_BEND = 0.6
 
 
 class Leg:
@@ -29,14 +33,23 @@ class Leg:
         self.seconds = float(clock[-1])
         self.shares = clock / (self.seconds or 1.0)
         self.at_start, self.at_end = truths[0], truths[-1]
-        corners = (points[:: max(1, round(0.7 / spacing), 2)] @ [1, 1j]).tolist()
-        last = complex(*points[-1])
-        corners = [*corners[: max(1, len(corners) - 1)], last]
-        chords = [b - a for a, b in zip(corners, corners[1:], strict=False)]
+        self._stride = max(round(0.7 / spacing), 2)
+        corners = (points[:: self._stride] @ [1, 1j]).tolist()
+        corners = [*corners[: max(1, len(corners) - 1)], complex(*points[-1])]
+        chords = [b - a for a, b in pairwise(corners)]
         self.length = sum(map(abs, chords))
         self.first_bearing, self.last_bearing = (math.atan2(c.imag, c.real) for c in (chords[0], chords[-1]))
-        self.bends = [abs(np.angle(b / a)) for a, b in zip(chords, chords[1:], strict=False) if a and b]
+        self.bends = [abs(cmath.phase(b * a.conjugate())) for a, b in pairwise(chords)]
         self._stretches = self._find_stretches(truths, breaks)
+
+    def lingering(self, steps: int) -> Floats:
+        """`shares`, slowed round sharp bends. A step cannot turn a corner, so samples are needed there."""
+        extra = np.zeros(len(self.shares))
+        for index, bend in enumerate(self.bends, 1):
+            if bend > SHARP_BEND:
+                extra[index * self._stride : index * self._stride + 2] = bend / math.pi
+        extra *= min(1 / steps, 0.4 / (extra.sum() + 1e-9))
+        return self.shares * (1 - extra.sum()) + np.cumsum(extra)
 
     def _find_stretches(self, truths: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:
         """(condition, from, to, whether it has held before) for each stretch on which a condition holds."""

@@ -13,6 +13,7 @@ from stl_planner.robots.robot import Robot
 
 SPEEDS = frozenset({"v", "vx", "vy"})
 _UNLIMITED = 1e3
+_MOMENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,20 +41,24 @@ class Mobility:
         elif "vx" in robot.variables:
             forward = backward = math.hypot(*axes)
         else:
-            forward = backward = _sampled_speed(robot)
+            forward = backward = _sampled_rate(robot, ["x", "y"])
         acceleration = min(most("ax"), most("ay"), most("a"))
+        turn_rate = (
+            _sampled_rate(robot, ["theta"]) if steers and "omega" not in robot.variables else most("omega")
+        )
         tiny = 1e-6
         axes = max(axes[0], tiny), max(axes[1], tiny)
         return cls(
-            max(forward, 0), max(backward, 0), axes, max(most("omega"), tiny), max(acceleration, tiny), steers
+            max(forward, 0), max(backward, 0), axes, max(turn_rate, tiny), max(acceleration, tiny), steers
         )
 
     @property
     def top_speed(self) -> float:
         return max(self.forward, self.backward, 1e-6)
 
-    def seconds(self, dx: Floats, dy: Floats, cap: Floats) -> Floats:
+    def seconds(self, offsets: Floats, cap: Floats) -> Floats:
         """The time for straight moves at top speed, or at `cap` where that is lower."""
+        dx, dy = offsets.T
         by_axes = np.maximum(np.abs(dx) / self.along_axes[0], np.abs(dy) / self.along_axes[1])
         return np.maximum(by_axes, np.hypot(dx, dy) / np.clip(cap, 1e-6, self.top_speed))
 
@@ -76,10 +81,14 @@ class Mobility:
         return lost
 
 
-def _sampled_speed(robot: Robot) -> float:
-    """For a model with no named speed: the fastest that it moves at the corners of its input limits."""
-    pairs = [np.clip(robot.limit(name), -_UNLIMITED, _UNLIMITED) for name in robot.model.inputs]
-    inputs = np.array(list(itertools.islice(itertools.product(*pairs), 256)))
-    states = np.tile(robot.start_state, (len(inputs), 1))
-    moved = robot.dynamics.step(states, inputs, np.ones(len(inputs))) - states
-    return float(np.clip(np.nan_to_num(np.hypot(*moved[:, robot.position].T)).max(), 0.1, _UNLIMITED))
+def _sampled_rate(robot: Robot, names: list[str]) -> float:
+    """For a rate that no limit names: the most that some states change a second, at the corners of the limits."""
+    free = [name for name in robot.variables if name in robot.model.inputs or name in SPEEDS]
+    pairs = [np.clip(robot.limit(name), -_UNLIMITED, _UNLIMITED) for name in free]
+    corners = np.array(list(itertools.islice(itertools.product(*pairs), 256)))
+    table = np.tile(np.append(robot.start_state, np.zeros(len(robot.model.inputs))), (len(corners), 1))
+    table[:, [robot.variables.index(name) for name in free]] = corners
+    states, inputs = np.hsplit(table, [len(robot.model.states)])
+    change = robot.dynamics.step(states, inputs, np.full(len(table), _MOMENT)) - states
+    rates = np.linalg.norm(change[:, [robot.variables.index(name) for name in names]], axis=1) / _MOMENT
+    return float(np.clip(np.nan_to_num(rates).max(), 0.1, _UNLIMITED))

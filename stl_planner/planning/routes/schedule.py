@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 
 from stl_planner.planning.routes.leg import Visit
-from stl_planner.planning.routes.roadmap import START
-from stl_planner.planning.routes.search import Route
+from stl_planner.planning.routes.moves import Route
 from stl_planner.planning.routes.terrain import Terrain
 
 _MOST_TRIALS = 1200
@@ -96,7 +95,7 @@ class _Schedule:
 
     def _holds(self, visits: list[Visit]) -> bool:
         sketch = self._terrain.sketch
-        bits = [self._terrain.truths[START] >> index & 1 for index in range(len(sketch.conditions))]
+        bits = self._terrain.known_at_start()
         previous = 0
         for visit in [*visits[:-1], visits[-1]._replace(leave=max(visits[-1].leave, sketch.steps))]:
             visit.leg.record(bits, visit, previous)

@@ -32,6 +32,10 @@ def lowest(bits: int) -> int:
     return (bits & -bits).bit_length() - 1
 
 
+def indices(bits: int) -> list[int]:
+    return [index for index in range(bits.bit_length()) if bits >> index & 1]
+
+
 def run_end(bits: int, first: int) -> int:
     """The last bit of the run of ones that starts at `first`."""
     return first + lowest(~(bits >> first)) - 1
@@ -116,24 +120,25 @@ class Sketch:
         count = len(self.conditions)
         uses: list[set[tuple[bool, int]]] = [set() for _ in range(count + len(self._nodes))]
         uses[-1].add((False, 0))
+        held: set[int] = set()
         for index in reversed(range(count, len(uses))):
             node = self._nodes[index - count]
             for side, operand in enumerate(node.operands):
                 is_last = side == len(node.operands) - 1
                 if node.kind not in TEMPORAL:
                     uses[operand] |= uses[index]
+                    held |= {operand} if index in held else set()
                 elif is_last == (node.kind not in UNIVERSAL):
                     uses[operand].add((True, 0))
                 else:
                     length = node.width - 1 if is_last else max(node.first - 1, 0)
                     uses[operand] |= {(free, min(dwell + length, self.steps)) for free, dwell in uses[index]}
-                    if not is_last:
-                        uses[operand].add((False, 0))
-        for condition, used in zip(self.conditions, uses, strict=False):
+                    held |= {operand} if length or not is_last or index in held else set()
+        for index, (condition, used) in enumerate(zip(self.conditions, uses, strict=False)):
             dwells = {dwell for is_free, dwell in used if is_free}
             condition.dwells = {dwell for dwell in dwells if dwell + 1 not in dwells or dwell == 0}
             condition.is_scheduled = any(not is_free for is_free, _ in used)
-            condition.is_held = condition.is_scheduled or any(dwells)
+            condition.is_held = condition.is_scheduled or index in held
 
     def evaluate(self, conditions: list[int]) -> list[int]:
         """Every node's truth. The root is last, and its lowest bit is the verdict."""

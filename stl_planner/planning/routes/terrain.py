@@ -78,6 +78,9 @@ class Terrain:
         ]
         self.sites_of = cache(self._sites)
 
+    def known_at_start(self) -> list[int]:
+        return [self.truths[START] >> index & 1 for index in range(len(self.grounds))]
+
     def _atom_ground(self, atom: Term) -> Ground:
         roadmap, size = self.roadmap, len(self.roadmap.points)
         depth = np.broadcast_to(self._survey.atom_depth(atom, roadmap.points), size)
@@ -216,7 +219,7 @@ class Navigator:
         terrain = self.terrain
         points, limits = terrain.roadmap.points[path], limits[path]
         caps = np.minimum(limits[:-1], limits[1:])
-        seconds = terrain.mobility.seconds(*(points[1:] - points[:-1]).T, caps)
+        seconds = terrain.mobility.seconds(points[1:] - points[:-1], caps)
         truths = [terrain.truths[point] for point in path]
         for index in terrain.speed_bound:
             too_fast = terrain.grounds[index].limits[path] < np.minimum(limits, terrain.mobility.top_speed)

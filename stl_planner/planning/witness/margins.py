@@ -13,19 +13,23 @@ from stl_planner.planning.witness.rows import Role, Rows
 BACK_OFF = 2e-6
 """Many optima have a robustness of zero. This keeps the verified value on the right side of it."""
 _ROOM = 0.3
+_GRAZE = 0.05
+_PLENTY = 100.0
 
 
 @dataclass(frozen=True)
 class Margins:
-    """Each sample may fall short in three tiers, each dearer than the last: room, comfort, and the rest.
+    """Each sample may fall short in tiers, each dearer than the last: room, graze or comfort, and the rest.
 
-    A spec row needs the robustness, which is at least `floor`. A limit needs `floor`, a wall `floor + room`.
+    A spec row needs the robustness, which is at least `floor`. A limit needs `floor`, a wall its tiers more.
     """
 
     alpha: float
     enough: float
     back_off: float
     comfort: float
+    graze: float
+    """The last of a wall's clearance, which is as dear as comfort where no comfort is asked."""
     room: float
     room_stiffness: float
     comfort_price: float
@@ -37,9 +41,10 @@ class Margins:
         scale = effort_scale(task)
         return cls(
             alpha=objective.alpha,
-            enough=objective.enough,
+            enough=min(objective.enough, _PLENTY) if _has_free_input(task) else objective.enough,
             back_off=BACK_OFF,
             comfort=task.comfort,
+            graze=max(_GRAZE - task.comfort, 0.0) if task.mission.map else 0.0,
             room=_ROOM if task.mission.map else 0.0,
             room_stiffness=40 * scale,
             comfort_price=1.5 * objective.alpha + 40 * scale,
@@ -60,7 +65,7 @@ class Margins:
         return max(self.floor, min(float(spec.min()), self.ceiling)) if len(spec) else self.floor
 
     def needs(self, rows: Rows, robustness: float) -> Floats:
-        return np.array([robustness, self.floor, self.floor + self.room])[rows.role]
+        return np.array([robustness, self.floor, self.floor + self.graze + self.room])[rows.role]
 
     def price(self, rows: Rows, values: Floats, samples: int) -> tuple[float, Floats]:
         """The margins' part of the objective, without violations; and each sample's violation."""
@@ -70,14 +75,25 @@ class Margins:
         np.maximum.at(short, rows.step[failing], self.floor - values[failing])
         price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
         if self.room:
-            tight = (rows.role == Role.WALL) & (values < self.floor + self.room)
+            wanted = self.floor + self.graze + self.room
+            tight = (rows.role == Role.WALL) & (values < wanted)
             cramped = np.zeros(samples)
-            np.maximum.at(cramped, rows.step[tight], self.floor + self.room - values[tight])
-            price += self.room_stiffness / 2 * float(np.sum(np.clip(cramped - short, 0, self.room) ** 2))
+            np.maximum.at(cramped, rows.step[tight], wanted - values[tight])
+            cramped -= short
+            price += self.room_stiffness / 2 * float(np.sum(np.clip(cramped, 0, self.room) ** 2))
+            price += self.comfort_price * float(np.sum(np.clip(cramped - self.room, 0, self.graze)))
         return price, np.maximum(short - self.comfort, 0)
+
+
+def _has_free_input(task: Task) -> bool:
+    """An input with no limit and no cost could buy any robustness, and the problem would have no optimum."""
+    lower, upper = task.mission.robot.bounds
+    is_free = np.isinf(upper - lower) & (np.diag(task.mission.objective.matrix) == 0)
+    return bool(is_free[len(task.start) :].any())
 
 
 def effort_scale(task: Task) -> float:
     """The size of the objective's weights, so that no constant here depends on the user's units of cost."""
-    objective = task.mission.objective
-    return max(float(objective.matrix.max()), objective.alpha / 100) or 1.0
+    objective, robot = task.mission.objective, task.mission.robot
+    extents = np.array([1.0 if name in ("x", "y") else robot.extent(name) for name in robot.variables])
+    return max(float(np.max(np.diag(objective.matrix) * extents**2)), objective.alpha / 100) or 1.0

@@ -20,7 +20,7 @@ from stl_planner.planning.witness.certify import certify
 from stl_planner.planning.witness.retiming import Retimer
 from stl_planner.planning.witness.solver import Solution, WitnessSolver
 
-_WORK_TO_FIND = 60_000
+_WORK_TO_FIND = 48_000
 _WORK_TO_IMPROVE = 16_000
 _LEAST_SOLVES = 40
 
@@ -97,7 +97,8 @@ class Search:
         self._budget = self.solver.work + share * self._allowance(_WORK_TO_IMPROVE)
         self._pool.append(self.best.solution)
         self._try(chain(self._finder.other_orders(), self._guesses), patience=3)
-        self._try(self._finder.other_ways(self._leaders(1, 0.0)[0].variables), patience=2)
+        if self._is_hemmed_in(leader := self._leaders(1, 0.0)[0]):
+            self._try(self._finder.other_ways(leader.variables), patience=2)
         # A near miss on a shorter route is often the optimum's, with its events a step or two out.
         bar = self._leaders(1, 0.0)[0].effort
         for miss in sorted((s for s in self._pool if not s.looks_feasible), key=lambda s: s.merit)[:2]:
@@ -112,6 +113,12 @@ class Search:
             first, leader = leader, self._retime(leader, rivals=1, patience=6, shakes=8)
         self._polish()
         return self.best
+
+    def _is_hemmed_in(self, solution: Solution) -> bool:
+        """Whether an obstacle holds a solution back. If none does, the way round its other side is no better."""
+        probes = self.solver.stage.probes
+        binding = self.solver.graph.leaf_atom[solution.binding]
+        return self.task.mission.map is not None or any(probes[index].sign < 0 for index in binding)
 
     def _retime(self, leader: Solution, rivals: int, patience: int, shakes: int) -> Solution:
         """Retimes the best few solutions, and gives the new best."""

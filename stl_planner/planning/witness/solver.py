@@ -128,6 +128,12 @@ class WitnessSolver:
         for iteration in range(iterations):
             model, slopes = self._linearise(point, duals, damping + caution)
             step = self._step(model, rows, point, slopes, precise=is_exact or tolerance < 1e-4)
+            if step is None and not self.stage.is_linear:
+                # The cap on turning can make the program infeasible, as for a car that stands still.
+                uncapped = model._replace(
+                    lower=self._lower - point.variables, upper=self._upper - point.variables
+                )
+                step = self._step(uncapped, rows, point, slopes, precise=False)
             if step is None:
                 break
             duals = Duals(step.costates, rows.spread(step.multipliers, point.extended.shape))

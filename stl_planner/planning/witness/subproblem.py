@@ -65,6 +65,8 @@ class Subproblem:
         tiers = [(np.ones(len(values), dtype=bool), margins.violation_price, 0.0, np.inf)]
         if margins.comfort:
             tiers.append((tiers[0][0], margins.comfort_price, 0.0, margins.comfort))
+        if margins.graze:
+            tiers.append((is_wall, margins.comfort_price, 0.0, margins.graze))
         if margins.room:
             tiers.append((is_wall, 0.0, margins.room_stiffness, margins.room))
         columns = [self._index[rows.step], np.where(is_spec, self._size, -1)]
