@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from itertools import islice
 
 from stl_planner.logic.term import (
     TEMPORAL,
@@ -18,6 +19,9 @@ from stl_planner.logic.term import (
     temporal,
     walk,
 )
+
+_NEIGHBOURS = 8
+"""Windows that are still to open pile up in order of age. Comparing all pairs would take quadratic time."""
 
 
 def settle(root: Term, truth: Callable[[Term], bool | None], steps_left: float) -> Term:
@@ -77,16 +81,31 @@ def _simplified(kind: Kind, operands: list[Term]) -> Term:
     if term.kind is not kind or len(term.operands) < 2:
         return term
     implied: dict[tuple[Term, Term], bool] = {}
-    kept: list[Term] = []
+
+    def makes_needless(one: Term, other: Term) -> bool:
+        return _implies(one, other, implied) if kind is Kind.AND else _implies(other, one, implied)
+
+    kept: dict[Term, None] = {}
+    families: dict[tuple[object, ...], dict[Term, None]] = {}
     for operand in term.operands:
-        pairs = [(other, operand) if kind is Kind.AND else (operand, other) for other in kept]
-        if not any(_implies(a, b, implied) for a, b in pairs):
-            kept = [other for other, (a, b) in zip(kept, pairs, strict=True) if not _implies(b, a, implied)]
-            kept.append(operand)
+        family = families.setdefault(_family(operand), {})
+        rivals = [rival for members in families.values() for rival in islice(reversed(members), _NEIGHBOURS)]
+        if not any(makes_needless(rival, operand) for rival in rivals):
+            for rival in rivals:
+                if makes_needless(operand, rival):
+                    del kept[rival], families[_family(rival)][rival]
+            kept[operand] = family[operand] = None
     return junction(kind, [_in_context(operand, kept, kind) for operand in kept])
 
 
-def _in_context(term: Term, siblings: list[Term], kind: Kind) -> Term:
+def _family(term: Term) -> tuple[object, ...]:
+    """The same for terms that differ only in the windows of their outermost temporal operators."""
+    if term.kind in TEMPORAL:
+        return term.kind, term.operands
+    return (term,) if term.is_instant or is_leaf(term) else (term.kind, *map(_family, term.operands))
+
+
+def _in_context(term: Term, siblings: Container[Term], kind: Kind) -> Term:
     """Drops from `term` what its siblings settle: `a or (b and (a or c))` is `a or (b and c)`.
 
     Without this, an until over temporal operands would nest one level deeper at every step.
