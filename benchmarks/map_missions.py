@@ -1,4 +1,4 @@
-"""Random feasible missions on occupancy maps, and a check for contact that shares no code with the planner."""
+"""Random feasible missions on occupancy maps, and a contact check that shares no code with the planner."""
 
 from __future__ import annotations
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 import statistics
-import sys
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from benchmarks import peer
 from benchmarks.paper_missions import (
@@ -17,6 +16,7 @@ from benchmarks.paper_missions import (
     stretched,
 )
 from benchmarks.paper_runs import SHARPNESS, Run, cold_run, nlp_runs, peer_run, random_guesses
+from benchmarks.tables import report, table
 
 __all__ = ["exact_random_start_times", "paper_mission", "run"]
 
@@ -35,9 +35,9 @@ _TIMES = """\
 Seconds. `auto` and `micp` include building and verifying; the others are the solve alone. The cap is
 {cap:g} s, and {peer_cap:g} s for the peer at T={steps}. The paper's times are from its own machine."""
 _UNICYCLE = f"""\
-`auto` is cold, once for each seed. `exact` and `smooth` start from states and inputs drawn uniformly, and
-only their solve is timed. The best objective known beforehand is {UNICYCLE_BEST_KNOWN}. The paper does not
-give its circles, so its objectives do not compare."""
+All times are cold: building, solving and verifying. `auto` runs once for each seed. `exact` and `smooth`
+start from states and inputs drawn uniformly. The best objective known beforehand is
+{UNICYCLE_BEST_KNOWN}. The paper does not give its circles, so its objectives do not compare."""
 
 Rows = dict[tuple[str, int], dict[str, Run]]
 
@@ -56,7 +56,7 @@ def exact_random_start_times(count: int, cap: float) -> list[float]:
 def linear_rows(names: Sequence[str], horizons: Sequence[int], methods: Collection[str], cap: float) -> Rows:
     """`auto` is always run, since its plan on the shortest horizon is where the NLPs start."""
     if "peer" in methods and not peer.is_available():
-        _report("the peer is left out, since Drake is not installed: pip install drake")
+        report("the peer is left out, since Drake is not installed: pip install drake")
         methods = set(methods) - {"peer"}
     rows: Rows = {}
     for name in names:
@@ -75,9 +75,7 @@ def linear_rows(names: Sequence[str], horizons: Sequence[int], methods: Collecti
                 else:
                     guesses = [stretched(base.variables, steps)]
                     (row[method],) = nlp_runs(paper_mission(name, steps), method, guesses, cap)
-                _report(
-                    f"{name}, T={steps}, {method}: {_objective(row[method])} in {_seconds(row[method])} s"
-                )
+                report(f"{name}, T={steps}, {method}: {_objective(row[method])} in {_seconds(row[method])} s")
     return rows
 
 
@@ -96,9 +94,9 @@ def linear_tables(rows: Rows, cap: float) -> str:
     parts = [
         "### The paper's linear missions",
         _OBJECTIVES,
-        _table(["mission", "T", "best known", "auto, above it", *methods, *theirs], objectives),
+        table(["mission", "T", "best known", "auto, above it", *methods, *theirs], objectives),
         _TIMES.format(cap=cap, peer_cap=_PEER_PATIENCE * cap, steps=_COMPARED_STEPS),
-        _table(["mission", "T", *methods, "paper: exact"], times),
+        table(["mission", "T", *methods, "paper: exact"], times),
         speed_ratios(rows),
     ]
     return "\n\n".join(filter(None, parts))
@@ -121,14 +119,14 @@ def speed_ratios(rows: Rows) -> str:
         ratios["geometric mean"] = statistics.geometric_mean(values), any(capped)
     cells = dict.fromkeys(compared, "auto found no plan")
     cells.update({name: f"{'≥ ' * is_capped}{ratio:.1f}×" for name, (ratio, is_capped) in ratios.items()})
-    return _table([f"T={_COMPARED_STEPS}", "the peer's warm solve over cold `auto`"], cells.items())
+    return table([f"T={_COMPARED_STEPS}", "the peer's warm solve over cold `auto`"], cells.items())
 
 
 def unicycle_table(options: argparse.Namespace) -> str:
     runs: dict[str, list[Run]] = {"auto": []}
     for seed in range(options.seeds):
         runs["auto"].append(cold_run("unicycle", None, "auto", options.cap, seed))
-        _report(f"unicycle, auto, seed {seed}: {_objective(runs['auto'][-1])}")
+        report(f"unicycle, auto, seed {seed}: {_objective(runs['auto'][-1])}")
     for method in ("exact", "smooth"):
         runs[method] = _random_start_runs(method, options.starts, options.cap)
     medians = {method: statistics.median(r.seconds for r in each) for method, each in runs.items() if each}
@@ -141,7 +139,7 @@ def unicycle_table(options: argparse.Namespace) -> str:
     parts = [
         "### The unicycle mission",
         _UNICYCLE,
-        _table(header, lines),
+        table(header, lines),
     ]
     if {"auto", "exact"} <= medians.keys():
         parts.append(
@@ -152,8 +150,9 @@ def unicycle_table(options: argparse.Namespace) -> str:
 
 def _random_start_runs(method: str, count: int, cap: float) -> list[Run]:
     mission, runs = paper_mission("unicycle"), []
-    for start, each in enumerate(nlp_runs(mission, method, random_guesses(mission, count), cap)):
-        _report(f"unicycle, {method}, start {start}: {_objective(each)} in {_seconds(each)} s")
+    for start, guess in enumerate(random_guesses(mission, count)):
+        each = cold_run("unicycle", None, method, cap, guess=guess)
+        report(f"unicycle, {method}, start {start}: {_objective(each)} in {_seconds(each)} s")
         runs.append(each)
     return runs
 
@@ -181,14 +180,6 @@ def _seconds(each: Run) -> str:
 
 def _published(value: float | None) -> str:
     return "timeout" if value is None else f"{value:.2f}"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows])
-
-
-def _report(progress: str) -> None:
-    print(progress, file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

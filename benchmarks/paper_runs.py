@@ -14,6 +14,7 @@ from benchmarks.capped import run_capped
 from benchmarks.paper_missions import paper_mission
 from stl_planner.arrays import Floats
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.trace import Trace
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.nlp.exact import ExactNlp
 from stl_planner.planning.nlp.smooth import SmoothNlp
@@ -38,11 +39,14 @@ class Run(NamedTuple):
     variables: Floats | None = None
 
 
-def cold_run(name: str, steps: int | None, method: str, cap: float, seed: int = 0) -> Run:
-    """With no guess, timed from the loaded mission to the verified plan."""
+def cold_run(
+    name: str, steps: int | None, method: str, cap: float, seed: int = 0, guess: Floats | None = None
+) -> Run:
+    """Timed from the loaded mission to the verified plan."""
     mission = paper_mission(name, steps)
+    trace = None if guess is None else Trace.of(mission.robot, Task.of(mission).times, guess)
     started = time.perf_counter()
-    result = plan(mission, method=method, time_limit=cap, seed=seed)
+    result = plan(mission, method=method, guess=trace, time_limit=cap, seed=seed)
     seconds = time.perf_counter() - started
     if not result.satisfied or result.trace is None:
         return Run(seconds, seconds >= cap)

@@ -18,7 +18,7 @@ KINDS = ("visit", "choice", "order", "wait", "stay", "door", "recur", "respond",
 
 
 def random_mission(seed: int, effort: float = 0.8, margin: float = 0.05) -> Mission:
-    """2 to 8 tasks and up to 15 obstacles. The hidden drive uses `effort` of top speed, and keeps `margin`."""
+    """2 to 8 tasks and up to 15 obstacles. The hidden drive uses `effort` of top speed and keeps `margin`."""
     random = np.random.default_rng(seed)
     while True:
         writer = _Writer(random, random_drive(random, effort), margin)
@@ -113,7 +113,8 @@ class _Writer:
         first = self._step(spare=8)
         second = self._step(first + 3)
         gap = min(second - first + int(self.random.integers(0, 8)), self.drive.steps - first)
-        return f"F{self._window(first, gap)} ({self._at(first)} and F{self._interval(0, gap)} {self._at(second)})"
+        start = f"F{self._window(first, gap)} ({self._at(first)}"
+        return f"{start} and F{self._interval(0, gap)} {self._at(second)})"
 
     def wait(self) -> str:
         step, length = self._pause()

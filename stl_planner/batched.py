@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import threading
+
 import casadi as ca
 import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
+
+_KEPT_ENTRIES = 200_000
+"""Buffers larger than this are not kept between calls."""
 
 
 class Batched:
@@ -13,26 +18,33 @@ class Batched:
 
     def __init__(self, arguments: list[Symbolic], results: list[Symbolic]) -> None:
         self.function = ca.Function("batched", arguments, [ca.densify(ca.vec(ca.SX(r))) for r in results])
-        self._widths_in = [self.function.nnz_in(i) for i in range(len(arguments))]
-        self._widths_out = [self.function.nnz_out(i) for i in range(len(results))]
-        self._mapped: dict[int, ca.Function] = {}
+        self._local = threading.local()
 
     def __call__(self, *arguments: Floats) -> list[Floats]:
         count = len(arguments[0])
-        # Sizes are rounded up, so that few mapped functions are ever kept.
+        # Sizes are rounded up, so that few buffers are ever made.
         grain = 1 << max(0, count.bit_length() - 4)
         size = max(1, -(-count // grain) * grain)
-        if size not in self._mapped:
-            self._mapped[size] = self.function.map(size)
-        buffer, run = self._mapped[size].buffer()
-        padded = [np.zeros((size, width)) for width in self._widths_in]
-        results = [np.empty((size, width)) for width in self._widths_out]
-        for index, (array, argument) in enumerate(zip(padded, arguments, strict=True)):
-            array[:count] = np.reshape(argument, (count, array.shape[1]))
-            if array.size:
-                buffer.set_arg(index, array.data)
-        for index, result in enumerate(results):
-            if result.size:
-                buffer.set_res(index, result.data)
-        run()
-        return [result[:count] for result in results]
+        kept: dict[int, _Buffers] = vars(self._local).setdefault("kept", {})
+        buffers = kept.get(size) or _Buffers(self.function, size)
+        if buffers.entries <= _KEPT_ENTRIES:
+            if len(kept) > 16 and size not in kept:
+                del kept[next(iter(kept))]
+            kept[size] = buffers
+        for array, argument in zip(buffers.arguments, arguments, strict=True):
+            array[:count] = argument.reshape(count, array.shape[1])
+        buffers.run()
+        return [result[:count].copy() for result in buffers.results]
+
+
+class _Buffers:
+    def __init__(self, function: ca.Function, size: int) -> None:
+        self._mapped = function.map(size)
+        self._buffer, self.run = self._mapped.buffer()
+        self.arguments = [np.zeros((size, function.nnz_in(index))) for index in range(function.n_in())]
+        self.results = [np.zeros((size, function.nnz_out(index))) for index in range(function.n_out())]
+        self.entries = sum(array.size for array in self.arguments + self.results)
+        for bind, arrays in ((self._buffer.set_arg, self.arguments), (self._buffer.set_res, self.results)):
+            for index, array in enumerate(arrays):
+                if array.size:
+                    bind(index, array.data)

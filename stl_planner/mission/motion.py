@@ -13,7 +13,7 @@ _EXPLAINED = 1e-6
 
 
 class Motion:
-    """The model's own motion wherever the recorded input explains the next state, and else a straight line."""
+    """The model's own motion where the recorded input explains the next state, and else a straight line."""
 
     def __init__(self, robot: Robot, trace: Trace) -> None:
         self.robot, self.times = robot, trace.times

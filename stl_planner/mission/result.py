@@ -25,7 +25,7 @@ class Status(str, enum.Enum):
 
 @dataclass(frozen=True)
 class Result:
-    """`robustness` is the verifier's, and `solve_time` is wall time in seconds. Without a plan there is no trace."""
+    """`robustness` is the verifier's, and `solve_time` is wall seconds. With no plan there is no trace."""
 
     status: Status
     robustness: float | None = None

@@ -28,7 +28,7 @@ class Corridor:
         self._pieces, self._index = _wall_pieces(world)
 
     def planes(self, corners: Floats) -> Floats:
-        """Rows (a, b, c) with a x + b y + c >= 0, for each step. `corners` starts with each step's two ends."""
+        """Rows (a, b, c) with a x + b y + c >= 0, for each step. `corners` starts with its two ends."""
         planes = np.tile([0.0, 0.0, _FAR], (len(corners), self.PLANES, 1))
         # As complex numbers, for speed.
         start, end = corners[:, 0] @ [1, 1j], corners[:, 1] @ [1, 1j]

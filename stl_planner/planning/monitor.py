@@ -78,7 +78,7 @@ class Monitor:
         )
 
     def clearance(self) -> tuple[float, float]:
-        """The least gap between the robot's disc and the map's blocked cells, and when it is (first, if < 0)."""
+        """The least gap between the robot's disc and the map's obstacles, and when (the first, if < 0)."""
         world, radius = self.mission.map, self.mission.robot.radius
         if world is None:
             return math.inf, float(self.grid[0])

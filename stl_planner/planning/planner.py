@@ -130,7 +130,7 @@ class Planner:
     def _rescue(self, search: Search, deadline: Deadline) -> None:
         """Hands the nearest miss to the full NLP, which can trade between children where a witness cannot."""
         miss = search.closest
-        if miss is not None and search.solver.graph.node_count <= _RESCUE_NODES and not deadline.has_passed:
+        if miss is not None and search.problem.graph.node_count <= _RESCUE_NODES and not deadline.has_passed:
             outcome = self._exact.solve(search.task.start, miss.variables, deadline, _RESCUE_ITERATIONS)
             if outcome.variables is not None:
                 search.adopt(outcome.variables)
@@ -170,7 +170,7 @@ def plan(
 
 
 def _on_samples(guess: Trace, task: Task) -> Floats:
-    """The guess at the task's samples. It ends in a standstill if it is short, and absent series are at rest."""
+    """The guess at the task's samples. A short one ends in a standstill; absent series are at rest."""
     times = np.minimum(guess.times[0] + task.times, guess.times[-1])
     table = Motion(task.mission.robot, guess).table_at(times)
     return np.where(np.isnan(table), at_rest(task), table)

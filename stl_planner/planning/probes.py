@@ -46,7 +46,7 @@ class Probe:
 
 
 def lower_leaf(leaf: Term, mission: Mission) -> Term:
-    """A term over probes whose robustness equals the leaf's at a sample, and bounds it from below on a step."""
+    """A term over probes with the leaf's robustness at a sample, and a lower bound of it on a step."""
     if leaf.kind is Kind.ALONG:
         return _along(leaf.operands[0], mission)
     if isinstance(leaf.source, Unbroken):

@@ -34,7 +34,10 @@ class Task:
                 "a mission with `horizon: forever` has no single plan; simulate it, or give a horizon"
             )
         return cls(
-            mission, mission.term, mission.robot.start_state, mission.dt * np.arange(mission.steps + 1)
+            mission,
+            mission.term,
+            mission.robot.start_state,
+            mission.dt * np.arange(mission.steps + 1, dtype=np.float64),
         )
 
     @property

@@ -60,7 +60,7 @@ def verify(task: Task, inputs: Floats) -> Verdict:
 
 
 def judge(mission: Mission, trace: Trace) -> Verdict:
-    """Judges what a robot did. The mission starts with the trace. Raises TraceError if a series is missing."""
+    """Judges what a robot did, from the trace's first entry. Raises TraceError if a series is missing."""
     return _judge(monitor_of(mission, trace), mission.term, trace, endless=mission.steps is None)
 
 
@@ -89,7 +89,7 @@ def robustness_range(monitor: Monitor, term: Term) -> tuple[float, float]:
         return float(signals(term, leaf, len(monitor.grid) - 1)[term][0])
 
     # The samples alone cap the result, so the motion needs a close look only where it may fall below that.
-    cap = max(bound(np.inf, None), 0.0)
+    cap = max(bound(np.inf, None), 0.0) if monitor.mission.safety == "continuous" else 0.0
     most = bound(np.inf, cap)
     return (most if monitor.known == len(monitor.grid) else bound(-np.inf, cap)), most
 

@@ -38,7 +38,7 @@ class Model(ABC):
         return state
 
     def hull_factor(self, control: Symbolic, duration: Symbolic) -> Symbolic:
-        """A step's path lies in a triangle on its chord, whose apex is this many times as far off as its middle.
+        """A step lies in a triangle on its chord, whose apex is this many times as far off as its middle.
 
         The default is exact for a parabola. The verifier catches what an approximation lets through.
         """

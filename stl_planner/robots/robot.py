@@ -17,7 +17,7 @@ from stl_planner.robots.model import Model, model_named
 
 @dataclass(frozen=True, init=False)
 class Robot:
-    """`start` and `limits` go by the names of states and inputs; `radius` is in metres. Raises MissionError."""
+    """`start` and `limits` go by the variables' names; `radius` is in metres. Raises MissionError."""
 
     model: Model
     start: Mapping[str, float]

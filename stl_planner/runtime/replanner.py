@@ -17,9 +17,10 @@ from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
 from stl_planner.planning.verifier import Verdict, verify
 from stl_planner.planning.witness.certify import certify
+from stl_planner.planning.witness.problem import Duals, Solution
 from stl_planner.planning.witness.retiming import Retimer
 from stl_planner.planning.witness.search import Search
-from stl_planner.planning.witness.solver import Duals, Solution, WitnessSolver
+from stl_planner.planning.witness.solver import WitnessSolver
 from stl_planner.runtime.tracking import Tracker
 
 _SETBACK = 0.1
@@ -37,6 +38,8 @@ class Plan:
 
     @cached_property
     def motion(self) -> Motion:
+        if self.verdict.monitor is not None:
+            return self.verdict.monitor.motion
         assert self.verdict.trace is not None
         return Motion(self.task.mission.robot, self.verdict.trace)
 
@@ -110,14 +113,14 @@ class Replanner:
     def _retimed(
         self, solver: WitnessSolver, solution: Solution, guess: Floats, previous: Plan
     ) -> tuple[Solution, float]:
-        margins, effort = solver.margins, solver.effort(guess)
+        margins, effort = solver.problem.margins, solver.problem.effort(guess)
         expected = effort - margins.alpha * min(
             max(previous.verdict.robustness, margins.floor), margins.ceiling
         )
         setback = max(previous.setback + solution.merit - solution.standing_charge - expected, 0.0)
         if solution.looks_feasible and setback < _SETBACK * (effort + margins.alpha * margins.comfort):
             return solution, setback
-        budget = solver.work + (6 if solution.looks_feasible else 40) * solver.samples
+        budget = solver.work + (6 if solution.looks_feasible else 40) * solver.problem.samples
         retimer = Retimer(solver, np.random.default_rng(self._seed))
         patience = 2 if solution.looks_feasible else 6
         return retimer.improve(solution, patience, 0, lambda _: solver.work < budget), 0.0
@@ -125,7 +128,7 @@ class Replanner:
     def _within_window(
         self, task: Task, guess: Floats, duals: Duals, previous: Plan, deadline: Deadline
     ) -> Plan | None:
-        """Optimises the window alone. The rest of the plan stays, and keeps the deadlines beyond the window."""
+        """Optimises the window alone. The rest of the plan stays, and keeps the deadlines beyond it."""
         assert self._window is not None
         free = self._window + 1
         future = self.stage.evaluate(guess[free:], task.durations[free:]).table

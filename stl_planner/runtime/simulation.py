@@ -116,9 +116,9 @@ def simulate(
     duration: float | None = None,
     when_lost: str = "stop",
 ) -> Result:
-    """Drives a mission with replanning at every step. The result is the verifier's, on what the robot really did.
+    """Drives a mission, replanning at every step. The result is the verifier's, on what the robot did.
 
-    It runs for `duration` seconds: by default the horizon, or two minutes if there is none. Raises MissionError.
+    It runs for `duration` seconds: by default the horizon, or else two minutes. Raises MissionError.
     """
     if duration is not None and not 0 < duration < math.inf:
         raise MissionError(f"the duration must be a positive number of seconds, not {duration}")

@@ -15,7 +15,7 @@ _RATE = 2.5
 
 
 class Tracker:
-    """Knows robots that steer (theta, v, omega) and point masses (ax, ay). Others get the plan's inputs alone."""
+    """Knows robots that steer (theta, v, omega) and point masses (ax, ay). Others run open loop."""
 
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
@@ -26,7 +26,7 @@ class Tracker:
         self.is_point_mass = robot.model.inputs == ("ax", "ay") and {"vx", "vy"} <= self._at.keys()
 
     def inputs(self, reference: Sequence[float], state: Sequence[float], period: float) -> list[float]:
-        """The inputs to hold for `period` seconds. `reference` has the plan's states and inputs at this time."""
+        """The inputs to hold for `period` seconds. `reference` has the plan's variables at this time."""
         wanted, at = list(reference[self._states :]), self._at
         rate = min(_RATE, 0.8 / period)
         error = {name: reference[index] - state[index] for name, index in at.items() if index < self._states}

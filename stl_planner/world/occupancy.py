@@ -12,13 +12,15 @@ import shapely
 from numpy.typing import ArrayLike
 
 from stl_planner import limits
-from stl_planner.arrays import Bools, Floats
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.errors import LimitError, MapError
 
 UNKNOWN = -1
 OCCUPIED_FROM = 65
 """The occupancy, in percent, from which a cell blocks the robot."""
-_FIELD_CELLS = 2_000_000
+_FIELD_CELLS = 150_000, 8_000_000
+"""The least and the most cells of the distance field on which routes are found."""
+_FIELD_RESOLUTION = 0.05
 
 
 def check_map_size(width: int, height: int) -> None:
@@ -72,9 +74,7 @@ class Grid:
     def to_cells(self, points: Floats) -> Floats:
         return (points - self.origin[:2]) @ self._rotation / self.resolution
 
-    def _padded_index(
-        self, points: Floats, cells_a_side: int, shape: tuple[int, ...]
-    ) -> tuple[Floats, Floats]:
+    def _padded_index(self, points: Floats, cells_a_side: int, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
         index = np.clip(np.floor(self.to_cells(points) / cells_a_side) + 1, 0, np.array(shape[::-1]) - 1)
         return index[..., 1].astype(np.intp), index[..., 0].astype(np.intp)
 
@@ -87,7 +87,7 @@ class Grid:
 
     @cached_property
     def walls(self) -> Floats:
-        """The straight runs of cell edges between blocked and free, as (n, 2 ends, 2), with free on the left."""
+        """The straight runs of cell edges between blocked and free, as (n, 2 ends, 2); free is left."""
         runs = []
         for is_vertical, cells in ((False, self._padded), (True, self._padded.T)):
             for free_above, edges in ((True, cells[:-1] & ~cells[1:]), (False, ~cells[:-1] & cells[1:])):
@@ -100,7 +100,8 @@ class Grid:
     def _field(self) -> tuple[int, Floats]:
         from scipy.ndimage import distance_transform_edt
 
-        merge = math.ceil(math.sqrt(self.blocked.size / _FIELD_CELLS))
+        coarsest, finest = (math.sqrt(self.blocked.size / cells) for cells in _FIELD_CELLS)
+        merge = max(int(min(_FIELD_RESOLUTION / self.resolution, coarsest)), math.ceil(finest))
         blocked = self.blocked
         for axis in (0, 1) if merge > 1 else ():
             blocked = np.logical_or.reduceat(blocked, np.arange(0, blocked.shape[axis], merge), axis=axis)
@@ -162,7 +163,7 @@ class OccupancyMap:
 
     @cached_property
     def _wall_index(self) -> shapely.STRtree:
-        return shapely.STRtree(shapely.linestrings(self.walls))
+        return shapely.STRtree(np.asarray(shapely.linestrings(self.walls)))
 
     def blocks(self, points: Floats) -> Bools:
         return np.logical_or.reduce([grid.blocks(points) for grid in self.grids])
@@ -171,10 +172,10 @@ class OccupancyMap:
         return np.minimum.reduce([grid.rough_distance(points) for grid in self.grids])
 
     def distance(self, starts: Floats, ends: Floats) -> Floats:
-        """The exact distance from each straight line to the blocked cells; negative if it touches or enters one."""
+        """The exact distance from each straight line to the blocked cells; negative if it touches one."""
         distance = np.full(len(starts), limits.COORDINATE)
         if len(self.walls):
-            lines = shapely.linestrings(np.stack([starts, ends], axis=1))
+            lines = np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1)))
             still = np.all(starts == ends, axis=1)
             lines[still] = shapely.points(starts[still])
             (found, _), gaps = self._wall_index.query_nearest(lines, return_distance=True, all_matches=False)

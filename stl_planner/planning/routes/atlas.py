@@ -37,7 +37,7 @@ class Atlas:
         return range(first, len(self.sites))
 
     def _soonest(self, point: int, condition: int) -> float:
-        """About the least time in which a condition can come true. Ways end deep in a site, so that is taken off."""
+        """About the least time until a condition can hold: ways end deep in a site, so that is taken off."""
         if not self._navigator.terrain.sketch.conditions[condition].dwells:
             return 0.0
         times = [self.seconds(point, site) - self._depths[site] for site in self.sites_of(condition)]

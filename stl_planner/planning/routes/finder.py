@@ -12,9 +12,9 @@ from stl_planner.arrays import Floats
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.routes.guess import along_visits, gear_choices
 from stl_planner.planning.routes.mobility import Mobility
+from stl_planner.planning.routes.moves import Pace, Route
 from stl_planner.planning.routes.roadmap import Roadmap
 from stl_planner.planning.routes.schedule import relaxed
-from stl_planner.planning.routes.moves import Pace, Route
 from stl_planner.planning.routes.search import MOST_DETOUR, RouteSearch
 from stl_planner.planning.routes.sketch import Sketch
 from stl_planner.planning.routes.survey import Survey

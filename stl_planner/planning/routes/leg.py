@@ -54,7 +54,7 @@ class Leg:
     def _find_stretches(self, truths: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:
         """(condition, from, to, whether it has held before) for each stretch on which a condition holds."""
         shares = self.shares.tolist()
-        stretches, since, seen = [], {}, 0
+        stretches, since, seen = [], dict[int, float](), 0
         before = 0
         for place, now in enumerate([*truths, 0]):
             cut = before & now & breaks[place - 1] if 0 < place < len(truths) else 0

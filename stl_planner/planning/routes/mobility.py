@@ -82,7 +82,7 @@ class Mobility:
 
 
 def _sampled_rate(robot: Robot, names: list[str]) -> float:
-    """For a rate that no limit names: the most that some states change a second, at the corners of the limits."""
+    """For a rate that no limit names: the fastest that some states change, at the limits' corners."""
     free = [name for name in robot.variables if name in robot.model.inputs or name in SPEEDS]
     pairs = [np.clip(robot.limit(name), -_UNLIMITED, _UNLIMITED) for name in free]
     corners = np.array(list(itertools.islice(itertools.product(*pairs), 256)))

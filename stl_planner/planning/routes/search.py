@@ -79,7 +79,7 @@ class RouteSearch:
         return self._estimate(state, 0.0, state.now, left, _last_opening(state))
 
     def _estimate(self, state: State, travel: float, now: float, left: float, opening: int) -> float:
-        """Half the whole route's driving and half its duration. A wait that cannot be avoided costs nothing."""
+        """Half the whole route's driving and half its duration. An unavoidable wait costs nothing."""
         per_step = self._per_step
         finish = max(now * per_step + left, opening * per_step) + state.outlook.staleness * per_step
         return (state.route.effort + travel + left + finish) / 2 + 0.05 * now * per_step

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _DIRECTIONS = np.arange(8) * math.tau / 8
 
 
 def fold(condition: Term, of_atom: Callable[[Term], Floats | float], size: int) -> Floats:
-    values: dict[Term, Floats | float] = {}
+    values: dict[Term, Any] = {}
     for term in walk(condition):
         if term.kind is Kind.ATOM:
             values[term] = of_atom(term)
@@ -84,7 +85,7 @@ class Survey:
         if isinstance(atom.source, str):
             least = self.mission.regions[atom.source].least_between(starts.T, ends.T, atom.negated)
             return least >= self.mission.robot.radius * atom.negated
-        inner = [self.atom_depth(atom, starts + share * (ends - starts)) for share in (0.2, 0.4, 0.6, 0.8)]
+        inner = [self.depth(atom, starts + share * (ends - starts)) for share in (0.2, 0.4, 0.6, 0.8)]
         return np.min(inner, axis=0) >= 0
 
     def deepest_near(self, depth: Callable[[Floats], Floats], point: Floats, reach: float) -> Floats:

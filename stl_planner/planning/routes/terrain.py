@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ _TRESPASS = 30.0
 
 
 class Ground(NamedTuple):
-    """A condition on the roadmap. A speed limit is infinite where it holds outright, and BARRED where it fails."""
+    """A condition on the roadmap. Limits are speeds: infinite where it holds, and BARRED where it fails."""
 
     depth: Floats
     limits: Floats
@@ -110,10 +111,8 @@ class Terrain:
         points = np.flatnonzero(holds)
         if len(points) == 0:
             return []
-        if (
-            holds.all()
-            or len(atoms_of(self.sketch.conditions[condition].term)) == 1
-            and self._is_one_region(condition)
+        if holds.all() or (
+            len(atoms_of(self.sketch.conditions[condition].term)) == 1 and self._is_one_region(condition)
         ):
             return [Site(condition, points)]
         graph = self.roadmap.weighted((self.permanent.link_limits >= 0).astype(float))[points][:, points]
@@ -225,6 +224,6 @@ class Navigator:
             too_fast = terrain.grounds[index].limits[path] < np.minimum(limits, terrain.mobility.top_speed)
             for place in np.flatnonzero(too_fast[1:-1]):
                 truths[place + 1] &= ~(1 << index)
-        breaks = [terrain.breaks.get(link, 0) for link in zip(path, path[1:], strict=False)]
+        breaks = [terrain.breaks.get(link, 0) for link in pairwise(path)]
         zones = int(np.count_nonzero(caps[1:] != caps[:-1]))
         return Leg(path[-1], points, seconds, truths, breaks, zones, terrain.roadmap.spacing)

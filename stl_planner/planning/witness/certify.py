@@ -9,7 +9,8 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.planning.task import Task
 from stl_planner.planning.verifier import Verdict, verify
-from stl_planner.planning.witness.solver import Solution, WitnessSolver
+from stl_planner.planning.witness.problem import Solution
+from stl_planner.planning.witness.solver import WitnessSolver
 
 _ONLY_CLOSE_GAPS = 1e3
 _HAIR = 1e-6
@@ -17,7 +18,7 @@ _HAIR = 1e-6
 
 def certify(solver: WitnessSolver, solution: Solution) -> tuple[Solution, Verdict] | None:
     """The solution, perhaps nudged, with the verdict that it is satisfied; or None."""
-    task, margins = solver.task, solver.margins
+    task, margins = solver.problem.task, solver.problem.margins
     first_input = len(task.start)
     try:
         for attempt in range(4):
@@ -32,11 +33,11 @@ def certify(solver: WitnessSolver, solution: Solution) -> tuple[Solution, Verdic
                 and verdict.robustness > -10 * margins.back_off
                 and solution.violation > 0.1 * margins.back_off
             ):
-                # Where limits are met exactly there is no room to back off, and trying to makes one side fail.
-                solver.margins = replace(margins, back_off=0.0)
+                # Where limits are met exactly there is no room to back off: one side would fail.
+                solver.problem.margins = replace(margins, back_off=0.0)
             elif attempt and verdict.robustness > -0.05:
                 miss = max(-verdict.robustness, margins.back_off)
-                solver.margins = replace(margins, back_off=solver.margins.back_off + 2 * miss)
+                solver.problem.margins = replace(margins, back_off=solver.problem.margins.back_off + 2 * miss)
             mended = solver.solve(
                 solution.variables,
                 duals=solution.duals,
@@ -49,7 +50,7 @@ def certify(solver: WitnessSolver, solution: Solution) -> tuple[Solution, Verdic
             solution = mended
         return None
     finally:
-        solver.margins = margins
+        solver.problem.margins = margins
 
 
 def _snapped(inputs: Floats, task: Task) -> Floats:

@@ -1,4 +1,4 @@
-"""What margins are worth. Every row is elastic, so a witness that cannot be met still shows how to improve."""
+"""What margins are worth. Every row is elastic, so even a hopeless witness shows how to improve."""
 
 from __future__ import annotations
 

@@ -12,7 +12,8 @@ from itertools import islice
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.planning.witness.solver import Duals, Solution, WitnessSolver
+from stl_planner.planning.witness.problem import Duals, Solution
+from stl_planner.planning.witness.solver import WitnessSolver
 
 _MOST_MOVES = 24
 _MOST_STRETCHES = 48
@@ -31,7 +32,7 @@ class Retimer:
     """A local search. It remembers the witnesses that it has tried, across all the solutions it is given."""
 
     def __init__(self, solver: WitnessSolver, random: np.random.Generator) -> None:
-        self._solver, self._random = solver, random
+        self._solver, self._problem, self._random = solver, solver.problem, random
         self._tried: set[int] = set()
 
     def improve(
@@ -58,10 +59,10 @@ class Retimer:
     def _first_better(
         self, solution: Solution, warps: Iterable[Floats], patience: int, go_on: Callable[[Solution], bool]
     ) -> tuple[Solution, Floats] | None:
-        solver = self._solver
-        to_beat = solution.merit - 5e-4 * min(solver.size(solution), abs(solution.merit)) - 1e-9
+        solver, problem = self._solver, self._problem
+        to_beat = solution.merit - 5e-4 * min(solution.size, abs(solution.merit)) - 1e-9
         if not solution.looks_feasible:
-            to_beat -= 0.02 * solver.margins.violation_price * solution.violation
+            to_beat -= 0.02 * problem.margins.violation_price * solution.violation
         for warp, guess, leaves in islice(self._new_witnesses(solution, warps), patience):
             if not go_on(solution):
                 break
@@ -76,12 +77,12 @@ class Retimer:
     def _new_witnesses(
         self, solution: Solution, warps: Iterable[Floats]
     ) -> Iterator[tuple[Floats, Floats, Ints]]:
-        solver = self._solver
+        problem = self._problem
         for warp in warps:
             guess = resampled(solution.variables, warp)
-            leaves = solver.witness(solver.table(guess))[0]
+            leaves = problem.witness(problem.table(guess))[0]
             # A witness that keeps all the binding leaves cannot do better.
-            if not solver.includes(leaves, solution.binding) and self._is_new(leaves):
+            if not problem.includes(leaves, solution.binding) and self._is_new(leaves):
                 yield warp, guess, leaves
 
     def _is_new(self, leaves: Ints) -> bool:
@@ -91,13 +92,13 @@ class Retimer:
 
     def _guided(self, solution: Solution) -> Iterator[Floats]:
         """Time warps, the most promising first, without those that push an event out of its window."""
-        solver, graph = self._solver, self._solver.graph
+        problem, graph = self._problem, self._problem.graph
         last = len(solution.variables) - 1
         knots = np.unique(np.concatenate([[0, last], graph.leaf_step[solution.binding]]))
         moves = self._moves(solution, knots)
-        table = solver.table(solution.variables)
-        stride = np.abs(np.diff(solution.variables[:, solver.task.mission.robot.position], axis=0)).mean()
-        least = min(solver.witness(table)[1], solver.margins.ceiling) - _SLIP * stride
+        table = problem.table(solution.variables)
+        stride = np.abs(np.diff(solution.variables[:, problem.position], axis=0)).mean()
+        least = min(problem.witness(table)[1], problem.margins.ceiling) - _SLIP * stride
         doubtful = []
         for _ in range(_MOST_MOVES):
             if len(moves) == 0:
@@ -108,7 +109,7 @@ class Retimer:
             warp = np.interp(np.arange(last + 1), np.concatenate([[0], np.cumsum(lengths)]), knots)
             warp[0] = 0
             warped = resampled(table, warp)
-            leaves, robustness = solver.witness(warped)
+            leaves, robustness = problem.witness(warped)
             if robustness >= least or len(leaves) == 0:
                 yield warp
                 continue
@@ -128,9 +129,9 @@ class Retimer:
             yield from doubtful
 
     def _moves(self, solution: Solution, knots: Ints) -> Ints:
-        """Rows of (steps, the stretch that takes them, the stretch that gives them), the most profitable first."""
+        """Rows of (steps, the stretch that takes them, the one that gives them), the best first."""
         variables, costates = solution.variables, solution.duals.costates[:-1]
-        hamiltonian = np.sum(variables @ self._solver.task.mission.objective.matrix * variables, axis=1)[:-1]
+        hamiltonian = np.sum(variables @ self._problem.task.mission.objective.matrix * variables, axis=1)[:-1]
         hamiltonian += np.sum(costates * np.diff(variables[:, : costates.shape[1]], axis=0), axis=1)
         lengths = np.diff(knots)
         worth = -np.add.reduceat(hamiltonian, knots[:-1]) / lengths
@@ -151,7 +152,7 @@ class Retimer:
     def _shaken(self, solution: Solution, count: int) -> Iterator[Floats]:
         """Smooth shifts of a step or two round random instants, which also change where samples fall."""
         samples = np.arange(len(solution.variables), dtype=float)
-        events = self._solver.graph.leaf_step[solution.binding]
+        events = self._problem.graph.leaf_step[solution.binding]
         for _ in range(count if len(events) else 0):
             centre = self._random.choice(events) + self._random.normal()
             width = self._random.uniform(2, max(4, len(samples) / 4))

@@ -20,7 +20,7 @@ class Role(enum.IntEnum):
 
 
 class Rows(NamedTuple):
-    """Row i is weights[i] . extended[step[i], columns[i]] + offset[i], with extended = (variables, probes)."""
+    """Row i is weights[i] . extended[step[i], columns[i]] + offset[i]; extended = (variables, probes)."""
 
     step: Ints
     columns: Ints

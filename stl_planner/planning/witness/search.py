@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.logic.expression import Expression
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.routes.finder import RouteFinder
 from stl_planner.planning.routes.guess import at_rest, wander
@@ -17,17 +18,23 @@ from stl_planner.planning.stage import Stage
 from stl_planner.planning.task import Task
 from stl_planner.planning.verifier import Verdict
 from stl_planner.planning.witness.certify import certify
+from stl_planner.planning.witness.problem import Solution
 from stl_planner.planning.witness.retiming import Retimer
-from stl_planner.planning.witness.solver import Solution, WitnessSolver
+from stl_planner.planning.witness.solver import WitnessSolver
 
 _WORK_TO_FIND = 48_000
 _WORK_TO_IMPROVE = 16_000
 _LEAST_SOLVES = 40
+_POLISH_HANDICAP = 1e-4
+"""A converged plan is preferred to one that happens to be better by a hair."""
+_POOL_SIZE = 12
 
 
 class Found(NamedTuple):
     solution: Solution
     verdict: Verdict
+    score: float
+    """The verified objective, plus the price of tight spots."""
 
 
 class Search:
@@ -43,6 +50,7 @@ class Search:
     ) -> None:
         self.task, self._deadline, self._on_plan = task, deadline, on_plan
         self.solver = WitnessSolver(stage, task, deadline)
+        self.problem = self.solver.problem
         self._random = np.random.default_rng(seed)
         self._retimer = Retimer(self.solver, self._random)
         self._finder = RouteFinder(task, deadline)
@@ -51,7 +59,7 @@ class Search:
             [probe.variables.isdisjoint("xy") for probe in stage.probes], dtype=bool
         )
         self._pool: list[Solution] = []
-        self._budget = self._allowance(_WORK_TO_FIND)
+        self._budget: float = self._allowance(_WORK_TO_FIND)
         self._guesses: Iterable[Floats] = ()
         self.best: Found | None = None
 
@@ -61,13 +69,15 @@ class Search:
         return min(self._pool, key=lambda solution: solution.merit, default=None)
 
     def find(self, guess: Floats | None = None, rounds: int | None = None) -> Found | None:
-        """Stops at the first verified plan, or after so many `rounds` of routes. A later call goes on from there."""
-        if self.solver.graph.constant is False:
+        """Stops at the first verified plan, or after so many `rounds` of routes. It can be resumed."""
+        if self.problem.graph.constant is False:
             return None
         if guess is not None and self._attempt([guess], from_route=False):
+            self._guesses = chain.from_iterable(islice(self._rounds, 1))
             return self.best
-        for self._guesses in islice(self._rounds, rounds):
-            if self._attempt(islice(self._guesses, 4), from_route=True) or not self._may_go_on():
+        for guesses in islice(self._rounds, rounds):
+            self._guesses = guesses
+            if self._attempt(islice(guesses, 4), from_route=True) or not self._may_go_on():
                 return self.best
         if rounds is not None:
             return None
@@ -109,16 +119,18 @@ class Search:
             self._retime(first, rivals=3, patience=1, shakes=0), rivals=1, patience=4, shakes=2
         )
         # Where retiming gains much, the landscape is rugged, and more is often to be had.
-        while first.merit - leader.merit > 0.03 * self.solver.size(leader) and self._may_go_on():
+        while first.merit - leader.merit > 0.03 * leader.size and self._may_go_on():
             first, leader = leader, self._retime(leader, rivals=1, patience=6, shakes=8)
         self._polish()
         return self.best
 
     def _is_hemmed_in(self, solution: Solution) -> bool:
-        """Whether an obstacle holds a solution back. If none does, the way round its other side is no better."""
-        probes = self.solver.stage.probes
-        binding = self.solver.graph.leaf_atom[solution.binding]
-        return self.task.mission.map is not None or any(probes[index].sign < 0 for index in binding)
+        """Whether an obstacle holds a solution back. If none does, no other way round is any better."""
+        probes = self.problem.stage.probes
+        binding = self.problem.graph.leaf_atom[solution.binding]
+        return self.task.mission.map is not None or any(
+            probes[k].sign < 0 or isinstance(probes[k].shape, Expression) for k in binding
+        )
 
     def _retime(self, leader: Solution, rivals: int, patience: int, shakes: int) -> Solution:
         """Retimes the best few solutions, and gives the new best."""
@@ -135,13 +147,13 @@ class Search:
                 tight = self.solver.solve(
                     solution.variables, duals=solution.duals, iterations=30, tolerance=1e-6
                 )
-                if tight is not None and self._offer(tight, 2e-3 * self.solver.size(tight)):
+                if tight is not None and self._offer(tight, _POLISH_HANDICAP * tight.size):
                     return
             if self._offer(solution):
                 return
 
     def _allowance(self, work: int) -> int:
-        return max(work, _LEAST_SOLVES * self.solver.samples * work // _WORK_TO_IMPROVE)
+        return max(work, _LEAST_SOLVES * self.problem.samples * work // _WORK_TO_IMPROVE)
 
     def _may_go_on(self, _: Solution | None = None) -> bool:
         return self.solver.work < self._budget and not self._deadline.has_passed
@@ -149,7 +161,7 @@ class Search:
     def _leaders(self, count: int, spread: float) -> list[Solution]:
         """The best few distinct solutions that lie within `spread` of the best."""
         ranked = sorted(self._pool, key=lambda solution: (not solution.looks_feasible, solution.merit))
-        size = self.solver.size(ranked[0])
+        size = ranked[0].size
         leaders = ranked[:1]
         for solution in ranked[1:]:
             if leaders[-1].merit + 1e-4 * size < solution.merit <= ranked[0].merit + spread * size:
@@ -160,13 +172,13 @@ class Search:
         leaves = None
         if from_route:
             # A route settles where the robot is. What else the formula asks is for the optimiser to arrange.
-            table = self.solver.table(guess)
+            table = self.problem.table(guess)
             placeless = table[:, self._is_placeless]
             table[:, self._is_placeless] = np.maximum(placeless, 1e-3 * (1 + np.tanh(placeless)))
-            leaves = self.solver.witness(table)[0]
+            leaves = self.problem.witness(table)[0]
         solution = self.solver.solve(guess, leaves=leaves, tolerance=1e-2, to_beat=to_beat)
         if solution is not None:
-            self._pool.append(solution)
+            self._pool = [*sorted(self._pool, key=lambda kept: kept.merit)[:_POOL_SIZE], solution]
         return solution
 
     def _try(self, guesses: Iterable[Floats], patience: int) -> None:
@@ -174,12 +186,12 @@ class Search:
         failures, guesses = 0, iter(guesses)
         while failures < patience and self._may_go_on() and (guess := next(guesses, None)) is not None:
             leader = self._leaders(1, 0.0)[0]
-            solution = self._solve(guess, True, to_beat=leader.merit + 0.1 * self.solver.size(leader))
+            solution = self._solve(guess, True, to_beat=leader.merit + 0.1 * leader.size)
             failures = 0 if solution is not None and solution.merit < leader.merit else failures + 1
 
     def _attempt(self, guesses: Iterable[Floats], from_route: bool) -> bool:
         """Solves from each guess, and retimes the nearest misses, until a plan is verified."""
-        misses = []
+        misses: list[Solution] = []
         for guess in guesses:
             if not self._may_go_on():
                 return False
@@ -207,11 +219,23 @@ class Search:
 
     def _offer(self, solution: Solution, handicap: float = 0.0) -> bool:
         """Makes `solution` the best if it is better and verifies."""
-        if self.best is not None and solution.merit >= self.best.solution.merit + handicap:
-            return solution is self.best.solution
+        if self.best is not None and solution is self.best.solution:
+            return True
+        if self.best is not None and solution.merit >= self.best.score + handicap:
+            return False
         certified = certify(self.solver, solution) if solution.looks_feasible else None
         if certified is None:
             return False
-        self.best = Found(*certified)
-        self._on_plan(self.best.verdict)
-        return True
+        solution, verdict = certified
+        assert verdict.trace is not None
+        margins, driven = self.problem.margins, verdict.trace.table(self.task.mission.robot)
+        reward = (
+            margins.alpha * min(verdict.robustness, margins.ceiling) if self.problem.graph.leaf_count else 0.0
+        )
+        found = Found(solution, verdict, self.problem.effort(driven) - reward + solution.standing_charge)
+        to_beat = math.inf if self.best is None else self.best.score
+        if found.score < to_beat:
+            self._on_plan(verdict)
+        if found.score < to_beat + handicap:
+            self.best = found
+        return self.best is found

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import piqp
-from scipy.sparse import csc_matrix, csr_matrix
+from scipy.sparse import csc_matrix
 
 from stl_planner.arrays import Floats, Ints
 from stl_planner.planning.witness.margins import Margins
@@ -34,7 +35,7 @@ class Step(NamedTuple):
 
 
 class Subproblem:
-    """The first sample's state is fixed, so it is left out. Work and memory grow linearly with the samples."""
+    """The first sample's state is fixed, so it is left out. Work and memory are linear in the samples."""
 
     def __init__(self, samples: int, states: int, width: int) -> None:
         self._samples, self._states, self._width = samples, states, width
@@ -84,9 +85,7 @@ class Subproblem:
             # A slack is counted in what it costs. That halves the iterations that its steep price would take.
             unit = 1 / max(price, 1.0)
             entries.append(np.full(len(values), unit))
-            extras.append(
-                np.tile([price * unit, stiffness, 0.0, most / unit], (np.count_nonzero(present), 1))
-            )
+            extras.append(np.tile([price * unit, stiffness, 0.0, most / unit], (int(present.sum()), 1)))
             size += len(extras[-1])
         prices, stiffnesses, least, most_extra = np.concatenate(extras).T
         skip = self._states
@@ -123,6 +122,11 @@ class Subproblem:
         return Step(change, float(result.x[self._size]), costates, np.array(result.z_l))
 
 
+@lru_cache(maxsize=2)
+def subproblem_of(samples: int, states: int, width: int) -> Subproblem:
+    return Subproblem(samples, states, width)
+
+
 class _Pattern:
     """Where a fixed list of entries goes in a sparse matrix. Entries with a negative index are left out."""
 
@@ -150,7 +154,7 @@ class _Pattern:
 
 def _by_rows(columns: Ints, entries: Floats, width: int) -> csc_matrix:
     present = (columns >= 0) & (entries != 0)
-    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(np.int32)
-    return csr_matrix(
-        (entries[present], columns[present].astype(np.int32), starts), (len(columns), width)
-    ).tocsc()
+    rows, columns = np.nonzero(present)[0].astype(np.int32), columns[present]
+    order = np.argsort(columns, kind="stable")
+    starts = np.searchsorted(columns[order], np.arange(width + 1)).astype(np.int32)
+    return csc_matrix((entries[present][order], rows[order], starts), shape=(len(entries), width))

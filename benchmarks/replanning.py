@@ -1,0 +1,76 @@
+"""How long a warm replan takes, and whether an endless patrol grows."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import statistics
+
+import numpy as np
+
+from benchmarks.memory import megabytes, with_peak_memory
+from benchmarks.paper import exact_random_start_times, paper_mission
+from benchmarks.tables import report, table
+from stl_planner import Box, Circle, Mission, Robot
+from stl_planner.runtime.controller import Controller
+from stl_planner.runtime.loop import Loop
+from stl_planner.runtime.reports import Command, State
+from stl_planner.runtime.settings import Settings
+from stl_planner.runtime.simulation import Conditions, Plant
+
+
+def replan_seconds(
+    mission: Mission, seconds: float, ticks: int, seed: int = 0
+) -> list[tuple[float, float, float]]:
+    """(mission time, solve seconds, resident megabytes) of each replan but the first, under noise 0.01."""
+    plant, controller = Plant(mission, Conditions(0.01, ticks=ticks), seed), Controller()
+    loop = Loop(Settings(replan_period=plant.period, plan_lifetime=4 * plant.period), mission.frame)
+    loop.set_mission(mission.name, mission, 0.0)
+    replans = []
+    while plant.time < seconds and loop.report.state is not State.SUCCEEDED:
+        loop.observe(plant.observation(), plant.time)
+        while (job := loop.poll(plant.time)) is not None:
+            loop.accept(job.run(), plant.time)
+            replans.append((plant.time, job.solve_time, megabytes()))
+        if loop.report.state is State.VIOLATED:
+            raise RuntimeError(f"{mission.name} was violated at {plant.time:g} s: {loop.report.message}")
+        for event in loop.drain():
+            if isinstance(event, Command):
+                controller.follow(event)
+        plant.tick(controller.inputs(plant.time, plant.state, plant.period))
+    return replans[1:]
+
+
+def patrol(seconds: float) -> list[tuple[float, float, float]]:
+    regions = {"a": Circle((1, 1), 0.6), "b": Circle((8, 5), 0.6), "wall": Box((4, 4.5), (1, 5))}
+    robot = Robot(start={"x": 2, "y": 0}, limits={"v": (0, 1), "omega": (-1, 1)}, radius=0.2)
+    spec = "always (eventually[0,30] a and eventually[0,30] b) and always not wall"
+    mission = Mission(spec, robot, horizon=math.inf, lookahead=15, regions=regions, name="patrol")
+    return replan_seconds(mission, seconds, ticks=1)
+
+
+def milliseconds(times: list[float]) -> list[str]:
+    return [f"{1000 * value:.1f}" for value in np.percentile(times, [50, 99])]
+
+
+def run(options: argparse.Namespace) -> str:
+    mission = paper_mission("unicycle")
+    runs = [replan_seconds(mission, mission.horizon, 5, seed) for seed in range(1 if options.quick else 5)]
+    warm = [seconds for replans in runs for _, seconds, _ in replans]
+    exact = statistics.median(exact_random_start_times(options.starts, options.cap))
+    median, slow = milliseconds(warm)
+    summary = (
+        f"On the unicycle mission at 10 Hz, {len(warm)} replans take {median} ms in the median and "
+        f"{slow} ms at the 99th percentile. `exact` from a random start takes {exact:.2f} s, which is "
+        f"{exact / statistics.median(warm):.0f}× the median replan."
+    )
+    report("patrol")
+    length = 240 if options.quick else 3600
+    replans, _ = with_peak_memory(patrol, length)
+    rows = []
+    for quarter in range(4):
+        _, times, memory = zip(*[r for r in replans if int(4 * r[0] / length) == quarter], strict=True)
+        minutes = f"{quarter * length // 240} to {(quarter + 1) * length // 240}"
+        rows.append([minutes, *milliseconds(times), f"{memory[-1]:.0f}"])
+    header = ["patrol, minutes", "replan, median ms", "99th percentile ms", "resident MB at the end"]
+    return "\n\n".join(["### Replanning", summary, table(header, rows)])
