@@ -35,7 +35,7 @@ from stl_planner.world import regions
 _ENDLESS_SECONDS = 60.0
 _WALL_SECONDS = 8.0
 """How long the drive should take, where the machine keeps up."""
-_MOST_STEPS, _MOST_REPLANS = 1000, 250
+_MOST_STEPS, _MOST_REPLANS = 1000, 200
 _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
@@ -84,7 +84,9 @@ class Drive:
     def is_over(self) -> bool:
         # A planner that trails the simulation gets a moment to give its verdict.
         has_verdict = self.status is not None and self.status.state >= PlanStatus.SUCCEEDED
-        grace = 0.0 if has_verdict or self.mission.steps is None else 2 * self.mission.dt
+        grace = (
+            0.0 if has_verdict or self.mission.steps is None else 2 * self.mission.dt + 0.05 * self.duration
+        )
         return self.started is not None and self.now > self.started + self.duration + grace
 
     @property
@@ -95,7 +97,7 @@ class Drive:
         return [(topic, message, max(stamp, first)) for topic, message, stamp in kept]
 
     def trace(self) -> Trace:
-        """What the robot did, by its odometry."""
+        """What the robot did up to the horizon, by its odometry."""
         robot = self.mission.robot
         states = [measurement_of(message) for topic, message, _ in self.log if topic == "odom"]
         pairs = zip(states, [None, *states], strict=False)
@@ -104,7 +106,9 @@ class Drive:
         table[:-1, len(robot.model.states) :] = table[1:, len(robot.model.states) :].copy()
         for name in robot.model.angles:
             table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
-        return Trace.of(robot, [state.stamp - states[0].stamp for state in states], table)
+        times = np.array([state.stamp - states[0].stamp for state in states])
+        judged = slice(int(np.searchsorted(times, self.duration)) + 1)
+        return Trace.of(robot, times[judged], table[judged])
 
     def hear(self, topic: str, message: Any) -> None:
         if topic == "odom":
@@ -157,7 +161,7 @@ def _parameters(heard: Drive, file: str) -> dict[str, dict[str, object]]:
     """What differs from the parameter file: a faster clock, coarser for a long mission, and patience."""
     dt = heard.mission.dt
     step = min(max(0.05, heard.duration / _MOST_STEPS), dt / 2)
-    replan = max(0.1, 2 * step, min(heard.duration / _MOST_REPLANS, 2 * dt))
+    replan = max(0.1, 2 * step, min(heard.duration / _MOST_REPLANS, 8 * dt))
     factor = min(max(heard.duration / _WALL_SECONDS, 1.0), 1000.0)
     return {
         "planner_node": {

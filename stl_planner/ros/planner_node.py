@@ -65,6 +65,7 @@ PARAMETERS = (
     *STATE_PARAMETERS,
 )
 _POLL_PERIOD = 0.1
+_UNHEARD_PATH_PERIOD = 1.0
 _SPEC_BACKLOG = 8
 """A short burst is read whole, so that a bad spec does not displace the good one before it."""
 _READER_REST = 0.05
@@ -94,6 +95,7 @@ class PlannerNode(process.Shell):
         self._intake = intake = Intake(loop, base, None if file is None else Path(file).parent)
         self._logged: tuple[object, ...] = ()
         self._warned_of: Mission | None = None
+        self._path_due = 0.0
         self._path = self.create_publisher(PathMessage, "plan", latched())
         self._trajectory = self.create_publisher(Trajectory, "trajectory", latched())
         self._status = self.create_publisher(PlanStatus, "status", latched())
@@ -193,8 +195,12 @@ class PlannerNode(process.Shell):
         if command.trace is None:
             command = Command(command.spec_id, self._stamp(), command.frame)
         self._trajectory.publish(fill_trajectory(Trajectory(), command))
-        self._path.publish(fill_path(PathMessage(), command, PoseStamped))
         self._markers.show_plan(command)
+        # A long Path takes as long to build as to replan, so with no listener it is only kept recent.
+        now = time.monotonic()
+        if command.trace is None or now >= self._path_due or self._path.get_subscription_count():
+            self._path.publish(fill_path(PathMessage(), command, PoseStamped))
+            self._path_due = 0.0 if command.trace is None else now + _UNHEARD_PATH_PERIOD
 
     def _send_report(self, report: Report) -> None:
         self._status.publish(
