@@ -27,6 +27,15 @@ def add_seed(parser: argparse.ArgumentParser, of_what: str) -> None:
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help=f"seeds {of_what} (default: 0)")
 
 
+def add_when_lost(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--when-lost",
+        choices=("stop", "best_effort"),
+        default="stop",
+        help="once the mission cannot be met: stop (default), or keep safety and give up deadlines",
+    )
+
+
 def positive(text: str) -> float:
     if not 0 < (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"must be a finite number above 0, not '{text}'")

@@ -37,12 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds between replans (default: 0.1)",
     )
-    parser.add_argument(
-        "--when-lost",
-        choices=("stop", "best_effort"),
-        default="stop",
-        help="for a mission that cannot be met: stop (default), or plan on without deadlines",
-    )
+    options.add_when_lost(parser)
     options.add_seed(parser, "the search")
 
 

@@ -25,12 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds to drive (default: the horizon, or two minutes where it is `forever`)",
     )
-    parser.add_argument(
-        "--when-lost",
-        choices=("stop", "best_effort"),
-        default="stop",
-        help="once the mission cannot be met: stop (default), or keep safety and give up deadlines",
-    )
+    options.add_when_lost(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
@@ -78,6 +79,8 @@ class Term:
 
 
 _SHARED: weakref.WeakValueDictionary[tuple[Any, ...], Term] = weakref.WeakValueDictionary()
+_SHARING = threading.Lock()
+"""A node builds terms on several threads, and two equal ones must still be one object."""
 
 
 def _shared(
@@ -92,7 +95,8 @@ def _shared(
     key = (kind, operands, first, last, reserve, source, negated)
     term = _SHARED.get(key)
     if term is None:
-        term = _SHARED[key] = Term(*key)
+        with _SHARING:
+            term = _SHARED.setdefault(key, Term(*key))
     return term
 
 

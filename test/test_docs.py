@@ -1,0 +1,75 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stl_planner import load_mission, plan
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def recipes():
+    cookbook = (ROOT / "docs/specs.md").read_text(encoding="utf-8").split("## ")[1]
+    return dict(re.findall(r"^\| ([a-z ]+) \| `(.*?)` \|", cookbook, re.MULTILINE))
+
+
+def longest_absence(times):
+    return np.diff([0, *times, 40]).max()
+
+
+# What each recipe promises in words, given the times spent in each region and the plan.
+PROMISES = {
+    "visit": lambda at, _: at["shelf"][0] <= 15,
+    "choose": lambda at, _: min(*at["shelf"], *at["desk"]) <= 15,
+    "wait": lambda at, _: at["shelf"][0] <= 20 and at["shelf"][10] == at["shelf"][0] + 5,
+    "appointment": lambda at, _: set(np.arange(20, 25.5, 0.5)) <= set(at["desk"]),
+    "order": lambda at, _: at["desk"][0] < at["shelf"][0],
+    "sequence": lambda at, _: any(0 <= s - d <= 10 for d in at["desk"] if d <= 15 for s in at["shelf"]),
+    "avoid": lambda at, _: len(at["shelf"]) > 0 == len(at["lab"]),
+    "patrol": lambda at, _: max(longest_absence(at["dock"]), longest_absence(at["desk"])) <= 20.5,
+    "respond": lambda at, _: any(0 <= time - at["shelf"][0] <= 12 for time in at["dock"]),
+    "speed zone": lambda at, result: result.inputs["v"][np.isin(result.times, at["lab"])].max() <= 0.3,
+    "park": lambda at, result: at["dock"][-1] == 40 and abs(result.states["theta"][-1] - np.pi) <= 0.2,
+}
+
+
+def test_every_recipe_has_a_promise():
+    assert list(recipes()) == list(PROMISES)
+
+
+@pytest.mark.parametrize("recipe", PROMISES)
+def test_a_recipe_does_what_it_says(recipe, tmp_path):
+    path = tmp_path / "recipe.yaml"
+    path.write_text(f"{blocks('docs/specs.md', 'yaml')[0]}spec: {recipes()[recipe]}\n")
+    mission = load_mission(path)
+    result = plan(mission)
+    assert result.satisfied
+    x, y = result.states["x"], result.states["y"]
+    at = {name: result.times[region.robustness(x, y) >= 0] for name, region in mission.regions.items()}
+    assert PROMISES[recipe](at, result)
+
+
+def test_the_python_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("docs/python.md", "python")), {"__name__": "example"})
+    assert (tmp_path / "driven.png").stat().st_size > 0
+
+
+def test_the_readmes_mission_plans(tmp_path):
+    path = tmp_path / "errand.yaml"
+    path.write_text(blocks("README.md", "yaml")[0])
+    assert plan(load_mission(path)).satisfied
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
