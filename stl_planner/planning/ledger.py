@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,17 @@ class ClosedStep(NamedTuple):
     """Counted from the step's start."""
 
 
+@lru_cache(maxsize=256)
+def _leaves_of(term: Term) -> list[Term]:
+    return [leaf for leaf in walk(term, is_leaf) if is_leaf(leaf)]
+
+
+@lru_cache(maxsize=256)
+def _settled(term: Term, truths: tuple[bool | None, ...], steps_left: float) -> Term:
+    """Every replan within one step asks the same."""
+    return settle(term, dict(zip(_leaves_of(term), truths, strict=True)).get, steps_left)
+
+
 class Ledger:
     """Times are mission times. `mission` may be replaced by one that differs only in its regions or map."""
 
@@ -59,7 +71,7 @@ class Ledger:
         """What each clause asks from that sample on."""
         self.touched_map_at: float | None = None
         self._broken_at: float | None = None
-        leaves = [leaf for leaf in walk(mission.term, is_leaf) if is_leaf(leaf)]
+        leaves = _leaves_of(mission.term)
         self._vetoes = [leaf for leaf in leaves if isinstance(leaf.source, Unbroken)]
         self._leaves = list(dict.fromkeys(leaves + [along(veto.source.condition) for veto in self._vetoes]))
         inputs = mission.robot.model.inputs
@@ -67,6 +79,7 @@ class Ledger:
         self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
         self._times, self._rows = [0.0], [variables.copy()]
         self._open: Values = {}
+        self._on_sample: tuple[Mission, Floats, Values] | None = None
         self._lasting = [c for c in clauses_of(mission.term) if c.kind is Kind.ALWAYS and c.last is None]
         self._history: deque[list[float]] = deque()
         self._forgotten_robustness = self._clearance = math.inf
@@ -129,7 +142,8 @@ class Ledger:
                 return is_excused and leaf not in goal_atoms(term)
             return not is_discounted(leaf, known[leaf])
 
-        return settle(term, truth, self.steps_left if steps_left is None else steps_left)
+        truths = tuple(map(truth, _leaves_of(term)))
+        return _settled(term, truths, self.steps_left if steps_left is None else steps_left)
 
     def status(self) -> Status:
         """A touch of the map does not end a mission, but it bars success."""
@@ -171,8 +185,12 @@ class Ledger:
     def _known(self) -> Values:
         if self._open:
             return self._open
-        values = dict(zip(self.mission.robot.variables, self._rows[0][:, None], strict=True))
-        return {atom: float(self.mission.atom_robustness(atom, values)[0]) for atom in self._state_atoms}
+        mission, row = self.mission, self._rows[0]
+        if self._on_sample is None or self._on_sample[0] is not mission or self._on_sample[1] is not row:
+            values = dict(zip(mission.robot.variables, row[:, None], strict=True))
+            known = {atom: float(mission.atom_robustness(atom, values)[0]) for atom in self._state_atoms}
+            self._on_sample = mission, row, known
+        return self._on_sample[2]
 
     def _measure(self, until: float) -> Monitor:
         trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))

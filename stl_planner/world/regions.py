@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, reduce
 
 import numpy as np
@@ -16,6 +16,7 @@ from stl_planner.errors import LimitError, MissionError
 from stl_planner.world.faces import Face, FaceTree, polygon_faces
 
 Point = tuple[float, float]
+_FEW_FACES = 16
 
 
 def _pair(values: Sequence[float], what: str) -> Point:
@@ -85,6 +86,13 @@ class Faceted(Region):
     def faces(self) -> FaceTree:
         return polygon_faces(self.outline)
 
+    @cached_property
+    def _stacked(self) -> Face | None:
+        """The faces of a small convex region as one of arrays, which is several times faster."""
+        if not self.faces.is_convex or len(self.faces.parts) > _FEW_FACES:
+            return None
+        return Face(*np.array([astuple(face) for face in self.faces.parts]).T[:, :, None])
+
     def _fold(self, value: Callable[[Face], Floats], tree: FaceTree | Face) -> Floats:
         if isinstance(tree, Face):
             return value(tree)
@@ -93,11 +101,16 @@ class Faceted(Region):
         )
 
     def robustness(self, x: Floats, y: Floats) -> Floats:
+        if self._stacked is not None and np.shape(x) == np.shape(y):
+            return self._stacked.depth(np.ravel(x), np.ravel(y)).min(axis=0).reshape(np.shape(x))
         return self._fold(lambda face: face.depth(x, y), self.faces)
 
     def least_between(self, start: Floats, end: Floats, outside: bool) -> Floats:
         worst = np.maximum if outside else np.minimum
-        bound = self._fold(lambda face: worst(face.depth(*start), face.depth(*end)), self.faces)
+        if self._stacked is not None:
+            bound = worst(self._stacked.depth(*start), self._stacked.depth(*end)).min(axis=0)
+        else:
+            bound = self._fold(lambda face: worst(face.depth(*start), face.depth(*end)), self.faces)
         return -bound if outside else bound
 
 
