@@ -2,7 +2,6 @@
 
 import json
 import os
-import runpy
 import shutil
 import subprocess
 import sys
@@ -196,7 +195,11 @@ def test_executables_find_their_main(name):
     skip_without_ros()
     script = CHECKOUT / "scripts" / name
     assert os.access(script, os.X_OK)
-    assert callable(runpy.run_path(str(script))["main"])
+    environment = {**os.environ, "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    command = [sys.executable, script, "--ros-args", "--nonsense"]
+    refused = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert refused.returncode == 2
+    assert "error:" in refused.stderr
 
 
 def test_messages_cross_between_processes(tmp_path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
@@ -12,6 +13,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from stl_planner.errors import StlPlannerError
 from stl_planner.resources import config_directory
 
 
@@ -34,6 +36,10 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
     given, config = context.launch_configurations, config_directory()
     files = [str(config / "params.yaml"), *filter(None, [given["params_file"]])]
     uses_sim_time = IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)
+    shows_rviz = IfCondition(LaunchConfiguration("rviz")).evaluate(context)
+    if shows_rviz and "rviz2" not in get_packages_with_prefixes():
+        # Left to launch, this would fail after the nodes had started, and leave them driving the robot.
+        raise StlPlannerError("RViz is not installed: install the package rviz2, or leave out rviz:=true")
     actions = []
     for name in nodes:
         values: dict[str, Any] = {"use_sim_time": uses_sim_time}
@@ -60,6 +66,5 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
         namespace=given["namespace"] or None,
         arguments=["-d", str(config / "stl_planner.rviz")],
         parameters=[{"use_sim_time": uses_sim_time}],
-        condition=IfCondition(LaunchConfiguration("rviz")),
     )
-    return [*actions, rviz]
+    return [*actions, rviz] if shows_rviz else actions

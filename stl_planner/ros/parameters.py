@@ -24,6 +24,10 @@ class Parameter(NamedTuple):
     choices: tuple[str, ...] = ()
 
     @property
+    def yields_to_mission(self) -> bool:
+        return self.description.startswith("Without a mission:")
+
+    @property
     def constraint(self) -> str:
         if isinstance(self.default, bool):
             return "true or false"
@@ -69,4 +73,9 @@ def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
     for name in getattr(node, "_parameter_overrides", ()):
         if not node.has_parameter(name):
             node.get_logger().warning(f"the unknown parameter '{name}' is ignored{suggestion(name, values)}")
+    for entry in table:
+        if values.get("mission") and entry.yields_to_mission and values[entry.name] != entry.default:
+            node.get_logger().warning(
+                f"the parameter '{entry.name}' is ignored, as the mission file sets that"
+            )
     return values

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -30,6 +31,12 @@ TABLES = {
     "simulator_node": simulator_node.PARAMETERS,
 }
 MANUAL = config_directory().parent / "docs" / "ros.md"
+
+
+def skip_without_launch():
+    pytest.importorskip("launch_ros", reason="ros2 launch is not installed")
+    if shutil.which("ros2") is None:
+        pytest.skip("the ros2 command is not installed")
 
 
 def ask(network, kind, service, names):
@@ -82,6 +89,28 @@ def test_parameters_are_typed_and_described_and_a_misspelt_one_is_pointed_out(ne
     assert "did you mean 'noise'" in child.output
 
 
+def test_a_parameter_that_the_mission_overrules_is_pointed_out(network):
+    child = network.planner(frame="odom", seed=1)
+    network.status()
+    assert "'frame' is ignored, as the mission file sets that" in child.output
+    assert child.output.count("is ignored") == 1
+
+
+@pytest.mark.parametrize("node", TABLES)
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
+def test_a_signal_during_the_imports_ends_a_node_quietly(network, node, stop):
+    code = f"""
+import runpy, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+stop = signal.{stop}
+sys.addaudithook(lambda event, of: event == "import" and of[0] == "numpy" and signal.raise_signal(stop))
+runpy.run_path(sys.argv[1], run_name="__main__")
+"""
+    command = [sys.executable, "-c", code, config_directory().parent / "scripts" / node]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
+    assert (ended.returncode, ended.stderr) == (0, "")
+
+
 @pytest.mark.parametrize("node", TABLES)
 def test_the_parameter_file_and_the_manual_agree_with_the_node(node):
     table = {entry.name: entry for entry in TABLES[node]}
@@ -111,9 +140,7 @@ def test_the_trail_keeps_only_its_newest_points():
     [("simulation", PlanStatus.SUCCEEDED), ("robot", PlanStatus.WAITING), ("planner", PlanStatus.WAITING)],
 )
 def test_launch_files(network, name, state):
-    pytest.importorskip("launch_ros", reason="ros2 launch is not installed")
-    if shutil.which("ros2") is None:
-        pytest.skip("the ros2 command is not installed")
+    skip_without_launch()
     mission = network.file(ROOM + "spec: eventually[0,4] near\n", "my mission: 1.yaml")
     patient = network.file("/**/planner_node: {ros__parameters: {state_timeout: 60}}", "own.yaml")
     command = ["ros2", "launch", "stl_planner", f"{name}.launch.py", f"mission:={mission}", "namespace:=bot"]
@@ -131,3 +158,16 @@ def test_launch_files(network, name, state):
         output = launch.communicate(timeout=PATIENCE)[0]
     assert timeout.double_value == 60
     assert output.count("finished cleanly") == output.count("process started") > 0
+
+
+def test_a_launch_that_lacks_rviz_leaves_no_node_running(network):
+    skip_without_launch()
+    if shutil.which("rviz2"):
+        pytest.skip("RViz is installed")
+    command = ["ros2", "launch", "stl_planner", "simulation.launch.py", "rviz:=true"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as launch:
+        launch.wait(PATIENCE)
+        with pytest.raises(ProcessLookupError):
+            os.killpg(launch.pid, signal.SIGKILL)
+        assert launch.returncode != 0
+        assert "leave out rviz:=true" in launch.stdout.read()
