@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    options.check_order(arguments.mission, arguments.trace, "check MISSION TRACE")
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission), trace=arguments.trace)
     mission = options.read_mission(arguments.mission)
     from stl_planner.mission.result import Result

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stl_planner.errors import StlPlannerError
 from stl_planner.resources import mission_path
 
 if TYPE_CHECKING:
@@ -59,6 +62,16 @@ def _seed(text: str) -> int:
     if not (text.isdecimal() and len(text) <= 10 and int(text) <= _LARGEST_SEED):
         raise argparse.ArgumentTypeError(f"must be a whole number from 0 to {_LARGEST_SEED}, not '{text}'")
     return int(text)
+
+
+def check_order(mission: str, drive: str, usage: str) -> None:
+    """Raises StlPlannerError if the mission and the recorded drive have changed places."""
+
+    def is_mission(path: Path) -> bool:
+        return path.suffix.lower() in (".yaml", ".yml") and path.name != "metadata.yaml"
+
+    if is_mission(Path(drive)) and not is_mission(Path(mission)) and os.path.lexists(mission):
+        raise StlPlannerError(f"{drive} looks like the mission; the order is `stl-planner {usage}`")
 
 
 def read_mission(given: str) -> Mission:

@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    options.check_order(arguments.mission, arguments.bag, "replay BAG MISSION")
     mission = options.mission_path(arguments.mission)
     if arguments.out is not None and arguments.out.lower().endswith(".json"):
         raise StlPlannerError(f"--out names a new bag; for a result file use --json {arguments.out}")
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         f"{played.mission.name}: {played.status}, robustness {played.robustness:.3f}; "
         f"{len(played.plans)} plans, {played.trace.times[-1]:.1f} s of the mission replayed"
     )
-    result = Result(played.status, played.robustness, trace=played.trace)
+    result = Result(played.status, played.robustness, trace=outputs.on_samples(played.trace, played.mission))
     return outputs.finish(files, played.mission, result, "\n".join(lines), {}, played.trace)
 
 
@@ -87,8 +88,13 @@ def _role_and_topic(text: str) -> tuple[str, str]:
 
 def _changes(reports: Sequence[Report]) -> Iterator[str]:
     """A line for each change of the status, with its mission time."""
+    # A bag's first messages come in any order, so a wait that ended well would only give false alarms.
+    started = {report.spec_id for report in reports if report.state.name == "PLANNING"}
     last = None
     for report in reports:
+        is_refusal = report.code.name.startswith("BAD_")
+        if report.state.name == "WAITING" and report.spec_id in started and not is_refusal:
+            continue
         now = (report.spec_id, report.state, report.code)
         if now != last and (report.code or report.state.name not in ("IDLE", "PLANNING")):
             words = [report.spec_id, report.state.name.lower().replace("_", " "), report.message]

@@ -61,6 +61,8 @@ def parse_mission(
     """
     root = compose(plain_lines(text), origin, MissionError)
     _check_version(root)
+    if {"image", "resolution"} <= root.entries().keys():
+        raise MissionError(f"{origin}: this is a map file, not a mission; name it under 'map:' in a mission")
     keys = root.entries(_KEYS)
     arguments = {} if base is None else {field.name: getattr(base, field.name) for field in fields(base)}
     for name in [name for name, node in keys.items() if node.is_null]:

@@ -47,6 +47,11 @@ def read_robot(node: Node, base: Robot | None) -> Robot:
     for section, known in (("start", model.states), ("limits", model.states + model.inputs)):
         if section not in keys:
             continue
+        if keys[section].shape != "mapping" and not keys[section].is_null:
+            example = "{x: 1, y: 2}" if section == "start" else f"{{{model.inputs[0]}: [-1, 1]}}"
+            raise keys[section].error(
+                f"give values by name, as in {example}; the names are {', '.join(known)}"
+            )
         arguments[section] = {}
         for name, entry in keys[section].entries(known).items():
             value = entry.number() if section == "start" else entry.numbers(2, "[low, high]", finite=False)

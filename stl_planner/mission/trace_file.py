@@ -64,7 +64,11 @@ def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, 
         # rosbags is slow to import, and most traces are not bags.
         from stl_planner.mission.bag_trace import read_bag_series
 
-        return read_bag_series(path, mission.frame, topic)
+        stamps, measured = read_bag_series(path, mission.frame, topic)
+        # Odometry tells the inputs that led to a state, and a trace those that follow it.
+        for name in measured.keys() & set(mission.robot.model.inputs):
+            measured[name] = np.append(measured[name][1:], measured[name][-1])
+        return stamps, measured
     if topic:
         raise TraceError(f"{path}: only a bag has topics, and this is not one")
     text = read_text(path, TraceError, limits.TRACE_BYTES, ascii_suffices=True)

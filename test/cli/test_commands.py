@@ -10,6 +10,7 @@ import pytest
 
 from stl_planner.cli.main import main
 from stl_planner.planning.planner import Planner
+from test.runtime.bags import ERRAND, odometry, record
 
 MISSION = """\
 name: errand
@@ -159,6 +160,8 @@ def test_a_warning_goes_once_to_standard_error(cli):
         ("check m.yaml drive.csv --out drive.csv", "would overwrite the trace"),
         ("check m.yaml drive.csv --topic odom", "only a bag has topics"),
         ("check m.yaml none.csv", "none.csv"),
+        ("check drive.csv m.yaml", "the order is `stl-planner check MISSION TRACE`"),
+        ("replay m.yaml drive.csv", "the order is `stl-planner replay BAG MISSION`"),
         ("simulate m.yaml --noise -0.1", "--noise: must be"),
         ("simulate m.yaml --duration inf", "--duration: must be"),
         ("simulate m.yaml --when-lost panic", "invalid choice"),
@@ -235,3 +238,23 @@ def test_a_simulation_of_an_impossible_mission_says_why(cli):
     code, out, _ = cli("simulate m.yaml --out s.json")
     assert (code, read("s.json")["status"], read("s.json")["diagnosis"]["proven"]) == (1, "violated", True)
     assert "At fault: `eventually[0,2] café`" in out
+
+
+def test_replay_saves_the_mission_s_samples_and_hides_a_wait_that_ended(cli):
+    write("errand.yaml", ERRAND)
+    stamps = [1 + step / 5 for step in range(45)]
+    drive = [(t, "odom", odometry(t, 0.5 * (t - 1), speed=0.5)) for t in stamps]
+    record("bag", [(0.8, "odom", odometry(0.8, 0.0, frame="odom")), *drive])
+    code, out, _ = cli("replay bag errand.yaml --json r.json --replan-period 1")
+    assert code == 0
+    assert "executing" in out
+    assert "waiting" not in out
+    assert read("r.json")["times"] == pytest.approx([step / 2 for step in range(17)])
+
+
+def test_check_takes_a_bag_s_speed_for_the_one_that_led_to_its_pose(cli):
+    write("errand.yaml", ERRAND)
+    poses = [(1, 0, 0), (1.5, 0.5, 1), (2, 0.5, 0)]
+    record("bag", [(t, "odom", odometry(t, x, speed=v)) for t, x, v in poses])
+    cli("check errand.yaml bag --out r.json")
+    assert read("r.json")["inputs"]["v"] == [1, 0, 0]

@@ -152,7 +152,7 @@ def test_bad_poses_are_dropped_with_a_warning_and_speeds_follow_from_the_rest(tm
     poses = [("/pose", state("pose", *row)) for row in [(5, 0), (6, math.nan), (7, 4), (6.5, 9), (8, 7)]]
     with pytest.warns(StlPlannerWarning, match="dropped 1 of") as caught:
         trace = load_trace(record(tmp_path / "bag", poses), MISSION)
-    assert (len(caught), trace.times.tolist(), trace.inputs["v"].tolist()) == (2, [0, 2, 3], [2, 2, 3])
+    assert (len(caught), trace.times.tolist(), trace.inputs["v"].tolist()) == (2, [0, 2, 3], [2, 3, 3])
 
 
 def test_stamps_that_jump_back_for_good_are_refused(tmp_path):

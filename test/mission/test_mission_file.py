@@ -267,3 +267,14 @@ def test_what_no_file_can_hold_is_not_dumped(changes):
 def test_the_manuals_example_is_valid():
     manual = (Path(__file__).parents[2] / "docs" / "mission-file.md").read_text(encoding="utf-8")
     assert parse_mission(manual.split("```yaml")[1].split("```")[0]).spec == MISSION.spec
+
+
+def test_a_map_file_is_not_taken_for_a_mission():
+    with pytest.raises(MissionError, match="this is a map file, not a mission"):
+        load_mission(DATA / "room.yaml")
+
+
+@pytest.mark.parametrize(("key", "example"), [("start", "{x: 1, y: 2}"), ("limits", "{v: [-1, 1]}")])
+def test_values_without_names_are_shown_the_form(key, example):
+    with pytest.raises(MissionError, match=rf"line 2: {key}: .*as in {re.escape(example)}"):
+        parse_mission(f"spec: F[0,1] x > 0\nrobot: {{{key}: [1, 2]}}")
