@@ -129,3 +129,11 @@ def test_a_failure_leaves_the_old_picture_whole(tmp_path):
 def test_pyplot_is_left_alone():
     code = "import sys, stl_planner.report.drawing.film; sys.exit('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("is_free", [False, True])
+def test_the_legend_names_unknown_cells_where_they_block(is_free):
+    world = OccupancyMap(Grid([[0, 100], [0, -1]], 1.0, unknown_is_free=is_free))
+    sheet = Sheet(Mission("true", ROBOT, horizon=1, map=world), None, 100)
+    words = [text.get_text() for text in sheet.figure.findobj(lambda artist: hasattr(artist, "get_text"))]
+    assert ("unknown" in words) != is_free

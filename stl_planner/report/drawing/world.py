@@ -57,6 +57,7 @@ class World:
             for index, grid in enumerate(grids):
                 _draw_grid(axes, grid, is_mask=index > 0)
             legend += [Patch(color=INK, linewidth=0, label="occupied")]
+            legend += [Patch(color=PALE, linewidth=0, label="unknown")] * (not grids[0].unknown_is_free)
             legend += [Patch(color=_MASK_COLOUR, linewidth=0, label="keep-out")] * (len(grids) > 1)
         labels = Labels(axes, self._points, self._mission.robot.radius)
         for area in self._areas:
