@@ -151,7 +151,7 @@ def _report(monitor: Monitor, clause: Clause, least: float, most: float, least_m
         tuple(dict.fromkeys((interval.start, interval.end) for interval in intervals)),
         decided_at(monitor, term, True) if status is Status.SATISFIED else None,
         decided_at(monitor, term, False) if status is Status.VIOLATED else None,
-        tightest_at(monitor, term, margin),
+        tightest_at(monitor, term, margin, status is Status.SATISFIED),
         most < math.inf and most <= least_margin + _TIE and (most < 0) == (least_margin < 0),
     )
 

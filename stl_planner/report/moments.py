@@ -37,16 +37,19 @@ def decided_at(monitor: Monitor, term: Term, truth: bool) -> float | None:
     return None if time == math.inf else max(0.0, float(time - grid[0]))
 
 
-def tightest_at(monitor: Monitor, term: Term, margin: float) -> float | None:
+def tightest_at(monitor: Monitor, term: Term, margin: float, is_met: bool) -> float | None:
     """The sample time, from the trace's start, of the measurement that gives `term` its margin."""
     if not math.isfinite(margin):
         return None
 
-    def hopeful(leaf: Term) -> Floats:
-        signal = _signal(monitor, leaf, max(margin, 0.0))
-        return np.where(np.isnan(signal), np.inf, signal)
+    # The margin of a term that is met is the least that it can be, and any other's the most.
+    unknown = -np.inf if is_met else np.inf
 
-    values, step = signals(term, hopeful, len(monitor.grid) - 1), 0
+    def completed(leaf: Term) -> Floats:
+        signal = _signal(monitor, leaf, max(margin, 0.0))
+        return np.where(np.isnan(signal), unknown, signal)
+
+    values, step = signals(term, completed, len(monitor.grid) - 1), 0
     while term.operands and not is_leaf(term):
         last = step + term.last_at(step, len(monitor.grid) - 1)
         for operand in reversed(term.operands):

@@ -138,3 +138,8 @@ def test_control_characters_in_names_are_spelt_out():
 def test_a_missing_series_is_named():
     with pytest.raises(TraceError, match="omega"):
         explain(mission_of("always (omega <= 1)"), eastwards())
+
+
+def test_a_goal_that_is_met_early_has_its_margin_set_within_the_trace():
+    (clause,) = explain(mission_of("eventually[0,10] shelf"), eastwards(seconds=4)).clauses
+    assert (clause.status, clause.margin, clause.tightest_at) == (Status.SATISFIED, 1, 4)
