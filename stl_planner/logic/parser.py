@@ -157,6 +157,8 @@ class _Parser:
         node: Formula | Expression
         if token.kind == "(":
             inner = self.climb(0)
+            if self.ahead.kind == "end":
+                raise self.error("this '(' is never closed by a ')'", token.start)
             return _Piece(inner.node, token.start, self.expect(")", "')'").end)
         if token.kind == "number":
             node = Number(self.number(token))

@@ -119,6 +119,8 @@ class Loop:
             self._state_fault = Standing(State.WAITING, code, message)
             if self.pilot is not None and not self.pilot.is_over:
                 self.reject(code, message)
+        elif code is Code.FRAME_MISMATCH:
+            self._state_fault = self._state_fault._replace(message=message)
 
     def measure(self, measurement: Measurement, now: float) -> None:
         """Takes odometry or a pose, in any frame that can be related to the mission's."""

@@ -69,7 +69,7 @@ def test_python_operators_build_what_the_text_says():
 @pytest.mark.parametrize(
     ("text", "column", "cause"),
     [
-        ("F[0,5] (a and b", 16, r"expected '\)'"),
+        ("F[0,5] (a and b", 8, "never closed"),
         ("a and", 6, "the end of the formula"),
         ("F[5,1] a", 2, "reversed"),
         ("x = 1", 3, "compare with"),

@@ -137,6 +137,14 @@ def test_state_in_an_unrelated_frame_is_refused_until_a_localisation_relates_it(
     assert rig.verdict().satisfied
 
 
+def test_a_refusal_names_the_frame_that_the_state_is_in_now():
+    rig = Rig(mission(ERRAND))
+    rig.sense = in_odom
+    rig.run(0.5)
+    rig.sense = lambda measured: replace(measured, frame="utm")
+    assert "'utm'" in rig.run(0.5).report.message
+
+
 def test_a_localisation_in_another_frame_is_refused_once():
     rig = Rig(mission(ERRAND)).run(0.5)
     for _ in range(3):

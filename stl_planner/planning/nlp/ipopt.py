@@ -45,6 +45,8 @@ _STRATEGIES: dict[Strategy, dict[str, float | str]] = {
         "limited_memory_max_history": 30,
         "tol": 1e-5,
         "acceptable_tol": 1e-3,
+        # At a kink, such as a circle's centre, the gradient never gets small.
+        "max_iter": 600,
     },
 }
 
