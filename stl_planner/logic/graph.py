@@ -68,10 +68,11 @@ class Graph:
         chosen = np.zeros(self.node_count, dtype=bool)
         chosen[-1:] = True
         for _, is_max, children, parents, _ in reversed(self._layers):
-            edges = np.flatnonzero(chosen[parents])
+            edges = chosen[parents].nonzero()[0]
             if is_max and len(edges):
                 edges = edges[values[children[edges]] == values[parents[edges]]]
                 owners = parents[edges]
-                edges = edges[np.concatenate([[True], owners[1:] != owners[:-1]])]
+                # Of equal children the first is kept: the others give way to it.
+                edges[1:][owners[1:] == owners[:-1]] = edges[0]
             chosen[children[edges]] = True
         return np.flatnonzero(chosen[: self.leaf_count])

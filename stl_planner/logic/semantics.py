@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -23,12 +24,14 @@ def signals(root: Term, leaf: Callable[[Term], Floats], steps: int) -> dict[Term
         if term.kind in TEMPORAL:
             values[term] = sign * _until(term, operands, steps)
         else:
-            values[term] = sign * np.max([np.full(steps + 1, -np.inf), *operands], axis=0)
+            values[term] = sign * (reduce(np.maximum, operands) if operands else np.full(steps + 1, -np.inf))
     return values
 
 
 def _ahead(signal: Floats, steps: int) -> Floats:
-    return np.concatenate([signal[steps:], np.full(min(steps, len(signal)), -np.inf)])
+    shifted, kept = np.empty_like(signal), max(len(signal) - steps, 0)
+    shifted[:kept], shifted[kept:] = signal[steps:], -np.inf
+    return shifted
 
 
 def _until(term: Term, operands: list[Floats], steps: int) -> Floats:

@@ -26,6 +26,7 @@ class Dynamics:
         else:
             after = model.exact_step(state, control, duration)
         self._batched = Batched([state, control, duration], [after])
+        self._inputs = len(model.inputs)
         self.is_linear = bool(ca.is_linear(after, ca.vertcat(state, control)))
         self.is_straight = bool(ca.is_linear(after, duration))
 
@@ -38,22 +39,23 @@ class Dynamics:
 
     def roll_out(self, start: Floats, inputs: Floats, durations: Floats) -> Floats:
         """The states from `start` on, one more than there are `durations`."""
-        rows = np.ascontiguousarray(inputs, dtype=float)
-        return self.drive(start, lambda step, _: rows[step], durations)
+        return self.drive(start, lambda step, _: inputs[step], durations)
 
     def drive(self, start: Floats, steer: Callable[[int, Floats], Floats], durations: Floats) -> Floats:
         """As `roll_out`, with each step's input chosen from the step's number and state."""
         states = np.empty((len(durations) + 1, len(start)))
         states[0] = start
-        spans = np.array(durations, dtype=float)[:, None]
         buffer, run = self._batched.function.buffer()
-        for step, span in enumerate(spans):
-            control = steer(step, states[step])
-            buffer.set_arg(0, states[step].data)
-            buffer.set_arg(1, control.data)
-            buffer.set_arg(2, span.data)
-            buffer.set_res(0, states[step + 1].data)
+        # Binding an array costs more than a step, so one set is bound and copied through.
+        state, control, span, after = (np.empty(size) for size in (len(start), self._inputs, 1, len(start)))
+        for index, argument in enumerate((state, control, span)):
+            buffer.set_arg(index, argument.data)
+        buffer.set_res(0, after.data)
+        state[:] = start
+        for step, duration in enumerate(durations.tolist()):
+            control[:], span[0] = steer(step, state), duration
             run()
+            states[step + 1] = state[:] = after
         return states
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,12 +45,12 @@ class Robot:
         vars(self).update(model=model, radius=float(radius), integrator=integrator)
         vars(self).update(start=_start(model, start or {}), limits=_limits(model, limits or {}))
 
-    @property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         """The states, then the inputs."""
         return self.model.states + self.model.inputs
 
-    @property
+    @cached_property
     def position(self) -> list[int]:
         """Where x and y stand among the states."""
         return [self.model.states.index("x"), self.model.states.index("y")]

@@ -24,6 +24,7 @@ class Margins:
     A spec row needs the robustness, which is at least `floor`. A limit needs `floor`, a wall its tiers more.
     """
 
+    scale: float
     alpha: float
     enough: float
     back_off: float
@@ -38,8 +39,9 @@ class Margins:
     @classmethod
     def of(cls, task: Task) -> Margins:
         objective = task.mission.objective
-        scale = effort_scale(task)
+        scale = _effort_scale(task)
         return cls(
+            scale=scale,
             alpha=objective.alpha,
             enough=min(objective.enough, _PLENTY) if _has_free_input(task) else objective.enough,
             back_off=BACK_OFF,
@@ -72,6 +74,8 @@ class Margins:
         price = -self.alpha * self.robustness(rows, values)
         short = np.zeros(samples)
         failing = values < self.floor
+        if not self.room and not failing.any():
+            return price, short
         np.maximum.at(short, rows.step[failing], self.floor - values[failing])
         price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
         if self.room:
@@ -92,7 +96,7 @@ def _has_free_input(task: Task) -> bool:
     return bool(is_free[len(task.start) :].any())
 
 
-def effort_scale(task: Task) -> float:
+def _effort_scale(task: Task) -> float:
     """The size of the objective's weights, so that no constant here depends on the user's units of cost."""
     objective, robot = task.mission.objective, task.mission.robot
     extents = np.array([1.0 if name in ("x", "y") else robot.extent(name) for name in robot.variables])

@@ -12,7 +12,7 @@ from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.planning.corridor import Corridor
 from stl_planner.planning.stage import Evaluation, Stage
 from stl_planner.planning.task import Task
-from stl_planner.planning.witness.margins import Margins, effort_scale
+from stl_planner.planning.witness.margins import Margins
 from stl_planner.planning.witness.rows import Role, Rows
 from stl_planner.planning.witness.subproblem import Linearisation
 
@@ -63,7 +63,8 @@ class Problem:
         robot = task.mission.robot
         self.stage, self.task, self._future = stage, task, future
         self.graph = stage.graph(task.term, task.steps)
-        self.margins, self.scale = Margins.of(task), effort_scale(task)
+        self.margins = Margins.of(task)
+        self.scale = self.margins.scale
         self.samples = task.steps + 1 - (0 if future is None else len(future))
         self.states, self.width, self.position = len(task.start), len(robot.variables), robot.position
         self.corridor = Corridor(task.mission.map, robot.radius) if task.mission.map else None
@@ -76,7 +77,7 @@ class Problem:
         self._constant_slopes: Evaluation | None = None
 
     def effort(self, variables: Floats) -> float:
-        return float(np.sum(variables @ self.task.mission.objective.matrix * variables * self._shares))
+        return float(np.vdot(variables @ self.task.mission.objective.matrix, variables * self._shares))
 
     def table(self, variables: Floats) -> Floats:
         return self.stage.evaluate(variables, self._durations).table

@@ -148,7 +148,7 @@ class _Pattern:
                 np.append(rows, tail),
                 np.append(columns, tail),
             )
-        starts = np.searchsorted(columns, np.arange(width + 1)).astype(np.int32)
+        starts = columns.searchsorted(np.arange(width + 1)).astype(np.int32)
         return csc_matrix((data, rows, starts), shape=(height, width))
 
 
