@@ -133,11 +133,10 @@ def test_robustness_past_enough_earns_nothing():
 
 
 def test_a_start_on_an_edge_needs_no_back_off():
-    outcome = ExactNlp(*problem(small_mission("always[0,6] x >= 0 and eventually[0,6] near"))).solve(
-        np.zeros(4), AT_REST, Deadline()
-    )
+    stage, task = problem(small_mission("always[0,6] x >= 0 and eventually[0,6] near"))
+    outcome = ExactNlp(stage, task).solve(np.zeros(4), AT_REST, Deadline())
     assert "succeeded" in outcome.message
-    assert outcome.variables[:, 0].min() >= 0
+    assert verify(task, outcome.variables[:, 4:]).satisfied
 
 
 @pytest.mark.parametrize("make", [ExactNlp, lambda *given: SmoothNlp(*given, k=25)])
