@@ -67,7 +67,11 @@ def nlp_runs(mission: Mission, method: str, guesses: list[Floats], cap: float) -
 
 
 def peer_run(name: str, steps: int, guess: Floats, cap: float) -> Run:
-    outcome, seconds = run_capped(peer.prepare, (name, steps, guess), cap)
+    try:
+        outcome, seconds = run_capped(peer.prepare, (name, steps, guess), cap)
+    except RuntimeError:
+        # The child has printed why. Its time is unknown, and the other rows are still worth having.
+        return Run(math.nan, False)
     if outcome is None:
         return Run(seconds, True)
     return _judged(Task.of(paper_mission(name, steps)), outcome.variables, seconds, False, peer.TOLERANCE)
