@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import statistics
 from collections.abc import Collection, Sequence
 
@@ -17,8 +18,6 @@ from benchmarks.paper_missions import (
 )
 from benchmarks.paper_runs import SHARPNESS, Run, cold_run, nlp_runs, peer_run, random_guesses
 from benchmarks.tables import report, table
-
-__all__ = ["exact_random_start_times", "paper_mission", "run"]
 
 METHODS = ("auto", "exact", "smooth", "micp", "peer")
 STEPS = (25, 50, 75)
@@ -46,11 +45,6 @@ def run(options: argparse.Namespace) -> str:
     """Markdown for both tables. `options` has `cap` in seconds, `starts`, `seeds` and `quick`."""
     rows = linear_rows(NAMES, STEPS[:1] if options.quick else STEPS, METHODS, options.cap)
     return "\n\n".join([linear_tables(rows, options.cap), unicycle_table(options)])
-
-
-def exact_random_start_times(count: int, cap: float) -> list[float]:
-    """The seconds that `exact` takes on the unicycle mission from each of `count` random starts."""
-    return [each.seconds for each in _random_start_runs("exact", count, cap)]
 
 
 def linear_rows(names: Sequence[str], horizons: Sequence[int], methods: Collection[str], cap: float) -> Rows:
@@ -175,6 +169,8 @@ def _objective(each: Run) -> str:
 
 
 def _seconds(each: Run) -> str:
+    if math.isnan(each.seconds):
+        return "failed"
     return f"≥ {each.seconds:.0f}" if each.is_capped else f"{each.seconds:.2f}"
 
 

@@ -23,8 +23,6 @@ from stl_planner.planning.task import Task
 
 TOLERANCE = 1e-3
 """SNOPT meets each row to 1e-6 and does not back off, and rolling out its inputs adds the errors up."""
-_MOST_SUPERBASICS = 10_000
-"""SNOPT's workspace grows with the square of this, and its size must fit 32 bits."""
 _LIMITS = {
     "Major iterations limit": 100_000,
     "Minor iterations limit": 100_000,
@@ -94,8 +92,7 @@ class Peer:
         program.AddBoundingBoxConstraint(0.0, mission.objective.enough, root)
         program.AddLinearCost([-mission.objective.alpha], 0.0, [root])
         self._solver, self._options = solvers.SnoptSolver(), solvers.SolverOptions()
-        superbasics = min(program.num_vars() + 1, _MOST_SUPERBASICS)
-        for name, value in {**_LIMITS, "Superbasics limit": superbasics}.items():
+        for name, value in {**_LIMITS, "Superbasics limit": program.num_vars() + 1}.items():
             self._options.SetOption(self._solver.solver_id(), name, value)
 
     def solve(self) -> Outcome:

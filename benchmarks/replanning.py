@@ -9,8 +9,9 @@ import statistics
 import numpy as np
 
 from benchmarks.memory import megabytes, with_peak_memory
-from benchmarks.paper import exact_random_start_times, paper_mission
-from benchmarks.tables import report, table
+from benchmarks.paper_missions import paper_mission
+from benchmarks.paper_runs import cold_run, random_guesses
+from benchmarks.tables import progress, report, table
 from stl_planner import Box, Circle, Mission, Robot
 from stl_planner.runtime.controller import Controller
 from stl_planner.runtime.loop import Loop
@@ -55,9 +56,12 @@ def milliseconds(times: list[float]) -> list[str]:
 
 def run(options: argparse.Namespace) -> str:
     mission = paper_mission("unicycle")
-    runs = [replan_seconds(mission, mission.horizon, 5, seed) for seed in range(1 if options.quick else 5)]
-    warm = [seconds for replans in runs for _, seconds, _ in replans]
-    exact = statistics.median(exact_random_start_times(options.starts, options.cap))
+    warm, cold = [], []
+    # Turn about, so that both meet the same moods of the machine.
+    for seed, guess in enumerate(progress("replanning", random_guesses(mission, options.starts))):
+        cold.append(cold_run("unicycle", None, "exact", options.cap, guess=guess).seconds)
+        warm += [seconds for _, seconds, _ in replan_seconds(mission, mission.horizon, 5, seed)]
+    exact = statistics.median(cold)
     median, slow = milliseconds(warm)
     summary = (
         f"On the unicycle mission at 10 Hz, {len(warm)} replans take {median} ms in the median and "
