@@ -17,6 +17,7 @@ from stl_planner.logic.term import (
     temporal,
     walk,
 )
+from stl_planner.mission.mission import Mission
 
 _DEADLINES = (Kind.EVENTUALLY, Kind.UNTIL)
 
@@ -73,6 +74,11 @@ def foresight(term: Term, steps_left: float) -> int:
     if steps_left < math.inf and any(t.last is None for part in parts for t in walk(part, is_leaf)):
         return int(steps_left)
     return max([part.reach + 1 for part in parts], default=1)
+
+
+def window_of(mission: Mission) -> int | None:
+    """The mission's lookahead in steps, if it has one."""
+    return None if mission.lookahead is None else math.ceil(mission.lookahead / mission.dt)
 
 
 def plan_length(term: Term, steps_left: float, window: int | None) -> int:

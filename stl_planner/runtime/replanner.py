@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +20,7 @@ from stl_planner.planning.witness.problem import Duals, Solution
 from stl_planner.planning.witness.retiming import Retimer
 from stl_planner.planning.witness.search import Search
 from stl_planner.planning.witness.solver import WitnessSolver
+from stl_planner.runtime.horizon import window_of
 from stl_planner.runtime.tracking import Tracker
 
 _SETBACK = 0.1
@@ -60,7 +60,6 @@ class Plan:
 @dataclass(frozen=True)
 class Failure:
     message: str
-    is_proven: bool = False
 
 
 class Replanner:
@@ -68,7 +67,7 @@ class Replanner:
 
     def __init__(self, mission: Mission, seed: int = 0) -> None:
         self.mission, self._seed = mission, seed
-        self._window = None if mission.lookahead is None else math.ceil(mission.lookahead / mission.dt)
+        self._window = window_of(mission)
 
     @cached_property
     def stage(self) -> Stage:
@@ -104,11 +103,7 @@ class Replanner:
             found = search.improve(share=0.3)
             if found is not None:
                 return Plan(task, found.verdict, found.solution.duals)
-        return (
-            Failure("no plan was found from here")
-            if proof is None
-            else Failure(proof.message, is_proven=True)
-        )
+        return Failure("no plan was found from here" if proof is None else proof.message)
 
     def _retimed(
         self, solver: WitnessSolver, solution: Solution, guess: Floats, previous: Plan

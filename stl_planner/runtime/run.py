@@ -15,7 +15,7 @@ from stl_planner.planning.task import Task
 from stl_planner.robots.robot import Robot
 from stl_planner.runtime.agenda import Agenda, Salvage
 from stl_planner.runtime.escape import clearance, forbidden_now
-from stl_planner.runtime.horizon import foresight, plan_length, within
+from stl_planner.runtime.horizon import foresight, plan_length, window_of, within
 from stl_planner.runtime.replanner import Plan
 from stl_planner.runtime.settings import Settings
 
@@ -32,7 +32,7 @@ class Run:
         self.ledger = Ledger(mission, variables)
         self.agenda = Agenda(mission, self.ledger.left, is_endless=mission.steps is None)
         self.salvage = Salvage(mission) if settings.when_lost == "best_effort" else None
-        self.window = None if mission.lookahead is None else math.ceil(mission.lookahead / mission.dt)
+        self.window = window_of(mission)
 
     @property
     def mission(self) -> Mission:
