@@ -13,11 +13,11 @@ import numpy as np
 from benchmarks.random_missions import random_mission
 from benchmarks.tables import progress, table
 from stl_planner import Mission, Trace
-from stl_planner.planning.verifier import judge
-from stl_planner.runtime.controller import Controller
-from stl_planner.runtime.reports import Command, Report, State
-from stl_planner.runtime.settings import Settings
-from stl_planner.runtime.simulation import Conditions, Plant, drive
+from stl_planner.execution.controller import Controller
+from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.status import ExecutionState, PlanCommand, StatusReport
+from stl_planner.monitoring.verifier import judge
+from stl_planner.simulation.simulate import Disturbances, SimulatedBase, drive
 
 _TICKS = 5
 _LAG = 0.1
@@ -30,31 +30,33 @@ class Outcomes(NamedTuple):
     open_loop: bool
 
 
-def trial(seed: int) -> tuple[Mission, Conditions]:
+def trial(seed: int) -> tuple[Mission, Disturbances]:
     """A mission whose hidden drive keeps 0.15 of margin, with two pushes of 5 to 15 cm."""
     mission, random = random_mission(seed, effort=0.7, margin=0.15), np.random.default_rng(seed)
     shoves = random.uniform(0.05, 0.15, 2) * np.exp(1j * random.uniform(0, math.tau, 2))
     pushes = {int(random.integers(2, mission.steps)): (shove.real, shove.imag) for shove in shoves}
-    return mission, Conditions(random.uniform(0.01, 0.03), _LAG, pushes, _TICKS)
+    return mission, Disturbances(random.uniform(0.01, 0.03), _LAG, pushes, _TICKS)
 
 
 def outcomes(seed: int) -> Outcomes:
     mission, conditions = trial(seed)
-    events: list[Command | Report] = []
-    settings = Settings(replan_period=0.2, seed=seed)
+    events: list[PlanCommand | StatusReport] = []
+    settings = ExecutionOptions(replan_period=0.2, seed=seed)
     trace = drive(mission, mission.steps, conditions, settings, events.append)
-    first = next((event for event in events if isinstance(event, Command) and event.trace), None)
+    first = next((event for event in events if isinstance(event, PlanCommand) and event.trace), None)
     return Outcomes(
         judge(mission, trace).satisfied,
-        any(isinstance(event, Report) and event.state is State.SUCCEEDED for event in events),
+        any(isinstance(event, StatusReport) and event.state is ExecutionState.SUCCEEDED for event in events),
         *[first is not None and _drives_once(mission, first, conditions, seed, fed) for fed in (True, False)],
     )
 
 
-def _drives_once(mission: Mission, plan: Command, conditions: Conditions, seed: int, feedback: bool) -> bool:
+def _drives_once(
+    mission: Mission, plan: PlanCommand, conditions: Disturbances, seed: int, feedback: bool
+) -> bool:
     """Whether the first plan alone gets the robot through, with the tracking controller or without."""
-    plant, controller = Plant(mission, conditions, seed), Controller()
-    controller.follow(Command("", 0.0, "map", plan.robot, plan.trace, math.inf))
+    plant, controller = SimulatedBase(mission, conditions, seed), Controller()
+    controller.follow(PlanCommand("", 0.0, "map", plan.robot, plan.trace, math.inf))
     planned, rows = plan.trace.table(mission.robot)[:, len(plant.state) :], []
     for tick in range(mission.steps * _TICKS + 1):
         state = plant.state

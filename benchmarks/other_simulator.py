@@ -14,13 +14,13 @@ import yaml
 
 from benchmarks.scenarios import errand
 from stl_planner import Circle, Mission, Trace
-from stl_planner.mission.measurement import Measurement
-from stl_planner.mission.pose import Pose
-from stl_planner.planning.verifier import Verdict, judge
-from stl_planner.runtime.controller import Controller
-from stl_planner.runtime.loop import Loop
-from stl_planner.runtime.reports import Command
-from stl_planner.runtime.settings import Settings
+from stl_planner.execution.controller import Controller
+from stl_planner.execution.executive import Executive
+from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.status import PlanCommand
+from stl_planner.geometry.measurement import Measurement
+from stl_planner.geometry.pose import Pose
+from stl_planner.monitoring.verifier import Verdict, judge
 
 _PERIOD = 0.1
 OBSTACLES = ("lab", "pillar")
@@ -51,16 +51,16 @@ def drive_in_irsim(mission: Mission, obstacles: tuple[str, ...] = OBSTACLES) -> 
         path = Path(folder, "world.yaml")
         path.write_text(yaml.safe_dump(_world(mission, obstacles)))
         world = irsim.make(str(path), display=False, disable_all_plot=True, log_level="ERROR")
-    loop, controller = Loop(Settings(replan_period=0.5)), Controller()
-    loop.set_mission(mission.name, mission, 0.0)
+    executive, controller = Executive(ExecutionOptions(replan_period=0.5)), Controller()
+    executive.set_mission(mission.name, mission, 0.0)
     times = _PERIOD * np.arange(round(mission.horizon / _PERIOD) + 1)
     rows, twist, has_collided = [], (0.0, 0.0, 0.0), False
     for now in times:
         pose = Pose(*world.get_robot_state().ravel()[:3].tolist())
         # A stamp of zero would mean an unstamped message.
-        loop.measure(Measurement(now + 1, mission.frame, pose, twist), now)
-        for event in loop.step(now):
-            if isinstance(event, Command):
+        executive.measure(Measurement(now + 1, mission.frame, pose, twist), now)
+        for event in executive.step(now):
+            if isinstance(event, PlanCommand):
                 controller.follow(event)
         twist = controller.twist(now + 1, pose, _PERIOD)
         rows.append([*pose, twist[0], twist[2]])

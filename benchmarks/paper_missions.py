@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.io.mission_file import load_mission
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.mission_file import load_mission
 from stl_planner.resources import config_directory
 
 

@@ -14,14 +14,14 @@ from benchmarks.capped import run_capped
 from benchmarks.paper_missions import paper_mission
 from stl_planner.arrays import Floats
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.nlp.exact import ExactNlp
-from stl_planner.planning.nlp.smooth import SmoothNlp
+from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.planner import plan
-from stl_planner.planning.stage import Stage
-from stl_planner.planning.task import Task
-from stl_planner.planning.verifier import verify
+from stl_planner.planning.solvers.exact import ExactNlp
+from stl_planner.planning.solvers.smooth import SmoothNlp
 
 SHARPNESS = 25.0
 _UNLIMITED = {"x": (0.0, 10.0), "y": (0.0, 10.0), "theta": (-math.pi, math.pi)}
@@ -44,7 +44,7 @@ def cold_run(
 ) -> Run:
     """Timed from the loaded mission to the verified plan."""
     mission = paper_mission(name, steps)
-    trace = None if guess is None else Trace.of(mission.robot, Task.of(mission).times, guess)
+    trace = None if guess is None else Trace.of(mission.robot, PlanningProblem.of(mission).times, guess)
     started = time.perf_counter()
     result = plan(mission, method=method, guess=trace, time_limit=cap, seed=seed)
     seconds = time.perf_counter() - started
@@ -56,7 +56,7 @@ def cold_run(
 
 def nlp_runs(mission: Mission, method: str, guesses: list[Floats], cap: float) -> Iterator[Run]:
     """`exact` or `smooth` from each guess. As for the peer, the solve is timed and the build is not."""
-    stage, task = Stage(mission), Task.of(mission)
+    stage, task = Stage(mission), PlanningProblem.of(mission)
     nlp = ExactNlp(stage, task) if method == "exact" else SmoothNlp(stage, task, SHARPNESS)
     for guess in guesses:
         # IPOPT's interface is built on first use.
@@ -74,18 +74,22 @@ def peer_run(name: str, steps: int, guess: Floats, cap: float) -> Run:
         return Run(math.nan, False)
     if outcome is None:
         return Run(seconds, True)
-    return _judged(Task.of(paper_mission(name, steps)), outcome.variables, seconds, False, peer.TOLERANCE)
+    return _judged(
+        PlanningProblem.of(paper_mission(name, steps)), outcome.variables, seconds, False, peer.TOLERANCE
+    )
 
 
 def random_guesses(mission: Mission, count: int) -> list[Floats]:
     """Every state and input drawn uniformly and on its own, the same on each run."""
     robot = mission.robot
     low, high = np.array([robot.limits.get(name) or _UNLIMITED[name] for name in robot.variables]).T
-    shape = Task.of(mission).steps + 1, len(low)
+    shape = PlanningProblem.of(mission).steps + 1, len(low)
     return [np.random.default_rng(seed).uniform(low, high, shape) for seed in range(count)]
 
 
-def _judged(task: Task, variables: Floats | None, seconds: float, is_capped: bool, slack: float = 0.0) -> Run:
+def _judged(
+    task: PlanningProblem, variables: Floats | None, seconds: float, is_capped: bool, slack: float = 0.0
+) -> Run:
     """The verifier's reading of the inputs. With `slack`, spec and limits may be missed by that much."""
     verdict = None if variables is None else verify(task, variables[:, len(task.start) :])
     if verdict is None or verdict.trace is None:

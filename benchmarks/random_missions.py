@@ -10,8 +10,8 @@ import shapely
 
 from benchmarks.drives import Drive, random_drive
 from stl_planner import Box, Circle, Mission, Polygon
-from stl_planner.planning.task import Task
-from stl_planner.planning.verifier import verify
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import verify
 from stl_planner.world.regions import Region
 
 KINDS = ("visit", "choice", "order", "wait", "stay", "door", "recur", "respond", "zone", "closed", "blob")
@@ -50,7 +50,7 @@ class _Writer:
 
     def accepts(self, clause: str) -> bool:
         mission = self.mission(clause)
-        verdict = verify(Task.of(mission), self.drive.table[:, len(mission.robot.model.states) :])
+        verdict = verify(PlanningProblem.of(mission), self.drive.table[:, len(mission.robot.model.states) :])
         return verdict.satisfied and verdict.robustness >= self.margin
 
     def _step(self, first: int = 3, spare: int = 0) -> int:

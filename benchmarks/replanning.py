@@ -13,30 +13,32 @@ from benchmarks.paper_missions import paper_mission
 from benchmarks.paper_runs import cold_run, random_guesses
 from benchmarks.tables import progress, report, table
 from stl_planner import Box, Circle, Mission, Robot
-from stl_planner.runtime.controller import Controller
-from stl_planner.runtime.loop import Loop
-from stl_planner.runtime.reports import Command, State
-from stl_planner.runtime.settings import Settings
-from stl_planner.runtime.simulation import Conditions, Plant
+from stl_planner.execution.controller import Controller
+from stl_planner.execution.executive import Executive
+from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.status import ExecutionState, PlanCommand
+from stl_planner.simulation.simulate import Disturbances, SimulatedBase
 
 
 def replan_seconds(
     mission: Mission, seconds: float, ticks: int, seed: int = 0
 ) -> list[tuple[float, float, float]]:
     """(mission time, solve seconds, resident megabytes) of each replan but the first, under noise 0.01."""
-    plant, controller = Plant(mission, Conditions(0.01, ticks=ticks), seed), Controller()
-    loop = Loop(Settings(replan_period=plant.period, plan_lifetime=4 * plant.period), mission.frame)
-    loop.set_mission(mission.name, mission, 0.0)
+    plant, controller = SimulatedBase(mission, Disturbances(0.01, ticks=ticks), seed), Controller()
+    executive = Executive(
+        ExecutionOptions(replan_period=plant.period, plan_lifetime=4 * plant.period), mission.frame
+    )
+    executive.set_mission(mission.name, mission, 0.0)
     replans = []
-    while plant.time < seconds and loop.report.state is not State.SUCCEEDED:
-        loop.observe(plant.observation(), plant.time)
-        while (job := loop.poll(plant.time)) is not None:
-            loop.accept(job.run(), plant.time)
+    while plant.time < seconds and executive.report.state is not ExecutionState.SUCCEEDED:
+        executive.observe(plant.observation(), plant.time)
+        while (job := executive.poll(plant.time)) is not None:
+            executive.accept(job.run(), plant.time)
             replans.append((plant.time, job.solve_time, megabytes()))
-        if loop.report.state is State.VIOLATED:
-            raise RuntimeError(f"{mission.name} was violated at {plant.time:g} s: {loop.report.message}")
-        for event in loop.drain():
-            if isinstance(event, Command):
+        if executive.report.state is ExecutionState.VIOLATED:
+            raise RuntimeError(f"{mission.name} was violated at {plant.time:g} s: {executive.report.message}")
+        for event in executive.drain():
+            if isinstance(event, PlanCommand):
                 controller.follow(event)
         plant.tick(controller.inputs(plant.time, plant.state, plant.period))
     return replans[1:]

@@ -156,12 +156,12 @@ def test_core_installs_without_messages_and_says_why(source, tmp_path, machine, 
     options = ["--no-deps", "--no-index", "--no-compile", "--ignore-installed", "--prefix", prefix]
     python("-m", "pip", "install", *options, wheel, cwd=tmp_path)
     packages = next(prefix.rglob("py.typed")).parents[1]
-    probe = (
+    predicate = (
         "import stl_planner.resources\n"
         "try: import stl_planner.msg\n"
         "except ImportError as error: print(stl_planner.resources.config_directory(), error, sep='|')"
     )
-    config, error = python("-c", probe, cwd=packages).split("|")
+    config, error = python("-c", predicate, cwd=packages).split("|")
     assert cause in error
     assert Path(config) == prefix / "share/stl_planner/config"
     assert Path(config, "missions/unicycle.yaml").is_file()
@@ -186,8 +186,8 @@ def test_config_directory_under_a_prefix(tmp_path, monkeypatch, packages):
 
 
 def test_command_line_loads_no_ros(tmp_path):
-    probe = "import sys, stl_planner.cli.main; print({'rclpy', 'stl_planner.msg'} & set(sys.modules))"
-    assert python("-c", probe, cwd=tmp_path) == "set()"
+    predicate = "import sys, stl_planner.cli.main; print({'rclpy', 'stl_planner.msg'} & set(sys.modules))"
+    assert python("-c", predicate, cwd=tmp_path) == "set()"
 
 
 @pytest.mark.parametrize("name", ["controller_node", "planner_node", "simulator_node", "stl-planner"])

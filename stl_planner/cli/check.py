@@ -18,9 +18,9 @@ def run(arguments: argparse.Namespace) -> int:
     options.check_order(arguments.mission, arguments.trace, "check MISSION TRACE")
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission), trace=arguments.trace)
     mission = options.read_mission(arguments.mission)
+    from stl_planner.io.trace_file import load_trace
     from stl_planner.mission.result import Result
-    from stl_planner.mission.trace_file import load_trace
-    from stl_planner.report.breakdown import explain
+    from stl_planner.monitoring.breakdown import explain
 
     trace = load_trace(arguments.trace, mission, arguments.topic)
     breakdown = explain(mission, trace)

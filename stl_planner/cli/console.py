@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TextIO
 
-from stl_planner.report.text import printable
+from stl_planner.text import printable
 
 
 def say(text: str) -> None:

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     outputs.check_outputs(arguments, mission=file)
     mission = options.read_mission(arguments.mission)
     if arguments.record is not None:
-        from stl_planner.runtime.recording import check_recordable, recording
+        from stl_planner.io.recording import check_recordable, recording
 
         check_recordable(arguments.record)
     try:
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
             "or run `stl-planner simulate`, which needs none"
         ) from None
     from stl_planner.mission.result import Result
-    from stl_planner.report.breakdown import explain
+    from stl_planner.monitoring.breakdown import explain
 
     began = time.monotonic()
     with _termination_as_interrupt():

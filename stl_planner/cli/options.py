@@ -77,6 +77,6 @@ def check_order(mission: str, drive: str, usage: str) -> None:
 def read_mission(given: str) -> Mission:
     """Raises StlPlannerError."""
     path = mission_path(given)
-    from stl_planner.mission.mission_file import load_mission
+    from stl_planner.io.mission_file import load_mission
 
     return load_mission(path)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from stl_planner.cli import console, interrupt
 from stl_planner.errors import StlPlannerError
-from stl_planner.files import check_writable
+from stl_planner.io.files import check_writable
 
 if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
@@ -30,7 +30,7 @@ def check_outputs(arguments: argparse.Namespace, **inputs: str) -> None:
         taken[real] = f"the file of {option}"
         check_writable(path)
     if arguments.plot is not None:
-        from stl_planner.report.picture import check_picture_path
+        from stl_planner.visualization.picture import check_picture_path
 
         check_picture_path(arguments.plot)
 
@@ -44,8 +44,8 @@ def finish(
     drawn: Trace | None,
 ) -> int:
     """Prints `summary`, writes the files that were asked for, and returns the exit code."""
-    from stl_planner.mission.result_file import save_result
-    from stl_planner.report.picture import save_picture
+    from stl_planner.io.result_file import save_result
+    from stl_planner.visualization.picture import save_picture
 
     interrupt.check()
     console.say(summary)
@@ -61,8 +61,8 @@ def finish(
 def on_samples(trace: Trace, mission: Mission) -> Trace:
     """The trace at those of the mission's samples that it covers, as a result file holds it."""
     from stl_planner.mission.trace import Trace
-    from stl_planner.planning.verifier import monitor_of
+    from stl_planner.monitoring.verifier import signals_of
 
-    monitor = monitor_of(mission, trace)
+    monitor = signals_of(mission, trace)
     groups = [{name: monitor.samples[name] for name in names} for names in (trace.states, trace.inputs)]
     return Trace(monitor.grid[: monitor.known], *groups)

@@ -9,12 +9,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from stl_planner.cli import console, interrupt, options, outputs
-from stl_planner.report.text import number
+from stl_planner.text import number
 
 if TYPE_CHECKING:
+    from stl_planner.diagnosis.diagnosis import Diagnosis
     from stl_planner.mission.mission import Mission
     from stl_planner.mission.result import Result
-    from stl_planner.report.diagnosis import Diagnosis
 
 _DIAGNOSIS_SECONDS = 10.0
 _PROGRESS_SECONDS = 1.0
@@ -41,9 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission))
     mission = options.read_mission(arguments.mission)
-    from stl_planner.mission.trace_file import load_trace
+    from stl_planner.io.trace_file import load_trace
+    from stl_planner.monitoring.breakdown import explain
     from stl_planner.planning.planner import Planner
-    from stl_planner.report.breakdown import explain
 
     planner = Planner(mission, arguments.method, k=arguments.k)
     guess = None if arguments.guess is None else load_trace(arguments.guess, mission)
@@ -82,7 +82,7 @@ def _progress() -> Callable[[Result], None]:
 
 
 def diagnosed(mission: Mission, time_limit: float | None = None) -> Diagnosis:
-    from stl_planner.report.diagnosis import diagnose
+    from stl_planner.diagnosis.diagnosis import diagnose
 
     seconds = min(time_limit or _DIAGNOSIS_SECONDS, _DIAGNOSIS_SECONDS)
     console.note(f"no plan; finding out why, for up to {seconds:g} s")

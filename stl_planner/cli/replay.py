@@ -10,7 +10,7 @@ from stl_planner.cli import console, options, outputs
 from stl_planner.errors import StlPlannerError
 
 if TYPE_CHECKING:
-    from stl_planner.runtime.reports import Report
+    from stl_planner.execution.status import StatusReport
 
 _ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock", "tf", "tf_static")
 _MOST_LINES = 40
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     except StlPlannerError as error:
         raise StlPlannerError(str(error).replace("--out", "--json", str(error).startswith("--out"))) from None
     from stl_planner.mission.result import Result
-    from stl_planner.runtime.replay import replay
+    from stl_planner.simulation.replay import replay
 
     console.note(f"replaying {arguments.bag}")
     played = replay(
@@ -86,7 +86,7 @@ def _role_and_topic(text: str) -> tuple[str, str]:
     return role, topic
 
 
-def _changes(reports: Sequence[Report]) -> Iterator[str]:
+def _changes(reports: Sequence[StatusReport]) -> Iterator[str]:
     """A line for each change of the status, with its mission time."""
     # A bag's first messages come in any order, so a wait that ended well would only give false alarms.
     started = {report.spec_id for report in reports if report.state.name == "PLANNING"}

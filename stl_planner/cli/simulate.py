@@ -31,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission))
     mission = options.read_mission(arguments.mission)
-    from stl_planner.planning.proof import prove_impossible
-    from stl_planner.planning.task import Task
-    from stl_planner.report.breakdown import explain
-    from stl_planner.runtime.simulation import simulate
+    from stl_planner.mission.problem import PlanningProblem
+    from stl_planner.monitoring.breakdown import explain
+    from stl_planner.planning.infeasibility.proof import prove_impossible
+    from stl_planner.simulation.simulate import simulate
 
     console.note(f"simulating {mission.name}")
     result = simulate(
@@ -47,7 +47,11 @@ def run(arguments: argparse.Namespace) -> int:
     breakdown = None if result.trace is None else explain(mission, result.trace)
     lines = [f"{mission.name}: {breakdown or result.status}", *filter(None, [result.message])]
     extra = {} if breakdown is None else {"breakdown": breakdown.as_dict()}
-    if not result.satisfied and mission.steps and prove_impossible(Task.of(mission), thorough=True):
+    if (
+        not result.satisfied
+        and mission.steps
+        and prove_impossible(PlanningProblem.of(mission), thorough=True)
+    ):
         diagnosis = diagnosed(mission)
         lines.append(summary_of(diagnosis))
         extra["diagnosis"] = diagnosis.as_dict()

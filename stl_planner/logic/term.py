@@ -196,3 +196,8 @@ def variables_of(root: Term) -> frozenset[str]:
     """The states and inputs that a term reads."""
     sources = [term.source for term in atoms_of(root)]
     return frozenset().union(*[("x", "y") if isinstance(s, str) else s.variables for s in sources])
+
+
+def asks_for_a_region(root: Term) -> bool:
+    atoms = atoms_of(root)
+    return any(isinstance(atom.source, str) for atom in atoms) and not any(atom.negated for atom in atoms)

@@ -1,1 +1,1 @@
-"""The validated mission, traces and their files."""
+"""The validated mission, its cost, traces and results."""

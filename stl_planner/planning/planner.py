@@ -13,19 +13,19 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, suggestion
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
+from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Result, Status
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.verifier import Verdict, verify
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.nlp.exact import ExactNlp
-from stl_planner.planning.nlp.micp import solve_micp
-from stl_planner.planning.nlp.outcome import Outcome
-from stl_planner.planning.nlp.smooth import SmoothNlp
-from stl_planner.planning.proof import prove_impossible
-from stl_planner.planning.routes.guess import at_rest
-from stl_planner.planning.stage import Stage
-from stl_planner.planning.task import Task
-from stl_planner.planning.verifier import Verdict, verify
-from stl_planner.planning.witness.search import Search
+from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.guess.trajectory import at_rest
+from stl_planner.planning.infeasibility.proof import prove_impossible
+from stl_planner.planning.search import Search
+from stl_planner.planning.solvers.exact import ExactNlp
+from stl_planner.planning.solvers.micp import solve_micp
+from stl_planner.planning.solvers.outcome import Outcome
+from stl_planner.planning.solvers.smooth import SmoothNlp
 from stl_planner.robots.robot import Robot
 
 METHODS = ("auto", "exact", "smooth", "micp")
@@ -46,7 +46,7 @@ class Planner:
         if not 0 < k < math.inf:
             raise MissionError(f"k must be a positive number, not {k}")
         self.mission, self.method, self._k = mission, method, k
-        self._task = Task.of(mission)
+        self._problem = PlanningProblem.of(mission)
 
     def plan(
         self,
@@ -71,10 +71,10 @@ class Planner:
         deadline = Deadline(
             _MICP_SECONDS if time_limit is None and self.method == "micp" else time_limit, cancelled
         )
-        task = self._task
+        problem = self._problem
         if start is not None:
-            task = replace(task, start=Robot(self.mission.robot.model, start=start).start_state)
-        proof = prove_impossible(task)
+            problem = replace(problem, start=Robot(self.mission.robot.model, start=start).start_state)
+        proof = prove_impossible(problem)
         if proof is not None:
             return self._failure(Status.INFEASIBLE, proof.message, deadline)
         plan_times: list[float] = []
@@ -84,18 +84,18 @@ class Planner:
             if on_plan is not None:
                 on_plan(replace(self._success(verdict, deadline), first_plan_time=plan_times[0]))
 
-        table = None if guess is None else _on_samples(guess, task)
+        table = None if guess is None else _on_samples(guess, problem)
         if self.method == "auto":
             result = self._auto(
-                Search(self._stage, task, deadline, seed, announce), table, deadline, first_only
+                Search(self._stage, problem, deadline, seed, announce), table, deadline, first_only
             )
         elif self.method == "micp":
-            result = self._judged(task, solve_micp(self._stage, task, deadline), deadline)
+            result = self._judged(problem, solve_micp(self._stage, problem, deadline), deadline)
         else:
             if table is None:
-                table = Search(self._stage, task, deadline, seed).starting_point()
+                table = Search(self._stage, problem, deadline, seed).starting_point()
             nlp = self._exact if self.method == "exact" else self._smooth
-            result = self._judged(task, nlp.solve(task.start, table, deadline), deadline)
+            result = self._judged(problem, nlp.solve(problem.start, table, deadline), deadline)
         if result.satisfied:
             return replace(result, first_plan_time=plan_times[0] if plan_times else result.solve_time)
         return result
@@ -106,15 +106,15 @@ class Planner:
 
     @cached_property
     def _exact(self) -> ExactNlp:
-        return ExactNlp(self._stage, self._task)
+        return ExactNlp(self._stage, self._problem)
 
     @cached_property
     def _smooth(self) -> SmoothNlp:
-        return SmoothNlp(self._stage, self._task, self._k)
+        return SmoothNlp(self._stage, self._problem, self._k)
 
     def _auto(self, search: Search, guess: Floats | None, deadline: Deadline, first_only: bool) -> Result:
         if search.find(guess, rounds=2) is None and not deadline.has_passed:
-            proof = prove_impossible(search.task, thorough=True, deadline=deadline.within(1.0))
+            proof = prove_impossible(search.problem, thorough=True, deadline=deadline.within(1.0))
             if proof is not None:
                 return self._failure(Status.INFEASIBLE, proof.message, deadline)
             if search.find() is None:
@@ -130,16 +130,16 @@ class Planner:
     def _rescue(self, search: Search, deadline: Deadline) -> None:
         """Hands the nearest miss to the full NLP, which can trade between children where a witness cannot."""
         miss = search.closest
-        if miss is not None and search.problem.graph.node_count <= _RESCUE_NODES and not deadline.has_passed:
-            outcome = self._exact.solve(search.task.start, miss.variables, deadline, _RESCUE_ITERATIONS)
+        if miss is not None and search.sqp.graph.node_count <= _RESCUE_NODES and not deadline.has_passed:
+            outcome = self._exact.solve(search.problem.start, miss.variables, deadline, _RESCUE_ITERATIONS)
             if outcome.variables is not None:
                 search.adopt(outcome.variables)
 
-    def _judged(self, task: Task, outcome: Outcome, deadline: Deadline) -> Result:
+    def _judged(self, problem: PlanningProblem, outcome: Outcome, deadline: Deadline) -> Result:
         if outcome.variables is None:
             status = Status.INFEASIBLE if outcome.proven_infeasible else Status.NOT_FOUND
             return self._failure(status, outcome.message, deadline)
-        verdict = verify(task, outcome.variables[:, len(task.start) :])
+        verdict = verify(problem, outcome.variables[:, len(problem.start) :])
         if verdict.satisfied:
             return replace(self._success(verdict, deadline), gap=outcome.gap, message=outcome.message)
         refusal = f"{outcome.message}, but the verifier refused the plan: {verdict.fault}"
@@ -169,8 +169,8 @@ def plan(
     return Planner(mission, method, k=k).plan(guess=guess, time_limit=time_limit, seed=seed)
 
 
-def _on_samples(guess: Trace, task: Task) -> Floats:
+def _on_samples(guess: Trace, problem: PlanningProblem) -> Floats:
     """The guess at the task's samples. A short one ends in a standstill; absent series are at rest."""
-    times = np.minimum(guess.times[0] + task.times, guess.times[-1])
-    table = Motion(task.mission.robot, guess).table_at(times)
-    return np.where(np.isnan(table), at_rest(task), table)
+    times = np.minimum(guess.times[0] + problem.times, guess.times[-1])
+    table = Motion(problem.mission.robot, guess).table_at(times)
+    return np.where(np.isnan(table), at_rest(problem), table)

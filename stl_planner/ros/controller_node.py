@@ -9,18 +9,18 @@ from contextlib import suppress
 from typing import Any
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.mission.frames import frame_name
-from stl_planner.mission.measurement import measurement_of
+from stl_planner.execution.controller import STILL, Controller, Twist
+from stl_planner.execution.messages import command_of, set_header
+from stl_planner.execution.preprocessing import StatePreprocessor
+from stl_planner.execution.status import PlanCommand
+from stl_planner.geometry.measurement import measurement_of
 from stl_planner.msg import Trajectory
-from stl_planner.report.text import one_line
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, velocity_type
-from stl_planner.runtime.controller import STILL, Controller, Twist
-from stl_planner.runtime.messages import command_of, set_header
-from stl_planner.runtime.reports import Command
-from stl_planner.runtime.sensing import Sensing
+from stl_planner.text import one_line
+from stl_planner.world.frames import frame_name
 
 PARAMETERS = (
     CMD_VEL_STAMPED,
@@ -38,13 +38,13 @@ _STOP_REPEATS = 20
 _SHORTEST_PERIOD = 0.02
 
 
-class ControllerNode(process.Shell):
+class ControllerNode(process.BaseNode):
     """Answers each state with one command. Raises StlPlannerError for a bad parameter."""
 
     def __init__(self) -> None:
         super().__init__("controller_node")
         self._values = declare(self, PARAMETERS)
-        self._controller, self._sensing = Controller(), Sensing("map")
+        self._controller, self._preprocessor = Controller(), StatePreprocessor("map")
         self._stamps: deque[float] = deque(maxlen=5)
         self._state_at = self._trajectory_at = -math.inf
         self._state_fault = self._trajectory_fault = ""
@@ -55,7 +55,7 @@ class ControllerNode(process.Shell):
         self._diagnostics = Diagnostics(self)
         self.create_subscription(Trajectory, "trajectory", self._follow, 1)
         self._input = StateInput(
-            self, self._values, lambda: self._sensing.frames, self._steer, self._localize, depth=1
+            self, self._values, lambda: self._preprocessor.frames, self._steer, self._localize, depth=1
         )
         self.every(_WATCH_PERIOD, self._watch)
 
@@ -68,9 +68,9 @@ class ControllerNode(process.Shell):
         try:
             command = command_of(message)
         except StlPlannerError as error:
-            command, self._trajectory_fault = Command("", 0.0, ""), f"the trajectory is refused: {error}"
-        if command.trace is not None and frame_name(command.frame) != self._sensing.frames.mission_frame:
-            self._sensing = Sensing(command.frame)
+            command, self._trajectory_fault = PlanCommand("", 0.0, ""), f"the trajectory is refused: {error}"
+        if command.trace is not None and frame_name(command.frame) != self._preprocessor.frames.mission_frame:
+            self._preprocessor = StatePreprocessor(command.frame)
         self._controller.follow(command)
         if command.trace is None:
             self._stop()
@@ -78,12 +78,12 @@ class ControllerNode(process.Shell):
     def _localize(self, message: Any) -> None:
         # The planner reports a localisation that cannot be used.
         with suppress(StlPlannerError):
-            self._sensing.frames.add_localization(measurement_of(message))
+            self._preprocessor.frames.add_localization(measurement_of(message))
 
     def _steer(self, message: Any) -> None:
         now = time.monotonic()
         try:
-            reading = self._sensing.read(measurement_of(message), now)
+            reading = self._preprocessor.read(measurement_of(message), now)
         except StlPlannerError as error:
             self._state_fault = str(error)
             return

@@ -21,15 +21,16 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.mission.measurement import measurement_of, seconds_of, variables_of_measurement
+from stl_planner.execution.status import ExecutionState
+from stl_planner.geometry.measurement import measurement_of, seconds_of
+from stl_planner.io.mission_sections import formula_text
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.sections import formula_text
 from stl_planner.mission.trace import Trace
 from stl_planner.msg import PlanStatus, Predicate, Region, Spec, Trajectory
 from stl_planner.resources import config_directory
+from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
 from stl_planner.ros.topics import latched
-from stl_planner.runtime.reports import State
 from stl_planner.world import regions
 
 _ENDLESS_SECONDS = 60.0
@@ -67,7 +68,7 @@ def _region_of(name: str, region: regions.Region) -> Region:
     return message
 
 
-class Drive:
+class DemoLog:
     """What was heard during a mission. `log` has (topic, message, stamp) from the mission's start on."""
 
     def __init__(self, mission: Mission, tell: Callable[[str], None]) -> None:
@@ -130,13 +131,15 @@ class Drive:
         if status.error_code:
             self.troubles[status.error_code] = status.message
         if before is None or (before.state, before.message) != (status.state, status.message):
-            words = filter(None, [State(status.state).name.lower().replace("_", " "), status.message])
+            words = filter(
+                None, [ExecutionState(status.state).name.lower().replace("_", " "), status.message]
+            )
             self._tell(f"{status.mission_time:6.1f} s  {': '.join(words)}")
 
 
-def drive(mission: Mission, file: str, tell: Callable[[str], None], hear_all: bool = False) -> Drive:
+def drive(mission: Mission, file: str, tell: Callable[[str], None], hear_all: bool = False) -> DemoLog:
     """Runs `mission`, which is in `file`, to its horizon. Raises StlPlannerError."""
-    heard, spec = Drive(mission, tell), spec_of(mission)
+    heard, spec = DemoLog(mission, tell), spec_of(mission)
     with tempfile.TemporaryDirectory(prefix="stl_planner_") as folder, ExitStack() as stack:
         network = children.private_network(Path(folder))
         nodes: list[children.Child] = []
@@ -157,7 +160,7 @@ def drive(mission: Mission, file: str, tell: Callable[[str], None], hear_all: bo
     return heard
 
 
-def _parameters(heard: Drive, file: str) -> dict[str, dict[str, object]]:
+def _parameters(heard: DemoLog, file: str) -> dict[str, dict[str, object]]:
     """What differs from the parameter file: a faster clock, coarser for a long mission, and patience."""
     dt = heard.mission.dt
     step = min(max(0.05, heard.duration / _MOST_STEPS), dt / 2)
@@ -182,7 +185,7 @@ def _parameters(heard: Drive, file: str) -> dict[str, dict[str, object]]:
     }
 
 
-def _listen(node: Node, heard: Drive, hear_all: bool) -> None:
+def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
     topics = {"odom": (Odometry, 1000), "status": (PlanStatus, latched(100))}
     if hear_all:
         topics |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
@@ -196,7 +199,7 @@ def _listen(node: Node, heard: Drive, hear_all: bool) -> None:
 
 
 def _run(
-    node: Node, heard: Drive, spec: Spec, nodes: list[children.Child], tell: Callable[[str], None]
+    node: Node, heard: DemoLog, spec: Spec, nodes: list[children.Child], tell: Callable[[str], None]
 ) -> None:
     publisher, is_sent = node.create_publisher(Spec, "spec", latched()), False
     executor = SingleThreadedExecutor(context=node.context)

@@ -16,11 +16,17 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
 from stl_planner import limits
+from stl_planner.diagnosis.diagnosis import diagnose
+from stl_planner.execution.executive import Executive
+from stl_planner.execution.job import Job
+from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal
+from stl_planner.execution.messages import fill_path, fill_status, fill_trajectory
+from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
+from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
+from stl_planner.io.mission_file import load_mission
+from stl_planner.io.spec_request import SpecRequest, has_spec
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.mission_file import load_mission
 from stl_planner.msg import PlanStatus, Spec, Trajectory
-from stl_planner.report.diagnosis import diagnose
-from stl_planner.report.text import printable
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
@@ -29,13 +35,7 @@ from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import Diagnostics, latched, subscribe_latched_or_not
 from stl_planner.ros.worker import Worker
-from stl_planner.runtime.intake import Intake, Prepared, Refusal
-from stl_planner.runtime.job import Job
-from stl_planner.runtime.loop import Loop
-from stl_planner.runtime.messages import fill_path, fill_status, fill_trajectory
-from stl_planner.runtime.orders import Order, has_spec
-from stl_planner.runtime.reports import Code, Command, Report, State
-from stl_planner.runtime.settings import WHEN_LOST, Settings
+from stl_planner.text import printable
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example: the robot, the regions, the map and maybe a spec."),
@@ -52,15 +52,24 @@ PARAMETERS = (
         "exact plans as a robot moves, even if the mission says euler; mission keeps the mission's.",
         choices=("exact", "mission"),
     ),
-    Parameter("replan_period", Settings.replan_period, "Seconds between replans.", 0.001),
+    Parameter("replan_period", ExecutionOptions.replan_period, "Seconds between replans.", 0.001),
     Parameter(
-        "plan_lifetime", Settings.plan_lifetime, "Seconds for which a controller may follow a plan.", 0.001
+        "plan_lifetime",
+        ExecutionOptions.plan_lifetime,
+        "Seconds for which a controller may follow a plan.",
+        0.001,
     ),
-    Parameter("state_timeout", Settings.state_timeout, "Wall seconds without a state before a stop.", 0.01),
-    Parameter("comfort", Settings.comfort, "The margin against noise that a plan keeps wherever it can."),
-    Parameter("when_lost", Settings.when_lost, "What to do once the mission is lost.", choices=WHEN_LOST),
-    Parameter("needs_map", Settings.needs_map, "Whether to wait for a map before planning."),
-    Parameter("seed", Settings.seed, "Seeds the search."),
+    Parameter(
+        "state_timeout", ExecutionOptions.state_timeout, "Wall seconds without a state before a stop.", 0.01
+    ),
+    Parameter(
+        "comfort", ExecutionOptions.comfort, "The margin against noise that a plan keeps wherever it can."
+    ),
+    Parameter(
+        "when_lost", ExecutionOptions.when_lost, "What to do once the mission is lost.", choices=WHEN_LOST
+    ),
+    Parameter("needs_map", ExecutionOptions.needs_map, "Whether to wait for a map before planning."),
+    Parameter("seed", ExecutionOptions.seed, "Seeds the search."),
     Parameter("explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0),
     *STATE_PARAMETERS,
 )
@@ -70,10 +79,10 @@ _SPEC_BACKLOG = 8
 """A short burst is read whole, so that a bad spec does not displace the good one before it."""
 _READER_REST = 0.05
 _HEADER_BYTES = 1000
-_FAULTS = (State.STOPPED, State.VIOLATED)
+_FAULTS = (ExecutionState.STOPPED, ExecutionState.VIOLATED)
 
 
-class PlannerNode(process.Shell):
+class PlannerNode(process.BaseNode):
     """Raises StlPlannerError for a bad parameter or mission.
 
     The loop's `now` is the steady clock, so a silent robot is noticed whatever /clock does.
@@ -82,7 +91,9 @@ class PlannerNode(process.Shell):
     def __init__(self) -> None:
         super().__init__("planner_node")
         values = declare(self, PARAMETERS)
-        settings = Settings(**{f.name: values[f.name] for f in fields(Settings) if f.name in values})
+        settings = ExecutionOptions(
+            **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values}
+        )
         file = mission_path(values["mission"]) if values["mission"] else None
         base = _default_mission(values) if file is None else load_mission(file, require_spec=False)
         self._moves_exactly = values["integrator"] == "exact"
@@ -91,33 +102,37 @@ class PlannerNode(process.Shell):
         def explain(mission: Mission, cancelled: Callable[[], bool]) -> str:
             return str(diagnose(mission, time_limit=values["explain_time"], cancelled=cancelled))
 
-        self._loop = loop = Loop(settings, base.frame, explain if values["explain_time"] else None)
-        self._intake = intake = Intake(loop, base, None if file is None else Path(file).parent)
+        self._executive = executive = Executive(
+            settings, base.frame, explain if values["explain_time"] else None
+        )
+        self._handler = handler = MessageHandler(executive, base, None if file is None else Path(file).parent)
         self._logged: tuple[object, ...] = ()
         self._warned_of: Mission | None = None
         self._path_due = 0.0
         self._path = self.create_publisher(PathMessage, "plan", latched())
         self._trajectory = self.create_publisher(Trajectory, "trajectory", latched())
         self._status = self.create_publisher(PlanStatus, "status", latched())
-        self._diagnostics, self._markers = Diagnostics(self), Markers(self, loop, base)
+        self._diagnostics, self._markers = Diagnostics(self), Markers(self, executive, base)
         self._solver: Worker[Job] = Worker(self, self._accept)
         self._spec_reader: Worker[Prepared] = Worker(self, self._apply, _SPEC_BACKLOG, _READER_REST)
         self._map_reader: Worker[Prepared] = Worker(self, self._apply, 1, _READER_REST)
-        self._listen(Spec, "spec", intake.read_spec)
-        self._listen(String, "spec_text", lambda message: intake.read_spec_text(message.data))
-        self._listen(OccupancyGrid, "map", intake.read_map)
+        self._listen(Spec, "spec", handler.read_spec)
+        self._listen(String, "spec_text", lambda message: handler.read_spec_text(message.data))
+        self._listen(OccupancyGrid, "map", handler.read_map)
         self._input = StateInput(
-            self, values, lambda: loop.frames, self._observe, intake.localization, depth=5
+            self, values, lambda: executive.frames, self._observe, handler.localization, depth=5
         )
         self.every(_POLL_PERIOD, self._advance)
         if values["autostart"] and has_spec(base):
-            loop.set_mission(base.name, base, time.monotonic())
+            executive.set_mission(base.name, base, time.monotonic())
 
     def finish(self) -> None:
-        loop = self._loop
-        loop.abandon_job()
-        self._send_command(Command(loop.spec_id, self._stamp(), loop.frames.mission_frame))
-        self._send_report(Report(loop.spec_id, State.STOPPED, message="the planner has shut down"))
+        executive = self._executive
+        executive.abandon_job()
+        self._send_command(PlanCommand(executive.spec_id, self._stamp(), executive.frames.mission_frame))
+        self._send_report(
+            StatusReport(executive.spec_id, ExecutionState.STOPPED, message="the planner has shut down")
+        )
         self.deliver(self._trajectory)
         for worker in (self._solver, self._spec_reader, self._map_reader):
             worker.close()
@@ -134,13 +149,19 @@ class PlannerNode(process.Shell):
     def _listen(self, kind: Any, topic: str, read: Callable[[Any], Prepared]) -> None:
         """The executor takes only a message's bytes. A worker decodes them, unless they are too many."""
         if kind is OccupancyGrid:
-            worker, depth, most, code, spec_id = self._map_reader, 1, limits.MAP_CELLS, Code.BAD_MAP, None
+            worker, depth, most, code, spec_id = (
+                self._map_reader,
+                1,
+                limits.MAP_CELLS,
+                ErrorCode.BAD_MAP,
+                None,
+            )
         else:
             worker, depth, most, code, spec_id = (
                 self._spec_reader,
                 _SPEC_BACKLOG,
                 limits.YAML_BYTES,
-                Code.BAD_SPEC,
+                ErrorCode.BAD_SPEC,
                 "",
             )
 
@@ -149,7 +170,7 @@ class PlannerNode(process.Shell):
                 prepared = read(deserialize_message(data, kind))
             except (RuntimeError, ValueError) as error:
                 return Refusal(code, f"{topic}: the message cannot be decoded: {error}", spec_id)
-            if isinstance(prepared, Order) and prepared.mission is not None:
+            if isinstance(prepared, SpecRequest) and prepared.mission is not None:
                 return prepared._replace(mission=self._as_driven(prepared.mission))
             return prepared
 
@@ -165,22 +186,22 @@ class PlannerNode(process.Shell):
         subscribe_latched_or_not(self, kind, topic, receive, QoSProfile(depth=depth), raw=True)
 
     def _observe(self, message: Any) -> None:
-        self._intake.state(message, time.monotonic())
+        self._handler.state(message, time.monotonic())
         self._markers.note_position()
         self._advance()
 
     def _apply(self, prepared: Prepared) -> None:
-        self._intake.apply(prepared, time.monotonic())
+        self._handler.apply(prepared, time.monotonic())
         self._advance()
 
     def _accept(self, job: Job) -> None:
-        self._loop.accept(job, time.monotonic())
+        self._executive.accept(job, time.monotonic())
         self._advance()
 
     def _advance(self) -> None:
-        job = self._loop.poll(time.monotonic())
-        for event in self._loop.drain():
-            if isinstance(event, Command):
+        job = self._executive.poll(time.monotonic())
+        for event in self._executive.drain():
+            if isinstance(event, PlanCommand):
                 self._send_command(event)
             else:
                 self._send_report(event)
@@ -188,12 +209,12 @@ class PlannerNode(process.Shell):
             self._solver.submit(job.run)
 
     def _stamp(self) -> float:
-        stamp = self._loop.stamp
+        stamp = self._executive.stamp
         return self.seconds() if stamp is None else stamp
 
-    def _send_command(self, command: Command) -> None:
+    def _send_command(self, command: PlanCommand) -> None:
         if command.trace is None:
-            command = Command(command.spec_id, self._stamp(), command.frame)
+            command = PlanCommand(command.spec_id, self._stamp(), command.frame)
         self._trajectory.publish(fill_trajectory(Trajectory(), command))
         self._markers.show_plan(command)
         # A long Path takes as long to build as to replan, so with no listener it is only kept recent.
@@ -202,14 +223,14 @@ class PlannerNode(process.Shell):
             self._path.publish(fill_path(PathMessage(), command, PoseStamped))
             self._path_due = 0.0 if command.trace is None else now + _UNHEARD_PATH_PERIOD
 
-    def _send_report(self, report: Report) -> None:
+    def _send_report(self, report: StatusReport) -> None:
         self._status.publish(
-            fill_status(PlanStatus(), report, self._loop.frames.mission_frame, self._stamp())
+            fill_status(PlanStatus(), report, self._executive.frames.mission_frame, self._stamp())
         )
         words = report.state.name.lower().replace("_", " ") + (
             f": {report.message}" if report.message else ""
         )
-        level = Diagnostics.OK if report.code is Code.NONE else Diagnostics.WARN
+        level = Diagnostics.OK if report.code is ErrorCode.NONE else Diagnostics.WARN
         figures = {
             field.name: getattr(report, field.name) for field in fields(report) if field.name != "message"
         }
@@ -218,11 +239,11 @@ class PlannerNode(process.Shell):
         if (report.spec_id, words) != self._logged:
             self._logged = (report.spec_id, words)
             line = printable(f"{report.spec_id}: {words}" if report.spec_id else words)
-            if report.code in (Code.NONE, Code.NO_STATE):
+            if report.code in (ErrorCode.NONE, ErrorCode.NO_STATE):
                 self.get_logger().info(line)
             else:
                 self.get_logger().warning(line)
-        mission = self._loop.mission
+        mission = self._executive.mission
         if (
             mission is not None
             and mission.warnings

@@ -19,13 +19,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from stl_planner.errors import StlPlannerError, StlPlannerWarning
-from stl_planner.report.text import printable
+from stl_planner.text import printable
 
 _BAD_INPUT = 2
 _SWITCH_INTERVAL = 0.0005
 
 
-class Shell(Node):
+class BaseNode(Node):
     """A node that `run` can run."""
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
@@ -44,7 +44,7 @@ class Shell(Node):
         publisher.wait_for_all_acked(Duration(seconds=0.3))
 
 
-def run(make_node: Callable[[], Shell]) -> int:
+def run(make_node: Callable[[], BaseNode]) -> int:
     """Spins until SIGINT or SIGTERM, and returns 0. A bad argument, parameter or mission gives 2."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -75,7 +75,7 @@ def run(make_node: Callable[[], Shell]) -> int:
     return 0
 
 
-def _spin(node: Shell, is_stopping: Callable[[], bool]) -> None:
+def _spin(node: BaseNode, is_stopping: Callable[[], bool]) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

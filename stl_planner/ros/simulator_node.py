@@ -11,17 +11,17 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from stl_planner.mission.measurement import seconds_of
-from stl_planner.mission.mission_file import load_mission
-from stl_planner.mission.pose import Pose
+from stl_planner.execution.controller import STILL, Twist
+from stl_planner.execution.messages import set_header, set_pose, set_time
+from stl_planner.geometry.measurement import seconds_of
+from stl_planner.geometry.pose import Pose
+from stl_planner.io.mission_file import load_mission
 from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.resources import mission_path
+from stl_planner.robots.tracking import Tracker
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
-from stl_planner.runtime.controller import STILL, Twist
-from stl_planner.runtime.messages import set_header, set_pose, set_time
-from stl_planner.runtime.tracking import Tracker
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example, which sets the start, the frame and `holonomic`."),
@@ -53,7 +53,7 @@ _OVER = (PlanStatus.STOPPED, PlanStatus.SUCCEEDED, PlanStatus.VIOLATED, PlanStat
 class _Lockstep:
     """Tells whether the planner and the controller have kept up with the simulation."""
 
-    def __init__(self, node: process.Shell) -> None:
+    def __init__(self, node: process.BaseNode) -> None:
         self.is_answered = False
         self._has_plan = False
         self._until = -math.inf
@@ -76,7 +76,7 @@ class _Lockstep:
             self._until = math.inf
 
 
-class SimulatorNode(process.Shell):
+class SimulatorNode(process.BaseNode):
     """Raises StlPlannerError for a bad parameter or mission."""
 
     def __init__(self) -> None:

@@ -13,12 +13,12 @@ from nav_msgs.msg import Odometry
 from rclpy.time import Time
 
 from stl_planner.errors import TraceError
-from stl_planner.mission.frames import FrameTracker, frame_name
-from stl_planner.mission.measurement import seconds_of
-from stl_planner.mission.pose import pose_of
+from stl_planner.geometry.measurement import seconds_of
+from stl_planner.geometry.pose import pose_of
 from stl_planner.ros.parameters import Parameter
-from stl_planner.ros.process import Shell
+from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import best_effort, subscribe_latched_or_not
+from stl_planner.world.frames import FrameTracker, frame_name
 
 try:
     import tf2_ros
@@ -44,7 +44,7 @@ class StateInput:
 
     def __init__(
         self,
-        node: Shell,
+        node: BaseNode,
         parameters: Mapping[str, Any],
         frames: Callable[[], FrameTracker],
         on_state: Callable[[Any], None],

@@ -1,1 +1,1 @@
-"""Regions and occupancy maps."""
+"""Regions, map layers and frames."""

@@ -15,6 +15,8 @@ from stl_planner import limits
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.errors import LimitError, MapError
 
+STATIC, KEEPOUT = "static", "keepout"
+"""The names of the layers that a mission file can give."""
 UNKNOWN = -1
 OCCUPIED_FROM = 65
 """The occupancy, in percent, from which a cell blocks the robot."""
@@ -140,12 +142,32 @@ class Grid:
 
 
 class OccupancyMap:
-    """A map, with any keep-out masks laid over it. Maps that block the same places are equal."""
+    """Grids laid over each other, by name. A place is blocked if any of these layers blocks it.
 
-    def __init__(self, *grids: Grid) -> None:
-        if not grids:
-            raise MapError("a map needs at least one grid")
-        self.grids = grids
+    The layer `static` is the map itself, and `keepout` a keep-out mask. Any may be absent, but not all.
+    Maps whose layers block the same places are equal. Raises MapError.
+    """
+
+    def __init__(self, static: Grid | None = None, **others: Grid | None) -> None:
+        self.layers = {name: grid for name, grid in {STATIC: static, **others}.items() if grid is not None}
+        if not self.layers:
+            raise MapError("a map needs at least one layer")
+        self.grids = tuple(self.layers.values())
+
+    @property
+    def static(self) -> Grid | None:
+        return self.layers.get(STATIC)
+
+    @property
+    def bounds(self) -> Floats | None:
+        """The (2, 2) low and high corners, in metres, of any box that the robot cannot leave."""
+        return None if self.static is None or self.static.unknown_is_free else self.static.extent
+
+    def with_layers(self, other: OccupancyMap) -> OccupancyMap:
+        """This map, with the layers of `other` added or in the place of those of the same name."""
+        if self.layers.keys() <= other.layers.keys():
+            return other
+        return OccupancyMap(**{**self.layers, **other.layers})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OccupancyMap) and self._fingerprints == other._fingerprints
@@ -154,8 +176,8 @@ class OccupancyMap:
         return hash(self._fingerprints)
 
     @property
-    def _fingerprints(self) -> tuple[bytes, ...]:
-        return tuple(grid.fingerprint for grid in self.grids)
+    def _fingerprints(self) -> frozenset[tuple[str, bytes]]:
+        return frozenset((name, grid.fingerprint) for name, grid in self.layers.items())
 
     @cached_property
     def walls(self) -> Floats:

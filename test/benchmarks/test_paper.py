@@ -11,7 +11,8 @@ from benchmarks.capped import run_capped
 from benchmarks.paper_missions import paper_mission, stretched
 from benchmarks.paper_runs import Run
 from stl_planner.logic.parser import parse
-from stl_planner.planning.stage import Stage
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.planning.encoding.stage import Stage
 from test.support.formulas import random_case
 from test.support.naive import naive_robustness
 
@@ -40,7 +41,7 @@ def test_the_peers_tree_has_the_true_robustness():
     for seed in range(60):
         mission, trace = random_case(seed, open_ended=0)
         stage = Stage(mission)
-        table = stage.evaluate(trace.table(mission.robot), np.ones(len(trace.times))).table
+        table = stage.evaluate(trace.table(mission.robot), PlanningProblem.of(mission).timing).table
         tree = peer.tree_of(stage.lower(mission.term), 0, mission.steps)
         assert value(tree, stage, table) == pytest.approx(naive_robustness(mission, trace)), seed
 

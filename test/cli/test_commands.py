@@ -10,7 +10,7 @@ import pytest
 
 from stl_planner.cli.main import main
 from stl_planner.planning.planner import Planner
-from test.runtime.bags import ERRAND, odometry, record
+from test.support.bags import ERRAND, odometry, record
 
 MISSION = """\
 name: errand
@@ -228,7 +228,7 @@ def test_the_commands_import_no_ros():
     done = python(f"{RUN}; {others}; print(code, *sys.modules)", "plan", "m.yaml", "--out", "r.json")
     code, *modules = done.stdout.splitlines()[-1].split()
     assert code == "0"
-    assert "stl_planner.runtime.simulation" in modules
+    assert "stl_planner.simulation.simulate" in modules
     ros = ("rclpy", "rosidl", "stl_planner.ros", "stl_planner.msg")
     assert [name for name in modules if name.startswith(ros) or name.endswith("_msgs")] == []
 

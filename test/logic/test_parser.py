@@ -13,8 +13,8 @@ from stl_planner.logic.expression import FUNCTIONS, Arithmetic, Call, Number, Va
 from stl_planner.logic.formula import Name, conjuncts
 from stl_planner.logic.parser import parse
 from stl_planner.mission.mission import Mission
-from stl_planner.planning.stage import Stage
-from stl_planner.planning.verifier import judge
+from stl_planner.monitoring.verifier import judge
+from stl_planner.planning.encoding.stage import Stage
 from stl_planner.robots.robot import Robot
 from test.support.formulas import REGIONS, random_drive, random_formula
 

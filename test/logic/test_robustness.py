@@ -8,10 +8,11 @@ import pytest
 from stl_planner.errors import LimitError
 from stl_planner.logic import formula as stl
 from stl_planner.logic.term import atoms_of
-from stl_planner.logic.unroll import unroll
 from stl_planner.mission.mission import Mission
-from stl_planner.planning.stage import Stage
-from stl_planner.planning.verifier import judge
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import judge
+from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.encoding.unroll import unroll
 from stl_planner.robots.robot import Robot
 from test.support.formulas import PLAIN_ATOMS, random_case, random_drive, random_formula
 from test.support.naive import naive_robustness
@@ -31,7 +32,7 @@ def graph_robustness(mission, trace, flatten=True):
 
 def lowered_robustness(mission, trace):
     stage = Stage(mission)
-    table = stage.evaluate(trace.table(mission.robot), np.full(len(trace.times), mission.dt)).table
+    table = stage.evaluate(trace.table(mission.robot), PlanningProblem.of(mission).timing).table
     return stage.graph(mission.term, mission.steps).robustness(table)
 
 

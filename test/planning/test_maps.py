@@ -6,8 +6,8 @@ import pytest
 from benchmarks.map_missions import MapMissions, finer, least_gap
 from benchmarks.maps import ROBOTS
 from stl_planner import Circle, Mission, Planner, Robot, Trace, load_map, plan
-from stl_planner.planning.corridor import Corridor
-from stl_planner.planning.verifier import judge
+from stl_planner.monitoring.verifier import judge
+from stl_planner.planning.encoding.corridor import Corridor
 from stl_planner.world.occupancy import UNKNOWN, Grid, OccupancyMap
 from test.support.shared import shared_file
 
@@ -20,11 +20,13 @@ def two_rooms(door=0, origin=(0, 0, 0), **options):
     return Grid(cells, 0.05, origin, **options)
 
 
-def crossing(*grids, radius=0.2, **others):
-    start, goal = grids[0].to_world(np.array([[20.0, 20.0], [180.0, 20.0]]))
+def crossing(grid, keepout=None, radius=0.2, **others):
+    start, goal = grid.to_world(np.array([[20.0, 20.0], [180.0, 20.0]]))
     robot = Robot(start={"x": start[0], "y": start[1]}, limits={"v": (0, 1), "omega": (-1, 1)}, radius=radius)
     regions = {"goal": Circle(goal.tolist(), 0.4)}
-    return Mission("F goal", robot, horizon=25, regions=regions, map=OccupancyMap(*grids), **others)
+    return Mission(
+        "F goal", robot, horizon=25, regions=regions, map=OccupancyMap(grid, keepout=keepout), **others
+    )
 
 
 @pytest.mark.parametrize("origin", [(0, 0, 0), (-30, 12, 2.2)])

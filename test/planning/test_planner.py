@@ -7,8 +7,8 @@ from benchmarks.random_missions import random_mission
 from benchmarks.scenarios import errand, key_maze, many_targets
 from stl_planner import Box, Circle, Mission, MissionError, Planner, Robot, Status, Trace, plan
 from stl_planner.planning import planner as planner_module
-from stl_planner.planning.nlp.outcome import Outcome
-from stl_planner.planning.witness.solver import WitnessSolver
+from stl_planner.planning.solvers.outcome import Outcome
+from stl_planner.planning.solvers.sqp.solver import SqpSolver
 
 
 def detour(deadline, horizon=10):
@@ -122,7 +122,7 @@ def test_an_nlp_that_claims_a_violating_plan_is_refused(monkeypatch):
 
 
 def test_a_witness_solver_that_claims_violating_plans_gets_none_through(monkeypatch):
-    solve = WitnessSolver.solve
+    solve = SqpSolver.solve
 
     def standing_still(self, guess, **options):
         solution = solve(self, guess, **options)
@@ -130,7 +130,7 @@ def test_a_witness_solver_that_claims_violating_plans_gets_none_through(monkeypa
             solution.variables[:, 3] = 0.0
         return solution
 
-    monkeypatch.setattr(WitnessSolver, "solve", standing_still)
+    monkeypatch.setattr(SqpSolver, "solve", standing_still)
     assert plan(detour(15, 15)).status is Status.NOT_FOUND
 
 

@@ -6,10 +6,10 @@ import pytest
 
 from stl_planner.logic.progression import advance, settle
 from stl_planner.mission.mission import Mission
-from stl_planner.planning.monitor import Monitor
-from stl_planner.planning.proof import prove_impossible
-from stl_planner.planning.task import Task
-from stl_planner.planning.verifier import verify
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verifier import verify
+from stl_planner.planning.infeasibility.proof import prove_impossible
 from stl_planner.robots import Unicycle
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import Grid, OccupancyMap
@@ -34,7 +34,7 @@ ROBOT = Robot(limits=LIMITS, radius=0.1)
 
 def proof_of(spec, robot=ROBOT, thorough=False, margin=0.0, **changes):
     mission = Mission(spec, robot, **{"horizon": 30, "regions": REGIONS, **changes})
-    proof = prove_impossible(Task.of(mission), thorough=thorough, margin=margin)
+    proof = prove_impossible(PlanningProblem.of(mission), thorough=thorough, margin=margin)
     return proof and proof.message
 
 
@@ -126,7 +126,9 @@ def test_an_unknown_model_gets_no_speed_bound():
 
 
 def test_only_a_measured_start_may_lie_outside_the_limits():
-    task = Task.of(Mission("eventually[0,9] home", Robot(limits=LIMITS, start={"y": 4}), regions=REGIONS))
+    task = PlanningProblem.of(
+        Mission("eventually[0,9] home", Robot(limits=LIMITS, start={"y": 4}), regions=REGIONS)
+    )
     assert "y = 4, outside its limits [-5, 3]" in prove_impossible(task).message
     assert prove_impossible(replace(task, start_is_measured=True)) is None
 
@@ -239,7 +241,7 @@ def feasible_task(seed):
     mission = mission.replace(safety=random.choice(["continuous", "samples"]))
     if seed % 4 == 0:
         mapped = mission.replace(map=random_map(random, robot, inputs, dt))
-        mission = mapped if verify(Task.of(mapped), inputs).satisfied else mission
+        mission = mapped if verify(PlanningProblem.of(mapped), inputs).satisfied else mission
     candidates = [random_formula(random, atoms, dt, 3) for _ in range(8)]
     for index, step in enumerate(steps):
         other = random.integers(6)
@@ -250,14 +252,16 @@ def feasible_task(seed):
             f"F (r{index} and F[0,{abs(steps[other] - step) * dt}] r{other})",
         ]
     plain = mission.replace(map=None)
-    kept = [spec for spec in candidates if verify(Task.of(plain.replace(spec=spec)), inputs).satisfied]
-    return Task.of(mission.replace(spec=" and ".join(["true", *kept]))), inputs
+    kept = [
+        spec for spec in candidates if verify(PlanningProblem.of(plain.replace(spec=spec)), inputs).satisfied
+    ]
+    return PlanningProblem.of(mission.replace(spec=" and ".join(["true", *kept]))), inputs
 
 
 def rest_of(task, inputs, done):
     """What is left after `done` steps and half of the next."""
     trace = verify(task, inputs).trace
-    monitor, term = Monitor(task.mission, trace, task.times), task.term
+    monitor, term = TraceSignals(task.mission, trace, task.times), task.term
     for step in range(done):
         term = advance(term, lambda leaf, step=step: bool(monitor.signal(leaf)[step] >= 0), task.steps - step)
     term = settle(

@@ -4,7 +4,7 @@ import casadi as ca
 import pytest
 
 from stl_planner import Box, Circle, Cost, Mission, Model, Planner, Polygon, Robot, predicate
-from stl_planner.planning.verifier import judge
+from stl_planner.monitoring.verifier import judge
 
 REGIONS = {
     "a": Circle((6, 1), 0.5),

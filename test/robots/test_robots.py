@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from stl_planner.errors import MissionError
-from stl_planner.mission.mission_file import parse_mission
+from stl_planner.io.mission_file import parse_mission
 from stl_planner.robots.model import Model, register_model
 from stl_planner.robots.robot import Robot
 

@@ -18,12 +18,12 @@ from test.support.network import PATIENCE, ROOM
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 
 from stl_planner import StlPlannerError
+from stl_planner.execution.status import ErrorCode, ExecutionState
 from stl_planner.msg import PlanStatus
 from stl_planner.resources import config_directory
 from stl_planner.ros import controller_node, planner_node, simulator_node
 from stl_planner.ros.parameters import Parameter
-from stl_planner.ros.scenery import extended
-from stl_planner.runtime.reports import Code, State
+from stl_planner.visualization.marker_scene import extended
 
 TABLES = {
     "planner_node": planner_node.PARAMETERS,
@@ -123,7 +123,7 @@ def test_the_parameter_file_and_the_manual_agree_with_the_node(node):
 
 
 def test_the_status_message_and_the_manual_have_every_state_and_code():
-    for member in (*State, *Code):
+    for member in (*ExecutionState, *ErrorCode):
         assert getattr(PlanStatus, member.name) == member.value
         assert f"| {member.value} | `{member.name}` |" in MANUAL.read_text()
 

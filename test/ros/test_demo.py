@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 from stl_planner import explain, load_mission, load_trace
-from stl_planner.mission.bag import read_bag
+from stl_planner.io.bag import read_bag
 from stl_planner.resources import mission_path
 
 MAIN = "import sys; from stl_planner.cli.main import main; sys.exit(main())"

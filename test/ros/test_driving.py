@@ -13,16 +13,16 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from rosgraph_msgs.msg import Clock
 
 from stl_planner import Robot, Trace
-from stl_planner.mission.measurement import measurement_of, seconds_of
+from stl_planner.execution.messages import fill_trajectory
+from stl_planner.execution.status import PlanCommand
+from stl_planner.geometry.measurement import measurement_of, seconds_of
 from stl_planner.msg import PlanStatus, Trajectory
-from stl_planner.runtime.messages import fill_trajectory
-from stl_planner.runtime.reports import Command
 
 
 def straight_on(stamp, lifetime=1e3):
     trace = Trace([0, 1e3], {"x": [0, 500], "y": [0, 0], "theta": [0, 0]}, {"v": [0.5, 0.5], "omega": [0, 0]})
     robot = Robot(limits={"v": (0, 0.6)})
-    return fill_trajectory(Trajectory(), Command("line", stamp, "map", robot, trace, stamp + lifetime))
+    return fill_trajectory(Trajectory(), PlanCommand("line", stamp, "map", robot, trace, stamp + lifetime))
 
 
 def test_two_robots_in_two_namespaces_each_drive_their_own_mission(network):

@@ -18,11 +18,11 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from stl_planner import limits
-from stl_planner.mission.measurement import seconds_of
+from stl_planner.execution.messages import set_pose
+from stl_planner.geometry.measurement import seconds_of
 from stl_planner.msg import PlanStatus, Spec
-from stl_planner.ros.scenery import Standing
 from stl_planner.ros.topics import latched
-from stl_planner.runtime.messages import set_pose
+from stl_planner.visualization.marker_scene import AreaStatus
 
 TO_FAR = ROOM + "spec: eventually[0,30] far\n"
 
@@ -270,16 +270,20 @@ def test_markers_name_the_regions_and_follow_the_mission(network):
     network.status(state=PlanStatus.EXECUTING)
     network.listen("markers", kind=MarkerArray, quality=latched())
 
-    def standings(array):
-        colours = {tuple(round(part, 2) for part in standing.value): standing for standing in Standing}
+    def statuses(array):
+        colours = {tuple(round(part, 2) for part in status.value): status for status in AreaStatus}
         names = [marker for marker in array.markers if marker.ns == "names"]
         return {m.text: colours[round(m.color.r, 2), round(m.color.g, 2), round(m.color.b, 2)] for m in names}
 
     first = network.next("markers", lambda array: "plan" in [marker.ns for marker in array.markers])
-    assert standings(first) == {"near": Standing.PENDING, "far": Standing.PENDING, "pit": Standing.FORBIDDEN}
+    assert statuses(first) == {
+        "near": AreaStatus.PENDING,
+        "far": AreaStatus.PENDING,
+        "pit": AreaStatus.FORBIDDEN,
+    }
     robot.pose = (1.5, 0.0, 0.0)
-    later = network.next("markers", lambda array: standings(array)["near"] is Standing.DONE)
-    assert standings(later)["far"] is Standing.PENDING
+    later = network.next("markers", lambda array: statuses(array)["near"] is AreaStatus.DONE)
+    assert statuses(later)["far"] is AreaStatus.PENDING
     (trail,) = [marker for marker in later.markers if marker.ns == "trail"]
     assert [(point.x, point.y) for point in trail.points] == [(0, 0), (1.5, 0)]
     assert {marker.header.frame_id for marker in later.markers} == {"map"}

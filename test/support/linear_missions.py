@@ -2,10 +2,10 @@
 
 from stl_planner.mission.cost import Cost
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.stage import Stage
-from stl_planner.planning.task import Task
-from stl_planner.planning.verifier import verify
+from stl_planner.planning.encoding.stage import Stage
 from stl_planner.robots.robot import Robot
 from stl_planner.world.regions import Box, Circle
 
@@ -25,12 +25,12 @@ def small_mission(spec, limits=LIMITS, **changes):
 
 
 def problem(mission):
-    return Stage(mission), Task.of(mission)
+    return Stage(mission), PlanningProblem.of(mission)
 
 
 def solved(nlp, guess):
     """The verifier's verdict on an NLP's solution from `guess`, and its objective."""
-    return judged(nlp.task, nlp.solve(nlp.task.start, guess, Deadline()))
+    return judged(nlp.problem, nlp.solve(nlp.problem.start, guess, Deadline()))
 
 
 def judged(task, outcome):

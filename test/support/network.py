@@ -16,10 +16,10 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.msg import PlanStatus, Region, Spec, Trajectory
 from stl_planner.ros import children
 from stl_planner.ros.topics import best_effort, latched
-from stl_planner.runtime.messages import set_header, set_pose
 
 PATIENCE = 90.0
 """Only a failing test waits this long."""

@@ -1,0 +1,1 @@
+"""Why a mission has no plan: conflicts and repairs."""

@@ -1,0 +1,1 @@
+"""The navigator: mission progress, replanning, recovery and the controller. Time is always an argument."""

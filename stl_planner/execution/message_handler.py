@@ -1,0 +1,163 @@
+"""Feeds messages to the loop. They may be rclpy's or a bag's: only their fields are read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stl_planner.errors import MapError, StlPlannerError
+from stl_planner.execution.executive import Executive
+from stl_planner.execution.status import ErrorCode
+from stl_planner.geometry.measurement import measurement_of
+from stl_planner.geometry.pose import pose_of
+from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest, request_of_spec, request_of_text
+from stl_planner.mission.mission import Mission
+from stl_planner.world.frames import FrameError, frame_name
+from stl_planner.world.occupancy import STATIC, Grid, OccupancyMap, check_map_size
+
+
+class Refusal(NamedTuple):
+    code: ErrorCode
+    message: str
+    spec_id: str | None = None
+
+
+class FramedMap(NamedTuple):
+    frame: str
+    world: OccupancyMap
+
+
+Prepared = SpecRequest | FramedMap | Refusal
+
+
+class MessageHandler:
+    """Bad input is never raised: the loop reports it, and the running mission goes on.
+
+    `spec`, `spec_text` and `map` can be slow. Each is a `read_` method, which may run on any thread,
+    followed by `apply` on the loop's. `base` gives the robot and the world that a formula is read in, and
+    map files that a text names are looked for in `directory`.
+    """
+
+    def __init__(self, executive: Executive, base: Mission | None, directory: Path | None = None) -> None:
+        self._executive, self._base, self._directory = executive, base, directory
+        self._known_map: OccupancyMap | None = None
+
+    def spec(self, message: Any, now: float) -> None:
+        self.apply(self.read_spec(message), now)
+
+    def spec_text(self, text: str, now: float) -> None:
+        self.apply(self.read_spec_text(text), now)
+
+    def map(self, message: Any, now: float) -> None:
+        self.apply(self.read_map(message), now)
+
+    def state(self, message: Any, now: float) -> None:
+        """Takes an Odometry or a PoseStamped."""
+        try:
+            measurement = measurement_of(message)
+        except StlPlannerError as error:
+            self._executive.reject_state(f"the robot's state is refused: {error}")
+        else:
+            self._executive.measure(measurement, now)
+
+    def localization(self, message: Any) -> None:
+        try:
+            measurement = measurement_of(message)
+        except StlPlannerError as error:
+            self._executive.reject(ErrorCode.BAD_STATE, f"the localisation is refused: {error}")
+        else:
+            self._executive.localize(measurement)
+
+    def read_spec(self, message: Any) -> Prepared:
+        return _guarded(
+            lambda: request_of_spec(message, self._base), ErrorCode.BAD_SPEC, message.id[:NAME_CHARACTERS]
+        )
+
+    def read_spec_text(self, text: str) -> Prepared:
+        return _guarded(lambda: request_of_text(text, self._base, self._directory), ErrorCode.BAD_SPEC, "")
+
+    def read_map(self, message: Any) -> Prepared:
+        def read() -> FramedMap:
+            own = self._base.map.static if self._base and self._base.map else None
+            is_free = own is not None and own.unknown_is_free
+            self._known_map = map_of(message, self._known_map, unknown_is_free=is_free)
+            return FramedMap(message.header.frame_id, self._known_map)
+
+        return _guarded(read, ErrorCode.BAD_MAP, None)
+
+    def apply(self, prepared: Prepared, now: float) -> None:
+        executive = self._executive
+        if isinstance(prepared, Refusal):
+            executive.reject(*prepared)
+        elif isinstance(prepared, FramedMap):
+            try:
+                _check_frame(prepared.frame, executive.frames.mission_frame)
+            except FrameError as error:
+                executive.reject(ErrorCode.FRAME_MISMATCH, str(error))
+            else:
+                executive.set_map(prepared.world, now)
+        elif prepared.mission is None:
+            executive.cancel(now)
+        else:
+            executive.set_mission(prepared.spec_id, prepared.mission, now, prepared.is_anonymous)
+
+
+def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: bool = False) -> OccupancyMap:
+    """From a nav_msgs/OccupancyGrid, ready to plan on. It is `known` itself if that blocks the same cells.
+
+    Raises StlPlannerError.
+    """
+    info = message.info
+    width, height = int(info.width), int(info.height)
+    check_map_size(width, height)
+    if len(message.data) != width * height:
+        raise MapError(f"the map is {width} x {height} cells, but its data has {len(message.data):,}")
+    cells = np.asarray(message.data, dtype=np.int8).reshape(height, width)
+    turn = info.origin.orientation
+    # Many map publishers leave the orientation at its C++ default of all zeros.
+    is_unset = turn.x == turn.y == turn.z == turn.w == 0
+    try:
+        origin = (info.origin.position.x, info.origin.position.y, 0.0)
+        origin = origin if is_unset else pose_of(info.origin.position, turn)
+    except StlPlannerError as error:
+        raise MapError(f"the map's origin: {error}") from None
+    # The message has single precision, in which 0.05 is not the 0.05 of the map's file.
+    resolution = float(str(np.float32(info.resolution)))
+    if known is not None:
+        old = known.layers[STATIC]
+        is_laid_alike = (old.resolution, old.origin, old.unknown_is_free) == (
+            resolution,
+            origin,
+            unknown_is_free,
+        )
+        if is_laid_alike and np.array_equal(old.cells, cells):
+            return known
+    world = OccupancyMap(Grid(cells.copy(), resolution, origin, unknown_is_free))
+    if known is not None and world == known:
+        return known
+    corner = np.array([origin[:2]], dtype=float)
+    # A first query builds the walls and the distance field, which would otherwise hold up the loop.
+    world.distance(corner, corner)
+    world.rough_distance(corner)
+    hash(world)
+    return world
+
+
+def _check_frame(frame: str, mission_frame: str) -> None:
+    if frame_name(frame) != mission_frame:
+        raise FrameError(
+            f"the map is in the frame '{frame[:NAME_CHARACTERS]}', but the mission is in '{mission_frame}'"
+        )
+
+
+def _guarded(read: Callable[[], Prepared], code: ErrorCode, spec_id: str | None) -> Prepared:
+    try:
+        return read()
+    except StlPlannerError as error:
+        return Refusal(code, str(error), spec_id)
+    # A robot's loop must outlive even input that the readers did not foresee.
+    except Exception as error:
+        return Refusal(code, f"the message cannot be read: {error!r:.200}", spec_id)

@@ -1,0 +1,120 @@
+"""Fills messages from the loop's commands and reports. They may be rclpy's, or those of `blank`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.errors import TraceError
+from stl_planner.execution.status import PlanCommand, StatusReport
+from stl_planner.geometry.measurement import seconds_of
+from stl_planner.mission.trace import Trace
+from stl_planner.robots.robot import Robot
+
+Message = TypeVar("Message", bound=Any)
+_LATEST = (2**31 - 1) * 10**9
+_STANDING_STILL = 1e-4
+
+
+def set_time(time: Any, seconds: float) -> None:
+    """Fills a builtin_interfaces/Time, which cannot be negative."""
+    time.sec, time.nanosec = divmod(min(max(round(seconds * 1e9), 0), _LATEST), 10**9)
+
+
+def set_header(header: Any, frame: str, seconds: float) -> None:
+    header.frame_id = frame
+    set_time(header.stamp, seconds)
+
+
+def set_pose(pose: Any, x: float, y: float, yaw: float) -> None:
+    pose.position.x, pose.position.y = float(x), float(y)
+    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def fill_path(path: Message, command: PlanCommand, new_pose: Callable[[], Any]) -> Message:
+    """Fills a nav_msgs/Path. `new_pose` makes a PoseStamped. An order to stop has no poses."""
+    set_header(path.header, command.frame, command.stamp)
+    poses, trace = [], command.trace
+    if trace is not None:
+        for time, x, y, yaw in zip(
+            trace.times, trace.states["x"], trace.states["y"], _yaws(trace), strict=True
+        ):
+            poses.append(new_pose())
+            set_header(poses[-1].header, command.frame, command.stamp + float(time))
+            set_pose(poses[-1].pose, x, y, yaw)
+    path.poses = poses
+    return path
+
+
+def fill_trajectory(message: Message, command: PlanCommand) -> Message:
+    """Fills a new stl_planner/Trajectory. An order to stop has no times."""
+    set_header(message.header, command.frame, command.stamp)
+    set_time(message.valid_until, command.valid_until)
+    message.spec_id, message.best_effort = command.spec_id, command.is_best_effort
+    robot, trace = command.robot, command.trace
+    if robot is not None and trace is not None:
+        states, table = len(robot.model.states), trace.table(robot)
+        message.model, message.integrator = robot.model.name, robot.integrator
+        message.state_names, message.input_names = list(robot.model.states), list(robot.model.inputs)
+        message.times = trace.times.tolist()
+        message.lower_limits, message.upper_limits = (bound.tolist() for bound in robot.bounds)
+        message.states, message.inputs = (
+            table[:, :states].ravel().tolist(),
+            table[:, states:].ravel().tolist(),
+        )
+    return message
+
+
+def command_of(message: Any) -> PlanCommand:
+    """From a stl_planner/Trajectory. Raises StlPlannerError."""
+    stamp, frame = seconds_of(message.header.stamp), message.header.frame_id
+    if len(message.times) == 0:
+        return PlanCommand(message.spec_id, stamp, frame)
+    columns = [*message.state_names, *message.input_names]
+    if len(message.lower_limits) != len(message.upper_limits) or len(message.lower_limits) not in (
+        0,
+        len(columns),
+    ):
+        raise TraceError("the trajectory needs a lower and an upper limit for each state and input, or none")
+    limits = {
+        name: pair for name, *pair in zip(columns, message.lower_limits, message.upper_limits, strict=False)
+    }
+    robot = Robot(message.model, limits=limits, integrator=message.integrator)
+    series = []
+    for kind, names, wanted, values in (
+        ("states", message.state_names, robot.model.states, message.states),
+        ("inputs", message.input_names, robot.model.inputs, message.inputs),
+    ):
+        if sorted(names) != sorted(wanted) or len(values) != len(names) * len(message.times):
+            raise TraceError(f"the trajectory's {kind} must hold {', '.join(wanted)} for each of its times")
+        series.append(dict(zip(names, np.reshape(values, (-1, len(names))).T, strict=True)))
+    trace, valid_until = Trace(message.times, *series), seconds_of(message.valid_until)
+    return PlanCommand(message.spec_id, stamp, frame, robot, trace, valid_until, bool(message.best_effort))
+
+
+def fill_status(message: Message, report: StatusReport, frame: str, now: float) -> Message:
+    """Fills a stl_planner/PlanStatus."""
+    set_header(message.header, frame, now)
+    message.spec_id, message.message = report.spec_id, report.message
+    message.state, message.error_code = int(report.state), int(report.code)
+    for name in ("robustness", "margin", "solve_time", "mission_time"):
+        setattr(message, name, float(getattr(report, name)))
+    return message
+
+
+def _yaws(trace: Trace) -> Floats:
+    """The heading, or else the direction of travel. At a standstill that is the one before."""
+    if "theta" in trace.states:
+        return trace.states["theta"]
+    if {"vx", "vy"} <= trace.states.keys():
+        travel = trace.states["vx"] + 1j * trace.states["vy"]
+    else:
+        places = trace.states["x"] + 1j * trace.states["y"]
+        travel = np.diff(places, append=places[-1])
+    is_moving = np.abs(travel) > _STANDING_STILL
+    latest = np.maximum.accumulate(np.where(is_moving, np.arange(len(travel)), is_moving.argmax()))
+    return np.angle(travel[latest])

@@ -1,0 +1,43 @@
+"""What a user can set about the loop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from stl_planner.errors import MissionError, suggestion
+
+WHEN_LOST = ("stop", "best_effort")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExecutionOptions:
+    """Times are in seconds. Raises MissionError."""
+
+    replan_period: float = 0.1
+    state_timeout: float = 1.0
+    """How long the robot's state may be missing before the robot is stopped."""
+    plan_lifetime: float = 1.0
+    """How long a controller may follow a plan without hearing from the planner."""
+    comfort: float = 0.1
+    """The margin against noise that a plan keeps wherever it can, in the spec's own units."""
+    when_lost: str = "stop"
+    method: str = "auto"
+    needs_map: bool = False
+    """Whether to wait for a map before planning."""
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name in ("replan_period", "state_timeout", "plan_lifetime"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise MissionError(f"{name} must be a positive number of seconds, not {getattr(self, name)}")
+        if self.plan_lifetime <= self.replan_period:
+            raise MissionError(
+                "plan_lifetime must be longer than replan_period, or the robot stops between plans"
+            )
+        if not 0 <= self.comfort < math.inf:
+            raise MissionError(f"comfort must be 0 or more, not {self.comfort}")
+        if self.when_lost not in WHEN_LOST:
+            raise MissionError(f"unknown when_lost '{self.when_lost}'{suggestion(self.when_lost, WHEN_LOST)}")
+        if self.seed < 0:
+            raise MissionError(f"the seed must be 0 or more, not {self.seed}")

@@ -1,0 +1,84 @@
+"""What the loop tells the world: commands for a controller, and reports for people."""
+
+from __future__ import annotations
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stl_planner.mission.trace import Trace
+from stl_planner.robots.robot import Robot
+
+
+class ExecutionState(enum.IntEnum):
+    """The numbers are those of the PlanStatus message."""
+
+    IDLE = 0
+    WAITING = 1
+    PLANNING = 2
+    EXECUTING = 3
+    STOPPED = 4
+    BEST_EFFORT = 5
+    RECOVERING = 6
+    SUCCEEDED = 7
+    VIOLATED = 8
+    CANCELLED = 9
+
+
+class ErrorCode(enum.IntEnum):
+    """The numbers are those of the PlanStatus message."""
+
+    NONE = 0
+    BAD_SPEC = 100
+    BAD_MAP = 101
+    BAD_STATE = 102
+    FRAME_MISMATCH = 103
+    NO_STATE = 200
+    STALE_STATE = 201
+    CLOCK_JUMP = 202
+    NO_MAP = 203
+    NO_PLAN = 300
+    PLAN_INVALID = 301
+    IN_MARGIN = 302
+    SOLVER_FAILED = 303
+    SPEC_VIOLATED = 400
+
+
+class ExecutionStatus(NamedTuple):
+    state: ExecutionState
+    code: ErrorCode = ErrorCode.NONE
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class StatusReport:
+    """`robustness` is the whole mission's, with the plan as its future; `margin` is that of what is left.
+
+    A figure that is not known, as without a plan, is NaN.
+    """
+
+    spec_id: str
+    state: ExecutionState
+    code: ErrorCode = ErrorCode.NONE
+    message: str = ""
+    robustness: float = math.nan
+    margin: float = math.nan
+    solve_time: float = math.nan
+    mission_time: float = 0.0
+
+
+@dataclass(frozen=True)
+class PlanCommand:
+    """A plan for a controller, or with no `trace` an order to stop.
+
+    `stamp` and `valid_until` are on the clock of the robot's state. The trace's times count from `stamp`.
+    """
+
+    spec_id: str
+    stamp: float
+    frame: str
+    robot: Robot | None = None
+    trace: Trace | None = None
+    valid_until: float = 0.0
+    is_best_effort: bool = False

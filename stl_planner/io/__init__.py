@@ -1,0 +1,1 @@
+"""Files and messages: YAML, missions, maps, results, CSV and bags."""

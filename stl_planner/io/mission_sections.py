@@ -1,0 +1,181 @@
+"""The sections of a mission file, each read from YAML and written back: robot, regions, cost and map."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stl_planner.errors import MissionError, SpecError
+from stl_planner.io.map_file import FileGrid, load_grid, load_mask, named_path
+from stl_planner.io.yaml_tree import Node
+from stl_planner.logic.formula import Formula
+from stl_planner.logic.parser import parse
+from stl_planner.mission.cost import Cost, objective_of
+from stl_planner.robots.dynamics import INTEGRATORS
+from stl_planner.robots.model import model_named
+from stl_planner.robots.robot import Robot
+from stl_planner.world.occupancy import KEEPOUT, STATIC, OccupancyMap
+from stl_planner.world.regions import Box, Circle, Polygon, Region
+
+_SHAPES = ("circle", "box", "polygon")
+_KEY_OF_LAYER = {STATIC: "map", KEEPOUT: "keepout"}
+
+
+def read_robot(node: Node, base: Robot | None) -> Robot:
+    """Keys left out come from `base`, but for the start and limits of another model."""
+    keys = node.entries(("model", "integrator", "radius", "start", "limits"))
+    base = base or Robot()
+    model = base.model
+    if "model" in keys:
+        name = keys["model"].text("a model's name")
+        with keys["model"].blamed():
+            try:
+                model = model if name == model.name else model_named(name)
+            except MissionError:
+                model = model_named(name.casefold().replace("-", "_").replace(" ", "_"))
+            Robot(model)
+    arguments: dict[str, Any] = {"radius": base.radius, "integrator": base.integrator}
+    if model == base.model:
+        arguments.update(start=base.start, limits=base.limits)
+    if "integrator" in keys:
+        arguments["integrator"] = keys["integrator"].choice(INTEGRATORS)
+    if "radius" in keys:
+        arguments["radius"] = keys["radius"].number()
+        with keys["radius"].blamed():
+            Robot(model, radius=arguments["radius"])
+    for section, known in (("start", model.states), ("limits", model.states + model.inputs)):
+        if section not in keys:
+            continue
+        if keys[section].shape != "mapping" and not keys[section].is_null:
+            example = "{x: 1, y: 2}" if section == "start" else f"{{{model.inputs[0]}: [-1, 1]}}"
+            raise keys[section].error(
+                f"give values by name, as in {example}; the names are {', '.join(known)}"
+            )
+        arguments[section] = {}
+        for name, entry in keys[section].entries(known).items():
+            value = entry.number() if section == "start" else entry.numbers(2, "[low, high]", finite=False)
+            arguments[section][name] = value
+            # Checked one by one, so that an error has its own line.
+            alone: dict[str, Any] = {section: {name: value}}
+            with entry.blamed():
+                Robot(model, **alone)
+    return Robot(model, **arguments)
+
+
+def robot_keys(robot: Robot) -> dict[str, Any]:
+    return {
+        "model": robot.model.name,
+        "integrator": robot.integrator,
+        "radius": robot.radius,
+        "start": dict(robot.start),
+        "limits": {name: list(pair) for name, pair in robot.limits.items()},
+    }
+
+
+def read_region(node: Node) -> Region:
+    shapes = node.entries(_SHAPES)
+    if len(shapes) != 1:
+        raise node.error(f"a region is exactly one of {', '.join(_SHAPES)}")
+    ((shape, body),) = shapes.items()
+    arguments: list[Any]
+    if shape == "polygon":
+        arguments = [[vertex.numbers(2, "[x, y]") for vertex in body.items("a list of [x, y]")]]
+    elif shape == "box":
+        arguments = [side.numbers(2, "[low, high]") for side in _all_of(body, "x", "y")]
+    else:
+        center, radius = _all_of(body, "center", "radius")
+        arguments = [center.numbers(2, "[x, y]"), radius.number()]
+    with body.blamed():
+        return {"polygon": Polygon, "box": Box, "circle": Circle}[shape](*arguments)
+
+
+def region_keys(region: Region) -> dict[str, Any]:
+    if isinstance(region, Circle):
+        return {"circle": {"center": list(region.center), "radius": float(region.radius)}}
+    if isinstance(region, Box):
+        return {"box": {"x": list(region.x), "y": list(region.y)}}
+    if isinstance(region, Polygon):
+        return {"polygon": [list(vertex) for vertex in region.vertices]}
+    raise MissionError(f"a region of the class {type(region).__name__} cannot be written to a mission file")
+
+
+def _all_of(node: Node, *names: str) -> list[Node]:
+    keys = node.entries(names)
+    for name in names:
+        if name not in keys:
+            raise node.error(f"the key '{name}' is missing")
+    return [keys[name] for name in names]
+
+
+def read_cost(node: Node, robot: Robot) -> Cost:
+    arguments: dict[str, Any] = {}
+    for name, entry in node.entries(("robustness", "weights", "Q", "R")).items():
+        if name == "robustness":
+            arguments[name] = entry.number()
+        elif name == "weights":
+            arguments[name] = {key: value.number() for key, value in entry.entries(robot.variables).items()}
+        else:
+            names = robot.model.states if name == "Q" else robot.model.inputs
+            form = f"[{', '.join(names)}]"
+            arguments[name] = [row.numbers(len(names), form) for row in entry.items("a list of rows")]
+        with entry.blamed():
+            objective_of(Cost(**arguments), robot, dt=1.0, seconds=1.0)
+    return Cost(**arguments)
+
+
+def cost_keys(cost: Cost) -> dict[str, Any]:
+    keys: dict[str, Any] = {"robustness": float(cost.robustness)}
+    if cost.weights is not None:
+        keys["weights"] = {name: float(weight) for name, weight in cost.weights.items()}
+    matrices = {"Q": cost.Q, "R": cost.R}
+    return keys | {
+        name: np.array(rows, float).tolist() for name, rows in matrices.items() if rows is not None
+    }
+
+
+def read_map(keys: dict[str, Node], directory: Path | None, base: OccupancyMap | None) -> OccupancyMap | None:
+    """From the top-level keys `map` and `keepout`. Either one that is left out comes from `base`."""
+    if "map" not in keys and "keepout" not in keys:
+        return base
+    inherited = {} if base is None else base.layers
+    layers = {name: grid for name, grid in inherited.items() if _KEY_OF_LAYER.get(name) not in keys}
+    if "map" in keys and not keys["map"].is_null:
+        file, unknown = keys["map"], "blocked"
+        if file.shape == "mapping":
+            options = file.entries(("file", "unknown"))
+            if "file" not in options:
+                raise file.error("the key 'file' is missing")
+            file = options["file"]
+            unknown = options["unknown"].choice(("blocked", "free")) if "unknown" in options else unknown
+        path = named_path(file, directory)
+        with file.blamed():
+            layers[STATIC] = load_grid(path, unknown_is_free=unknown == "free")
+    if "keepout" in keys and not keys["keepout"].is_null:
+        path = named_path(keys["keepout"], directory)
+        with keys["keepout"].blamed():
+            layers[KEEPOUT] = load_mask(path)
+    return OccupancyMap(**layers) if layers else None
+
+
+def map_keys(world: OccupancyMap | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for layer, grid in ({} if world is None else world.layers).items():
+        if not isinstance(grid, FileGrid) or layer not in _KEY_OF_LAYER:
+            raise MissionError("only one map and one mask, both from files, can be written to a mission file")
+        is_plain = layer == KEEPOUT or not grid.unknown_is_free
+        path = str(grid.path)
+        keys[_KEY_OF_LAYER[layer]] = path if is_plain else {"file": path, "unknown": "free"}
+    return keys
+
+
+def formula_text(formula: Formula) -> str:
+    """The user's words where they spell this formula, and else its printed form."""
+    for text in (formula.text, str(formula)):
+        try:
+            if parse(text) == formula:
+                return text
+        except SpecError:
+            continue
+    raise MissionError(f"`{formula}` cannot be written to a mission file, which holds no Python functions")

@@ -1,0 +1,119 @@
+"""Result files: strict JSON, so an infinity is written as the largest double and an absent value as null."""
+
+from __future__ import annotations
+
+import enum
+import json
+import math
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stl_planner import limits
+from stl_planner.errors import TraceError
+from stl_planner.io.files import PathLike, atomic_path, read_text
+from stl_planner.mission.result import Result, Status
+from stl_planner.mission.trace import Trace
+
+VERSION = 1
+_LARGEST = sys.float_info.max
+_NUMBERS = ("robustness", "objective", "solve_time", "first_plan_time", "gap")
+_WORDS = ("method", "message")
+
+
+def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None = None) -> None:
+    """Writes atomically. `extra` adds keys, and may not replace any. Raises StlPlannerError."""
+    summary = {name: getattr(result, name) for name in ("status", *_NUMBERS, *_WORDS)}
+    series: dict[str, Any] = {
+        "times": [] if result.times is None else result.times,
+        "states": result.states,
+        "inputs": result.inputs,
+    }
+    if taken := (extra or {}).keys() & {"version", *summary, *series}:
+        raise ValueError(f"extra keys may not replace {', '.join(sorted(taken))}")
+    document = _plain({"version": VERSION, **summary, **(extra or {}), **series})
+    lines = [f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()]
+    with atomic_path(path) as scratch:
+        scratch.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def load_result(path: PathLike) -> Result:
+    """What the file says, unverified. Further keys are ignored. Raises TraceError or LimitError."""
+    return parse_result(read_text(path, TraceError, limits.TRACE_BYTES), str(path))
+
+
+def parse_result(text: str, origin: str) -> Result:
+    """`load_result` for text, which messages call `origin`."""
+    try:
+        return _result(json.loads(text, object_pairs_hook=_without_repeats, parse_int=float))
+    except json.JSONDecodeError as failure:
+        raise TraceError(f"{origin}, line {failure.lineno}: this is not valid JSON: {failure.msg}") from None
+    except RecursionError:
+        raise TraceError(f"{origin}: nested too deep to be a result file") from None
+    except TraceError as error:
+        raise TraceError(f"{origin}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else math.copysign(_LARGEST, value)
+    return value
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise TraceError(f"the key {key[:40]!r} is given twice")
+        entries[key] = value
+    return entries
+
+
+def _result(document: Any) -> Result:
+    if not isinstance(document, dict):
+        raise TraceError("a result file is a JSON object with the keys status, times, states and inputs")
+    keys = _without_repeats([(key.strip().casefold(), value) for key, value in document.items()])
+    if (version := _number(keys, "version")) not in (None, VERSION):
+        raise TraceError(f"this is version {version:g}, and only version {VERSION} can be read")
+    if "times" not in keys and "status" not in keys:
+        raise TraceError("this is not a result file: it has neither 'status' nor 'times'")
+    try:
+        status = Status(str(keys.get("status", Status.UNDECIDED)).strip().casefold())
+    except ValueError:
+        raise TraceError(f"unknown status {str(keys['status'])[:40]!r}") from None
+    times = _series("times", keys.get("times") or [])
+    groups = []
+    for group in ("states", "inputs"):
+        if not isinstance(named := keys.get(group) or {}, dict):
+            raise TraceError(f"'{group}' must map names to lists of numbers")
+        groups.append({name: _series(name, values) for name, values in named.items()})
+    has_samples = times or any(values for group in groups for values in group.values())
+    details: dict[str, Any] = {name: value for name in _NUMBERS if (value := _number(keys, name)) is not None}
+    details.update({name: str(keys.get(name) or "") for name in _WORDS})
+    return Result(status, trace=Trace(times, *groups) if has_samples else None, **details)
+
+
+def _number(keys: dict[str, Any], name: str) -> float | None:
+    value = keys.get(name)
+    if value is not None and not isinstance(value, float):
+        raise TraceError(f"'{name}' must be a number or null, not {repr(value)[:40]}")
+    return value * math.inf if value is not None and abs(value) == _LARGEST else value
+
+
+def _series(name: str, values: Any) -> list[float]:
+    if not isinstance(values, list):
+        raise TraceError(f"'{name}' must be a list of numbers, not {repr(values)[:40]}")
+    for index, value in enumerate(values):
+        if not isinstance(value, float):
+            raise TraceError(f"entry {index} of '{name}' is {json.dumps(value)[:40]}, not a number")
+    return values

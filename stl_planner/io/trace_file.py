@@ -1,0 +1,130 @@
+"""Loads what a robot did from a result file, a CSV file or a bag."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from stl_planner import limits
+from stl_planner.arrays import Floats
+from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
+from stl_planner.io.csv_trace import read_csv_series
+from stl_planner.io.files import PathLike, read_text
+from stl_planner.io.result_file import parse_result
+from stl_planner.logic.term import variables_of
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.trace import Trace
+from stl_planner.robots.robot import Robot
+
+_RATE_OF = {"vx": "x", "vy": "y", "ax": "vx", "ay": "vy", "omega": "theta"}
+_EPOCH = 1e6
+
+
+def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Trace:
+    """The robot's variables in the mission's frame, with times that count from the first sample.
+
+    `topic` names the robot's state in a bag. Rates that the spec needs and the file lacks are derived, with
+    a StlPlannerWarning. Raises TraceError or LimitError.
+    """
+    stamps, series = _read(path, mission, topic)
+    robot, times = mission.robot, stamps - stamps[0]
+    if abs(stamps[0]) > _EPOCH:
+        # Such stamps hold no more than microseconds, and the rest would put the last sample off the grid.
+        times = np.round(times, 6)
+    if mission.steps is None and times[-1] / mission.dt > limits.TRACE_SAMPLES:
+        raise LimitError(
+            f"{path}: the trace lasts {times[-1]:g} s; the limit is {limits.TRACE_SAMPLES:,} steps"
+        )
+    for name in series.keys() & {"theta", *robot.model.angles}:
+        if np.ptp(series[name]) <= math.tau + 1e-3 and not _is_explained(name, times, series):
+            series[name] = np.unwrap(series[name])
+    missing = sorted((variables_of(mission.term) | {"x", "y"}) - series.keys())
+    for name in missing:
+        if len(times) < 2 or not _derive(name, times, series, robot):
+            advice = ", nor theta, which tells forwards from backwards" if name == "v" else ""
+            raise TraceError(f"{path}: the mission needs {name}, but the trace has no {name}{advice}")
+    if missing:
+        note = f"{path}: the trace has no {', '.join(missing)}; derived from the change between samples"
+        warnings.warn(note, StlPlannerWarning, stacklevel=2)
+    groups = [
+        {n: series[n] for n in names if n in series} for names in (robot.model.states, robot.model.inputs)
+    ]
+    try:
+        return Trace(times, *groups)
+    except TraceError as error:
+        raise TraceError(f"{path}: {error}") from None
+
+
+def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, dict[str, Floats]]:
+    if _is_bag(Path(path)):
+        # rosbags is slow to import, and most traces are not bags.
+        from stl_planner.io.bag_trace import read_bag_series
+
+        stamps, measured = read_bag_series(path, mission.frame, topic)
+        # Odometry tells the inputs that led to a state, and a trace those that follow it.
+        for name in measured.keys() & set(mission.robot.model.inputs):
+            measured[name] = np.append(measured[name][1:], measured[name][-1])
+        return stamps, measured
+    if topic:
+        raise TraceError(f"{path}: only a bag has topics, and this is not one")
+    text = read_text(path, TraceError, limits.TRACE_BYTES, ascii_suffices=True)
+    if not text.lstrip().startswith("{") and Path(path).suffix.lower() != ".json":
+        return read_csv_series(text, str(path), mission.robot)
+    result = parse_result(text, str(path))
+    if result.trace is None:
+        raise TraceError(f"{path}: the result holds no trajectory; its status is {result.status}")
+    proper = {name.casefold(): name for name in mission.robot.variables}
+    series = result.trace.series
+    return result.trace.times, {
+        proper.get(name.strip().casefold(), name): series[name] for name in series
+    } | series
+
+
+def _is_bag(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_dir():
+            return True
+    return path.suffix.lower() in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
+
+
+def _is_explained(angle: str, times: Floats, series: dict[str, Floats]) -> bool:
+    """Whether the turn rate accounts for every change of heading, even one of more than half a turn."""
+    if angle != "theta" or "omega" not in series:
+        return False
+    return np.allclose(np.diff(series[angle]), series["omega"][:-1] * np.diff(times), atol=1e-3)
+
+
+def _derive(name: str, times: Floats, series: dict[str, Floats], robot: Robot) -> bool:
+    """Adds the series `name` if it follows from the others, and tells whether it does."""
+    if name in series:
+        return True
+    if name == "v":
+        chord_x, chord_y = np.diff(series["x"]), np.diff(series["y"])
+        lengths = np.hypot(chord_x, chord_y)
+        if "theta" in series:
+            half_turn = np.diff(series["theta"]) / 2
+            heading = series["theta"][:-1] + half_turn
+            lengths = np.copysign(lengths, chord_x * np.cos(heading) + chord_y * np.sin(heading))
+            if robot.integrator == "exact":
+                lengths /= np.sinc(np.clip(half_turn / math.pi, -0.5, 0.5))
+        elif robot.limit("v")[0] < 0:
+            return False
+        series[name] = _held(lengths / np.diff(times))
+        return True
+    if name not in _RATE_OF or not _derive(_RATE_OF[name], times, series, robot):
+        return False
+    source = series[_RATE_OF[name]]
+    if name in robot.model.inputs or robot.integrator == "euler":
+        series[name] = _held(np.diff(source) / np.diff(times))
+    else:
+        series[name] = np.gradient(source, times, edge_order=2 if len(times) > 2 else 1)
+    return True
+
+
+def _held(rates: Floats) -> Floats:
+    """The last sample keeps the rate that led to it."""
+    return np.append(rates, rates[-1])

@@ -1,0 +1,62 @@
+"""One planning problem: what is to be done, from which state, on which samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.errors import MissionError
+from stl_planner.logic.term import Term
+from stl_planner.mission.mission import Mission
+
+
+@dataclass(frozen=True, eq=False)
+class PlanningProblem:
+    """A whole mission, or what is left of one. `times` are mission times, and the first step may be short."""
+
+    mission: Mission
+    term: Term
+    start: Floats
+    times: Floats
+    comfort: float = 0.0
+    """A margin that is worth much effort at every sample, even where one tight spot caps the robustness."""
+    start_is_measured: bool = False
+    """A measured state may lie outside the limits. The plan may then stay outside, but no further."""
+
+    @classmethod
+    def of(cls, mission: Mission) -> PlanningProblem:
+        """The whole mission. Raises MissionError if it never ends."""
+        if mission.steps is None:
+            raise MissionError(
+                "a mission with `horizon: forever` has no single plan; simulate it, or give a horizon"
+            )
+        return cls(
+            mission,
+            mission.term,
+            mission.robot.start_state,
+            mission.dt * np.arange(mission.steps + 1, dtype=np.float64),
+        )
+
+    @property
+    def steps(self) -> int:
+        return len(self.times) - 1
+
+    @cached_property
+    def durations(self) -> Floats:
+        """How long each sample's input is held. The last sample's has no effect."""
+        return np.append(np.diff(self.times), self.mission.dt)
+
+    @cached_property
+    def timing(self) -> Floats:
+        """Each sample's time and duration in seconds, as (samples, 2)."""
+        return np.column_stack([self.times, self.durations])
+
+    @cached_property
+    def state_bounds(self) -> tuple[Floats, Floats]:
+        lower, upper = (bound[: len(self.start)] for bound in self.mission.robot.bounds)
+        if self.start_is_measured:
+            return np.minimum(lower, self.start), np.maximum(upper, self.start)
+        return lower, upper

@@ -1,0 +1,1 @@
+"""The verifier, the offline and online monitors, and the breakdown by clause."""

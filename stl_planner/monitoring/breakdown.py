@@ -1,0 +1,172 @@
+"""Why a plan or a trace is as it is: each top-level clause's margin and times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from stl_planner.logic.term import Kind, clauses_of
+from stl_planner.mission.mission import Clause, Mission
+from stl_planner.mission.motion import TIME_TOLERANCE
+from stl_planner.mission.result import Status
+from stl_planner.mission.trace import Trace
+from stl_planner.mission.windows import closed, spelt_out, windows_of
+from stl_planner.monitoring.event_times import contact_at, decided_at, tightest_at
+from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verifier import judge, robustness_range, signals_of
+from stl_planner.text import number, one_line, seconds
+
+_TIE = 2e-4
+"""Margins that differ by less count as equal: the verifier finds them no more closely."""
+_LIMIT_TOLERANCE = 1e-6
+_CLAUSE_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class ClauseReport:
+    """Times are seconds from the trace's start. An undecided clause's `margin` is the most it can reach."""
+
+    text: str
+    status: Status
+    margin: float
+    windows: tuple[tuple[float, float], ...]
+    """Those of its outermost temporal operators."""
+    met_at: float | None
+    """From when on it holds, whatever follows."""
+    violated_at: float | None
+    """From when on it fails, whatever follows."""
+    tightest_at: float | None
+    """The sample that sets the margin, or after which the motion does."""
+    is_limiting: bool
+    """Whether no other clause has less margin."""
+
+    @property
+    def margin_text(self) -> str:
+        if self.status is not Status.UNDECIDED:
+            return number(self.margin)
+        return f"<= {number(self.margin)}" if math.isfinite(self.margin) else "open"
+
+    @property
+    def outcome(self) -> str:
+        time = self.met_at if self.violated_at is None else self.violated_at
+        word = "met" if self.status is Status.SATISFIED else str(self.status)
+        return word if time is None else f"{word} at {seconds(time)}"
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """The verifier's verdict, clause by clause. `str` gives a summary in plain text."""
+
+    status: Status
+    robustness: float
+    clauses: tuple[ClauseReport, ...]
+    first_violation: float | None
+    """Seconds from the trace's start."""
+    clearance: float | None
+    """The least gap in metres between the robot's disc and the map, if there is one."""
+    contact_at: float | None
+    duration: float
+    notes: tuple[str, ...]
+
+    @property
+    def limiting(self) -> ClauseReport:
+        """The clause with the least margin."""
+        return min(self.clauses, key=lambda clause: clause.margin)
+
+    def as_dict(self) -> dict[str, Any]:
+        clauses = [{**asdict(clause), "status": str(clause.status)} for clause in self.clauses]
+        return {**asdict(self), "status": str(self.status), "clauses": clauses, "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        width = max(len(clause.outcome) for clause in self.clauses)
+        lines = [self._headline(), f"  {'margin':>9}  {'when':{width}}  clause"]
+        for clause in self.clauses:
+            mark = "*" if clause.is_limiting else " "
+            text = one_line(clause.text, _CLAUSE_WIDTH)
+            lines.append(f"{mark} {clause.margin_text:>9}  {clause.outcome:{width}}  {text}")
+        limiting = [clause for clause in self.clauses if clause.is_limiting]
+        if limiting:
+            times = sorted({clause.tightest_at for clause in limiting if clause.tightest_at is not None})
+            when = f", at {', '.join(map(seconds, times[:6]))}" if times else ""
+            lines.append(f"* limits the whole{when}")
+        if self.contact_at is not None:
+            lines.append(f"The robot touches the map's obstacles at {seconds(self.contact_at)}.")
+        elif self.clearance is not None:
+            lines.append(f"The robot keeps {number(self.clearance)} m clear of the map's obstacles.")
+        return "\n".join([*lines, *[f"Note: {note}." for note in self.notes]])
+
+    def _headline(self) -> str:
+        if self.status is Status.UNDECIDED:
+            most = f"; robustness at most {number(self.robustness)}" if math.isfinite(self.robustness) else ""
+            return f"undecided: the trace ends at {seconds(self.duration)}, before the spec is decided{most}"
+        first = "" if self.first_violation is None else f", first at {seconds(self.first_violation)}"
+        return f"{self.status}{first}: robustness {number(self.robustness)}"
+
+
+def explain(mission: Mission, trace: Trace) -> Breakdown:
+    """Judges `trace`, which starts with the mission. Raises TraceError if it lacks a series."""
+    verdict, monitor = judge(mission, trace), signals_of(mission, trace)
+    duration = float(trace.times[-1] - trace.times[0])
+    ranges = [robustness_range(monitor, clause.term) for clause in mission.clauses]
+    least_margin = min(most for _, most in ranges)
+    clauses = tuple(
+        _report(monitor, clause, *extremes, least_margin)
+        for clause, extremes in zip(mission.clauses, ranges, strict=True)
+    )
+    contact = contact_at(monitor) if verdict.clearance < 0 else None
+    failures = [time for time in (contact, *[clause.violated_at for clause in clauses]) if time is not None]
+    return Breakdown(
+        verdict.status,
+        verdict.robustness,
+        clauses,
+        min(failures, default=None),
+        None if mission.map is None else verdict.clearance,
+        contact,
+        duration,
+        tuple(_notes(mission, trace, float(monitor.grid[-1]))),
+    )
+
+
+def _report(
+    monitor: TraceSignals, clause: Clause, least: float, most: float, least_margin: float
+) -> ClauseReport:
+    mission, term = monitor.mission, clause.term
+    horizon = math.inf if mission.steps is None else mission.steps * mission.dt
+    never_ends = mission.steps is None and any(
+        part.kind is Kind.ALWAYS and part.last is None for part in clauses_of(term)
+    )
+    status = Status.UNDECIDED if least < 0 or never_ends else Status.SATISFIED
+    status = Status.VIOLATED if most < 0 else status
+    margin = least if status is Status.SATISFIED else most
+    outermost = [
+        window.node for window in windows_of(spelt_out(clause.formula, mission)) if not window.within
+    ]
+    intervals = [closed(node, mission, horizon) for node in outermost]
+    return ClauseReport(
+        clause.formula.text,
+        status,
+        margin,
+        tuple(dict.fromkeys((interval.start, interval.end) for interval in intervals)),
+        decided_at(monitor, term, True) if status is Status.SATISFIED else None,
+        decided_at(monitor, term, False) if status is Status.VIOLATED else None,
+        tightest_at(monitor, term, margin, status is Status.SATISFIED),
+        most < math.inf and most <= least_margin + _TIE and (most < 0) == (least_margin < 0),
+    )
+
+
+def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:
+    if trace.times[-1] > end + mission.dt:
+        yield f"the mission ends at {seconds(end - trace.times[0])}, so the rest of the trace is not judged"
+    for name, whole in trace.series.items():
+        series, (low, high) = whole[trace.times <= end + TIME_TOLERANCE], mission.robot.limit(name)
+        excess = np.maximum(low - series, series - high)
+        if excess.max() > _LIMIT_TOLERANCE:
+            first = trace.times[(excess > _LIMIT_TOLERANCE).argmax()] - trace.times[0]
+            yield (
+                f"{name} leaves the robot's limits [{low:g}, {high:g}] at {seconds(first)}, "
+                f"and reaches {series[excess.argmax()]:.4g}"
+            )

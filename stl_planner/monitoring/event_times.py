@@ -1,0 +1,103 @@
+"""When things happen on a trace: when a term is decided, and where its margin is set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stl_planner.arrays import Bools, Floats
+from stl_planner.logic.continuity import Unbroken
+from stl_planner.logic.semantics import signals
+from stl_planner.logic.term import TEMPORAL, Kind, Term, is_leaf
+from stl_planner.monitoring.trace_signals import TraceSignals
+
+_LOOKS = 33
+_MOST_REFINED = 200
+
+
+def decided_at(monitor: TraceSignals, term: Term, truth: bool) -> float | None:
+    """The first time, from the trace's start, at which the trace so far makes `term` surely `truth`."""
+    grid = monitor.grid
+
+    def known_at(leaf: Term) -> Floats:
+        signal = _signal(monitor, leaf, 0.0)
+        spans_a_step = leaf.kind is Kind.ALONG or isinstance(leaf.source, Unbroken)
+        times = np.append(grid[1:], grid[-1]) if spans_a_step else grid.copy()
+        if leaf.kind is Kind.ALONG and not truth and len(steps := np.flatnonzero(signal < 0)[:_MOST_REFINED]):
+            condition = leaf.operands[0]
+            end = np.minimum(times[steps], monitor.motion.times[-1])
+            times[steps] = _first(lambda at: robustness_at(monitor, condition, at) < 0, grid[steps], end)
+        return np.where(signal >= 0 if truth else signal < 0, times, np.inf)
+
+    # An `and` is false from its first false part on and an `or` from its last, so times fold as margins do.
+    sign = -1.0 if truth else 1.0
+    time = sign * signals(term, lambda leaf: sign * known_at(leaf), len(grid) - 1)[term][0]
+    return None if time == math.inf else max(0.0, float(time - grid[0]))
+
+
+def tightest_at(monitor: TraceSignals, term: Term, margin: float, is_met: bool) -> float | None:
+    """The sample time, from the trace's start, of the measurement that gives `term` its margin."""
+    if not math.isfinite(margin):
+        return None
+
+    # The margin of a term that is met is the least that it can be, and any other's the most.
+    unknown = -np.inf if is_met else np.inf
+
+    def completed(leaf: Term) -> Floats:
+        signal = _signal(monitor, leaf, max(margin, 0.0))
+        return np.where(np.isnan(signal), unknown, signal)
+
+    values, step = signals(term, completed, len(monitor.grid) - 1), 0
+    while term.operands and not is_leaf(term):
+        last = step + term.last_at(step, len(monitor.grid) - 1)
+        for operand in reversed(term.operands):
+            first = step + term.first * (term.kind in TEMPORAL and operand is term.operands[-1])
+            found = np.flatnonzero(values[operand][first : last + 1] == values[term][step])
+            if len(found):
+                term, step = operand, first + int(found[0])
+                break
+        else:
+            return None
+    return float(monitor.grid[step] - monitor.grid[0])
+
+
+def contact_at(monitor: TraceSignals) -> float | None:
+    """The time, from the trace's start, at which the robot first touches the map's obstacles."""
+    world, radius = monitor.mission.map, monitor.mission.robot.radius
+    gap, when = monitor.clearance()
+    if world is None or gap >= 0:
+        return None
+
+    def touches(times: Floats) -> Bools:
+        points = monitor.motion.table_at(times)[:, monitor.mission.robot.position]
+        return world.distance(np.vstack([points[:1], points[:-1]]), points) < radius
+
+    end = min(when + monitor.mission.dt, monitor.motion.times[-1])
+    return float(_first(touches, np.array([when]), np.array([end]))[0] - monitor.grid[0])
+
+
+def robustness_at(monitor: TraceSignals, condition: Term, times: Floats) -> Floats:
+    """The robustness of a condition without temporal operators, at any times within the trace."""
+    values = monitor.motion.values_at(times)
+    folded = signals(condition, lambda atom: monitor.mission.atom_robustness(atom, values), len(times) - 1)
+    return folded[condition]
+
+
+def _signal(monitor: TraceSignals, leaf: Term, matters_below: float) -> Floats:
+    """A leaf's robustness. No motion follows the last sample, so nothing can go wrong on it."""
+    signal = monitor.signal(leaf, matters_below)
+    return np.where(np.isnan(signal), np.inf, signal) if monitor.known == len(monitor.grid) else signal
+
+
+def _first(holds: Callable[[Floats], Bools], start: Floats, end: Floats) -> Floats:
+    """In each stretch of time, the first at which `holds`, to a thousandth of it; or else its end."""
+    rows = np.arange(len(start))
+    for _ in range(2):
+        times = np.linspace(start, end, _LOOKS, axis=1)
+        found = holds(times.ravel()).reshape(times.shape)
+        found[:, -1] = True
+        index = found.argmax(axis=1)
+        start, end = times[rows, np.maximum(index - 1, 0)], times[rows, index]
+    return end

@@ -1,0 +1,240 @@
+"""The verifier for a trace that is still being measured. It keeps what is left to do, not the trace.
+
+Each stretch is judged in the world as it then was, so regions and maps can change without rewriting history.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner import limits
+from stl_planner.arrays import Floats
+from stl_planner.logic.continuity import Unbroken
+from stl_planner.logic.progression import advance, goal_atoms, settle
+from stl_planner.logic.semantics import signals
+from stl_planner.logic.term import (
+    FALSE,
+    TRUE,
+    Kind,
+    Term,
+    all_of,
+    along,
+    clauses_of,
+    is_leaf,
+    variables_of,
+    walk,
+)
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.motion import TIME_TOLERANCE
+from stl_planner.mission.result import Status
+from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.trace_signals import TraceSignals
+
+Values = dict[Term, float]
+_MOST_PENDING = 200
+_FORGOTTEN_AT_ONCE = 10
+
+
+class ClosedStep(NamedTuple):
+    values: Values
+    """Each leaf's robustness on the step."""
+    left: list[Term]
+    steps_left: float
+    """Counted from the step's start."""
+
+
+@lru_cache(maxsize=256)
+def _leaves_of(term: Term) -> list[Term]:
+    return [leaf for leaf in walk(term, is_leaf) if is_leaf(leaf)]
+
+
+@lru_cache(maxsize=256)
+def _settled(term: Term, truths: tuple[bool | None, ...], steps_left: float) -> Term:
+    """Every replan within one step asks the same."""
+    return settle(term, dict(zip(_leaves_of(term), truths, strict=True)).get, steps_left)
+
+
+class OnlineMonitor:
+    """Times are mission times. `mission` may be replaced by one that differs only in its regions or map."""
+
+    def __init__(self, mission: Mission, variables: Floats) -> None:
+        self.mission = mission
+        self.step = 0
+        """The last sample that has been reached."""
+        self.left = [clause.term for clause in mission.clauses]
+        """What each clause asks from that sample on."""
+        self.touched_map_at: float | None = None
+        self._broken_at: float | None = None
+        leaves = _leaves_of(mission.term)
+        self._vetoes = [leaf for leaf in leaves if isinstance(leaf.source, Unbroken)]
+        self._leaves = list(dict.fromkeys(leaves + [along(veto.source.condition) for veto in self._vetoes]))
+        inputs = mission.robot.model.inputs
+        self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM and leaf not in self._vetoes]
+        self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
+        self._times, self._rows = [0.0], [variables.copy()]
+        self._open: Values = {}
+        self._on_sample: tuple[Mission, Floats, Values] | None = None
+        self._lasting = [c for c in clauses_of(mission.term) if c.kind is Kind.ALWAYS and c.last is None]
+        self._history: deque[list[float]] = deque()
+        self._forgotten_robustness = self._clearance = math.inf
+
+    @property
+    def time(self) -> float:
+        return self._times[-1]
+
+    @property
+    def variables(self) -> Floats:
+        return self._rows[-1]
+
+    @property
+    def steps_left(self) -> float:
+        return math.inf if self.mission.steps is None else self.mission.steps - self.step
+
+    def add(self, time: float, variables: Floats, jumped: bool = False) -> list[ClosedStep]:
+        """Records a later measurement, and gives each step that it completes.
+
+        Its inputs are those that led to it. If it `jumped`, the robot did not drive the way there.
+        """
+        states, dt = len(self.mission.robot.model.states), self.mission.dt
+        if jumped:
+            self.flush()
+            self._rows[-1] = variables.copy()
+        self._rows[-1][states:] = variables[states:]
+        self._times.append(time)
+        self._rows.append(variables.copy())
+        completed = []
+        while time >= (self.step + 1) * dt - TIME_TOLERANCE:
+            completed.append(self._close_step(self._measure(min((self.step + 1) * dt, time))))
+        if len(self._times) > _MOST_PENDING:
+            self.flush()
+        return completed
+
+    def flush(self) -> None:
+        """Judges all that has been measured. Call it before the world changes."""
+        if len(self._times) > 1:
+            self._measure(self.time)
+
+    def settled(
+        self,
+        term: Term,
+        steps_left: float | None = None,
+        is_discounted: Callable[[Term, float], bool] = lambda leaf, value: False,
+        is_excused: bool = False,
+    ) -> Term:
+        """`term`, read at the last sample, with what is known of the step since then filled in.
+
+        A planner may ask for more than the truth: leaves that are `is_discounted` count as false. For a best
+        effort it may ask for less: with `is_excused`, a failed leaf that forbids something counts as true.
+        """
+        self.flush()
+        known = self._known()
+
+        def truth(leaf: Term) -> bool | None:
+            if leaf not in known or (leaf.kind is Kind.ALONG and (known[leaf] >= 0 or is_excused)):
+                return None
+            if known[leaf] < 0:
+                return is_excused and leaf not in goal_atoms(term)
+            return not is_discounted(leaf, known[leaf])
+
+        truths = tuple(map(truth, _leaves_of(term)))
+        return _settled(term, truths, self.steps_left if steps_left is None else steps_left)
+
+    def status(self) -> Status:
+        """A touch of the map does not end a mission, but it bars success."""
+        left = self.settled(all_of(*self.left))
+        if left is FALSE or (left is TRUE and self.touched_map_at is not None):
+            return Status.VIOLATED
+        return Status.SATISFIED if left is TRUE else Status.UNDECIDED
+
+    def breach_time(self) -> float:
+        """When a violated spec failed. Between two samples, that is known only to within their step."""
+        if self._broken_at is not None:
+            return self._broken_at
+        atoms = {leaf: value >= 0 for leaf, value in self._known().items() if leaf.kind is Kind.ATOM}
+        is_at_sample = settle(all_of(*self.left), atoms.get, self.steps_left) is FALSE
+        return self.step * self.mission.dt if is_at_sample else self.time
+
+    def robustness(self, future: TraceSignals | None = None, unknown: float = math.inf) -> float:
+        """The whole mission's, if it goes on as in `future`. Leaves beyond both count as `unknown`."""
+        filled = len(self._history)
+        ahead = 1 if future is None else len(future.grid)
+        steps = self.mission.steps or filled + ahead + 2 * self.mission.term.reach + 2
+        table = np.full((max(steps + 1, filled + ahead), len(self._leaves)), np.nan)
+        table[:filled] = np.reshape(self._history, (filled, len(self._leaves)))
+        known = self._known()
+        for column, leaf in enumerate(self._leaves):
+            if future is not None:
+                table[filled : filled + ahead, column] = future.signal(leaf, 0.0)
+            if leaf in known:
+                is_partial = leaf.kind is Kind.ALONG and future is not None
+                table[filled, column] = np.fmin(known[leaf], table[filled, column] if is_partial else np.nan)
+        table[np.isnan(table)] = unknown
+        columns = dict(zip(self._leaves, table[: steps + 1].T, strict=True))
+        term = self.mission.term
+        if self.mission.steps is None and self.step > filled:
+            term = all_of(*self._lasting)
+        value = min(float(signals(term, columns.__getitem__, steps)[term][0]), self._forgotten_robustness)
+        return min(value, self._clearance) if self._clearance < 0 else value
+
+    def _known(self) -> Values:
+        if self._open:
+            return self._open
+        mission, row = self.mission, self._rows[0]
+        if self._on_sample is None or self._on_sample[0] is not mission or self._on_sample[1] is not row:
+            values = dict(zip(mission.robot.variables, row[:, None], strict=True))
+            known = {atom: float(mission.atom_robustness(atom, values)[0]) for atom in self._state_atoms}
+            self._on_sample = mission, row, known
+        return self._on_sample[2]
+
+    def _measure(self, until: float) -> TraceSignals:
+        trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))
+        measured = TraceSignals(self.mission, trace, np.array([self._times[0], until]))
+        if not self._open:
+            self._open = {atom: float(measured.signal(atom)[0]) for atom in self._atoms}
+        for leaf in self._leaves:
+            if leaf.kind is Kind.ALONG:
+                self._open[leaf] = float(np.fmin(self._open.get(leaf, math.inf), measured.signal(leaf)[0]))
+        clearance, when = measured.clearance()
+        self._clearance = min(self._clearance, clearance)
+        if clearance < 0 and self.touched_map_at is None:
+            self.touched_map_at = when
+        if self.time - until < 2 * TIME_TOLERANCE:
+            self._times, self._rows = [self.time], [self.variables]
+        else:
+            later = int(np.searchsorted(self._times, until + TIME_TOLERANCE))
+            cut = measured.motion.table_at(np.array([until]))[0]
+            self._times, self._rows = [until, *self._times[later:]], [cut, *self._rows[later:]]
+        return measured
+
+    def _close_step(self, measured: TraceSignals) -> ClosedStep:
+        values, self._open = self._open, {}
+        for veto in self._vetoes:
+            condition = veto.source.condition
+            has_failed = values[along(condition)] < 0 <= measured.at_samples(condition)[1]
+            values[veto] = values[along(condition)] if has_failed else math.inf
+        if self.steps_left >= 0:
+            self._history.append([values[leaf] for leaf in self._leaves])
+            self.left = [advance(term, lambda leaf: values[leaf] >= 0, self.steps_left) for term in self.left]
+            if self._broken_at is None and FALSE in self.left:
+                self._broken_at = self.step * self.mission.dt
+        self.step += 1
+        if self._can_forget():
+            self._forgotten_robustness = self.robustness()
+            while len(self._history) > self.mission.term.reach + 1:
+                self._history.popleft()
+        return ClosedStep(values, self.left, self.steps_left + 1)
+
+    def _can_forget(self) -> bool:
+        """An endless mission keeps only its longest window, once the clauses that can end have done so."""
+        kept = len(self._history) - self.mission.term.reach
+        if self.mission.steps is not None or kept < _FORGOTTEN_AT_ONCE:
+            return False
+        clauses = zip(self.mission.clauses, self.left, strict=True)
+        open_ones = [part for c, left in clauses if left not in (TRUE, FALSE) for part in clauses_of(c.term)]
+        return kept > limits.STEPS or (bool(self._lasting) and set(open_ones) <= set(self._lasting))

@@ -1,0 +1,186 @@
+"""Measures a trace: each leaf's robustness at the samples, and on the motion between them."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats, Ints
+from stl_planner.logic.continuity import Unbroken
+from stl_planner.logic.term import Kind, Term, along, walk
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.motion import TIME_TOLERANCE, Motion
+from stl_planner.mission.trace import Trace
+
+_SPLIT = 4
+_ROUNDS = 14
+_MOST_PIECES = 400_000
+_ACCURACY = 1e-4
+"""How closely a margin between samples is found. Its sign is found to `_ROUNDING`."""
+_ROUNDING = 1e-9
+
+
+class _Pieces(NamedTuple):
+    """Short stretches of the motion, with the robot's variables at their (start, middle, end)."""
+
+    start: Floats
+    end: Floats
+    entry: Ints
+    step: Ints
+    values: dict[str, Floats]
+    points: Floats
+    """Positions, indexed by (start, middle, end), then axis, then piece."""
+    bulge: Floats
+    """How far the motion strays from the straight line between the ends."""
+
+
+class TraceSignals:
+    """A trace, read at the sample times `grid`. Where the trace does not reach, every signal is NaN."""
+
+    def __init__(self, mission: Mission, trace: Trace, grid: Floats) -> None:
+        self.mission, self.grid = mission, grid
+        self.motion = Motion(mission.robot, trace)
+        self.known = int(np.searchsorted(grid, trace.times[-1] + TIME_TOLERANCE, side="right"))
+        """How many samples the trace covers."""
+        self.samples = self.motion.values_at(grid[: self.known])
+        self._signals: dict[Term, tuple[float, Floats]] = {}
+
+    def signal(self, leaf: Term, matters_below: float = math.inf) -> Floats:
+        """A leaf's robustness at each sample. Values above `matters_below` may be rough, but stay above it.
+
+        On the step in which the trace ends, a leaf about the motion is known only if it has already failed.
+        """
+        if leaf not in self._signals or self._signals[leaf][0] < matters_below:
+            signal = np.full(len(self.grid), np.nan)
+            if leaf.kind is Kind.ALONG:
+                least = self._least_along(leaf.operands[0], matters_below)
+                signal[: len(least)] = least
+                if len(least) == self.known and least[-1] >= 0:
+                    signal[len(least) - 1] = np.nan
+            elif isinstance(leaf.source, Unbroken):
+                on_the_way = self.signal(along(leaf.source.condition), 0.0)[: self.known - 1]
+                at_the_end = self.at_samples(leaf.source.condition)[1:]
+                signal[: self.known - 1] = np.where((at_the_end >= 0) & (on_the_way < 0), on_the_way, np.inf)
+            else:
+                signal[: self.known] = self.mission.atom_robustness(leaf, self.samples)
+                matters_below = math.inf
+            self._signals[leaf] = (matters_below, signal)
+        return self._signals[leaf][1]
+
+    def at_samples(self, condition: Term) -> Floats:
+        """The robustness of a term that one sample decides, at the samples that the trace covers."""
+        atoms = [term for term in walk(condition) if term.kind is Kind.ATOM]
+        return _combined(
+            condition, {atom: self.mission.atom_robustness(atom, self.samples) for atom in atoms}
+        )
+
+    def clearance(self) -> tuple[float, float]:
+        """The least gap between the robot's disc and the map's obstacles, and when (the first, if < 0)."""
+        world, radius = self.mission.map, self.mission.robot.radius
+        if world is None:
+            return math.inf, float(self.grid[0])
+        here = np.array([[self.samples["x"][0], self.samples["y"][0]]])
+        gaps, times = [world.distance(here, here) - radius], [self.grid[:1]]
+        pieces = self._pieces
+        for _ in range(_ROUNDS):
+            if len(pieces.start) == 0:
+                break
+            gap = world.distance(pieces.points[0].T, pieces.points[2].T) - radius
+            unsure = (np.abs(gap) < pieces.bulge) & (pieces.bulge > _ROUNDING)
+            gaps.append((gap - pieces.bulge * (pieces.bulge > _ROUNDING))[~unsure])
+            times.append(pieces.start[~unsure])
+            pieces = self._split(pieces, np.flatnonzero(unsure))
+        gap, time = np.concatenate(gaps), np.concatenate(times)
+        return float(gap.min()), float(time[gap < 0].min() if gap.min() < 0 else time[gap.argmin()])
+
+    @cached_property
+    def _pieces(self) -> _Pieces:
+        times, grid = self.motion.times, self.grid
+        cuts = np.sort(np.concatenate([times[(times > grid[0]) & (times < grid[-1])], grid[: self.known]]))
+        cuts = cuts[np.diff(cuts, prepend=-np.inf) > TIME_TOLERANCE]
+        start, end = cuts[:-1], cuts[1:]
+        step = np.searchsorted(grid, start + TIME_TOLERANCE, side="right") - 1
+        whole = self._measured(start, end, self.motion.entry_at(start), step)
+        # The middle of an arc shows its bulge only while the arc turns less than a full circle.
+        for _ in range(_ROUNDS):
+            turns = [
+                np.abs(whole.values[name][2] - whole.values[name][0])
+                for name in self.mission.robot.model.angles
+            ]
+            if not np.any(np.array(turns) > 2.0) or len(whole.start) > _MOST_PIECES:
+                break
+            whole = self._split(whole, np.arange(len(whole.start)))
+        return whole
+
+    @cached_property
+    def _fine_pieces(self) -> _Pieces:
+        """Enough pieces to show the curvature of a general predicate."""
+        pieces = self._pieces
+        return (
+            self._split(pieces, np.arange(len(pieces.start)), 8)
+            if len(pieces.start) < 4 * self.known
+            else pieces
+        )
+
+    def _measured(self, start: Floats, end: Floats, entry: Ints, step: Ints) -> _Pieces:
+        values = self.motion.values_at(np.concatenate([start, (start + end) / 2, end]), np.tile(entry, 3))
+        values = {name: series.reshape(3, -1) for name, series in values.items()}
+        points = np.stack([values["x"], values["y"]], axis=1)
+        # Exact for arcs and parabolas; the factor leaves room for other models.
+        bulge = 1.25 * np.hypot(*(points[1] - (points[0] + points[2]) / 2))
+        return _Pieces(start, end, entry, step, values, points, bulge)
+
+    def _split(self, pieces: _Pieces, chosen: Ints, parts: int = _SPLIT) -> _Pieces:
+        start, length = pieces.start[chosen, None], (pieces.end - pieces.start)[chosen, None]
+        cuts = start + length * np.arange(parts + 1) / parts
+        entry, step = np.repeat(pieces.entry[chosen], parts), np.repeat(pieces.step[chosen], parts)
+        return self._measured(cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), entry, step)
+
+    def _bounds(self, condition: Term, pieces: _Pieces) -> tuple[Floats, Floats]:
+        """On each piece: a value that the condition stays above, and one that it reaches."""
+        seen, floors = {}, {}
+        for atom in walk(condition):
+            if atom.kind is not Kind.ATOM:
+                continue
+            seen[atom] = value = self.mission.atom_robustness(atom, pieces.values)
+            if isinstance(atom.source, str):
+                line = self.mission.regions[atom.source].least_between(
+                    pieces.points[0], pieces.points[2], atom.negated
+                )
+                floors[atom] = line - pieces.bulge - self.mission.robot.radius * atom.negated
+            else:
+                with np.errstate(invalid="ignore"):
+                    dip = np.nan_to_num(value[0] - 2 * value[1] + value[2], nan=0.0)
+                floors[atom] = value.min(axis=0) - np.maximum(dip, 0)
+        return _combined(condition, floors), _combined(condition, seen).min(axis=0)
+
+    def _least_along(self, condition: Term, matters_below: float) -> Floats:
+        """The least robustness on each step, by branch and bound."""
+        is_regions = all(isinstance(t.source, str) for t in walk(condition) if t.kind is Kind.ATOM)
+        pieces = self._pieces if is_regions else self._fine_pieces
+        least = np.full(pieces.step.max(initial=-1) + 1, np.inf)
+        for rounds_left in reversed(range(_ROUNDS)):
+            floor, reached = self._bounds(condition, pieces)
+            np.minimum.at(least, pieces.step, reached)
+            best = least[pieces.step]
+            unsure = (floor < -_ROUNDING) & (best >= 0)
+            chosen = np.flatnonzero(unsure | (floor < np.minimum(best, matters_below) - _ACCURACY))
+            if len(chosen) == 0:
+                break
+            if rounds_left == 0 or len(chosen) * _SPLIT > _MOST_PIECES:
+                np.minimum.at(least, pieces.step[chosen], floor[chosen])
+                break
+            pieces = self._split(pieces, chosen)
+        return least
+
+
+def _combined(condition: Term, atoms: dict[Term, Floats]) -> Floats:
+    values = dict(atoms)
+    for term in walk(condition):
+        if term not in values:
+            join = np.minimum if term.kind is Kind.AND else np.maximum
+            values[term] = reduce(join, [values[operand] for operand in term.operands])
+    return values[condition]

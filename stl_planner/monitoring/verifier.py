@@ -1,0 +1,108 @@
+"""The only code that may call a plan or a trace satisfied.
+
+It takes nothing from an optimiser but the inputs. It rolls them out itself, and recomputes robustness with
+true minima and maxima from the regions and the map's cells, without the graph that the optimisers use.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.errors import TraceError
+from stl_planner.logic.semantics import signals
+from stl_planner.logic.term import Kind, Term, clauses_of, variables_of
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.mission.result import Status
+from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.trace_signals import TraceSignals
+
+_LIMIT_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """For an undecided trace, `robustness` is the most that the mission can still reach."""
+
+    status: Status
+    robustness: float
+    trace: Trace | None
+    clearance: float = math.inf
+    """The least gap, in metres, between the robot's disc and the map."""
+    fault: str = ""
+    monitor: TraceSignals | None = None
+
+    @property
+    def satisfied(self) -> bool:
+        return self.status is Status.SATISFIED
+
+
+def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
+    """Judges a plan: one row of inputs for each sample. Inputs are clipped to their limits first."""
+    robot = problem.mission.robot
+    lower, upper = robot.bounds
+    count = len(problem.start)
+    inputs = np.clip(inputs, lower[count:], upper[count:])
+    states = robot.dynamics.roll_out(problem.start, inputs, problem.durations[:-1])
+    if not (np.isfinite(states).all() and np.isfinite(inputs).all()):
+        return Verdict(Status.VIOLATED, -math.inf, None, fault="the plan holds values that are not finite")
+    trace = Trace.of(robot, problem.times, np.hstack([states, inputs]))
+    verdict = _judge(TraceSignals(problem.mission, trace, problem.times), problem.term, trace, endless=False)
+    low, high = problem.state_bounds
+    for step, index in np.argwhere(np.maximum(low - states, states - high) > _LIMIT_TOLERANCE):
+        fault = f"{robot.variables[index]} leaves its limits at {problem.times[step]:g} s"
+        return replace(verdict, status=Status.VIOLATED, fault=verdict.fault or fault)
+    return verdict
+
+
+def judge(mission: Mission, trace: Trace) -> Verdict:
+    """Judges what a robot did, from the trace's first entry. Raises TraceError if a series is missing."""
+    return _judge(signals_of(mission, trace), mission.term, trace, endless=mission.steps is None)
+
+
+def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
+    """Reads `trace` on the mission's own samples. Raises TraceError if a series is missing."""
+    missing = sorted((variables_of(mission.term) | {"x", "y"}) - trace.series.keys())
+    if missing:
+        raise TraceError(f"the mission needs {', '.join(missing)}, which the trace does not hold")
+    steps = mission.steps
+    if steps is None:
+        # Far enough for every window that has opened to close, so that the open ends are unknown.
+        steps = math.ceil((trace.times[-1] - trace.times[0]) / mission.dt) + 2 * mission.term.reach + 2
+    return TraceSignals(mission, trace, trace.times[0] + mission.dt * np.arange(steps + 1))
+
+
+def robustness_range(monitor: TraceSignals, term: Term) -> tuple[float, float]:
+    """The least and the most that `term`'s robustness can be, however the trace goes on."""
+
+    def bound(unknown: float, matters_below: float | None) -> float:
+        def leaf(part: Term) -> Floats:
+            if part.kind is Kind.ALONG and matters_below is None:
+                return np.full(len(monitor.grid), np.inf)
+            signal = monitor.signal(part, matters_below or 0.0)
+            return np.where(np.isnan(signal), unknown, signal)
+
+        return float(signals(term, leaf, len(monitor.grid) - 1)[term][0])
+
+    # The samples alone cap the result, so the motion needs a close look only where it may fall below that.
+    cap = max(bound(np.inf, None), 0.0) if monitor.mission.safety == "continuous" else 0.0
+    most = bound(np.inf, cap)
+    return (most if monitor.known == len(monitor.grid) else bound(-np.inf, cap)), most
+
+
+def _judge(monitor: TraceSignals, term: Term, trace: Trace, endless: bool) -> Verdict:
+    least, most = robustness_range(monitor, term)
+    clearance, when = monitor.clearance()
+    if clearance < 0:
+        fault = f"the robot touches the map's obstacles at {when - monitor.grid[0]:g} s"
+        return Verdict(Status.VIOLATED, min(most, clearance), trace, clearance, fault)
+    if most < 0:
+        return Verdict(Status.VIOLATED, most, trace, clearance, "the spec is violated")
+    still_open = endless and any(c.kind is Kind.ALWAYS and c.last is None for c in clauses_of(term))
+    if least < 0 or still_open:
+        return Verdict(Status.UNDECIDED, most, trace, clearance, "the trace ends before the spec is decided")
+    return Verdict(Status.SATISFIED, least, trace, clearance, monitor=monitor)

@@ -1,0 +1,1 @@
+"""Initial guesses: routes on a roadmap, found from the formula itself."""

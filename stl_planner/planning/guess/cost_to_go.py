@@ -1,0 +1,64 @@
+"""Numbers the sites, and estimates the seconds between them at top speed."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+from stl_planner.arrays import Floats
+from stl_planner.planning.guess.boolean_monitor import indices
+from stl_planner.planning.guess.labelled_roadmap import CROWDING, ShortestPaths, Site
+
+
+class CostToGo:
+    """A set of goals is an integer with a bit for each condition. Everything is worked out on first use."""
+
+    def __init__(self, paths: ShortestPaths) -> None:
+        self._paths = paths
+        self.sites: list[Site] = []
+        self._seconds: list[Floats] = []
+        self._depths: list[float] = []
+        self.sites_of = cache(self._number_sites)
+        self.soonest = cache(self._soonest)
+        self.travel_left = cache(self._travel_left)
+        self._distance, self._tree = cache(self._site_distance), cache(self._spanning_tree)
+
+    def seconds(self, point: int, site: int) -> float:
+        return self._seconds[site].item(point)
+
+    def _number_sites(self, condition: int) -> range:
+        labelled, first = self._paths.labelled, len(self.sites)
+        for site in labelled.sites_of(condition):
+            ways = self._paths.ways(site)
+            if ways is not None:
+                self.sites.append(site)
+                self._seconds.append(ways.cost / labelled.kinematics.top_speed)
+                self._depths.append(min(float(self._seconds[-1][site.points].max()), 1e9))
+        return range(first, len(self.sites))
+
+    def _soonest(self, point: int, condition: int) -> float:
+        """About the least time until a condition can hold: ways end deep in a site, so that is taken off."""
+        if not self._paths.labelled.monitor.conditions[condition].dwells:
+            return 0.0
+        times = [self.seconds(point, site) - self._depths[site] for site in self.sites_of(condition)]
+        return max(min(times, default=math.inf), 0.0) / (1 + CROWDING)
+
+    def _site_distance(self, site: int, condition: int) -> float:
+        points = self.sites[site].points
+        times = [self._seconds[other][points].sum() / len(points) for other in self.sites_of(condition)]
+        return min(float(min(times, default=0.0)), 1e6)
+
+    def _spanning_tree(self, goals: int) -> float:
+        reach = dict.fromkeys([goal for goal in indices(goals) if self.sites_of(goal)], math.inf)
+        total = 0.0
+        while reach:
+            nearest = min(reach, key=reach.__getitem__)
+            gap = reach.pop(nearest)
+            total += gap if gap < math.inf else 0.0
+            for other, before in reach.items():
+                reach[other] = min(before, *[self._distance(site, other) for site in self.sites_of(nearest)])
+        return total
+
+    def _travel_left(self, site: int, goals: int) -> float:
+        """From a site through all the goals."""
+        return min([self._distance(site, goal) for goal in indices(goals)], default=0.0) + self._tree(goals)

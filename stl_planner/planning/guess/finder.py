@@ -1,0 +1,127 @@
+"""Offers first guesses for a task, in rounds from the quick and likely to the thorough."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.guess.beam_search import MOST_DETOUR, RouteSearch
+from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
+from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, PathOptions, ShortestPaths
+from stl_planner.planning.guess.moves import Route, SpeedAssumption
+from stl_planner.planning.guess.roadmap import Roadmap
+from stl_planner.planning.guess.sampler import PredicateSampler
+from stl_planner.planning.guess.schedule import relaxed
+from stl_planner.planning.guess.trajectory import along_visits, gear_choices
+from stl_planner.robots.kinematics import KinematicLimits
+
+_EASY, _BRISK, _BOLD, _RECKLESS = (
+    SpeedAssumption(0.85, 1.0),
+    SpeedAssumption(1.0, 0.7),
+    SpeedAssumption(1.15, 0.2),
+    SpeedAssumption(1.6, 0.0),
+)
+_PLAIN, _SKIMMING = PathOptions(), PathOptions(centring=0.1, berth=0.05)
+_ROUNDS = [
+    (1, _PLAIN, _EASY, 3),
+    (1, _PLAIN, _BRISK, 10),
+    (1, _SKIMMING, _BOLD, 24),
+    (4, _PLAIN, _BRISK, 24),
+    (4, _SKIMMING, _BOLD, 48),
+    (4, _SKIMMING, _RECKLESS, 16),
+    (16, _SKIMMING, _BOLD, 8),
+    (1, replace(_SKIMMING, may_trespass=True), _RECKLESS, 8),
+]
+"""Roadmap fineness, style, pace and beam width."""
+
+
+class RouteFinder:
+    def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
+        self._problem, self._deadline = problem, deadline
+        self.kinematics = KinematicLimits.of(problem.mission.robot)
+        self._monitor, self._sampler = (
+            BooleanMonitor(problem.term, problem.steps),
+            PredicateSampler(problem, self.kinematics),
+        )
+        self._labelled, self._search = cache(self._build_labelled), cache(self._build_search)
+        self._offered: set[tuple[object, ...]] = set()
+        self._states_offered: list[Floats] = []
+        self._round = _ROUNDS[0]
+        self._closest: list[tuple[Route, int]] = []
+
+    def _build_labelled(self, fineness: int) -> LabelledRoadmap:
+        roadmap = Roadmap(self._problem, self._monitor, self._sampler, self.kinematics, fineness)
+        return LabelledRoadmap(roadmap, self._monitor, self._sampler, self.kinematics)
+
+    def _build_search(self, fineness: int, style: PathOptions) -> RouteSearch:
+        return RouteSearch(self._problem, ShortestPaths(self._labelled(fineness), style), self._deadline)
+
+    def rounds(self) -> Iterator[Iterator[Floats]]:
+        """Each round's guesses, the most promising first. A round that finds no whole route offers none."""
+        for self._round in _ROUNDS:
+            fineness, style, pace, width = self._round
+            if self._deadline.has_passed:
+                return
+            routes = self._search(fineness, style).routes(pace, width)
+            if not routes[0].is_complete:
+                self._closest.append((routes[0], fineness))
+            yield self._guesses([route for route in routes if route.is_complete], fineness)
+
+    def partial(self) -> Iterator[Floats]:
+        """Guesses along the routes that came closest, in the rounds that found no whole one."""
+        for route, fineness in reversed(self._closest):
+            yield from self._guesses([route], fineness)
+
+    def other_orders(self) -> Iterator[Floats]:
+        """More routes like those of the last round, from a wider search."""
+        fineness, style, pace, width = self._round
+        search = self._search(fineness, style)
+        routes = search.routes(pace, 16) if search.was_crowded and width < 16 else []
+        return self._guesses([route for route in routes if route.is_complete], fineness)
+
+    def other_ways(self, plan: Floats) -> Iterator[Floats]:
+        """Routes that keep away from a plan's path, or give obstacles a wider berth."""
+        fineness, style, pace, _ = self._round
+        path = plan[:, self._problem.mission.robot.position]
+        shunned = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
+        if np.isfinite(self._labelled(fineness).permanent.depth).any():
+            for other in (replace(style, shunned=shunned), replace(style, berth=1.0)):
+                route = self._search(fineness, other).routes(pace, 2)[0]
+                if route.is_complete:
+                    yield from self._guesses([route], fineness, gear_count=1)
+
+    def _guesses(self, routes: list[Route], fineness: int, gear_count: int = 3) -> Iterator[Floats]:
+        problem, kinematics = self._problem, self.kinematics
+        offers = []
+        for route in routes[:12]:
+            if route.effort <= MOST_DETOUR * routes[0].effort + problem.mission.dt:
+                for turning, gears in gear_choices(problem, kinematics, list(route.visits), gear_count):
+                    offers.append(
+                        (route.effort + 0.3 * turning / min(kinematics.turn_rate, 10.0), route, gears)
+                    )
+        timed: dict[int, list] = {}
+        for _, route, gears in sorted(offers, key=lambda offer: offer[0]):
+            key = (gears, *[(visit.leg.points.tobytes(), visit.depart) for visit in route.visits])
+            if key not in self._offered:
+                self._offered.add(key)
+                if id(route) not in timed:
+                    timed[id(route)] = relaxed(route, self._labelled(fineness))
+                visits = timed[id(route)]
+                guess = along_visits(problem, kinematics, visits, gears[: len(visits)])
+                if self._is_new(guess):
+                    yield guess
+
+    def _is_new(self, guess: Floats) -> bool:
+        """Routes that differ only in which visits they name, and not in where they go, are one guess."""
+        states = guess[:, : len(self._problem.start)]
+        alike = 1.5 * self._labelled(self._round[0]).roadmap.spacing
+        if any(np.abs(states - other).max() < alike for other in self._states_offered):
+            return False
+        self._states_offered.append(states)
+        return True

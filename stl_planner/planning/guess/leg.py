@@ -1,0 +1,92 @@
+"""One way from a point to a site, and the conditions that hold along it."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.planning.guess.boolean_monitor import lowest, span
+
+SHARP_BEND = 0.6
+
+
+class Leg:
+    """Places along it are shares of its time, from 0 to 1. `zones` counts its changes of speed limit."""
+
+    def __init__(
+        self,
+        end: int,
+        points: Floats,
+        seconds: Floats,
+        truths: list[int],
+        breaks: list[int],
+        zones: int,
+        spacing: float,
+    ) -> None:
+        self.end, self.points, self.zones = end, points, zones
+        clock = np.concatenate([[0.0], np.cumsum(seconds + 1e-12)])
+        self.seconds = float(clock[-1])
+        self.shares = clock / (self.seconds or 1.0)
+        self.at_start, self.at_end = truths[0], truths[-1]
+        self._stride = max(round(0.7 / spacing), 2)
+        corners = (points[:: self._stride] @ [1, 1j]).tolist()
+        corners = [*corners[: max(1, len(corners) - 1)], complex(*points[-1])]
+        chords = [b - a for a, b in pairwise(corners)]
+        self.length = sum(map(abs, chords))
+        self.first_bearing, self.last_bearing = (math.atan2(c.imag, c.real) for c in (chords[0], chords[-1]))
+        self.bends = [abs(cmath.phase(b * a.conjugate())) for a, b in pairwise(chords)]
+        self._stretches = self._find_stretches(truths, breaks)
+
+    def lingering(self, steps: int) -> Floats:
+        """`shares`, slowed round sharp bends. A step cannot turn a corner, so samples are needed there."""
+        extra = np.zeros(len(self.shares))
+        for index, bend in enumerate(self.bends, 1):
+            if bend > SHARP_BEND:
+                extra[index * self._stride : index * self._stride + 2] = bend / math.pi
+        extra *= min(1 / steps, 0.4 / (extra.sum() + 1e-9))
+        return self.shares * (1 - extra.sum()) + np.cumsum(extra)
+
+    def _find_stretches(self, truths: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:
+        """(condition, from, to, whether it has held before) for each stretch on which a condition holds."""
+        shares = self.shares.tolist()
+        stretches, since, seen = [], dict[int, float](), 0
+        before = 0
+        for place, now in enumerate([*truths, 0]):
+            cut = before & now & breaks[place - 1] if 0 < place < len(truths) else 0
+            changed = (before ^ now) | cut
+            while changed:
+                index = lowest(changed)
+                changed &= changed - 1
+                if before >> index & 1:
+                    stretches.append((index, since[index], shares[place - 1], bool(seen >> index & 1)))
+                    seen |= 1 << index
+                if now >> index & 1:
+                    since[index] = shares[place]
+            before = now
+        return stretches
+
+    def record(self, bits: list[int], visit: Visit, previous: int) -> None:
+        """Adds to `bits` the samples after `previous` up to the end of `visit`."""
+        _, depart, arrive, leave, _ = visit
+        steps = arrive - depart
+        for index, first, last, is_again in self._stretches:
+            # After a gap one sample is lost, however thin the gap: nothing is stepped over.
+            begin = (
+                previous + 1 if first == 0 and not is_again else depart + math.ceil(first * steps) + is_again
+            )
+            bits[index] |= span(begin, leave if last >= 1 or steps == 0 else depart + int(last * steps))
+
+
+class Visit(NamedTuple):
+    """A leg with its samples. `effort` is the time that it takes flat out, in seconds."""
+
+    leg: Leg
+    depart: int
+    arrive: int
+    leave: int
+    effort: float

@@ -1,0 +1,52 @@
+"""The part of a map that a robot of some radius can reach, taken a little too large."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from stl_planner.planning.infeasibility.predicate_sets import EVERYWHERE, FAR, SLACK, common
+from stl_planner.world.occupancy import Grid, OccupancyMap
+
+_MOST_CELLS = 4_000_000
+
+
+def free_space_around(world: OccupancyMap, radius: float, start: BaseGeometry) -> BaseGeometry:
+    """A shape that holds every point to which the robot's centre can drive from `start`."""
+    parts = []
+    for rooms in _rooms(world, radius):
+        found = rooms.geometries[rooms.query(start, predicate="dwithin", distance=SLACK)]
+        parts.append(found[0] if len(found) == 1 else shapely.union_all(found) if len(found) else EVERYWHERE)
+    return common(parts)
+
+
+@lru_cache(maxsize=2)
+def _rooms(world: OccupancyMap, radius: float) -> list[shapely.STRtree]:
+    return [shapely.STRtree(_faces(grid, radius)) for grid in world.grids]
+
+
+def _faces(grid: Grid, radius: float) -> list[BaseGeometry]:
+    """The plane, cut along the edges of the cells in which the robot's centre can never be."""
+    merge = math.ceil(math.sqrt(grid.blocked.size / _MOST_CELLS))
+    blocked = grid.blocked
+    for axis in (0, 1) if merge > 1 else ():
+        blocked = np.logical_and.reduceat(blocked, np.arange(0, blocked.shape[axis], merge), axis=axis)
+    if grid.unknown_is_free and merge > 1:
+        # The last merged cells overhang the mask, where all is free.
+        blocked[-1] = blocked[:, -1] = False
+    blocked = np.pad(blocked, 1, constant_values=not grid.unknown_is_free)
+    reach = (radius - SLACK) / (merge * grid.resolution)
+    if reach > 1 and blocked.any():
+        from scipy.ndimage import distance_transform_edt
+
+        # No point of a cell is further from a blocked cell than their centres are from each other.
+        blocked = distance_transform_edt(~blocked) < reach
+    walls = Grid(blocked * np.int8(100), 1.0, (-1.0, -1.0, 0.0), grid.unknown_is_free).walls
+    edge = 2 * FAR / (merge * grid.resolution)
+    lines = [*np.asarray(shapely.linestrings(walls)), shapely.box(-edge, -edge, edge, edge).exterior]
+    faces = shapely.get_parts(shapely.polygonize(lines))
+    return list(shapely.transform(faces, lambda points: grid.to_world(points * merge)))

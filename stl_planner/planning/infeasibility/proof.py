@@ -1,0 +1,57 @@
+"""Proofs that a task has no plan. Where there is none, a plan may or may not exist."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from shapely.errors import GEOSException
+
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.infeasibility.predicate_sets import SLACK
+from stl_planner.planning.infeasibility.prover import Prover
+from stl_planner.planning.infeasibility.wording import metres
+
+_THOROUGH_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Proof:
+    message: str
+
+
+def prove_impossible(
+    problem: PlanningProblem, *, thorough: bool = False, margin: float = 0.0, deadline: Deadline | None = None
+) -> Proof | None:
+    """A proof that no plan for `task` has a robustness of `margin` or more, if one is found.
+
+    It takes milliseconds. A `thorough` attempt also goes case by case, until `deadline` or else for a second.
+    """
+    reason = start_fault(problem)
+    if reason is None:
+        # Shapes that the geometry library cannot combine prove nothing, and must not stop the search.
+        with suppress(GEOSException):
+            reason = Prover(problem, margin, thorough, deadline or Deadline(_THOROUGH_SECONDS)).reason()
+    return None if reason is None else Proof(reason)
+
+
+def start_fault(problem: PlanningProblem) -> str | None:
+    """Why the start is wrong whatever the spec: it is outside the limits, or touches the map's walls."""
+    robot, world = problem.mission.robot, problem.mission.map
+    for name, value, low, high in zip(robot.model.states, problem.start, *problem.state_bounds, strict=True):
+        if not low - SLACK <= value <= high + SLACK:
+            return f"the robot starts at {name} = {value:g}, outside its limits [{low:g}, {high:g}]"
+    if world is None:
+        return None
+    point = np.array([problem.start[robot.position]])
+    place = f"the robot starts at ({point[0, 0]:g}, {point[0, 1]:g})"
+    if world.blocks(point)[0]:
+        return f"{place}, inside a wall of the map: the cell is occupied, unknown or off the map"
+    gap = float(world.distance(point, point)[0])
+    if gap < robot.radius:
+        return (
+            f"{place}, {metres(max(gap, 0.0))} from a wall of the map, but its radius is {robot.radius:g} m"
+        )
+    return None

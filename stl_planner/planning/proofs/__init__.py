@@ -1,1 +1,0 @@
-"""The arguments behind `planning.proof`. Each one errs only towards "possible"."""

@@ -1,1 +1,0 @@
-"""First guesses: routes through the world, found from the formula itself."""

@@ -1,0 +1,238 @@
+"""The anytime search: a first verified plan early, and better ones after."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import Verdict
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.guess.finder import RouteFinder
+from stl_planner.planning.guess.trajectory import at_rest, wander
+from stl_planner.planning.solvers.sqp.problem import SqpSolution
+from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
+from stl_planner.planning.solvers.sqp.retiming import Retimer
+from stl_planner.planning.solvers.sqp.solver import SqpSolver
+
+_WORK_TO_FIND = 48_000
+_WORK_TO_IMPROVE = 16_000
+_LEAST_SOLVES = 40
+_POLISH_HANDICAP = 1e-4
+"""A converged plan is preferred to one that happens to be better by a hair."""
+_POOL_SIZE = 12
+
+
+class Found(NamedTuple):
+    solution: SqpSolution
+    verdict: Verdict
+    score: float
+    """The verified objective, plus the price of tight spots."""
+
+
+class Search:
+    """One search for one task. Its budgets count work, so the same seed gives the same plan on any day."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        problem: PlanningProblem,
+        deadline: Deadline,
+        seed: int = 0,
+        on_plan: Callable[[Verdict], None] = lambda _: None,
+    ) -> None:
+        self.problem, self._deadline, self._on_plan = problem, deadline, on_plan
+        self.solver = SqpSolver(stage, problem, deadline)
+        self.sqp = self.solver.sqp
+        self._random = np.random.default_rng(seed)
+        self._retimer = Retimer(self.solver, self._random)
+        self._finder = RouteFinder(problem, deadline)
+        self._rounds = self._finder.rounds()
+        self._is_placeless = np.array(
+            [predicate.variables.isdisjoint("xy") for predicate in stage.predicates], dtype=bool
+        )
+        self._pool: list[SqpSolution] = []
+        self._budget: float = self._allowance(_WORK_TO_FIND)
+        self._guesses: Iterable[Floats] = ()
+        self.best: Found | None = None
+
+    @property
+    def closest(self) -> SqpSolution | None:
+        """The attempt that came nearest to a plan."""
+        return min(self._pool, key=lambda solution: solution.merit, default=None)
+
+    def find(self, guess: Floats | None = None, rounds: int | None = None) -> Found | None:
+        """Stops at the first verified plan, or after so many `rounds` of routes. It can be resumed."""
+        if self.sqp.graph.constant is False:
+            return None
+        if guess is not None and self._attempt([guess], from_route=False):
+            self._guesses = chain.from_iterable(islice(self._rounds, 1))
+            return self.best
+        for guesses in islice(self._rounds, rounds):
+            self._guesses = guesses
+            if self._attempt(islice(guesses, 4), from_route=True) or not self._may_go_on():
+                return self.best
+        if rounds is not None:
+            return None
+        self._guesses = ()
+        if not self._attempt([*islice(self._finder.partial(), 2), at_rest(self.problem)], from_route=True):
+            for _ in range(8):
+                if self._attempt([wander(self.problem, self._random) for _ in range(2)], from_route=False):
+                    break
+        return self.best
+
+    def adopt(self, variables: Floats) -> None:
+        """Takes up another optimiser's answer."""
+        solution = self._solve(variables, from_route=False)
+        if solution is not None:
+            self._offer(solution)
+
+    def starting_point(self) -> Floats:
+        """A guess for another optimiser: the first plan, or else the nearest miss."""
+        found = self.find()
+        solution = self.closest if found is None else found.solution
+        return at_rest(self.problem) if solution is None else solution.variables
+
+    def improve(self, share: float = 1.0) -> Found | None:
+        """Tries other routes, then retimes the best of them. `share` scales the work."""
+        if self.best is None:
+            return None
+        self._budget = self.solver.work + share * self._allowance(_WORK_TO_IMPROVE)
+        self._pool.append(self.best.solution)
+        self._try(chain(self._finder.other_orders(), self._guesses), patience=3)
+        if self._is_hemmed_in(leader := self._leaders(1, 0.0)[0]):
+            self._try(self._finder.other_ways(leader.variables), patience=2)
+        # A near miss on a shorter route is often the optimum's, with its events a step or two out.
+        bar = self._leaders(1, 0.0)[0].effort
+        for miss in sorted((s for s in self._pool if not s.looks_feasible), key=lambda s: s.merit)[:2]:
+            if miss.effort < 1.2 * bar:
+                self._repair(miss, patience=3)
+        first = self._leaders(1, 0.0)[0]
+        leader = self._retime(
+            self._retime(first, rivals=3, patience=1, shakes=0), rivals=1, patience=4, shakes=2
+        )
+        # Where retiming gains much, the landscape is rugged, and more is often to be had.
+        while first.merit - leader.merit > 0.03 * leader.size and self._may_go_on():
+            first, leader = leader, self._retime(leader, rivals=1, patience=6, shakes=8)
+        self._polish()
+        return self.best
+
+    def _is_hemmed_in(self, solution: SqpSolution) -> bool:
+        """Whether an obstacle holds a solution back. If none does, no other way round is any better."""
+        predicates = self.sqp.stage.predicates
+        binding = self.sqp.graph.leaf_atom[solution.binding]
+        return self.problem.mission.map is not None or any(predicates[k].may_obstruct for k in binding)
+
+    def _retime(self, leader: SqpSolution, rivals: int, patience: int, shakes: int) -> SqpSolution:
+        """Retimes the best few solutions, and gives the new best."""
+        if self._may_go_on():
+            self._offer(leader)
+        for solution in self._leaders(rivals, 0.08):
+            self._pool.append(self._retimer.improve(solution, patience, shakes, self._may_go_on))
+        return self._leaders(1, 0.0)[0]
+
+    def _polish(self) -> None:
+        """Converges the best solution, so that it is stationary."""
+        for solution in self._leaders(3, math.inf):
+            if not self._deadline.has_passed:
+                tight = self.solver.solve(
+                    solution.variables, duals=solution.duals, iterations=30, tolerance=1e-6
+                )
+                if tight is not None and self._offer(tight, _POLISH_HANDICAP * tight.size):
+                    return
+            if self._offer(solution):
+                return
+
+    def _allowance(self, work: int) -> int:
+        return max(work, _LEAST_SOLVES * self.sqp.samples * work // _WORK_TO_IMPROVE)
+
+    def _may_go_on(self, _: SqpSolution | None = None) -> bool:
+        return self.solver.work < self._budget and not self._deadline.has_passed
+
+    def _leaders(self, count: int, spread: float) -> list[SqpSolution]:
+        """The best few distinct solutions that lie within `spread` of the best."""
+        ranked = sorted(self._pool, key=lambda solution: (not solution.looks_feasible, solution.merit))
+        size = ranked[0].size
+        leaders = ranked[:1]
+        for solution in ranked[1:]:
+            if leaders[-1].merit + 1e-4 * size < solution.merit <= ranked[0].merit + spread * size:
+                leaders.append(solution)
+        return leaders[:count]
+
+    def _solve(self, guess: Floats, from_route: bool, to_beat: float = math.inf) -> SqpSolution | None:
+        leaves = None
+        if from_route:
+            # A route settles where the robot is. What else the formula asks is for the optimiser to arrange.
+            table = self.sqp.table(guess)
+            placeless = table[:, self._is_placeless]
+            table[:, self._is_placeless] = np.maximum(placeless, 1e-3 * (1 + np.tanh(placeless)))
+            leaves = self.sqp.witness(table)[0]
+        solution = self.solver.solve(guess, leaves=leaves, tolerance=1e-2, to_beat=to_beat)
+        if solution is not None:
+            self._pool = [*sorted(self._pool, key=lambda kept: kept.merit)[:_POOL_SIZE], solution]
+        return solution
+
+    def _try(self, guesses: Iterable[Floats], patience: int) -> None:
+        """Solves from each guess, until `patience` of them in a row have brought nothing."""
+        failures, guesses = 0, iter(guesses)
+        while failures < patience and self._may_go_on() and (guess := next(guesses, None)) is not None:
+            leader = self._leaders(1, 0.0)[0]
+            solution = self._solve(guess, True, to_beat=leader.merit + 0.1 * leader.size)
+            failures = 0 if solution is not None and solution.merit < leader.merit else failures + 1
+
+    def _attempt(self, guesses: Iterable[Floats], from_route: bool) -> bool:
+        """Solves from each guess, and retimes the nearest misses, until a plan is verified."""
+        misses: list[SqpSolution] = []
+        for guess in guesses:
+            if not self._may_go_on():
+                return False
+            solution = self._solve(guess, from_route)
+            if solution is None:
+                continue
+            if self._offer(solution) or (not misses and self._repair(solution, patience=2)):
+                return True
+            misses.append(self._pool[-1])
+        return any(self._repair(miss, patience=6) for miss in sorted(misses, key=lambda miss: miss.merit)[:2])
+
+    def _repair(self, miss: SqpSolution, patience: int) -> bool:
+        def go_on(solution: SqpSolution) -> bool:
+            return not solution.looks_feasible and self._may_go_on()
+
+        repaired = self._retimer.improve(miss, patience, patience // 2, go_on)
+        self._pool.append(repaired)
+        if repaired is not miss and self._offer(repaired):
+            return True
+        if self.best is not None or not repaired.looks_feasible:
+            return False
+        # It fails by a hair, as when a limit is met exactly. A better timing usually has room.
+        self._pool.append(self._retimer.improve(repaired, patience, 0, self._may_go_on))
+        return self._pool[-1] is not repaired and self._offer(self._pool[-1])
+
+    def _offer(self, solution: SqpSolution, handicap: float = 0.0) -> bool:
+        """Makes `solution` the best if it is better and verifies."""
+        if self.best is not None and solution is self.best.solution:
+            return True
+        if self.best is not None and solution.merit >= self.best.score + handicap:
+            return False
+        certified = restore_feasibility(self.solver, solution) if solution.looks_feasible else None
+        if certified is None:
+            return False
+        solution, verdict = certified
+        assert verdict.trace is not None
+        penalties, driven = self.sqp.penalties, verdict.trace.table(self.problem.mission.robot)
+        reward = (
+            penalties.alpha * min(verdict.robustness, penalties.ceiling) if self.sqp.graph.leaf_count else 0.0
+        )
+        found = Found(solution, verdict, self.sqp.effort(driven) - reward + solution.slack_cost)
+        to_beat = math.inf if self.best is None else self.best.score
+        if found.score < to_beat:
+            self._on_plan(verdict)
+        if found.score < to_beat + handicap:
+            self.best = found
+        return self.best is found

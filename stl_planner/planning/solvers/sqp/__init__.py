@@ -1,0 +1,1 @@
+"""Sequential quadratic programming on the exact NLP, with each max node fixed on one child."""

@@ -1,0 +1,77 @@
+"""The inequalities of one witness solve, each a linear form in one sample's variables and probes."""
+
+from __future__ import annotations
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Floats, Ints
+
+
+class ConstraintKind(enum.IntEnum):
+    SPEC = 0
+    """A leaf of the witness: at least the robustness."""
+    LIMIT = 1
+    """A bound on the position."""
+    WALL = 2
+    """A corridor's plane: room beyond it is worth something."""
+
+
+class Constraints(NamedTuple):
+    """Row i is weights[i] . extended[step[i], columns[i]] + offset[i]; extended = (variables, probes)."""
+
+    step: Ints
+    columns: Ints
+    weights: Floats
+    offset: Floats
+    role: Ints
+
+    @classmethod
+    def single(
+        cls, step: Ints, column: Ints, role: ConstraintKind, sign: float = 1.0, offset: float = 0.0
+    ) -> Constraints:
+        count = len(step)
+        weights = np.zeros((count, 2))
+        weights[:, 0] = sign
+        return cls(
+            step, np.column_stack([column, column]), weights, np.full(count, offset), np.full(count, role)
+        )
+
+    @classmethod
+    def walls(cls, planes: Floats, corners: Ints) -> Constraints:
+        """Each plane in use, on each of the `corners` (pairs of columns) of its step."""
+        step, plane = np.nonzero(np.any(planes[:, :, :2], axis=2))
+        used = np.repeat(planes[step, plane], len(corners), axis=0)
+        columns = np.tile(corners, (len(step), 1))
+        rows = cls(
+            np.repeat(step, len(corners)),
+            columns,
+            used[:, :2],
+            used[:, 2],
+            np.full(len(used), ConstraintKind.WALL),
+        )
+        # The start cannot be moved.
+        return rows.take((rows.step > 0) | (columns[:, 0] != corners[0, 0]))
+
+    @classmethod
+    def joined(cls, parts: list[Constraints]) -> Constraints:
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, chosen: np.ndarray) -> Constraints:
+        return Constraints(*[field[chosen] for field in self])
+
+    def values(self, extended: Floats) -> Floats:
+        picked = extended[self.step[:, None], self.columns] * self.weights
+        return picked[:, 0] + picked[:, 1] + self.offset
+
+    def gradients(self, slopes: Floats) -> Floats:
+        first, second = (slopes[self.step, self.columns[:, k]] * self.weights[:, k, None] for k in (0, 1))
+        return first + second
+
+    def spread(self, multipliers: Floats, shape: tuple[int, ...]) -> Floats:
+        """The weight that `multipliers` put on each entry of the extended table."""
+        entries = (self.step[:, None] * shape[1] + self.columns).ravel()
+        weights = (self.weights * multipliers[:, None]).ravel()
+        return np.bincount(entries, weights, minlength=shape[0] * shape[1]).reshape(shape).astype(float)

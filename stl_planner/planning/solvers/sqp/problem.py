@@ -1,0 +1,178 @@
+"""A task as the witness solver sees it: its rows, their linearisation, and what a trajectory is worth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.planning.encoding.corridor import Corridor
+from stl_planner.planning.encoding.stage import Evaluation, Stage
+from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
+from stl_planner.planning.solvers.sqp.penalties import SlackPenalties
+from stl_planner.planning.solvers.sqp.qp import Linearisation
+
+_SMALL_VIOLATION, _SMALL_DEFECT = 1e-3, 1e-2
+
+
+class Duals(NamedTuple):
+    """Multipliers by sample: of the dynamics, and of each entry of the extended table."""
+
+    costates: Floats
+    weights: Floats
+
+
+class Iterate(NamedTuple):
+    """A trajectory that need not obey the dynamics. `extended` has its variables, then its probes."""
+
+    variables: Floats
+    extended: Floats
+    defects: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SqpSolution:
+    """An optimiser's claim, not yet verified. `merit` is the objective plus the price of any violation."""
+
+    variables: Floats
+    merit: float
+    effort: float
+    slack_cost: float
+    """The part of the merit that is the price of tight spots."""
+    size: float
+    """What gains are measured against. The merit itself will not do, since its terms may cancel."""
+    violation: float
+    defect: float
+    duals: Duals
+    binding: Ints
+    """The witness's leaves that hold the solution back."""
+
+    @property
+    def looks_feasible(self) -> bool:
+        return self.violation < 2 * _SMALL_VIOLATION and self.defect < 2 * _SMALL_DEFECT
+
+
+class SqpProblem:
+    """With `future`, the probes' values on the task's last samples, only those before them are free."""
+
+    def __init__(self, stage: Stage, problem: PlanningProblem, future: Floats | None) -> None:
+        robot = problem.mission.robot
+        self.stage, self.problem, self._future = stage, problem, future
+        self.graph = stage.graph(problem.term, problem.steps)
+        self.penalties = SlackPenalties.of(problem)
+        self.scale = self.penalties.scale
+        self.samples = problem.steps + 1 - (0 if future is None else len(future))
+        self.states, self.width, self.position = len(problem.start), len(robot.variables), robot.position
+        self.corridor = Corridor(problem.mission.map, robot.radius) if problem.mission.map else None
+        self._timing = problem.timing[: self.samples]
+        # A short first step costs in proportion, or its input would be slighted for doing so little.
+        self._shares = self._timing[:, 1:] / problem.mission.dt
+        self._lower, self._upper = robot.bounds
+        self._limits = self._state_limits()
+        self._is_free = self._free_leaves()
+        self._constant_slopes: Evaluation | None = None
+
+    def effort(self, variables: Floats) -> float:
+        return float(np.vdot(variables @ self.problem.mission.objective.matrix, variables * self._shares))
+
+    def table(self, variables: Floats) -> Floats:
+        return self.stage.evaluate(variables, self._timing).table
+
+    def witness(self, table: Floats) -> tuple[Ints, float]:
+        """The witness's leaves on the free samples, and the robustness."""
+        if self.graph.constant is not None:
+            return self.graph.leaf_step, self.graph.robustness(table)
+        values = self.graph.evaluate(table if self._future is None else np.vstack([table, self._future]))
+        leaves = self.graph.witness(values)
+        return leaves[self._is_free[leaves]], float(values[-1])
+
+    def includes(self, leaves: Ints, others: Ints) -> bool:
+        present = np.zeros(self.graph.leaf_count, dtype=bool)
+        present[leaves] = True
+        return bool(present[others].all())
+
+    def first_point(self, guess: Floats) -> Iterate:
+        variables = np.clip(guess, self._lower, self._upper)
+        variables[0, : self.states] = self.problem.start
+        return self.point(variables)
+
+    def point(self, variables: Floats) -> Iterate:
+        after, table = self.stage.evaluate(variables, self._timing)
+        return Iterate(variables, np.hstack([variables, table]), after[:-1] - variables[1:, : self.states])
+
+    def rows(self, point: Iterate, leaves: Ints) -> Constraints:
+        """The witness's rows come first, in the order of `leaves`."""
+        steps, columns = self.graph.leaf_step[leaves], self.width + self.graph.leaf_atom[leaves]
+        parts = [Constraints.single(steps, columns, ConstraintKind.SPEC), *self._limits]
+        if self.corridor:
+            corners = self.width + self.stage.hull
+            parts.append(Constraints.walls(self.corridor.planes(point.extended[:-1, corners]), corners))
+        return Constraints.joined(parts)
+
+    def linearise(self, point: Iterate, duals: Duals | None, damping: float) -> tuple[Linearisation, Floats]:
+        """The model of a step from `point`, and the extended table's Jacobian."""
+        variables, width = point.variables, self.width
+        slopes = self._constant_slopes
+        if slopes is None:
+            dynamics, predicates = self.stage.slopes(variables, self._timing)
+            identity = np.broadcast_to(np.eye(width), (self.samples, width, width))
+            slopes = Evaluation(dynamics, np.concatenate([identity, predicates], axis=1))
+            self._constant_slopes = slopes if self.stage.is_linear else None
+        cost = 2 * self.problem.mission.objective.matrix
+        hessians, gradients = self._shares[:, :, None] * cost, variables @ cost * self._shares
+        if duals is not None and not self.stage.is_linear:
+            weights = Evaluation(duals.costates, -duals.weights[:, width:])
+            values, vectors = np.linalg.eigh(
+                hessians + self.stage.curvature(variables, self._timing, weights)
+            )
+            # Negative curvature is dropped, so that the program is convex.
+            hessians = (vectors * np.clip(values, 0.0, 1e5 * self.scale)[:, None, :]) @ vectors.transpose(
+                0, 2, 1
+            )
+        if self._future is not None:
+            # The window's end must stay where the rest of the plan takes over.
+            hessians[-1, self.position, self.position] += 1e4 * self.scale
+        hessians += damping * self.scale * np.eye(width)
+        room = self._lower - variables, self._upper - variables
+        return Linearisation(hessians, gradients, slopes.after, point.defects, *room), slopes.table
+
+    def solution(self, point: Iterate, rows: Constraints, duals: Duals, binding: Ints) -> SqpSolution:
+        values, penalties = rows.values(point.extended), self.penalties
+        price, violations = penalties.price(rows, values, self.samples)
+        violation, defect = float(violations.sum()), float(np.abs(point.defects).max())
+        effort = self.effort(point.variables)
+        # Small gaps are charged what closing them will cost, so that they do not hide a better solution.
+        merit = effort + price + float(np.sum(duals.costates[:-1] * point.defects))
+        merit += min(violation, _SMALL_VIOLATION) * float(np.abs(duals.weights).max())
+        merit += penalties.violation_price * (
+            max(violation - _SMALL_VIOLATION, 0) + max(defect - _SMALL_DEFECT, 0)
+        )
+        charge = price + penalties.alpha * penalties.robustness(rows, values)
+        size = effort + 0.1 * abs(price) + 1e-3 * self.scale
+        return SqpSolution(point.variables, merit, effort, charge, size, violation, defect, duals, binding)
+
+    def _free_leaves(self) -> Bools:
+        """Where the robot is now is data: a tight spot there must not cap the margin of all that follows."""
+        is_free = self.graph.leaf_step < self.samples
+        if self.problem.start_is_measured:
+            is_free &= (self.graph.leaf_step > 0) | ~self.stage.reads_state_alone[self.graph.leaf_atom]
+        return is_free
+
+    def _state_limits(self) -> list[Constraints]:
+        """Bounds on the position become elastic rows, since momentum can make them impossible to keep."""
+        low, high = self.problem.state_bounds
+        inset = np.minimum(1e-7, (high - low) / 2)
+        self._lower[: self.states], self._upper[: self.states] = low + inset, high - inset
+        self._lower[self.position], self._upper[self.position] = -np.inf, np.inf
+        later = np.arange(1, self.samples)
+        rows = [
+            Constraints.single(later, np.full_like(later, column), ConstraintKind.LIMIT, sign, -sign * bound)
+            for column in self.position
+            for sign, bound in ((1.0, low[column]), (-1.0, high[column]))
+            if math.isfinite(bound)
+        ]
+        return [Constraints.joined(rows)] if rows else []

@@ -1,0 +1,64 @@
+"""Takes a solution to the verifier, and mends the hair's breadth by which it may fail."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stl_planner.arrays import Floats
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import Verdict, verify
+from stl_planner.planning.solvers.sqp.problem import SqpSolution
+from stl_planner.planning.solvers.sqp.solver import SqpSolver
+
+_ONLY_CLOSE_GAPS = 1e3
+_HAIR = 1e-6
+
+
+def restore_feasibility(solver: SqpSolver, solution: SqpSolution) -> tuple[SqpSolution, Verdict] | None:
+    """The solution, perhaps nudged, with the verdict that it is satisfied; or None."""
+    problem, penalties = solver.sqp.problem, solver.sqp.penalties
+    first_input = len(problem.start)
+    try:
+        for attempt in range(4):
+            inputs = solution.variables[:, first_input:]
+            verdict = verify(problem, inputs)
+            if -1e-5 < verdict.robustness < 0:
+                verdict = verify(problem, _snapped(inputs, problem))
+            if verdict.satisfied:
+                return solution, verdict
+            if (
+                attempt == 0
+                and verdict.robustness > -10 * penalties.back_off
+                and solution.violation > 0.1 * penalties.back_off
+            ):
+                # Where limits are met exactly there is no room to back off: one side would fail.
+                solver.sqp.penalties = replace(penalties, back_off=0.0)
+            elif attempt and verdict.robustness > -0.05:
+                miss = max(-verdict.robustness, penalties.back_off)
+                solver.sqp.penalties = replace(penalties, back_off=solver.sqp.penalties.back_off + 2 * miss)
+            mended = solver.solve(
+                solution.variables,
+                duals=solution.duals,
+                iterations=3,
+                tolerance=1e-8,
+                damping=_ONLY_CLOSE_GAPS,
+            )
+            if mended is None or not mended.looks_feasible:
+                break
+            solution = mended
+        return None
+    finally:
+        solver.sqp.penalties = penalties
+
+
+def _snapped(inputs: Floats, problem: PlanningProblem) -> Floats:
+    """Puts inputs that are a hair from a limit, or from zero, on it.
+
+    Some plans have no margin at all, as with `v <= 0`, and an interior-point solver never quite gets there.
+    """
+    lower, upper = (bound[len(problem.start) :] for bound in problem.mission.robot.bounds)
+    for exact in (lower, upper, 0.0):
+        inputs = np.where(np.abs(inputs - exact) < _HAIR, exact, inputs)
+    return inputs

@@ -1,1 +1,0 @@
-"""The replanning loop, the controller and the simulator. Time is always an argument."""

@@ -1,0 +1,1 @@
+"""Figures, films and RViz's scene."""

@@ -1,0 +1,124 @@
+"""Lays the panels out on one figure, as wide as two columns of a paper. Lengths are in inches."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.result import Status
+from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.breakdown import Breakdown, explain
+from stl_planner.monitoring.verifier import signals_of
+from stl_planner.text import number, one_line
+from stl_planner.visualization.inputs import draw_input, input_series
+from stl_planner.visualization.style import INK, RED, SMALL
+from stl_planner.visualization.timeline import LABEL_WIDTH, draw_timeline, rows_of
+from stl_planner.visualization.trajectory import SampledMotion, TrajectoryArtists, mark_start, mark_violation
+from stl_planner.visualization.world import WorldPanel
+
+_WIDTH, _LEFT, _RIGHT, _TOP = 7.16, 0.5, 7.04, 0.3
+_WORLD_WIDTH = 3.9
+_WORLD_HEIGHTS = (2.0, 3.7)
+_INPUTS_LEFT = 5.42
+_TIMELINE_LEFT, _TIMELINE_RIGHT = 2.6, 6.15
+_LETTER = 0.044
+_UNDER_WORLD, _ROW, _UNDER_TIMELINE = 0.66, 0.21, 0.56
+
+
+class MissionFigure:
+    """Without a trace it holds the world alone. Raises TraceError if the trace lacks a series."""
+
+    def __init__(self, mission: Mission, trace: Trace | None, dpi: float) -> None:
+        breakdown = None if trace is None else explain(mission, trace)
+        drive = None if trace is None else SampledMotion(mission, trace)
+        points = mission.robot.start_state[None, mission.robot.position] if drive is None else drive.points
+        world = WorldPanel(mission, points)
+        across, up = np.ptp(world.view, axis=0)
+        self._height = float(np.clip(_WORLD_WIDTH * up / across, *_WORLD_HEIGHTS))
+        self._legend_top = _TOP + self._height + 0.32
+        size = (_LEFT + _WORLD_WIDTH + 0.2, self._legend_top + 0.4)
+        if breakdown is not None:
+            size = (
+                _WIDTH,
+                _TOP + self._height + _UNDER_WORLD + _ROW * len(rows_of(breakdown)) + _UNDER_TIMELINE,
+            )
+        self.figure = Figure(size, dpi, facecolor="white")
+        self.canvas = FigureCanvasAgg(self.figure)
+        self.time_axes: list[Axes] = []
+        self.world_axes = axes = self._axes(_LEFT, _TOP, _WORLD_WIDTH, self._height)
+        half = max(across / _WORLD_WIDTH, up / self._height) * np.array([_WORLD_WIDTH, self._height]) / 2
+        low, high = world.view.mean(axis=0) - half, world.view.mean(axis=0) + half
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
+        axes.set_title(_title(mission, breakdown), loc="left", size=8, pad=5)
+        legend = [*world.draw(axes), mark_start(axes, points[0])]
+        self.trail = None if drive is None else TrajectoryArtists(axes, drive, mission)
+        if trace is not None and breakdown is not None:
+            legend += self._add_panels(mission, trace, breakdown)
+        self._add_legend(legend, columns=4 if trace is None else len(legend))
+
+    def _axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        across, up = self.figure.get_size_inches()
+        return self.figure.add_axes((left / across, 1 - (top + height) / up, width / across, height / up))
+
+    def _add_panels(self, mission: Mission, trace: Trace, breakdown: Breakdown) -> list[Artist]:
+        assert self.trail is not None
+        scale = self._axes(_LEFT + _WORLD_WIDTH + 0.07, _TOP, 0.08, self._height)
+        self.figure.colorbar(self.trail.line, cax=scale).outline.set_visible(False)
+        scale.set_title("t (s)", size=SMALL, pad=5, loc="left")
+        series, gap = input_series(trace), 0.14
+        height = (self._height + gap) / len(series)
+        for index, (name, values) in enumerate(series.items()):
+            axes = self._axes(_INPUTS_LEFT, _TOP + index * height, _RIGHT - _INPUTS_LEFT, height - gap)
+            draw_input(axes, mission, name, trace.times - trace.times[0], values)
+            axes.tick_params(labelbottom=index == len(series) - 1)
+            axes.yaxis.set_label_coords(-0.2, 0.5)
+            self.time_axes.append(axes)
+        self.time_axes[-1].set_xlabel("time (s)")
+        top, height = _TOP + self._height + _UNDER_WORLD, _ROW * len(rows_of(breakdown))
+        letters = min(LABEL_WIDTH, max(len(breakdown.clauses[row].text) for row in rows_of(breakdown)))
+        left = max(1.0, _TIMELINE_LEFT - _LETTER * (LABEL_WIDTH - letters))
+        timeline = self._axes(left, top, _TIMELINE_RIGHT - left, height)
+        bars = self._axes(_TIMELINE_RIGHT + 0.05, top, _RIGHT - _TIMELINE_RIGHT - 0.05, height)
+        self.time_axes.append(timeline)
+        for axes in self.time_axes:
+            axes.set_xlim(0, max(self.trail.drive.duration, (mission.steps or 1) * mission.dt))
+        legend: list[Artist] = []
+        if breakdown.first_violation is not None:
+            point = self.trail.drive.positions(np.array([breakdown.first_violation]))[0]
+            legend.append(mark_violation(self.world_axes, point))
+        if mission.robot.limits.keys() & series.keys():
+            legend.append(Line2D([], [], color=RED, linewidth=0.7, linestyle="--", label="limit"))
+        key = draw_timeline(timeline, bars, signals_of(mission, trace), breakdown)
+        self._add_legend(key, columns=len(key), top=top + height + 0.33, left=left)
+        return legend
+
+    def _add_legend(self, entries: list[Artist], columns: int, top: float = 0.0, left: float = _LEFT) -> None:
+        across, up = self.figure.get_size_inches()
+        self.figure.legend(
+            handles=entries,
+            loc="upper left",
+            bbox_to_anchor=(left / across, 1 - (top or self._legend_top) / up),
+            ncol=columns,
+            frameon=False,
+            fontsize=SMALL,
+            labelcolor=INK,
+            borderaxespad=0,
+            columnspacing=1.2,
+            handlelength=1.4,
+            handletextpad=0.5,
+        )
+
+
+def _title(mission: Mission, breakdown: Breakdown | None) -> str:
+    name = one_line(mission.name, 24)
+    if breakdown is None:
+        return name
+    if breakdown.status is Status.UNDECIDED:
+        return f"{name}: undecided"
+    where = " at the samples" if mission.safety == "samples" else ""
+    return f"{name}: {breakdown.status}{where}, robustness {number(breakdown.robustness)}"

@@ -1,0 +1,51 @@
+"""Pictures of a mission and of a trace in it."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stl_planner.errors import StlPlannerError
+from stl_planner.io.files import PathLike, atomic_path, check_writable
+
+if TYPE_CHECKING:
+    from stl_planner.mission.mission import Mission
+    from stl_planner.mission.trace import Trace
+
+_DOTS_AN_INCH = {".png": 220, ".svg": 300, ".pdf": 300, ".gif": 120}
+_UNDATED: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+def check_picture_path(path: PathLike) -> None:
+    """Raises StlPlannerError if no picture can be saved at `path`. Call it before long work."""
+    if Path(path).suffix.lower() not in _DOTS_AN_INCH:
+        raise StlPlannerError(f"{path}: a picture's name must end in .png, .svg, .pdf or .gif")
+    check_writable(path)
+
+
+def save_picture(mission: Mission, trace: Trace | None, path: PathLike) -> None:
+    """Draws the world, and with a trace its motion, its inputs and a timeline of the clauses.
+
+    The suffix of `path` gives the format, and a GIF is animated. The file is written atomically.
+    Raises StlPlannerError.
+    """
+    check_picture_path(path)
+    # Matplotlib takes longer to import than most missions take to plan.
+    from matplotlib import rc_context
+
+    from stl_planner.visualization.figure import MissionFigure
+    from stl_planner.visualization.film import save_film
+    from stl_planner.visualization.style import SETTINGS
+
+    suffix = Path(path).suffix.lower()
+    with rc_context(SETTINGS), warnings.catch_warnings(), atomic_path(path) as scratch:
+        # A letter that the font lacks is drawn as a box, which says as much as the warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        layout = MissionFigure(mission, trace, _DOTS_AN_INCH[suffix])
+        if suffix == ".gif":
+            save_film(layout, scratch)
+            return
+        if layout.trail is not None:
+            layout.trail.add_samples()
+        layout.figure.savefig(scratch, dpi="figure", facecolor="white", metadata=_UNDATED.get(suffix))

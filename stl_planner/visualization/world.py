@@ -1,0 +1,160 @@
+"""The world seen from above: the map, the regions and the conditions on position."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgba
+from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
+from matplotlib.transforms import Affine2D
+
+from stl_planner.arrays import Floats
+from stl_planner.limits import COORDINATE
+from stl_planner.logic.formula import Name
+from stl_planner.logic.semantics import signals
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.windows import resolver_of
+from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
+from stl_planner.visualization.labels import Labels
+from stl_planner.visualization.roles import Area, AreaRole, areas_of
+from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED
+from stl_planner.world.occupancy import KEEPOUT, Grid
+from stl_planner.world.regions import Region
+
+_LOOKS = {
+    AreaRole.GOAL: ("goal", GREEN, 0.22, "", "-"),
+    AreaRole.FORBIDDEN: ("forbidden", RED, 0.16, "//////", "-"),
+    AreaRole.DOOR: ("forbidden for a time", ORANGE, 0.2, "......", "-"),
+    AreaRole.ZONE: ("zone", BLUE, 0.09, "", "--"),
+    AreaRole.UNUSED: ("not in the spec", GREY, 0.06, "", ":"),
+}
+_MASK_COLOUR = to_rgba(RED, 0.35)
+_MOST_LABELS = 60
+_MOST_PIXELS = 1500
+_CONTOUR_POINTS = 240
+_SURROUNDINGS = 2.0
+"""How far round the drive and its goals the world is shown, in multiples of their size."""
+
+
+class WorldPanel:
+    """`view` is the corners [[x, y] low, [x, y] high] of what is worth showing."""
+
+    def __init__(self, mission: Mission, points: Floats) -> None:
+        self._mission, self._resolver = mission, resolver_of(mission)
+        self._areas = sorted(areas_of(mission), key=lambda area: area.role)
+        self._points, self.view = points, self._view(points)
+
+    def draw(self, axes: Axes) -> list[Artist]:
+        """Draws within the axes' limits, and returns the entries for a legend."""
+        legend: list[Artist] = []
+        if self._mission.map is not None:
+            world = self._mission.map
+            for name, grid in world.layers.items():
+                _draw_grid(axes, grid, is_mask=name == KEEPOUT)
+            legend += [Patch(color=INK, linewidth=0, label="occupied")] * (world.static is not None)
+            legend += [Patch(color=PALE, linewidth=0, label="unknown")] * (world.bounds is not None)
+            legend += [Patch(color=_MASK_COLOUR, linewidth=0, label="keep-out")] * (KEEPOUT in world.layers)
+        labels = Labels(axes, self._points, self._mission.robot.radius)
+        for area in self._areas:
+            region = self._region(area)
+            shape = self._draw_condition(axes, area) if region is None else _draw_region(axes, region, area)
+            if shape is not None and len(self._areas) <= _MOST_LABELS:
+                labels.write(shape, area.label)
+        self._draw_limits(axes)
+        roles = sorted({area.role for area in self._areas}, reverse=True)
+        return [*[Patch(label=_LOOKS[role][0], **_paint(role)) for role in roles], *legend]
+
+    def _region(self, area: Area) -> Region | None:
+        return self._mission.regions.get(area.label) if isinstance(area.condition, Name) else None
+
+    def _view(self, points: Floats) -> Floats:
+        mission, places = self._mission, PredicateSets(self._mission, 0.0)
+        radius = mission.robot.radius
+        needed, wanted = [points - radius, points + radius], [points]
+        for area in self._areas:
+            region = self._region(area)
+            term = self._resolver.resolve(area.condition)
+            outline = shapely.get_coordinates(places.shape(term)) if region is None else region.outline
+            if np.all(np.abs(outline) <= COORDINATE):
+                (needed if area.role is AreaRole.GOAL else wanted).append(outline)
+        if mission.map is not None:
+            wanted.append((mission.map.static or mission.map.grids[0]).extent)
+        bounds = np.array([mission.robot.limit(axis) for axis in "xy"]).T
+        wanted.append(np.where(np.isfinite(bounds), bounds, points[0]))
+        core = _corners(needed)
+        reach = _SURROUNDINGS * max(np.ptp(core, axis=0).max(), 5.0)
+        view = _corners([core, np.clip(_corners(wanted), core[0] - reach, core[1] + reach)])
+        return view + max(0.04 * np.ptp(view, axis=0).max(), 0.25) * np.array([[-1], [1]])
+
+    def _draw_condition(self, axes: Axes, area: Area) -> shapely.Polygon | None:
+        """Fills in where a condition holds, and returns the largest piece."""
+        x, y = np.meshgrid(
+            *[np.linspace(*ends, _CONTOUR_POINTS) for ends in (axes.get_xlim(), axes.get_ylim())]
+        )
+        values, term = {"x": x.ravel(), "y": y.ravel()}, self._resolver.resolve(area.condition)
+        height = signals(term, lambda atom: self._mission.atom_robustness(atom, values), x.size - 1)[term]
+        height = np.clip(height, -1e9, 1e9).reshape(x.shape)
+        if not (height > 0).any():
+            return None
+        (path,) = (filled := axes.contourf(x, y, height, levels=[0, 2e9])).get_paths()
+        filled.remove()
+        axes.add_artist(PathPatch(path, zorder=2, **_paint(area.role)))
+        rings = [ring for ring in map(np.asarray, path.to_polygons()) if len(ring) > 3]
+        pieces = shapely.get_parts(shapely.build_area(shapely.MultiLineString(rings)))
+        return max(pieces, key=shapely.area, default=None)
+
+    def _draw_limits(self, axes: Axes) -> None:
+        limits = self._mission.robot.limits
+        if limits.keys() & {"x", "y"}:
+            (left, right), (bottom, top) = (
+                np.clip(self._mission.robot.limit(axis), shown[0] - 1, shown[1] + 1)
+                for axis, shown in (("x", axes.get_xlim()), ("y", axes.get_ylim()))
+            )
+            size = (right - left, top - bottom)
+            axes.add_artist(
+                Rectangle((left, bottom), *size, fill=False, color=GREY, linewidth=0.6, linestyle="--")
+            )
+
+
+def _corners(groups: list[Floats]) -> Floats:
+    points = np.vstack(groups)
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def _paint(role: AreaRole) -> dict[str, Any]:
+    _, colour, opacity, hatch, line = _LOOKS[role]
+    fill, edge = to_rgba(colour, opacity), to_rgba(colour, 0.75)
+    return {"facecolor": fill, "edgecolor": edge, "hatch": hatch, "linestyle": line, "linewidth": 0.7}
+
+
+def _draw_region(axes: Axes, region: Region, area: Area) -> shapely.Polygon:
+    axes.add_artist(Polygon(region.outline, zorder=2, **_paint(area.role)))
+    return shapely.Polygon(region.outline)
+
+
+def _draw_grid(axes: Axes, grid: Grid, is_mask: bool) -> None:
+    shades = grid.blocked * np.uint8(1) + (grid.blocked & (grid.cells >= 0))
+    merge = math.ceil(max(shades.shape) / _MOST_PIXELS)
+    for axis in (0, 1):
+        shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], merge), axis=axis)
+    colours: list[Any] = ["none", _MASK_COLOUR, _MASK_COLOUR] if is_mask else ["none", PALE, INK]
+    rows, columns = shades.shape
+    placing = Affine2D().scale(merge * grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
+    axes.imshow(
+        ListedColormap(colours)(shades, bytes=True),
+        origin="lower",
+        extent=(0, columns, 0, rows),
+        transform=placing + axes.transData,
+        aspect="auto",
+        zorder=1 if is_mask else 1.5,
+    )
+    if not grid.unknown_is_free and not is_mask:
+        axes.set_facecolor(PALE)
+        axes.add_artist(
+            Rectangle((0, 0), columns, rows, color="white", transform=placing + axes.transData, zorder=0)
+        )
