@@ -23,6 +23,8 @@ from stl_planner.planning.solvers.sqp.retiming import Retimer
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
 from stl_planner.robots.tracking import Tracker
 
+LOOP_METHODS = ("auto", "exact", "smooth", "micp")
+"""The methods by which a running mission can be replanned."""
 _SETBACK = 0.1
 """The share of its effort by which a plan may get worse, over any number of replans, before it is retimed."""
 
