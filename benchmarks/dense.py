@@ -10,6 +10,7 @@ import shapely
 
 from stl_planner import Circle, Mission, Trace
 from stl_planner.logic import formula as stl
+from stl_planner.logic.expression import Comparison
 
 _PARTS = 40
 _ROUNDING = 1e-7
@@ -45,7 +46,7 @@ def satisfies(mission: Mission, trace: Trace) -> bool:
     def instants(formula: stl.Formula) -> np.ndarray | None:
         """The truth at every instant, for a formula with no temporal operator."""
         match formula:
-            case stl.Comparison():
+            case Comparison():
                 return formula.margin.evaluate(values) >= -_ROUNDING
             case stl.Name(name):
                 return _distance(mission, name, values) <= _ROUNDING

@@ -11,8 +11,8 @@ from typing import Any
 
 _NAMES_BY_MODULE = {
     "errors": "StlPlannerError SpecError MissionError MapError TraceError LimitError StlPlannerWarning",
-    "logic.expression": "Variable",
-    "logic.formula": "Formula Name predicate",
+    "logic.expression": "Variable predicate",
+    "logic.formula": "Formula Name",
     "logic.parser": "parse",
     "world.regions": "Box Circle Polygon",
     "io.map_file": "load_map",

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stl_planner.errors import MissionError, SpecError
+from stl_planner.geometry.region import Form
 from stl_planner.io.map_file import FileGrid, load_grid, load_mask, named_path
 from stl_planner.io.yaml_tree import Node
 from stl_planner.logic.formula import Formula
@@ -17,9 +19,8 @@ from stl_planner.robots.dynamics import INTEGRATORS
 from stl_planner.robots.model import model_named
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import KEEPOUT, STATIC, OccupancyMap
-from stl_planner.world.regions import Box, Circle, Polygon, Region
+from stl_planner.world.regions import Region, region_kinds
 
-_SHAPES = ("circle", "box", "polygon")
 _KEY_OF_LAYER = {STATIC: "map", KEEPOUT: "keepout"}
 
 
@@ -75,30 +76,35 @@ def robot_keys(robot: Robot) -> dict[str, Any]:
 
 
 def read_region(node: Node) -> Region:
-    shapes = node.entries(_SHAPES)
-    if len(shapes) != 1:
-        raise node.error(f"a region is exactly one of {', '.join(_SHAPES)}")
-    ((shape, body),) = shapes.items()
-    arguments: list[Any]
-    if shape == "polygon":
-        arguments = [[vertex.numbers(2, "[x, y]") for vertex in body.items("a list of [x, y]")]]
-    elif shape == "box":
-        arguments = [side.numbers(2, "[low, high]") for side in _all_of(body, "x", "y")]
-    else:
-        center, radius = _all_of(body, "center", "radius")
-        arguments = [center.numbers(2, "[x, y]"), radius.number()]
+    """A region of any kind, by the `forms` that its class declares."""
+    kinds = region_kinds()
+    given = node.entries(kinds)
+    if len(given) != 1:
+        raise node.error(f"a region is exactly one of {', '.join(kinds)}")
+    ((name, body),) = given.items()
+    forms = dict(zip([field.name for field in fields(kinds[name])], kinds[name].forms, strict=True))
+    entries = [body] if len(forms) == 1 else _all_of(body, *forms)
+    arguments = {key: _read_form(entry, forms[key]) for key, entry in zip(forms, entries, strict=True)}
     with body.blamed():
-        return {"polygon": Polygon, "box": Box, "circle": Circle}[shape](*arguments)
+        return kinds[name](**arguments)
+
+
+def _read_form(node: Node, form: Form) -> Any:
+    if form is Form.NUMBER:
+        return node.number()
+    if form is Form.POINTS:
+        return tuple(_read_form(item, Form.POINT) for item in node.items(form.value))
+    return tuple(node.numbers(2, form.value))
 
 
 def region_keys(region: Region) -> dict[str, Any]:
-    if isinstance(region, Circle):
-        return {"circle": {"center": list(region.center), "radius": float(region.radius)}}
-    if isinstance(region, Box):
-        return {"box": {"x": list(region.x), "y": list(region.y)}}
-    if isinstance(region, Polygon):
-        return {"polygon": [list(vertex) for vertex in region.vertices]}
-    raise MissionError(f"a region of the class {type(region).__name__} cannot be written to a mission file")
+    """What `read_region` reads back as `region`. Raises MissionError."""
+    if getattr(region, "kind", None) not in region_kinds():
+        raise MissionError(
+            f"a region of the class {type(region).__name__} cannot be written to a mission file"
+        )
+    values = {field.name: np.array(getattr(region, field.name), float).tolist() for field in fields(region)}
+    return {region.kind: values if len(values) > 1 else next(iter(values.values()))}
 
 
 def _all_of(node: Node, *names: str) -> list[Node]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
 from stl_planner.logic.term import (
     TRUE,
@@ -12,28 +11,13 @@ from stl_planner.logic.term import (
     all_of,
     along,
     any_of,
-    atom,
     clauses_of,
     later,
+    no_jump,
     temporal,
     variables_of,
     walk,
 )
-
-
-@dataclass(frozen=True)
-class Unbroken:
-    """An atom's source for the last step of an until, whose left side need not hold at that step's end.
-
-    If `condition` does hold there, it must have held on the way: no locked door is jumped to reach its key.
-    This only vetoes, so its robustness is infinite unless it fails.
-    """
-
-    condition: Term
-
-    @property
-    def variables(self) -> frozenset[str]:
-        return variables_of(self.condition)
 
 
 def with_motion(root: Term, inputs: Collection[str]) -> Term:
@@ -87,7 +71,7 @@ def _until(term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[
         if clause.is_instant and along(clause) in moving and variables_of(clause).isdisjoint(inputs)
     }
     step = all_of(motion, later(1, all_of(*[clause for clause in clauses_of(left) if clause not in implied])))
-    vetoes = [atom(Unbroken(part.operands[0])) for part in clauses_of(motion) if part.kind is Kind.ALONG]
+    vetoes = [no_jump(part.operands[0]) for part in clauses_of(motion) if part.kind is Kind.ALONG]
     last = None if term.last is None else term.last - 1
     arrival = all_of(*vetoes, later(1, right))
     rest = all_of(left, temporal(Kind.UNTIL, max(term.first - 1, 0), last, (step, arrival), term.reserve + 1))

@@ -1,4 +1,4 @@
-"""Arithmetic over a robot's states and inputs."""
+"""Arithmetic over a robot's states and inputs, and the comparisons that make formulas of it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -16,9 +16,8 @@ import numpy as np
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
 from stl_planner.errors import SpecError
-
-if TYPE_CHECKING:
-    from stl_planner.logic.formula import Comparison
+from stl_planner.logic.formula import COMPARISON, Formula
+from stl_planner.text import number_text
 
 FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos")
 _OPERATORS = {
@@ -62,8 +61,6 @@ class Expression:
         return str(self) if self._tightness() >= tightness else f"({self})"
 
     def _compare(self, relation: str, other: Expression | float) -> Comparison:
-        from stl_planner.logic.formula import Comparison
-
         return Comparison(self, relation, _lift(other))
 
     def __add__(self, other: Expression | float) -> Expression:
@@ -117,11 +114,6 @@ class Expression:
 
 def _lift(value: Expression | float) -> Expression:
     return value if isinstance(value, Expression) else Number(float(value))
-
-
-def number_text(value: float) -> str:
-    """The shortest text that reads back as `value`."""
-    return repr(float(value)).removesuffix(".0")
 
 
 @dataclass(frozen=True)
@@ -249,3 +241,32 @@ class Custom(Expression):
 
     def __str__(self) -> str:
         return f"{getattr(self.function, '__name__', 'predicate')}({', '.join(self.parameters)})"
+
+
+@dataclass(frozen=True)
+class Comparison(Formula):
+    """Two expressions and one of the relations `<`, `<=`, `>`, `>=`, `==` and `!=`."""
+
+    tightness = COMPARISON
+    left: Expression
+    relation: str
+    right: Expression
+
+    @property
+    def margin(self) -> Expression:
+        """The expression whose value is this comparison's robustness."""
+        if self.relation in ("<", "<="):
+            return self.right - self.left
+        difference = self.left - self.right
+        return {"==": -abs(difference), "!=": abs(difference)}.get(self.relation, difference)
+
+    def __str__(self) -> str:
+        return f"{self.left} {self.relation} {self.right}"
+
+
+def predicate(function: Callable[..., Symbolic]) -> Formula:
+    """The formula `function(...) >= 0`, for a smooth function whose parameters name states and inputs.
+
+    The function is called on CasADi symbols, so it must use `casadi.sin` and the like, not `math.sin`.
+    """
+    return Custom(function) >= 0

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
-from stl_planner.arrays import Symbolic
 from stl_planner.errors import SpecError
-from stl_planner.logic.expression import Custom, Expression, number_text
+from stl_planner.text import number_text
 
 KEYWORDS = frozenset(
     ["not", "and", "or", "implies", "iff", "always", "eventually", "until", "next", "true", "false", *"GFUX"]
 )
 NAME_PATTERN = r"[^\W\d]\w*"
-IFF, IMPLIES, OR, AND, UNTIL, PREFIX, COMPARISON = range(1, 8)
+IFF, IMPLIES, OR, AND, UNTIL, PREFIX, COMPARISON, ATOM = range(1, 9)
+"""How tightly each kind of formula binds."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Formula:
     """An STL formula. Combine with `&`, `|`, `~` and `>>` (implies); `str` gives text that parses back."""
 
     source: Source | None = field(default=None, compare=False, repr=False, kw_only=True)
-    tightness: ClassVar[int] = COMPARISON
+    tightness: ClassVar[int] = ATOM
 
     @property
     def operands(self) -> tuple[Formula, ...]:
@@ -140,41 +139,14 @@ class Name(Formula):
 
 
 @dataclass(frozen=True)
-class Comparison(Formula):
-    left: Expression
-    relation: str
-    right: Expression
-
-    @property
-    def margin(self) -> Expression:
-        """The expression whose value is this comparison's robustness."""
-        if self.relation in ("<", "<="):
-            return self.right - self.left
-        difference = self.left - self.right
-        return {"==": -abs(difference), "!=": abs(difference)}.get(self.relation, difference)
-
-    def __str__(self) -> str:
-        return f"{self.left} {self.relation} {self.right}"
-
-
-def predicate(function: Callable[..., Symbolic]) -> Formula:
-    """The formula `function(...) >= 0`, for a smooth function whose parameters name states and inputs.
-
-    The function is called on CasADi symbols, so it must use `casadi.sin` and the like, not `math.sin`.
-    """
-    return Custom(function) >= 0
-
-
-@dataclass(frozen=True)
 class _Prefixed(Formula):
     tightness = PREFIX
     word: ClassVar[str]
 
     def _after(self, head: str) -> str:
         (operand,) = self.operands
-        return (
-            f"{head} ({operand})" if isinstance(operand, Comparison) else f"{head} {operand._within(PREFIX)}"
-        )
+        # A comparison needs no parentheses here, but reads better with them.
+        return f"{head} {operand._within(ATOM if operand.tightness == COMPARISON else PREFIX)}"
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from stl_planner import limits
 from stl_planner.errors import LimitError, SpecError, suggestion
 from stl_planner.logic import formula as stl
-from stl_planner.logic.expression import FUNCTIONS, Arithmetic, Call, Expression, Number, Variable
+from stl_planner.logic.expression import FUNCTIONS, Arithmetic, Call, Comparison, Expression, Number, Variable
 from stl_planner.logic.formula import Formula, Interval, Source
 from stl_planner.logic.tokens import Token, tokenize
 
@@ -146,9 +146,7 @@ class _Parser:
             relation = self.take().kind
             right = self.climb(_SUM)
             source = Source(self.text, left.start, right.end)
-            parts.append(
-                stl.Comparison(self.expression(left), relation, self.expression(right), source=source)
-            )
+            parts.append(Comparison(self.expression(left), relation, self.expression(right), source=source))
             left = right
         return parts[0] if len(parts) == 1 else stl.And(tuple(parts))
 

@@ -11,7 +11,6 @@ from stl_planner.logic.term import (
     UNIVERSAL,
     Kind,
     Term,
-    atoms_of,
     constant,
     is_leaf,
     junction,
@@ -38,9 +37,13 @@ def advance(root: Term, truth: Callable[[Term], bool], steps_left: float) -> Ter
 
 
 def goal_atoms(root: Term) -> set[Term]:
-    """The atoms that an `eventually` or an `until` asks the robot to bring about."""
+    """The atoms that an `eventually` or an `until` asks the robot to bring about, with their vetoes."""
+
+    def is_veto(term: Term) -> bool:
+        return term.kind is Kind.NO_JUMP
+
     goals = [term.operands[-1] for term in walk(root, is_leaf) if term.kind in (Kind.EVENTUALLY, Kind.UNTIL)]
-    return {atom for goal in goals for atom in atoms_of(goal)}
+    return {part for goal in goals for part in walk(goal, is_veto) if part.kind is Kind.ATOM or is_veto(part)}
 
 
 def _expand(root: Term, truth: Callable[[Term], bool | None], steps_left: float, shift: int) -> Term:

@@ -8,8 +8,11 @@ from collections.abc import Collection, Mapping
 from stl_planner import limits
 from stl_planner.errors import LimitError, suggestion
 from stl_planner.logic import formula as stl
+from stl_planner.logic.atoms.atom import Atom
+from stl_planner.logic.atoms.comparison import ComparisonAtom
+from stl_planner.logic.expression import Comparison
 from stl_planner.logic.formula import Formula
-from stl_planner.logic.term import UNIVERSAL, Kind, Term, atom, constant, junction, later, temporal
+from stl_planner.logic.term import UNIVERSAL, Kind, Term, constant, junction, later, leaf_of, temporal
 
 _OFF_GRID = 1e-9
 
@@ -27,16 +30,19 @@ def is_on_grid(seconds: float, dt: float) -> bool:
 
 
 class Resolver:
-    """Resolves formulas against one mission's names, and collects the warnings that they give."""
+    """Resolves formulas against one mission's names, and collects the warnings that they give.
+
+    `dt` is a step's seconds, `variables` are the robot's, and `atoms` and `predicates` what a name can mean.
+    """
 
     def __init__(
         self,
         dt: float,
         variables: Collection[str],
-        regions: Collection[str],
+        atoms: Mapping[str, Atom],
         predicates: Mapping[str, Formula],
     ) -> None:
-        self._dt, self._variables, self._regions, self._predicates = dt, variables, regions, predicates
+        self._dt, self._variables, self._atoms, self._predicates = dt, variables, atoms, predicates
         self._done: dict[tuple[int, bool], tuple[Formula, Term, int, int]] = {}
         self._open_predicates: list[str] = []
         self._depth = 0
@@ -90,7 +96,7 @@ class Resolver:
                 return constant(value != negated)
             case stl.Name():
                 return self._name(formula, negated)
-            case stl.Comparison():
+            case Comparison():
                 return self._comparison(formula, negated)
             case stl.Not(operand):
                 return self.resolve(operand, not negated)
@@ -113,7 +119,7 @@ class Resolver:
                 return temporal(_kind(formula, negated), *self._window(formula, negated), operands, reserve)
         raise TypeError(f"not a formula: {formula!r}")
 
-    def _comparison(self, formula: stl.Comparison, negated: bool) -> Term:
+    def _comparison(self, formula: Comparison, negated: bool) -> Term:
         # Level by level, since arithmetic built in Python may be too deep for recursion.
         level = [formula.left, formula.right]
         for _ in range(limits.EXPRESSION_NESTING):
@@ -122,23 +128,23 @@ class Resolver:
                 break
         else:
             raise LimitError(f"arithmetic is nested more than {limits.EXPRESSION_NESTING} deep, the limit")
-        margin = formula.margin
-        for name in sorted(margin.variables - set(self._variables)):
+        atom = ComparisonAtom.of(formula)
+        for name in sorted(atom.variables - set(self._variables)):
             raise formula.error(
                 f"the robot has no state or input '{name[:60]}'{suggestion(name, self._variables)}"
             )
-        return atom(margin, negated)
+        return leaf_of(~atom if negated else atom)
 
     def _name(self, formula: stl.Name, negated: bool) -> Term:
         name = formula.name
-        if name in self._regions:
-            return atom(name, negated)
+        if name in self._atoms:
+            return leaf_of(~self._atoms[name] if negated else self._atoms[name])
         if name in self._open_predicates:
             raise formula.error(f"the predicate '{name}' is defined by itself")
         if name not in self._predicates:
             if name in self._variables:
                 raise formula.error(f"'{name}' is a number, not a condition; compare it with <= or >=")
-            hint = suggestion(name, [*self._regions, *self._predicates])
+            hint = suggestion(name, [*self._atoms, *self._predicates])
             raise formula.error(f"unknown region or predicate '{name[:60]}'{hint}")
         self._open_predicates.append(name)
         term = self.resolve(self._predicates[name], negated)

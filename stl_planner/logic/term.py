@@ -5,14 +5,25 @@ from __future__ import annotations
 import enum
 import threading
 import weakref
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
+
+from stl_planner.logic.atoms.atom import Atom
+from stl_planner.logic.smooth_predicate import SmoothPredicate
 
 
 class Kind(enum.Enum):
+    """What a term is."""
+
     ATOM = enum.auto()
     ALONG = enum.auto()
     """Its operand, which has no temporal operator, holds on the whole motion from this sample to the next."""
+    NO_JUMP = enum.auto()
+    """If its operand holds at the next sample, it has held on the way there.
+
+    It guards the last step of an until, so that no locked door is jumped to reach its key. It only vetoes:
+    its robustness is infinite unless it fails.
+    """
     AND = enum.auto()
     OR = enum.auto()
     ALWAYS = enum.auto()
@@ -25,18 +36,22 @@ class Kind(enum.Enum):
 TEMPORAL = (Kind.ALWAYS, Kind.EVENTUALLY, Kind.UNTIL, Kind.RELEASE)
 UNIVERSAL = (Kind.AND, Kind.ALWAYS, Kind.RELEASE)
 """The kinds whose robustness is a minimum."""
+ON_STEP = (Kind.ALONG, Kind.NO_JUMP)
+"""The leaves that are about the motion from one sample to the next."""
 
 
 class Term:
-    """One node. Equal terms are one object, so build them only with this module's functions.
+    """A formula in negation normal form, with its windows in steps.
+
+    Equal terms are one object, so build them only with this module's functions.
 
     A temporal term covers the steps `first` to `last` from now. With `last` None it runs until `reserve`
-    steps before the horizon. An atom's `source` is a region's name or an Expression that must be >= 0.
+    steps before the horizon.
     """
 
     __slots__ = (
-        *("kind", "operands", "first", "last", "reserve", "source", "negated"),
-        *("reach", "is_instant", "__weakref__"),
+        *("kind", "operands", "first", "last", "reserve", "_content"),
+        *("reach", "is_instant", "is_minimum", "__weakref__"),
     )
 
     def __init__(
@@ -46,16 +61,29 @@ class Term:
         first: int,
         last: int | None,
         reserve: int,
-        source: Any,
-        negated: bool,
+        content: Atom | SmoothPredicate | None,
     ) -> None:
-        self.kind, self.operands, self.source, self.negated = kind, operands, source, negated
+        self.kind, self.operands, self._content = kind, operands, content
         self.first, self.last, self.reserve = first, last, reserve
         below = max([operand.reach for operand in operands], default=0)
         self.reach: int = first + reserve if last is None else last + below + (kind is Kind.ALONG)
         """The fewest further steps that this term needs."""
         self.is_instant: bool = kind in (Kind.ATOM, Kind.AND, Kind.OR) and all(o.is_instant for o in operands)
         """Whether one sample decides it."""
+        self.is_minimum = {Kind.AND: True, Kind.OR: False}.get(kind)
+        """For `minmax.fold`, to which all other kinds are leaves."""
+
+    @property
+    def atom(self) -> Atom:
+        """What a term of the kind ATOM stands for."""
+        assert isinstance(self._content, Atom)
+        return self._content
+
+    @property
+    def predicate(self) -> SmoothPredicate:
+        """What it stands for in a term that has been lowered for the optimisers."""
+        assert isinstance(self._content, SmoothPredicate)
+        return self._content
 
     def last_at(self, step: int, steps: int) -> int:
         """The end of the window, counted from `step`, on a horizon of `steps`."""
@@ -65,15 +93,15 @@ class Term:
         parts = tuple(operands)
         if parts == self.operands:
             return self
-        if self.kind is Kind.ALONG:
-            return along(parts[0])
+        if self.kind in ON_STEP:
+            return (along if self.kind is Kind.ALONG else no_jump)(parts[0])
         if self.kind in TEMPORAL:
             return temporal(self.kind, self.first, self.last, parts, self.reserve)
         return junction(self.kind, parts)
 
     def __repr__(self) -> str:
         if self.kind is Kind.ATOM:
-            return f"{'!' if self.negated else ''}{self.source}"
+            return repr(self._content)
         window = f"[{self.first},{self.last}]" if self.kind in TEMPORAL else ""
         return f"{self.kind.name}{window}({', '.join(map(repr, self.operands))})"
 
@@ -89,10 +117,9 @@ def _shared(
     first: int = 0,
     last: int | None = 0,
     reserve: int = 0,
-    source: Hashable = None,
-    negated: bool = False,
+    content: Atom | SmoothPredicate | None = None,
 ) -> Term:
-    key = (kind, operands, first, last, reserve, source, negated)
+    key = (kind, operands, first, last, reserve, content)
     term = _SHARED.get(key)
     if term is None:
         with _SHARING:
@@ -108,12 +135,17 @@ def constant(value: bool) -> Term:
     return TRUE if value else FALSE
 
 
-def atom(source: Hashable, negated: bool = False) -> Term:
-    return _shared(Kind.ATOM, source=source, negated=negated)
+def leaf_of(content: Atom | SmoothPredicate) -> Term:
+    """The term that is just this atom or smooth predicate."""
+    return _shared(Kind.ATOM, content=content)
 
 
 def along(operand: Term) -> Term:
     return operand if operand in (TRUE, FALSE) else _shared(Kind.ALONG, (operand,))
+
+
+def no_jump(operand: Term) -> Term:
+    return TRUE if operand in (TRUE, FALSE) else _shared(Kind.NO_JUMP, (operand,))
 
 
 def junction(kind: Kind, operands: Iterable[Term]) -> Term:
@@ -173,17 +205,23 @@ def walk(root: Term, stop: Callable[[Term], bool] = lambda _: False) -> list[Ter
     return list(order)
 
 
+def leaves_of(root: Term) -> list[Term]:
+    """The distinct leaves, without the atoms that stand only within another leaf."""
+    return [term for term in walk(root, is_leaf) if is_leaf(term)]
+
+
 def atoms_of(root: Term) -> list[Term]:
+    """The distinct terms of the kind ATOM."""
     return [term for term in walk(root) if term.kind is Kind.ATOM]
 
 
 def is_leaf(term: Term) -> bool:
     """Whether the trace gives this term's value directly."""
-    return term.kind in (Kind.ATOM, Kind.ALONG)
+    return term.kind is Kind.ATOM or term.kind in ON_STEP
 
 
 def substitute(root: Term, replacement: Callable[[Term], Term]) -> Term:
-    """`root` with each atom and each `along` replaced."""
+    """`root` with each leaf replaced."""
     done: dict[Term, Term] = {}
     for term in walk(root, is_leaf):
         done[term] = (
@@ -194,10 +232,10 @@ def substitute(root: Term, replacement: Callable[[Term], Term]) -> Term:
 
 def variables_of(root: Term) -> frozenset[str]:
     """The states and inputs that a term reads."""
-    sources = [term.source for term in atoms_of(root)]
-    return frozenset().union(*[("x", "y") if isinstance(s, str) else s.variables for s in sources])
+    return frozenset().union(*[term.atom.variables for term in atoms_of(root)])
 
 
 def asks_for_a_region(root: Term) -> bool:
-    atoms = atoms_of(root)
-    return any(isinstance(atom.source, str) for atom in atoms) and not any(atom.negated for atom in atoms)
+    """Whether a term asks to be in some region, and forbids nothing."""
+    atoms = [term.atom for term in atoms_of(root)]
+    return any(atom.is_distance for atom in atoms) and not any(atom.negated for atom in atoms)

@@ -6,6 +6,7 @@ import math
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,15 @@ import numpy as np
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
+from stl_planner.geometry.samples import Samples
+from stl_planner.logic.atoms.atom import Environment
+from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
 from stl_planner.logic.parser import parse
 from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
-from stl_planner.logic.term import FALSE, TRUE, Term, all_of, walk
+from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, walk
+from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
@@ -110,19 +115,25 @@ class Mission:
         """A mission with some arguments changed, validated anew."""
         return Mission(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
 
-    def atom_robustness(self, atom: Term, values: Mapping[str, Floats]) -> Floats:
-        """An atom's robustness on arrays of the robot's variables. Where it is undefined, it is violated."""
-        if isinstance(atom.source, str):
-            inside = self.regions[atom.source].robustness(values["x"], values["y"])
-            return -inside - self.robot.radius if atom.negated else inside
-        with np.errstate(all="ignore"):
-            value = atom.source.evaluate(values) * (-1.0 if atom.negated else 1.0) + np.zeros_like(
-                values["x"]
-            )
-        return np.where(np.isnan(value), -np.inf, value)
+    @cached_property
+    def environment(self) -> Environment:
+        """What the atoms of the spec refer to."""
+        return Environment(self.regions, self.robot.radius)
+
+    def resolver(self) -> Resolver:
+        """A new resolver for formulas over this mission's names."""
+        atoms = {name: RegionAtom(name) for name in self.regions}
+        return Resolver(self.dt, self.robot.variables, atoms, self.predicates)
+
+    def robustness_at(self, condition: Term, samples: Samples) -> Floats:
+        """The robustness, at each sample, of a term without temporal operators."""
+        if condition.kind is Kind.ATOM:
+            return condition.atom.value(samples, self.environment)
+        value = fold(condition, lambda part: part.atom.value(samples, self.environment))
+        return value if condition.operands else np.full(np.shape(samples.x), value)
 
     def _resolve(self) -> None:
-        resolver = Resolver(self.dt, self.robot.variables, self.regions, self.predicates)
+        resolver = self.resolver()
         for name in self.predicates:
             with _Place("predicates", name):
                 resolver.resolve(Name(name))

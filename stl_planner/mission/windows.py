@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from stl_planner.logic import formula as stl
 from stl_planner.logic.formula import Formula, Interval
-from stl_planner.logic.resolve import Resolver
 from stl_planner.mission.mission import Mission
 
 Timed = stl.Always | stl.Eventually | stl.Until
@@ -41,13 +40,9 @@ def windows_of(formula: Formula, negated: bool = False, within: tuple[Timed, ...
 
 def reach_of(formula: Formula, mission: Mission) -> int:
     """How many steps ahead a formula looks."""
-    resolver = resolver_of(mission)
+    resolver = mission.resolver()
     resolver.resolve(formula)
     return resolver.reach(formula)
-
-
-def resolver_of(mission: Mission) -> Resolver:
-    return Resolver(mission.dt, mission.robot.variables, mission.regions, mission.predicates)
 
 
 def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
@@ -60,7 +55,7 @@ def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
 
 def spelt_out(formula: Formula, mission: Mission) -> Formula:
     """`formula` with the definition in place of each named predicate that looks ahead."""
-    resolver, allowance = resolver_of(mission), iter(range(_MOST_DEFINITIONS))
+    resolver, allowance = mission.resolver(), iter(range(_MOST_DEFINITIONS))
     resolver.resolve(formula)
 
     def spell(part: Formula) -> Formula:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from stl_planner.logic.term import Kind, clauses_of
 from stl_planner.mission.mission import Clause, Mission
 from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
@@ -17,6 +16,7 @@ from stl_planner.mission.trace import Trace
 from stl_planner.mission.windows import closed, spelt_out, windows_of
 from stl_planner.monitoring.event_times import contact_at, decided_at, tightest_at
 from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verdict import endless_clauses, status_of
 from stl_planner.monitoring.verifier import judge, robustness_range, signals_of
 from stl_planner.text import number, one_line, seconds
 
@@ -136,11 +136,7 @@ def _report(
 ) -> ClauseReport:
     mission, term = monitor.mission, clause.term
     horizon = math.inf if mission.steps is None else mission.steps * mission.dt
-    never_ends = mission.steps is None and any(
-        part.kind is Kind.ALWAYS and part.last is None for part in clauses_of(term)
-    )
-    status = Status.UNDECIDED if least < 0 or never_ends else Status.SATISFIED
-    status = Status.VIOLATED if most < 0 else status
+    status = status_of(least, most, is_endless=bool(endless_clauses(term, mission)))
     margin = least if status is Status.SATISFIED else most
     outermost = [
         window.node for window in windows_of(spelt_out(clause.formula, mission)) if not window.within

@@ -8,9 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
-from stl_planner.logic.continuity import Unbroken
 from stl_planner.logic.semantics import signals
-from stl_planner.logic.term import TEMPORAL, Kind, Term, is_leaf
+from stl_planner.logic.term import ON_STEP, TEMPORAL, Kind, Term, is_leaf
 from stl_planner.monitoring.trace_signals import TraceSignals
 
 _LOOKS = 33
@@ -23,12 +22,12 @@ def decided_at(monitor: TraceSignals, term: Term, truth: bool) -> float | None:
 
     def known_at(leaf: Term) -> Floats:
         signal = _signal(monitor, leaf, 0.0)
-        spans_a_step = leaf.kind is Kind.ALONG or isinstance(leaf.source, Unbroken)
+        spans_a_step = leaf.kind in ON_STEP
         times = np.append(grid[1:], grid[-1]) if spans_a_step else grid.copy()
         if leaf.kind is Kind.ALONG and not truth and len(steps := np.flatnonzero(signal < 0)[:_MOST_REFINED]):
             condition = leaf.operands[0]
             end = np.minimum(times[steps], monitor.motion.times[-1])
-            times[steps] = _first(lambda at: robustness_at(monitor, condition, at) < 0, grid[steps], end)
+            times[steps] = _first(lambda at: monitor.at_times(condition, at) < 0, grid[steps], end)
         return np.where(signal >= 0 if truth else signal < 0, times, np.inf)
 
     # An `and` is false from its first false part on and an `or` from its last, so times fold as margins do.
@@ -76,13 +75,6 @@ def contact_at(monitor: TraceSignals) -> float | None:
 
     end = min(when + monitor.mission.dt, monitor.motion.times[-1])
     return float(_first(touches, np.array([when]), np.array([end]))[0] - monitor.grid[0])
-
-
-def robustness_at(monitor: TraceSignals, condition: Term, times: Floats) -> Floats:
-    """The robustness of a condition without temporal operators, at any times within the trace."""
-    values = monitor.motion.values_at(times)
-    folded = signals(condition, lambda atom: monitor.mission.atom_robustness(atom, values), len(times) - 1)
-    return folded[condition]
 
 
 def _signal(monitor: TraceSignals, leaf: Term, matters_below: float) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
-from stl_planner.logic.continuity import Unbroken
+from stl_planner.geometry.samples import Samples
 from stl_planner.logic.progression import advance, goal_atoms, settle
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import (
@@ -26,15 +26,15 @@ from stl_planner.logic.term import (
     all_of,
     along,
     clauses_of,
-    is_leaf,
+    leaves_of,
     variables_of,
-    walk,
 )
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verdict import endless_clauses, status_of, with_contact
 
 Values = dict[Term, float]
 _MOST_PENDING = 200
@@ -51,7 +51,7 @@ class ClosedStep(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _leaves_of(term: Term) -> list[Term]:
-    return [leaf for leaf in walk(term, is_leaf) if is_leaf(leaf)]
+    return leaves_of(term)
 
 
 @lru_cache(maxsize=256)
@@ -72,15 +72,15 @@ class OnlineMonitor:
         self.touched_map_at: float | None = None
         self._broken_at: float | None = None
         leaves = _leaves_of(mission.term)
-        self._vetoes = [leaf for leaf in leaves if isinstance(leaf.source, Unbroken)]
-        self._leaves = list(dict.fromkeys(leaves + [along(veto.source.condition) for veto in self._vetoes]))
+        self._vetoes = [leaf for leaf in leaves if leaf.kind is Kind.NO_JUMP]
+        self._leaves = list(dict.fromkeys(leaves + [along(veto.operands[0]) for veto in self._vetoes]))
         inputs = mission.robot.model.inputs
-        self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM and leaf not in self._vetoes]
+        self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM]
         self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
         self._times, self._rows = [0.0], [variables.copy()]
         self._open: Values = {}
         self._on_sample: tuple[Mission, Floats, Values] | None = None
-        self._lasting = [c for c in clauses_of(mission.term) if c.kind is Kind.ALWAYS and c.last is None]
+        self._lasting = endless_clauses(mission.term, mission)
         self._history: deque[list[float]] = deque()
         self._forgotten_robustness = self._clearance = math.inf
 
@@ -145,12 +145,11 @@ class OnlineMonitor:
         truths = tuple(map(truth, _leaves_of(term)))
         return _settled(term, truths, self.steps_left if steps_left is None else steps_left)
 
-    def status(self) -> Status:
-        """A touch of the map does not end a mission, but it bars success."""
+    def status(self, is_final: bool = False) -> Status:
+        """The verdict so far. Touching the map bars success, but ends only a trace that `is_final`."""
         left = self.settled(all_of(*self.left))
-        if left is FALSE or (left is TRUE and self.touched_map_at is not None):
-            return Status.VIOLATED
-        return Status.SATISFIED if left is TRUE else Status.UNDECIDED
+        least, most = (math.inf if left is TRUE else -math.inf), (-math.inf if left is FALSE else math.inf)
+        return status_of(least, most, self._clearance if is_final or left is TRUE else 0.0)
 
     def breach_time(self) -> float:
         """When a violated spec failed. Between two samples, that is known only to within their step."""
@@ -180,15 +179,15 @@ class OnlineMonitor:
         if self.mission.steps is None and self.step > filled:
             term = all_of(*self._lasting)
         value = min(float(signals(term, columns.__getitem__, steps)[term][0]), self._forgotten_robustness)
-        return min(value, self._clearance) if self._clearance < 0 else value
+        return with_contact(value, self._clearance)
 
     def _known(self) -> Values:
         if self._open:
             return self._open
         mission, row = self.mission, self._rows[0]
         if self._on_sample is None or self._on_sample[0] is not mission or self._on_sample[1] is not row:
-            values = dict(zip(mission.robot.variables, row[:, None], strict=True))
-            known = {atom: float(mission.atom_robustness(atom, values)[0]) for atom in self._state_atoms}
+            sample = Samples(self._times[0], dict(zip(mission.robot.variables, row[:, None], strict=True)))
+            known = {atom: float(mission.robustness_at(atom, sample)[0]) for atom in self._state_atoms}
             self._on_sample = mission, row, known
         return self._on_sample[2]
 
@@ -215,7 +214,7 @@ class OnlineMonitor:
     def _close_step(self, measured: TraceSignals) -> ClosedStep:
         values, self._open = self._open, {}
         for veto in self._vetoes:
-            condition = veto.source.condition
+            condition = veto.operands[0]
             has_failed = values[along(condition)] < 0 <= measured.at_samples(condition)[1]
             values[veto] = values[along(condition)] if has_failed else math.inf
         if self.steps_left >= 0:

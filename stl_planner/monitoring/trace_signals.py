@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.logic.continuity import Unbroken
-from stl_planner.logic.term import Kind, Term, along, walk
+from stl_planner.geometry.samples import Samples, Segments
+from stl_planner.logic.term import Kind, Term, along, atoms_of
+from stl_planner.minmax import fold
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE, Motion
 from stl_planner.mission.trace import Trace
@@ -21,31 +22,33 @@ _MOST_PIECES = 400_000
 _ACCURACY = 1e-4
 """How closely a margin between samples is found. Its sign is found to `_ROUNDING`."""
 _ROUNDING = 1e-9
+_DEVIATION_FACTOR = 1.25
+"""An arc or a parabola strays furthest from its chord in the middle. This leaves room for other curves."""
 
 
 class _Pieces(NamedTuple):
-    """Short stretches of the motion, with the robot's variables at their (start, middle, end)."""
+    """n short stretches of the motion. Each lies within one entry of the trace and one step of the grid."""
 
     start: Floats
     end: Floats
     entry: Ints
     step: Ints
-    values: dict[str, Floats]
-    points: Floats
-    """Positions, indexed by (start, middle, end), then axis, then piece."""
-    bulge: Floats
-    """How far the motion strays from the straight line between the ends."""
+    segments: Segments
 
 
 class TraceSignals:
-    """A trace, read at the sample times `grid`. Where the trace does not reach, every signal is NaN."""
+    """The offline monitor: a trace's leaves, as signals on the sample times `grid`, in seconds.
 
-    def __init__(self, mission: Mission, trace: Trace, grid: Floats) -> None:
-        self.mission, self.grid = mission, grid
+    The mission starts at `origin` on the trace's clock. Where the trace does not reach, every signal is NaN.
+    """
+
+    def __init__(self, mission: Mission, trace: Trace, grid: Floats, origin: float = 0.0) -> None:
+        self.mission, self.grid, self._origin = mission, grid, origin
         self.motion = Motion(mission.robot, trace)
         self.known = int(np.searchsorted(grid, trace.times[-1] + TIME_TOLERANCE, side="right"))
         """How many samples the trace covers."""
         self.samples = self.motion.values_at(grid[: self.known])
+        """The robot's variables at those samples, by name."""
         self._signals: dict[Term, tuple[float, Floats]] = {}
 
     def signal(self, leaf: Term, matters_below: float = math.inf) -> Floats:
@@ -60,21 +63,26 @@ class TraceSignals:
                 signal[: len(least)] = least
                 if len(least) == self.known and least[-1] >= 0:
                     signal[len(least) - 1] = np.nan
-            elif isinstance(leaf.source, Unbroken):
-                on_the_way = self.signal(along(leaf.source.condition), 0.0)[: self.known - 1]
-                at_the_end = self.at_samples(leaf.source.condition)[1:]
+            elif leaf.kind is Kind.NO_JUMP:
+                on_the_way = self.signal(along(leaf.operands[0]), 0.0)[: self.known - 1]
+                at_the_end = self.at_samples(leaf.operands[0])[1:]
                 signal[: self.known - 1] = np.where((at_the_end >= 0) & (on_the_way < 0), on_the_way, np.inf)
             else:
-                signal[: self.known] = self.mission.atom_robustness(leaf, self.samples)
+                signal[: self.known] = self.at_samples(leaf)
                 matters_below = math.inf
             self._signals[leaf] = (matters_below, signal)
         return self._signals[leaf][1]
 
     def at_samples(self, condition: Term) -> Floats:
         """The robustness of a term that one sample decides, at the samples that the trace covers."""
-        atoms = [term for term in walk(condition) if term.kind is Kind.ATOM]
-        return _combined(
-            condition, {atom: self.mission.atom_robustness(atom, self.samples) for atom in atoms}
+        return self.mission.robustness_at(
+            condition, Samples(self.grid[: self.known] - self._origin, self.samples)
+        )
+
+    def at_times(self, condition: Term, times: Floats) -> Floats:
+        """The same at any times within the trace."""
+        return self.mission.robustness_at(
+            condition, Samples(times - self._origin, self.motion.values_at(times))
         )
 
     def clearance(self) -> tuple[float, float]:
@@ -88,9 +96,10 @@ class TraceSignals:
         for _ in range(_ROUNDS):
             if len(pieces.start) == 0:
                 break
-            gap = world.distance(pieces.points[0].T, pieces.points[2].T) - radius
-            unsure = (np.abs(gap) < pieces.bulge) & (pieces.bulge > _ROUNDING)
-            gaps.append((gap - pieces.bulge * (pieces.bulge > _ROUNDING))[~unsure])
+            (start, end), deviation = pieces.segments.ends, pieces.segments.deviation
+            gap = world.distance(start.T, end.T) - radius
+            unsure = (np.abs(gap) < deviation) & (deviation > _ROUNDING)
+            gaps.append((gap - deviation * (deviation > _ROUNDING))[~unsure])
             times.append(pieces.start[~unsure])
             pieces = self._split(pieces, np.flatnonzero(unsure))
         gap, time = np.concatenate(gaps), np.concatenate(times)
@@ -104,12 +113,10 @@ class TraceSignals:
         start, end = cuts[:-1], cuts[1:]
         step = np.searchsorted(grid, start + TIME_TOLERANCE, side="right") - 1
         whole = self._measured(start, end, self.motion.entry_at(start), step)
-        # The middle of an arc shows its bulge only while the arc turns less than a full circle.
+        # The middle of an arc shows its deviation only while the arc turns less than a full circle.
         for _ in range(_ROUNDS):
-            turns = [
-                np.abs(whole.values[name][2] - whole.values[name][0])
-                for name in self.mission.robot.model.angles
-            ]
+            values = whole.segments.samples.values
+            turns = [np.abs(values[name][2] - values[name][0]) for name in self.mission.robot.model.angles]
             if not np.any(np.array(turns) > 2.0) or len(whole.start) > _MOST_PIECES:
                 break
             whole = self._split(whole, np.arange(len(whole.start)))
@@ -126,12 +133,11 @@ class TraceSignals:
         )
 
     def _measured(self, start: Floats, end: Floats, entry: Ints, step: Ints) -> _Pieces:
-        values = self.motion.values_at(np.concatenate([start, (start + end) / 2, end]), np.tile(entry, 3))
-        values = {name: series.reshape(3, -1) for name, series in values.items()}
-        points = np.stack([values["x"], values["y"]], axis=1)
-        # Exact for arcs and parabolas; the factor leaves room for other models.
-        bulge = 1.25 * np.hypot(*(points[1] - (points[0] + points[2]) / 2))
-        return _Pieces(start, end, entry, step, values, points, bulge)
+        times = np.array([start, (start + end) / 2, end])
+        values = self.motion.values_at(times.ravel(), np.tile(entry, 3))
+        samples = Samples(times - self._origin, {name: row.reshape(3, -1) for name, row in values.items()})
+        sagitta = np.hypot(*[axis[1] - (axis[0] + axis[2]) / 2 for axis in (samples.x, samples.y)])
+        return _Pieces(start, end, entry, step, Segments(samples, _DEVIATION_FACTOR * sagitta))
 
     def _split(self, pieces: _Pieces, chosen: Ints, parts: int = _SPLIT) -> _Pieces:
         start, length = pieces.start[chosen, None], (pieces.end - pieces.start)[chosen, None]
@@ -141,25 +147,12 @@ class TraceSignals:
 
     def _bounds(self, condition: Term, pieces: _Pieces) -> tuple[Floats, Floats]:
         """On each piece: a value that the condition stays above, and one that it reaches."""
-        seen, floors = {}, {}
-        for atom in walk(condition):
-            if atom.kind is not Kind.ATOM:
-                continue
-            seen[atom] = value = self.mission.atom_robustness(atom, pieces.values)
-            if isinstance(atom.source, str):
-                line = self.mission.regions[atom.source].least_between(
-                    pieces.points[0], pieces.points[2], atom.negated
-                )
-                floors[atom] = line - pieces.bulge - self.mission.robot.radius * atom.negated
-            else:
-                with np.errstate(invalid="ignore"):
-                    dip = np.nan_to_num(value[0] - 2 * value[1] + value[2], nan=0.0)
-                floors[atom] = value.min(axis=0) - np.maximum(dip, 0)
-        return _combined(condition, floors), _combined(condition, seen).min(axis=0)
+        floor = fold(condition, lambda leaf: leaf.atom.least_on(pieces.segments, self.mission.environment))
+        return floor, self.mission.robustness_at(condition, pieces.segments.samples).min(axis=0)
 
     def _least_along(self, condition: Term, matters_below: float) -> Floats:
         """The least robustness on each step, by branch and bound."""
-        is_regions = all(isinstance(t.source, str) for t in walk(condition) if t.kind is Kind.ATOM)
+        is_regions = all(leaf.atom.is_distance for leaf in atoms_of(condition))
         pieces = self._pieces if is_regions else self._fine_pieces
         least = np.full(pieces.step.max(initial=-1) + 1, np.inf)
         for rounds_left in reversed(range(_ROUNDS)):
@@ -175,12 +168,3 @@ class TraceSignals:
                 break
             pieces = self._split(pieces, chosen)
         return least
-
-
-def _combined(condition: Term, atoms: dict[Term, Floats]) -> Floats:
-    values = dict(atoms)
-    for term in walk(condition):
-        if term not in values:
-            join = np.minimum if term.kind is Kind.AND else np.maximum
-            values[term] = reduce(join, [values[operand] for operand in term.operands])
-    return values[condition]

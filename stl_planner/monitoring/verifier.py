@@ -1,4 +1,4 @@
-"""The only code that may call a plan or a trace satisfied.
+"""The verifier: the independent check of a plan, or of what a robot did.
 
 It takes nothing from an optimiser but the inputs. It rolls them out itself, and recomputes robustness with
 true minima and maxima from the regions and the map's cells, without the graph that the optimisers use.
@@ -14,12 +14,13 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.errors import TraceError
 from stl_planner.logic.semantics import signals
-from stl_planner.logic.term import Kind, Term, clauses_of, variables_of
+from stl_planner.logic.term import Kind, Term, variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verdict import endless_clauses, status_of, with_contact
 
 _LIMIT_TOLERANCE = 1e-7
 
@@ -51,7 +52,9 @@ def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
     if not (np.isfinite(states).all() and np.isfinite(inputs).all()):
         return Verdict(Status.VIOLATED, -math.inf, None, fault="the plan holds values that are not finite")
     trace = Trace.of(robot, problem.times, np.hstack([states, inputs]))
-    verdict = _judge(TraceSignals(problem.mission, trace, problem.times), problem.term, trace, endless=False)
+    verdict = _judge(
+        TraceSignals(problem.mission, trace, problem.times), problem.term, trace, is_endless=False
+    )
     low, high = problem.state_bounds
     for step, index in np.argwhere(np.maximum(low - states, states - high) > _LIMIT_TOLERANCE):
         fault = f"{robot.variables[index]} leaves its limits at {problem.times[step]:g} s"
@@ -61,7 +64,8 @@ def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
 
 def judge(mission: Mission, trace: Trace) -> Verdict:
     """Judges what a robot did, from the trace's first entry. Raises TraceError if a series is missing."""
-    return _judge(signals_of(mission, trace), mission.term, trace, endless=mission.steps is None)
+    is_endless = bool(endless_clauses(mission.term, mission))
+    return _judge(signals_of(mission, trace), mission.term, trace, is_endless)
 
 
 def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
@@ -73,7 +77,7 @@ def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
     if steps is None:
         # Far enough for every window that has opened to close, so that the open ends are unknown.
         steps = math.ceil((trace.times[-1] - trace.times[0]) / mission.dt) + 2 * mission.term.reach + 2
-    return TraceSignals(mission, trace, trace.times[0] + mission.dt * np.arange(steps + 1))
+    return TraceSignals(mission, trace, trace.times[0] + mission.dt * np.arange(steps + 1), trace.times[0])
 
 
 def robustness_range(monitor: TraceSignals, term: Term) -> tuple[float, float]:
@@ -94,15 +98,16 @@ def robustness_range(monitor: TraceSignals, term: Term) -> tuple[float, float]:
     return (most if monitor.known == len(monitor.grid) else bound(-np.inf, cap)), most
 
 
-def _judge(monitor: TraceSignals, term: Term, trace: Trace, endless: bool) -> Verdict:
+def _judge(monitor: TraceSignals, term: Term, trace: Trace, is_endless: bool) -> Verdict:
     least, most = robustness_range(monitor, term)
     clearance, when = monitor.clearance()
+    status = status_of(least, most, clearance, is_endless)
+    if status is Status.SATISFIED:
+        return Verdict(status, least, trace, clearance, monitor=monitor)
     if clearance < 0:
         fault = f"the robot touches the map's obstacles at {when - monitor.grid[0]:g} s"
-        return Verdict(Status.VIOLATED, min(most, clearance), trace, clearance, fault)
-    if most < 0:
-        return Verdict(Status.VIOLATED, most, trace, clearance, "the spec is violated")
-    still_open = endless and any(c.kind is Kind.ALWAYS and c.last is None for c in clauses_of(term))
-    if least < 0 or still_open:
-        return Verdict(Status.UNDECIDED, most, trace, clearance, "the trace ends before the spec is decided")
-    return Verdict(Status.SATISFIED, least, trace, clearance, monitor=monitor)
+    elif status is Status.VIOLATED:
+        fault = "the spec is violated"
+    else:
+        fault = "the trace ends before the spec is decided"
+    return Verdict(status, with_contact(most, clearance), trace, clearance, fault)

@@ -10,10 +10,10 @@ import shapely
 
 from stl_planner.arrays import Floats
 from stl_planner.limits import COORDINATE
+from stl_planner.logic.atoms.atom import Atom
 from stl_planner.logic.formula import Name
 from stl_planner.logic.term import FALSE, Term, all_of, atoms_of
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.windows import resolver_of
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.visualization.roles import AreaRole, areas_of
 
@@ -35,8 +35,8 @@ class SceneArea(NamedTuple):
     name: str
     role: AreaRole
     shape: shapely.Polygon
-    sources: frozenset[object]
-    """Those of the atoms that mean it."""
+    atoms: frozenset[Atom]
+    """The positive atoms that describe it."""
 
 
 class MarkerScene:
@@ -46,14 +46,14 @@ class MarkerScene:
         self.mission = mission
         self.places: list[SceneArea] = []
         self.visited: set[str] = set()
-        resolver, shapes = resolver_of(mission), PredicateSets(mission, 0.0)
+        resolver, shapes = mission.resolver(), PredicateSets(mission, 0.0)
         for area in areas_of(mission):
             term = resolver.resolve(area.condition)
             region = mission.regions.get(area.label) if isinstance(area.condition, Name) else None
             shape = shapes.shape(term) if region is None else shapely.Polygon(region.outline)
             if isinstance(shape, shapely.Polygon) and max(map(abs, shape.bounds)) <= 2 * COORDINATE:
-                sources = frozenset(atom.source for atom in atoms_of(term))
-                self.places.append(SceneArea(area.label, area.role, shape, sources))
+                atoms = frozenset(leaf.atom.positive for leaf in atoms_of(term))
+                self.places.append(SceneArea(area.label, area.role, shape, atoms))
         self._index = shapely.STRtree([place.shape for place in self.places])
 
     def visit(self, x: float, y: float) -> None:
@@ -64,8 +64,8 @@ class MarkerScene:
         """How each place stands, given what is `left` of each clause. A broken clause stays as it began."""
         whole = [clause.term for clause in self.mission.clauses]
         terms = [old if new is FALSE else new for old, new in zip(whole, left, strict=True)]
-        asked = {atom.source for atom in atoms_of(all_of(*terms))}
-        return [self._status(place, not asked.isdisjoint(place.sources)) for place in self.places]
+        asked = {leaf.atom.positive for leaf in atoms_of(all_of(*terms))}
+        return [self._status(place, not asked.isdisjoint(place.atoms)) for place in self.places]
 
     def _status(self, place: SceneArea, is_asked: bool) -> AreaStatus:
         if place.role is AreaRole.GOAL:

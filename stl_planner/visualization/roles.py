@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stl_planner.logic import formula as stl
+from stl_planner.logic.expression import Comparison
 from stl_planner.logic.formula import Formula
 from stl_planner.mission.mission import Mission
 
@@ -97,7 +98,7 @@ def _is_about_position(formula: Formula, mission: Mission, may_be_named: bool = 
     if isinstance(formula, stl.Name):
         definition = mission.predicates.get(formula.name)
         return may_be_named and definition is not None and _is_about_position(definition, mission, False)
-    if isinstance(formula, stl.Comparison):
+    if isinstance(formula, Comparison):
         return bool(formula.margin.variables) and formula.margin.variables <= {"x", "y"}
     is_junction = isinstance(formula, stl.And | stl.Or)
     return is_junction and all(_is_about_position(part, mission, False) for part in formula.operands)

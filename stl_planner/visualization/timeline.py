@@ -18,7 +18,7 @@ from stl_planner.logic.formula import Formula
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import TEMPORAL, Term
 from stl_planner.mission.result import Status
-from stl_planner.mission.windows import resolver_of, spelt_out, windows_of
+from stl_planner.mission.windows import spelt_out, windows_of
 from stl_planner.monitoring.breakdown import Breakdown, ClauseReport
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.text import one_line
@@ -51,7 +51,7 @@ def rows_of(breakdown: Breakdown) -> list[int]:
 def draw_timeline(axes: Axes, bars: Axes, monitor: TraceSignals, breakdown: Breakdown) -> list[Artist]:
     """Draws within the time limits of `axes`, the margins in `bars`, and returns entries for a legend."""
     rows, end = rows_of(breakdown), axes.get_xlim()[1]
-    clauses, resolver = [breakdown.clauses[index] for index in rows], resolver_of(monitor.mission)
+    clauses, resolver = [breakdown.clauses[index] for index in rows], monitor.mission.resolver()
     nested: list[Artist] = []
     for row, (index, clause) in enumerate(zip(rows, clauses, strict=True)):
         for first, last in clause.windows:

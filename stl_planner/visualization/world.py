@@ -14,11 +14,10 @@ from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
 from matplotlib.transforms import Affine2D
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.samples import Samples
 from stl_planner.limits import COORDINATE
 from stl_planner.logic.formula import Name
-from stl_planner.logic.semantics import signals
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.windows import resolver_of
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.visualization.labels import Labels
 from stl_planner.visualization.roles import Area, AreaRole, areas_of
@@ -45,7 +44,7 @@ class WorldPanel:
     """`view` is the corners [[x, y] low, [x, y] high] of what is worth showing."""
 
     def __init__(self, mission: Mission, points: Floats) -> None:
-        self._mission, self._resolver = mission, resolver_of(mission)
+        self._mission, self._resolver = mission, mission.resolver()
         self._areas = sorted(areas_of(mission), key=lambda area: area.role)
         self._points, self.view = points, self._view(points)
 
@@ -96,9 +95,8 @@ class WorldPanel:
         x, y = np.meshgrid(
             *[np.linspace(*ends, _CONTOUR_POINTS) for ends in (axes.get_xlim(), axes.get_ylim())]
         )
-        values, term = {"x": x.ravel(), "y": y.ravel()}, self._resolver.resolve(area.condition)
-        height = signals(term, lambda atom: self._mission.atom_robustness(atom, values), x.size - 1)[term]
-        height = np.clip(height, -1e9, 1e9).reshape(x.shape)
+        term = self._resolver.resolve(area.condition)
+        height = np.clip(self._mission.robustness_at(term, Samples(0.0, {"x": x, "y": y})), -1e9, 1e9)
         if not (height > 0).any():
             return None
         (path,) = (filled := axes.contourf(x, y, height, levels=[0, 2e9])).get_paths()

@@ -11,7 +11,8 @@ import yaml
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, StlPlannerWarning
 from stl_planner.io.map_file import load_map
 from stl_planner.io.mission_file import dump_mission, is_mission_text, load_mission, parse_mission
-from stl_planner.logic.formula import Name, predicate
+from stl_planner.logic.expression import predicate
+from stl_planner.logic.formula import Name
 from stl_planner.mission.cost import Cost
 from stl_planner.mission.mission import Mission
 from stl_planner.robots.robot import Robot

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from stl_planner.geometry.samples import Samples
 from stl_planner.logic.progression import advance, settle
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import FALSE, TRUE, walk
@@ -17,12 +18,14 @@ SEEDS = range(200)
 
 
 def truth_at(mission, trace, step):
-    return lambda atom: bool(mission.atom_robustness(atom, trace.series)[step] >= 0)
+    return lambda atom: bool(mission.robustness_at(atom, Samples(trace.times, trace.series))[step] >= 0)
 
 
 def holds_from(mission, trace, term, step):
     values = signals(
-        term, lambda atom: mission.atom_robustness(atom, trace.series)[step:], mission.steps - step
+        term,
+        lambda atom: mission.robustness_at(atom, Samples(trace.times, trace.series))[step:],
+        mission.steps - step,
     )
     return values[term][0] >= 0
 
@@ -35,7 +38,7 @@ def test_what_is_left_keeps_the_verdict_at_every_step():
             truth, left = truth_at(mission, trace, step), mission.steps - step
 
             def states_only(atom, truth=truth):
-                return None if "v" in getattr(atom.source, "variables", ()) else truth(atom)
+                return None if "v" in atom.atom.variables else truth(atom)
 
             settled = [settle(term, known, left) for known in (truth, states_only)]
             for form in (term, *settled):

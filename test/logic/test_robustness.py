@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from stl_planner.errors import LimitError
+from stl_planner.geometry.samples import Samples
 from stl_planner.logic import formula as stl
+from stl_planner.logic.expression import Comparison
 from stl_planner.logic.term import atoms_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
@@ -21,7 +23,7 @@ SEEDS = range(200)
 
 
 def atom_table(mission, atoms, trace):
-    columns = [mission.atom_robustness(atom, trace.series) for atom in atoms]
+    columns = [mission.robustness_at(atom, Samples(trace.times, trace.series)) for atom in atoms]
     return np.array(columns).reshape(len(atoms), len(trace.times)).T
 
 
@@ -116,7 +118,7 @@ def test_a_graph_past_the_limit_is_refused():
 def rtamt_text(formula):
     """With all its parentheses, and without the forms that RTAMT lacks."""
     parts = [f"({rtamt_text(operand)})" for operand in formula.operands]
-    if isinstance(formula, stl.Comparison):
+    if isinstance(formula, Comparison):
         return str(formula).replace("-0.2", "(0 - 0.2)")
     if isinstance(formula, stl.Until):
         return f"{parts[0]} until{formula.interval} {parts[1]}"

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from stl_planner.errors import TraceError
-from stl_planner.logic.formula import predicate
+from stl_planner.logic.expression import predicate
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status

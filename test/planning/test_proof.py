@@ -259,7 +259,7 @@ def feasible_task(seed):
 
 
 def rest_of(task, inputs, done):
-    """What is left after `done` steps and half of the next."""
+    """What is left after `done` steps, and half of the next where a step can be split without changing it."""
     trace = verify(task, inputs).trace
     monitor, term = TraceSignals(task.mission, trace, task.times), task.term
     for step in range(done):
@@ -270,7 +270,7 @@ def rest_of(task, inputs, done):
         task.steps - done,
     )
     times = task.times[done:].copy()
-    times[0] += task.mission.dt / 2
+    times[0] += task.mission.dt / 2 * (task.mission.robot.integrator == "exact")
     start = monitor.motion.table_at(times[:1])[0, : len(task.start)]
     return replace(task, term=term, start=start, times=times, start_is_measured=True), inputs[done:]
 
@@ -281,4 +281,6 @@ def test_no_mission_written_round_a_drive_is_proven_impossible(seed):
     assert verify(task, inputs).satisfied
     assert prove_impossible(task, thorough=True) is None
     rest, inputs = rest_of(task, inputs, 1 + seed % 7)
-    assert prove_impossible(rest, thorough=True) is None or not verify(rest, inputs).satisfied
+    # Splitting a step changes its rounding, and some of these drives have no margin at all.
+    assert verify(rest, inputs).robustness > -1e-12
+    assert prove_impossible(rest, thorough=True) is None

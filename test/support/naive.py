@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 from stl_planner.logic import formula as stl
+from stl_planner.logic.expression import Comparison
 from stl_planner.world.regions import Circle
 
 _FUNCTIONS = {name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos")}
@@ -40,7 +41,7 @@ def naive_robustness(mission, trace):
             case stl.Name(name):
                 depth = depth_in(mission.regions[name], rows[t]["x"], rows[t]["y"])
                 return depth + mission.robot.radius * negated
-            case stl.Comparison(left, relation, right):
+            case Comparison(left, relation, right):
                 gap = eval(f"({left}) - ({right})".replace("^", "**"), dict(_FUNCTIONS), rows[t])
                 return {"<": -gap, "<=": -gap, "==": -abs(gap), "!=": abs(gap)}.get(relation, gap)
             case stl.Not(operand):

@@ -1,4 +1,4 @@
-"""One step of a mission in CasADi: the dynamics and every probe, with derivatives. Built once a spec."""
+"""One step of a mission in CasADi: the dynamics and every smooth predicate, with derivatives."""
 
 from __future__ import annotations
 
@@ -13,47 +13,52 @@ from stl_planner import limits
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
 from stl_planner.errors import LimitError
-from stl_planner.logic.expression import Expression
+from stl_planner.geometry.samples import Samples
+from stl_planner.geometry.smooth import HalfPlane, SmoothFunction
+from stl_planner.logic.smooth_predicate import Phase, SmoothPredicate
 from stl_planner.logic.term import (
     Kind,
     Term,
     all_of,
-    atom,
     atoms_of,
     clauses_of,
-    is_leaf,
+    leaf_of,
+    leaves_of,
     substitute,
     variables_of,
-    walk,
 )
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.wording import described
 from stl_planner.planning.encoding.graph import Graph
-from stl_planner.planning.encoding.lowering import Phase, SmoothPredicate, lower_leaf
+from stl_planner.planning.encoding.lowering import lower_leaf
 from stl_planner.planning.encoding.unroll import unroll
 from stl_planner.robots.robot import Robot
-from stl_planner.world.faces import Face
-from stl_planner.world.regions import Circle
 
 UNDEFINED = -1e3
-"""The value of a probe where it has none, as with the root of a negative number."""
+"""The value of a predicate where it has none, as with the root of a negative number."""
 _FRACTIONS = {Phase.SAMPLE: 0.0, Phase.MIDDLE: 0.5, Phase.END: 1.0}
 _HALVES = {Phase.FIRST_HALF: (0.0, 0.25, 0.5), Phase.SECOND_HALF: (0.5, 0.75, 1.0)}
 
 
 class Evaluation(NamedTuple):
-    """A row for each sample."""
+    """The stage's two outputs, or their derivatives or weights, with a row for each sample."""
 
     after: Floats
     """The state that the step leads to."""
     table: Floats
-    """Each probe's value."""
+    """Each smooth predicate's value."""
 
 
 class Stage:
-    """Serves the mission's own term, and any other made of its leaves, such as what is left of it.
+    """The functions of one step (one stage of the optimal control problem), with their derivatives.
 
-    `function(variables, duration)` gives the next state and the column of probes, on CasADi symbols.
-    With a map, `hull` names the table's columns that hold the corners of each step's triangle.
+    For the variables z = (x, u) of a sample and its timing (time, duration) in seconds, `function` gives the
+    next state f(z) and the column h(z) of all smooth predicates, on CasADi symbols. The methods evaluate them
+    for many samples at once, as a *table* with a row for each sample and a column for each of `predicates`.
+    With a map, `hull` is (corners, 2): the columns that hold x and y at the corners of the step's triangle.
+
+    It is built once a spec, and serves any term over the spec's leaves, such as what is left of a mission.
+    Raises LimitError.
     """
 
     def __init__(self, mission: Mission) -> None:
@@ -61,23 +66,23 @@ class Stage:
         robot = mission.robot
         self._lowered = _lowered_leaves(mission)
         phases = [Phase.SAMPLE, Phase.END] + ([] if robot.dynamics.is_straight else [Phase.APEX])
-        axes = (Face(1.0, 0.0, 0.0), Face(0.0, 1.0, 0.0))
+        axes = (HalfPlane(1.0, 0.0, 0.0), HalfPlane(0.0, 1.0, 0.0))
         corners = (
-            [atom(SmoothPredicate(axis, phase=phase)) for phase in phases for axis in axes]
+            [leaf_of(SmoothPredicate(axis, phase=phase)) for phase in phases for axis in axes]
             if mission.map
             else []
         )
         self.atoms = list(
             dict.fromkeys(corners + [a for term in self._lowered.values() for a in atoms_of(term)])
         )
-        self.predicates: list[SmoothPredicate] = [term.source for term in self.atoms]
+        self.predicates: list[SmoothPredicate] = [term.predicate for term in self.atoms]
         self.reads_state_alone = np.array(
             [p.phase is Phase.SAMPLE and p.variables.isdisjoint(robot.model.inputs) for p in self.predicates],
             dtype=bool,
         )
         self.hull = np.arange(len(corners)).reshape(-1, 2)
         self._variables, self._timing = ca.SX.sym("z", len(robot.variables)), ca.SX.sym("timing", 2)
-        step = _Step(robot, self._variables, self._timing[1])
+        step = _Step(robot, self._variables, self._timing)
         self._outputs = [step.at(1.0)[: len(robot.model.states)], step.column(self.predicates)]
         self._values = Batched([self._variables, self._timing], self._outputs)
         self.function = self._values.function
@@ -89,12 +94,15 @@ class Stage:
 
     def origin_of(self, column: int) -> str:
         """The region or comparison from which a column of the table comes, in words."""
-        shape = self.predicates[column].shape
-        names = [name for name, region in self.mission.regions.items() if region == shape]
-        return f"the region '{names[0]}'" if names else f"`{shape}`"
+        leaf = next(leaf for leaf, term in self._lowered.items() if self.atoms[column] in atoms_of(term))
+        function = self.predicates[column].function
+        for part in atoms_of(leaf):
+            if any(term.predicate.function == function for term in atoms_of(lower_leaf(part, self.mission))):
+                return described(part, self.mission)
+        return "the spec"
 
     def lower(self, term: Term) -> Term:
-        """`term` over probes."""
+        """`term` over smooth predicates."""
         return substitute(term, lambda leaf: self._lowered[leaf])
 
     def _graph(self, term: Term, steps: int) -> Graph:
@@ -116,6 +124,7 @@ class Stage:
         )
 
     def evaluate(self, variables: Floats, timing: Floats) -> Evaluation:
+        """For (samples, variables) and (samples, 2) arrays."""
         after, table = self._values(variables, timing)
         if not np.isfinite(table.sum()):
             table = np.nan_to_num(table, nan=UNDEFINED, posinf=-UNDEFINED, neginf=UNDEFINED)
@@ -142,15 +151,15 @@ class Stage:
 
 
 def _lowered_leaves(mission: Mission) -> dict[Term, Term]:
-    """Raises LimitError as soon as the probes are too many to build in a few seconds."""
+    """Raises LimitError as soon as the predicates are too many to build in a few seconds."""
     lowered: dict[Term, Term] = {}
     seen: set[Term] = set()
     operations = 0
-    for leaf in filter(is_leaf, walk(mission.term, is_leaf)):
+    for leaf in leaves_of(mission.term):
         lowered[leaf] = lower_leaf(leaf, mission)
         fresh = set(atoms_of(lowered[leaf])) - seen
         seen |= fresh
-        operations += sum(getattr(predicate.source.shape, "size", 1) for predicate in fresh)
+        operations += sum(term.predicate.function.operations for term in fresh)
         if operations > limits.OPERATIONS:
             raise LimitError(
                 f"one step of the spec takes more than {limits.OPERATIONS:,} operations, which is the limit"
@@ -163,70 +172,43 @@ def _finite(values: Floats) -> Floats:
 
 
 class _Step:
-    """The symbolic motion of one step, and the probes' values on it."""
+    """The motion of one step on symbols, from its variables and its (time, duration)."""
 
-    def __init__(self, robot: Robot, variables: Symbolic, duration: Symbolic) -> None:
-        self.robot, self.duration = robot, duration
-        self.state, self.control = ca.vertsplit(variables, [0, len(robot.model.states), len(robot.variables)])
+    def __init__(self, robot: Robot, variables: Symbolic, timing: Symbolic) -> None:
+        self._robot = robot
+        self._time, self._duration = ca.vertsplit(timing)
+        self._state, self._control = ca.vertsplit(variables, [0, len(robot.model.states), variables.numel()])
         self._points = {0.0: variables}
 
     def at(self, fraction: float) -> Symbolic:
+        """The variables after this fraction of the step."""
         if fraction not in self._points:
-            state = self.robot.dynamics.symbolic_step(self.state, self.control, fraction * self.duration)
-            self._points[fraction] = ca.vertcat(state, self.control)
+            state = self._robot.dynamics.symbolic_step(self._state, self._control, fraction * self._duration)
+            self._points[fraction] = ca.vertcat(state, self._control)
         return self._points[fraction]
 
-    def point(self, phase: Phase) -> Symbolic:
-        if phase is not Phase.APEX:
-            return self.at(_FRACTIONS[phase])
-        chord = (self.at(0.0) + self.at(1.0)) / 2
-        return chord + self.robot.model.hull_factor(self.control, self.duration) * (self.at(0.5) - chord)
-
     def column(self, predicates: list[SmoothPredicate]) -> Symbolic:
-        """All probes' values. Those of one kind and phase are computed as one vector, which builds faster."""
-        groups: dict[tuple[type, Phase], list[int]] = {}
+        """The predicates' values. Those of one class and phase are built as one vector, which is faster."""
+        groups: dict[tuple[type[SmoothFunction], Phase], list[int]] = {}
         for index, predicate in enumerate(predicates):
-            kind = Expression if isinstance(predicate.shape, Expression) else type(predicate.shape)
-            groups.setdefault((kind, predicate.phase), []).append(index)
+            groups.setdefault((type(predicate.function), predicate.phase), []).append(index)
         column = ca.SX(len(predicates), 1)
         for (kind, phase), indices in groups.items():
-            shapes = [predicates[index].shape for index in indices]
-            read = {Face: self._faces, Circle: self._squared_distances, Expression: self._expressions}[kind]
+            functions = [predicates[index].function for index in indices]
             if phase in _HALVES:
-                first, middle, last = (read(shapes, self.at(fraction)) for fraction in _HALVES[phase])  # type: ignore[operator]
-                column[indices] = 2 * middle - (first + last) / 2
+                column[indices] = kind.control_column(functions, [self._sample(at) for at in _HALVES[phase]])
             else:
-                column[indices] = read(shapes, self.point(phase))  # type: ignore[operator]
-            if kind is Circle:
-                radii = ca.DM([shape.radius for shape in shapes if isinstance(shape, Circle)])
-                column[indices] = radii - _root(column[indices], radii / 4 if phase in _HALVES else None)
-        signs, offsets = (
-            [getattr(predicate, name) for predicate in predicates] for name in ("sign", "offset")
-        )
+                sample = self._apex() if phase is Phase.APEX else self._sample(_FRACTIONS[phase])
+                column[indices] = kind.column(functions, sample)
+        signs, offsets = [p.sign for p in predicates], [p.offset for p in predicates]
         return ca.DM(signs) * column - ca.DM(offsets) if predicates else column
 
-    def _faces(self, faces: list[Face], point: Symbolic) -> Symbolic:
-        columns = [
-            ca.DM(column) for column in zip(*[(f.normal_x, f.normal_y, f.offset) for f in faces], strict=True)
-        ]
-        return Face(*columns).depth(*[point[index] for index in self.robot.position])
+    def _sample(self, fraction: float, variables: Symbolic = None) -> Samples:
+        values = ca.vertsplit(self.at(fraction) if variables is None else variables)
+        time = self._time + fraction * self._duration
+        return Samples(time, dict(zip(self._robot.variables, values, strict=True)))
 
-    def _squared_distances(self, circles: list[Circle], point: Symbolic) -> Symbolic:
-        """Squares, since along a straight line they are exactly parabolas."""
-        centers = zip(*[circle.center for circle in circles], strict=True)
-        return sum(
-            (point[index] - ca.DM(axis)) ** 2
-            for index, axis in zip(self.robot.position, centers, strict=True)
-        )
-
-    def _expressions(self, expressions: list[Expression], point: Symbolic) -> Symbolic:
-        values = dict(zip(self.robot.variables, ca.vertsplit(point), strict=True))
-        return ca.vertcat(*[expression.evaluate(values, ca) for expression in expressions])
-
-
-def _root(square: Symbolic, straight_below: Symbolic | None) -> Symbolic:
-    """A square root with a slope at zero. A control value can be negative, so there it goes on as a line."""
-    if straight_below is None:
-        return ca.sqrt(square + 1e-14)
-    knee = straight_below**2
-    return ca.sqrt(ca.fmax(square, knee)) + ca.fmin(square - knee, 0) / (2 * straight_below)
+    def _apex(self) -> Samples:
+        chord = (self.at(0.0) + self.at(1.0)) / 2
+        factor = self._robot.model.hull_factor(self._control, self._duration)
+        return self._sample(0.5, chord + factor * (self.at(0.5) - chord))

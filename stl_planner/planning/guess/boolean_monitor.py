@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from stl_planner.logic.continuity import Unbroken
 from stl_planner.logic.term import (
     TEMPORAL,
     TRUE,
@@ -99,7 +98,7 @@ class BooleanMonitor:
         found = {
             index
             for index, condition in enumerate(self.conditions)
-            if not condition.dwells and all(atom.negated for atom in atoms_of(condition.term))
+            if not condition.dwells and all(part.atom.negated for part in atoms_of(condition.term))
         }
         for index, node in enumerate(self._nodes, len(self.conditions)):
             if node.kind in (Kind.AND, Kind.ALWAYS) and node.width == 1 and found.issuperset(node.operands):
@@ -248,8 +247,8 @@ def _at_samples(root: Term) -> Term:
     for term in walk(root, is_leaf):
         if term.kind is Kind.ALONG:
             done[term] = all_of(term.operands[0], later(1, term.operands[0]))
-        elif term.kind is Kind.ATOM:
-            done[term] = TRUE if isinstance(term.source, Unbroken) else term
+        elif is_leaf(term):
+            done[term] = TRUE if term.kind is Kind.NO_JUMP else term
         elif term.kind is Kind.ALWAYS:
             done[term] = all_of(
                 *[_always(term, part) for part in _grouped(all_of(done[term.operands[0]], TRUE), True)]

@@ -14,10 +14,11 @@ from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.logic.term import Term, atoms_of
+from stl_planner.minmax import fold
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.leg import Leg
 from stl_planner.planning.guess.roadmap import START, Roadmap
-from stl_planner.planning.guess.sampler import BARRED, PredicateSampler, fold, is_about_place
+from stl_planner.planning.guess.sampler import BARRED, PredicateSampler, is_about_place
 from stl_planner.robots.kinematics import KinematicLimits
 
 CROWDING = 0.3
@@ -92,26 +93,26 @@ class LabelledRoadmap:
     def known_at_start(self) -> list[int]:
         return [self.truths[START] >> index & 1 for index in range(len(self.labellings))]
 
-    def _label_atom(self, atom: Term) -> Labelling:
+    def _label_atom(self, leaf: Term) -> Labelling:
         roadmap, size = self.roadmap, len(self.roadmap.points)
-        depth = np.broadcast_to(self._sampler.atom_depth(atom, roadmap.points), size)
-        limits = np.where(depth >= 0, self._sampler.speed_limit(atom, roadmap.points), BARRED)
+        depth = np.broadcast_to(self._sampler.atom_depth(leaf, roadmap.points), size)
+        limits = np.where(depth >= 0, self._sampler.speed_limit(leaf, roadmap.points), BARRED)
         link_limits = np.minimum(limits[roadmap.tails], limits[roadmap.heads])
-        if is_about_place(atom):
+        if is_about_place(leaf):
             doubtful = link_limits >= 0
-            if isinstance(atom.source, str):
+            if leaf.atom.is_distance:
                 doubtful &= depth[roadmap.tails] + depth[roadmap.heads] < roadmap.lengths
             links = np.flatnonzero(doubtful)
             ends = roadmap.points[roadmap.tails[links]], roadmap.points[roadmap.heads[links]]
-            link_limits[links[~self._sampler.holds_between(atom, *ends)]] = BARRED
+            link_limits[links[~self._sampler.holds_between(leaf, *ends)]] = BARRED
         return Labelling(depth, limits, link_limits)
 
     def _label(self, condition: Term) -> Labelling:
         sizes = len(self.roadmap.points), len(self.roadmap.points), len(self.roadmap.lengths)
-        atoms = {atom: self._atom(atom) for atom in atoms_of(condition)}
+        atoms = {leaf: self._atom(leaf) for leaf in atoms_of(condition)}
         return Labelling(
             *[
-                fold(condition, {a: g[k] for a, g in atoms.items()}.__getitem__, n)
+                np.full(n, fold(condition, {a: g[k] for a, g in atoms.items()}.__getitem__))
                 for k, n in enumerate(sizes)
             ]
         )
@@ -133,8 +134,8 @@ class LabelledRoadmap:
         return sorted(sites, key=lambda site: away[site.points].min())[:_MOST_SITES]
 
     def _is_one_region(self, condition: int) -> bool:
-        (atom,) = atoms_of(self.monitor.conditions[condition].term)
-        return isinstance(atom.source, str) and not atom.negated
+        (leaf,) = atoms_of(self.monitor.conditions[condition].term)
+        return leaf.atom.is_distance and not leaf.atom.negated
 
 
 @dataclass(frozen=True)

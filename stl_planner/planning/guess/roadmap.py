@@ -103,13 +103,9 @@ class Roadmap:
             low, high = mission.map.bounds
             return np.minimum(np.maximum(low, lower), start), np.maximum(np.minimum(high, upper), start)
         places = [start[None], *[grid.extent for grid in (mission.map.grids if mission.map else ())]]
-        for atom in {atom.source: atom for atom in atoms}.values():
-            is_region = isinstance(atom.source, str)
-            places.append(
-                mission.regions[atom.source].outline
-                if is_region
-                else self._edge_of(atom, start, lower, upper)
-            )
+        for leaf in {leaf.atom.positive: leaf for leaf in atoms}.values():
+            region = leaf.atom.region(mission.environment)
+            places.append(self._edge_of(leaf, start, lower, upper) if region is None else region.outline)
         points = np.clip(np.vstack(places), lower, upper)
         low, high = points.min(axis=0), points.max(axis=0)
         border = (0.08 if fineness == 1 else 0.25) * (high - low).max() + 2 * mission.robot.radius + 0.7
@@ -148,17 +144,15 @@ class Roadmap:
 
     def _small_places(self, points: Floats) -> list[Floats]:
         """The middles of the goals, which a coarse lattice may miss."""
-        regions, found = self._problem.mission.regions, []
+        environment, found = self._problem.mission.environment, []
         clearance = self.clearance(points)
 
         def depth(condition: Term, at: Floats) -> Floats:
             return np.minimum(self._sampler.depth(condition, at), self.clearance(at))
 
         for condition in self._monitor.conditions:
-            named = [
-                a.source for a in atoms_of(condition.term) if isinstance(a.source, str) and not a.negated
-            ]
-            found += [np.array(regions[name].anchor) for name in named]
+            regions = [a.atom.region(environment) for a in atoms_of(condition.term) if not a.atom.negated]
+            found += [np.array(region.anchor) for region in regions if region is not None]
             depths = np.minimum(self._sampler.depth(condition.term, points), clearance)
             if depths.max() < self.spacing / 4:
                 found.append(

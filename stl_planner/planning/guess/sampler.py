@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
-from stl_planner.logic.term import Kind, Term, variables_of, walk
+from stl_planner.geometry.samples import Samples, Segments
+from stl_planner.logic.term import Term
+from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.robots.kinematics import SPEEDS, KinematicLimits
 
@@ -20,19 +20,8 @@ _POSITION = frozenset("xy")
 _DIRECTIONS = np.arange(8) * math.tau / 8
 
 
-def fold(condition: Term, of_atom: Callable[[Term], Floats | float], size: int) -> Floats:
-    values: dict[Term, Any] = {}
-    for term in walk(condition):
-        if term.kind is Kind.ATOM:
-            values[term] = of_atom(term)
-        else:
-            join, empty = (np.minimum, np.inf) if term.kind is Kind.AND else (np.maximum, -np.inf)
-            values[term] = reduce(join, [values[operand] for operand in term.operands], empty)
-    return np.broadcast_to(values[condition], size).astype(float)
-
-
-def is_about_place(atom: Term) -> bool:
-    return not variables_of(atom).isdisjoint(_POSITION)
+def is_about_place(leaf: Term) -> bool:
+    return not leaf.atom.variables.isdisjoint(_POSITION)
 
 
 class PredicateSampler:
@@ -40,9 +29,10 @@ class PredicateSampler:
 
     def __init__(self, problem: PlanningProblem, kinematics: KinematicLimits) -> None:
         self.mission, self._kinematics = problem.mission, kinematics
+        self._time = float(problem.times[0])
         self._speed_limits: dict[Term, float] = {}
 
-    def _robustness(self, atom: Term, points: Floats, speeds: Floats) -> Floats:
+    def _robustness(self, leaf: Term, points: Floats, speeds: Floats) -> Floats:
         """By speed, direction and point."""
         speed, direction = speeds[:, None, None], _DIRECTIONS[:, None]
         ones = np.ones((len(speeds), len(_DIRECTIONS), len(points)))
@@ -51,41 +41,41 @@ class PredicateSampler:
         values.update(
             v=speed * ones, vx=speed * np.cos(direction) * ones, vy=speed * np.sin(direction) * ones
         )
-        return self.mission.atom_robustness(atom, values)
+        return self.mission.robustness_at(leaf, Samples(self._time, values))
 
-    def atom_depth(self, atom: Term, points: Floats) -> Floats | float:
+    def atom_depth(self, leaf: Term, points: Floats) -> Floats | float:
         """The robustness at rest."""
-        if not is_about_place(atom):
+        if not is_about_place(leaf):
             return math.inf
-        if variables_of(atom) <= _POSITION:
-            return self.mission.atom_robustness(atom, {"x": points[:, 0], "y": points[:, 1]})
-        return self._robustness(atom, points, np.zeros(1))[0].max(axis=0)
+        if leaf.atom.variables <= _POSITION:
+            return self.mission.robustness_at(leaf, Samples.at_points(points, self._time))
+        return self._robustness(leaf, points, np.zeros(1))[0].max(axis=0)
 
     def depth(self, condition: Term, points: Floats) -> Floats:
-        return fold(condition, lambda atom: self.atom_depth(atom, points), len(points))
+        return np.full(len(points), fold(condition, lambda leaf: self.atom_depth(leaf, points)))
 
-    def speed_limit(self, atom: Term, points: Floats) -> Floats | float:
+    def speed_limit(self, leaf: Term, points: Floats) -> Floats | float:
         """The speed up to which an atom holds in any direction, given that it holds at rest."""
-        if variables_of(atom).isdisjoint(SPEEDS):
+        if leaf.atom.variables.isdisjoint(SPEEDS):
             return math.inf
-        if is_about_place(atom):
-            return self._fastest(atom, points, levels=8)
-        if atom not in self._speed_limits:
-            self._speed_limits[atom] = float(self._fastest(atom, points[:1], levels=100)[0])
-        return self._speed_limits[atom]
+        if is_about_place(leaf):
+            return self._fastest(leaf, points, levels=8)
+        if leaf not in self._speed_limits:
+            self._speed_limits[leaf] = float(self._fastest(leaf, points[:1], levels=100)[0])
+        return self._speed_limits[leaf]
 
-    def _fastest(self, atom: Term, points: Floats, levels: int) -> Floats:
+    def _fastest(self, leaf: Term, points: Floats, levels: int) -> Floats:
         top = min(self._kinematics.top_speed, 20.0)
         speeds = top * np.linspace(0, 1, levels + 1) ** 2
-        holds = np.logical_and.accumulate((self._robustness(atom, points, speeds) >= 0).all(axis=1), axis=0)
+        holds = np.logical_and.accumulate((self._robustness(leaf, points, speeds) >= 0).all(axis=1), axis=0)
         return np.where(holds[-1] | ~holds[0], math.inf, speeds[holds.sum(axis=0) - 1])
 
-    def holds_between(self, atom: Term, starts: Floats, ends: Floats) -> Bools:
+    def holds_between(self, leaf: Term, starts: Floats, ends: Floats) -> Bools:
         """Whether an atom that holds at both ends of straight lines also holds on them."""
-        if isinstance(atom.source, str):
-            least = self.mission.regions[atom.source].least_between(starts.T, ends.T, atom.negated)
-            return least >= self.mission.robot.radius * atom.negated
-        inner = [self.depth(atom, starts + share * (ends - starts)) for share in (0.2, 0.4, 0.6, 0.8)]
+        if leaf.atom.is_distance:
+            lines = Segments.straight(starts, ends, self._time)
+            return leaf.atom.least_on(lines, self.mission.environment) >= 0
+        inner = [self.depth(leaf, starts + share * (ends - starts)) for share in (0.2, 0.4, 0.6, 0.8)]
         return np.min(inner, axis=0) >= 0
 
     def deepest_near(self, depth: Callable[[Floats], Floats], point: Floats, reach: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from stl_planner.planning.infeasibility.predicate_sets import EVERYWHERE, FAR, SLACK, common
+from stl_planner.geometry.sets import EVERYWHERE, FAR, SLACK, intersection
 from stl_planner.world.occupancy import Grid, OccupancyMap
 
 _MOST_CELLS = 4_000_000
@@ -21,7 +21,7 @@ def free_space_around(world: OccupancyMap, radius: float, start: BaseGeometry) -
     for rooms in _rooms(world, radius):
         found = rooms.geometries[rooms.query(start, predicate="dwithin", distance=SLACK)]
         parts.append(found[0] if len(found) == 1 else shapely.union_all(found) if len(found) else EVERYWHERE)
-    return common(parts)
+    return intersection(parts)
 
 
 @lru_cache(maxsize=2)

@@ -7,10 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from stl_planner.arrays import Bools
-from stl_planner.logic.intervals import polynomial_pieces
-from stl_planner.logic.term import Term
+from stl_planner.geometry.sets import SLACK
+from stl_planner.logic.term import Kind, Term
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.planning.infeasibility.predicate_sets import SLACK
 from stl_planner.planning.infeasibility.reachability import Limits
 
 
@@ -21,8 +20,8 @@ def limits_of(problem: PlanningProblem, held: Mapping[Term, Bools], margin: floa
     lower[:, :count], upper[:, :count] = problem.state_bounds
     lower[0, :count] = upper[0, :count] = problem.start
     limits = {name: (lower[:, i] - SLACK, upper[:, i] + SLACK) for i, name in enumerate(robot.variables)}
-    for atom, when in held.items():
-        for part in polynomial_pieces(atom):
+    for term, when in held.items():
+        for part in term.atom.polynomials if term.kind is Kind.ATOM else ():
             factors = [key for key in part if key]
             if len(factors) == 1 and len(factors[0]) == 1:
                 slope, (low, high) = part[factors[0]], limits[factors[0][0]]

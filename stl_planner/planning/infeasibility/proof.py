@@ -1,4 +1,4 @@
-"""Proofs that a task has no plan. Where there is none, a plan may or may not exist."""
+"""Proofs that a problem has no plan. Where there is none, a plan may or may not exist."""
 
 from __future__ import annotations
 
@@ -8,32 +8,33 @@ from dataclasses import dataclass
 import numpy as np
 from shapely.errors import GEOSException
 
+from stl_planner.geometry.sets import SLACK
 from stl_planner.mission.problem import PlanningProblem
+from stl_planner.mission.wording import metres
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.infeasibility.predicate_sets import SLACK
-from stl_planner.planning.infeasibility.prover import Prover
-from stl_planner.planning.infeasibility.wording import metres
-
-_THOROUGH_SECONDS = 1.0
+from stl_planner.planning.infeasibility.prover import QUICK, THOROUGH, Prover
 
 
 @dataclass(frozen=True)
 class Proof:
+    """That a problem has no plan. `message` gives the reason in the mission's own names."""
+
     message: str
 
 
 def prove_impossible(
     problem: PlanningProblem, *, thorough: bool = False, margin: float = 0.0, deadline: Deadline | None = None
 ) -> Proof | None:
-    """A proof that no plan for `task` has a robustness of `margin` or more, if one is found.
+    """A proof that no plan for `problem` has a robustness of `margin` or more, if one is found.
 
-    It takes milliseconds. A `thorough` attempt also goes case by case, until `deadline` or else for a second.
+    It takes milliseconds, or up to about a second if `thorough`. Its effort is bounded by counts, so only a
+    `deadline` makes the answer depend on the clock.
     """
     reason = start_fault(problem)
     if reason is None:
         # Shapes that the geometry library cannot combine prove nothing, and must not stop the search.
         with suppress(GEOSException):
-            reason = Prover(problem, margin, thorough, deadline or Deadline(_THOROUGH_SECONDS)).reason()
+            reason = Prover(problem, margin, THOROUGH if thorough else QUICK, deadline or Deadline()).reason()
     return None if reason is None else Proof(reason)
 
 

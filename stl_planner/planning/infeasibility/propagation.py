@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stl_planner.arrays import Bools, Ints
-from stl_planner.logic.continuity import Unbroken
 from stl_planner.logic.term import TEMPORAL, TRUE, UNIVERSAL, Kind, Term, is_leaf, junction, walk
 
 Cause = Callable[[int], str]
@@ -58,7 +57,7 @@ class TruthPropagator:
         return other
 
     def _now(self, term: Term) -> Term:
-        if term.kind is Kind.ATOM and not isinstance(term.source, Unbroken):
+        if term.kind is Kind.ATOM:
             return term
         if term.kind in (Kind.AND, Kind.OR):
             return junction(term.kind, [self.now[operand] for operand in term.operands])

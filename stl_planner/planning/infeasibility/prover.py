@@ -1,105 +1,137 @@
-"""Rules conditions out, draws what follows, and goes on until the term fails or nothing is new."""
+"""Constraint propagation: rules conditions out at some samples until the formula fails or nothing is new."""
 
 from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import shapely
 
 from stl_planner.arrays import Bools, Floats
-from stl_planner.logic.expression import Expression
-from stl_planner.logic.intervals import most_robustness
-from stl_planner.logic.term import Kind, Term, atom, variables_of, walk
+from stl_planner.geometry.samples import Samples
+from stl_planner.geometry.sets import EVERYWHERE, FAR, SLACK, distance
+from stl_planner.logic.term import Kind, Term, leaf_of, variables_of
+from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.infeasibility.enclosure import Enclosure, ReachableSet
+from stl_planner.planning.infeasibility.enclosure import Enclosure
+from stl_planner.planning.infeasibility.explanations import Explanations
 from stl_planner.planning.infeasibility.implied_limits import limits_of
-from stl_planner.planning.infeasibility.predicate_sets import EVERYWHERE, FAR, SLACK, PredicateSets, distance
+from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.planning.infeasibility.propagation import Requirements, TruthPropagator, ends
 from stl_planner.planning.infeasibility.reachability import Reachability
-from stl_planner.planning.infeasibility.wording import described, listed, metres
 
-_QUICK_ROUNDS, _ROUNDS = 1, 8
-_QUICK_PAIRS = 150
-_QUICK_GUARDS = 200
-_QUICK_CELLS = 1_000_000
+
+@dataclass(frozen=True)
+class ProofEffort:
+    """How far the prover goes. All are counts, so that the same problem always gets the same answer."""
+
+    rounds: int
+    """Times that consequences are drawn from what has been ruled out."""
+    by_cases: bool
+    """Whether each time at which a goal could be met is tried on its own."""
+    most_pairs: float = math.inf
+    """Pairs of places past which their distances are not compared."""
+    most_atoms: float = math.inf
+    """Atoms past which it does not look for places that are cut off."""
+    most_cells: float = math.inf
+    """Cells past which the map is left out."""
+    most_work: int = 40_000
+    """Passes over one subformula, or comparisons of two places, in all. This is under a second."""
+
+
+QUICK = ProofEffort(rounds=1, by_cases=False, most_pairs=150, most_atoms=200, most_cells=1_000_000)
+THOROUGH = ProofEffort(rounds=8, by_cases=True)
+_SAMPLES_A_UNIT = 1000
+"""A pass over a subformula counts once more for each so many samples."""
 
 
 class Prover:
-    """Looks for a reason why no plan for `task` has a robustness of `margin` or more."""
+    """Looks for a reason why no plan for `problem` has a robustness of `margin` or more."""
 
-    def __init__(self, problem: PlanningProblem, margin: float, thorough: bool, deadline: Deadline) -> None:
-        self._problem, self._margin, self._thorough, self._deadline = problem, margin, thorough, deadline
+    def __init__(
+        self, problem: PlanningProblem, margin: float, effort: ProofEffort, deadline: Deadline
+    ) -> None:
+        self._problem, self._margin, self._effort, self._deadline = problem, margin, effort, deadline
+        self._work = 0.0
         self._mission = problem.mission
-        self._places = PredicateSets(problem.mission, margin)
-        self._timeline = timeline = TruthPropagator(problem.term, problem.steps)
+        self._sets = PredicateSets(problem.mission, margin)
+        self._say = Explanations(problem, self._sets)
+        self._truths = truths = TruthPropagator(problem.term, problem.steps)
         self._reachability = Reachability(problem, limits_of(problem, {}, margin))
         self._start = shapely.Point(problem.start[problem.mission.robot.position])
-        self._atoms = [
-            term for term in timeline.order if term.kind is Kind.ATOM and timeline.now[term] is term
-        ]
+        self._atoms = [term for term in truths.order if term.kind is Kind.ATOM and truths.now[term] is term]
         # A mere list of places to avoid is hardly ever out of reach, and is costly to draw.
-        conditions = list(dict.fromkeys(timeline.now.values()))
-        asks = _asks_for_a_place(conditions)
-        self._goals = [c for c in conditions if asks[c] and self._places.shape(c) is not EVERYWHERE]
+        conditions = list(dict.fromkeys(truths.now.values()))
+        self._goals = [
+            c for c in conditions if _asks_for_a_place(c) and self._sets.shape(c) is not EVERYWHERE
+        ]
         cells = sum(grid.cells.size for grid in problem.mission.map.grids) if problem.mission.map else 0
         self._enclosure = Enclosure(
-            problem, self._places, self._reachability, thorough or cells <= _QUICK_CELLS
+            problem, self._sets, self._reachability, with_map=cells <= effort.most_cells
         )
 
+    @property
+    def _must_stop(self) -> bool:
+        return self._work > self._effort.most_work or self._deadline.has_passed
+
     def reason(self) -> str | None:
-        timeline, assumed = self._timeline, [(self._problem.term, 0)]
+        """The proof in words, or None if none was found."""
+        truths, assumed = self._truths, [(self._problem.term, 0)]
         self._check_start()
         self._check_bounds()
-        self._check_reach(timeline, self._reachability)
-        reason = self._refute(timeline, assumed)
-        if reason is None and self._thorough:
-            reason = self._refute_by_cases(timeline, assumed)
+        self._check_reach(truths, self._reachability)
+        reason = self._refute(truths, assumed)
+        if reason is None and self._effort.by_cases:
+            reason = self._refute_by_cases(truths, assumed)
         return reason
 
-    def _refute(self, timeline: TruthPropagator, assumed: list[tuple[Term, int]]) -> str | None:
-        rounds = _ROUNDS if self._thorough else _QUICK_ROUNDS
+    def _refute(self, truths: TruthPropagator, assumed: list[tuple[Term, int]]) -> str | None:
+        rounds = self._effort.rounds
         while True:
-            timeline.evaluate()
+            truths.evaluate()
+            self._work += len(truths.order) * (1 + truths.steps / _SAMPLES_A_UNIT)
             for term, step in assumed:
-                if not timeline.possible[term][step]:
-                    causes = dict.fromkeys(itertools.islice(timeline.causes(term, step), 6))
+                if not truths.possible[term][step]:
+                    causes = dict.fromkeys(itertools.islice(truths.causes(term, step), 6))
                     return "; ".join(list(causes)[:3]) or "the spec is false whatever the robot does"
             rounds -= 1
-            if rounds < 0 or self._deadline.has_passed or not self._deduce(timeline, assumed):
+            if rounds < 0 or self._must_stop or not self._deduce(truths, assumed):
                 return None
 
-    def _deduce(self, timeline: TruthPropagator, assumed: list[tuple[Term, int]]) -> bool:
-        requirements = timeline.requirements(assumed)
+    def _deduce(self, truths: TruthPropagator, assumed: list[tuple[Term, int]]) -> bool:
+        requirements = truths.requirements(assumed)
         reachability, is_news = self._reachability, False
-        if any(isinstance(term.source, Expression) for term in requirements.held):
+        if any(term.kind is Kind.ATOM and term.atom.polynomials for term in requirements.held):
             reachability = Reachability(
                 self._problem, limits_of(self._problem, requirements.held, self._margin)
             )
-            is_news |= self._check_reach(timeline, reachability)
+            is_news |= self._check_reach(truths, reachability)
         if len(assumed) == 1:
-            is_news |= self._check_reachable_sets(timeline, requirements)
-        is_news |= self._check_opposites(timeline, requirements)
-        return self._check_pairs(timeline, requirements, reachability) or is_news
+            is_news |= self._check_reachable_sets(truths, requirements)
+        is_news |= self._check_opposites(truths, requirements)
+        return self._check_pairs(truths, requirements, reachability) or is_news
 
-    def _refute_by_cases(self, timeline: TruthPropagator, assumed: list[tuple[Term, int]]) -> str | None:
+    def _refute_by_cases(self, truths: TruthPropagator, assumed: list[tuple[Term, int]]) -> str | None:
         """Tries each sample at which something that must happen could happen."""
-        requirements = timeline.requirements(assumed)
-        awaited = [term.operands[-1] for term in timeline.order if term.kind in (Kind.EVENTUALLY, Kind.UNTIL)]
+        requirements = truths.requirements(assumed)
+        awaited = [term.operands[-1] for term in truths.order if term.kind in (Kind.EVENTUALLY, Kind.UNTIL)]
         for term in dict.fromkeys(reversed(awaited)):
             for when in requirements.visits.get(term, {}).values():
                 steps, reasons = np.flatnonzero(when).tolist(), []
                 # The ends and the middle show soonest that a case survives.
                 for step in dict.fromkeys([steps[0], steps[-1], steps[len(steps) // 2], *steps]):
-                    reasons.append(self._refute(timeline.branch(), [(term, step), *assumed]))
-                    if reasons[-1] is None or self._deadline.has_passed:
+                    reasons.append(self._refute(truths.branch(), [(term, step), *assumed]))
+                    if reasons[-1] is None or self._must_stop:
                         break
                 else:
-                    return f"no time {self._span(when)} works; at {self._time(steps[0])}, {reasons[0]}"
-                if self._deadline.has_passed:
+                    return (
+                        f"no time {self._say.span(when)} works; at {self._say.time(steps[0])}, {reasons[0]}"
+                    )
+                if self._must_stop:
                     return None
         return None
 
@@ -108,10 +140,12 @@ class Prover:
         values = dict(zip(names, self._problem.start[:, None], strict=True))
         for condition in self._atoms:
             if variables_of(condition) <= values.keys():
-                robustness = self._mission.atom_robustness(condition, values)[0]
+                robustness = self._mission.robustness_at(condition, Samples(self._problem.times[0], values))[
+                    0
+                ]
                 if robustness < self._margin - 1e-12:
-                    cause = partial(self._say_start, condition, robustness)
-                    self._timeline.rule_out(condition, self._timeline.samples == 0, cause)
+                    cause = partial(self._say.false_at_start, condition, robustness)
+                    self._truths.rule_out(condition, self._truths.samples == 0, cause)
 
     def _check_bounds(self) -> None:
         position = self._mission.robot.position
@@ -119,17 +153,17 @@ class Prover:
         bounds = shapely.box(*(low - SLACK), *(high + SLACK))
         always = np.ones(self._problem.steps + 1, dtype=bool)
         for goal in self._goals:
-            if distance(self._places.shape(goal), bounds) > 0:
-                self._timeline.rule_out(goal, always, partial(self._say_bounds, goal))
-        for goal in self._goals if self._enclosure.floor is not EVERYWHERE else ():
-            if not shapely.dwithin(self._enclosure.floor, self._places.shape(goal), SLACK):
-                self._timeline.rule_out(goal, always, partial(self._say_walled_in, goal))
+            if distance(self._sets.shape(goal), bounds) > 0:
+                self._truths.rule_out(goal, always, partial(self._say.outside_limits, goal))
+        for goal in self._goals if self._enclosure.free_space is not EVERYWHERE else ():
+            if not shapely.dwithin(self._enclosure.free_space, self._sets.shape(goal), SLACK):
+                self._truths.rule_out(goal, always, partial(self._say.walled_in, goal))
 
-    def _check_reach(self, timeline: TruthPropagator, reachability: Reachability) -> bool:
+    def _check_reach(self, truths: TruthPropagator, reachability: Reachability) -> bool:
         is_news = False
         (left, right), (bottom, top) = reachability.ranges["x"], reachability.ranges["y"]
         for goal in self._goals:
-            shape = self._places.shape(goal)
+            shape = self._sets.shape(goal)
             gap, (west, south, east, north) = distance(shape, self._start), shape.bounds
             too_far = (
                 (reachability.mileage < gap)
@@ -138,40 +172,41 @@ class Prover:
                 | (top < south)
                 | (bottom > north)
             )
-            is_news |= timeline.rule_out(
-                goal, too_far, partial(self._say_far, goal, gap, reachability, too_far)
+            is_news |= truths.rule_out(
+                goal, too_far, partial(self._say.too_far, goal, gap, reachability, too_far)
             )
         for condition in self._atoms:
-            if isinstance(condition.source, Expression):
-                never = most_robustness(condition, reachability.ranges) < self._margin - SLACK
-                cause = partial(self._say_range, condition, reachability)
-                is_news |= timeline.rule_out(condition, np.broadcast_to(never, left.shape), cause)
+            most = condition.atom.upper_bound(
+                self._problem.times, reachability.ranges, self._mission.environment
+            )
+            if np.any(never := most < self._margin - SLACK):
+                cause = partial(self._say.out_of_range, condition, reachability)
+                is_news |= truths.rule_out(condition, np.broadcast_to(never, left.shape), cause)
         return is_news
 
-    def _check_reachable_sets(self, timeline: TruthPropagator, requirements: Requirements) -> bool:
+    def _check_reachable_sets(self, truths: TruthPropagator, requirements: Requirements) -> bool:
         is_news = False
-        if not self._goals or (len(self._atoms) > _QUICK_GUARDS and not self._thorough):
+        if not self._goals or len(self._atoms) > self._effort.most_atoms:
             return False
-        shapes = [self._places.shape(goal) for goal in self._goals]
-        for reachable in self._enclosure.reachable_sets(timeline, requirements):
+        shapes = [self._sets.shape(goal) for goal in self._goals]
+        for reachable in self._enclosure.reachable_sets(truths, requirements):
             for goal in itertools.compress(self._goals, ~shapely.dwithin(reachable.area, shapes, SLACK)):
-                cause = partial(self._say_cut_off, reachable, goal)
-                is_news |= timeline.rule_out(goal, timeline.samples <= reachable.last, cause)
+                cause = partial(self._enclosure.blame, reachable, goal)
+                is_news |= truths.rule_out(goal, truths.samples <= reachable.last, cause)
         return is_news
 
-    def _check_opposites(self, timeline: TruthPropagator, requirements: Requirements) -> bool:
+    def _check_opposites(self, truths: TruthPropagator, requirements: Requirements) -> bool:
         is_news = False
         for condition in requirements.held.keys() & self._atoms:
             # On an edge, a condition and its negation both have robustness 0.
-            width = self._mission.robot.radius if isinstance(condition.source, str) else 0.0
-            if width + self._margin > SLACK:
-                opposite, held = atom(condition.source, not condition.negated), requirements.held[condition]
-                cause = partial(self._say_apart, opposite, condition, held, True, None)
-                is_news |= timeline.rule_out(opposite, held, cause)
+            if condition.atom.negation_gap(self._mission.environment) + self._margin > SLACK:
+                opposite, held = leaf_of(~condition.atom), requirements.held[condition]
+                cause = partial(self._say.too_far_apart, opposite, condition, held, True, None)
+                is_news |= truths.rule_out(opposite, held, cause)
         return is_news
 
     def _check_pairs(
-        self, timeline: TruthPropagator, requirements: Requirements, reachability: Reachability
+        self, truths: TruthPropagator, requirements: Requirements, reachability: Reachability
     ) -> bool:
         """Rules out each goal when it is too far from where the robot has to be at another time."""
         known = set(self._goals)
@@ -187,103 +222,27 @@ class Prover:
             if term in known
             for when in visits.values()
         ]
-        if not self._thorough and len(stops) * len(known) > _QUICK_PAIRS:
+        if len(stops) * len(known) > self._effort.most_pairs:
             return False
         is_news = False
         for stop, when, is_held in stops:
-            if self._places.shape(stop) is EVERYWHERE or self._deadline.has_passed:
+            if self._sets.shape(stop) is EVERYWHERE or self._must_stop:
                 continue
             way = _longest_way(reachability.mileage, when, is_held)
             shortest = way.min()
+            self._work += len(self._goals) / 4
             for goal in self._goals:
-                if goal is not stop and (gap := self._places.gap(goal, stop)) > shortest:
-                    cause = partial(self._say_apart, goal, stop, when, is_held, reachability)
-                    is_news |= timeline.rule_out(goal, way < gap, cause)
+                if goal is not stop and (gap := self._sets.gap(goal, stop)) > shortest:
+                    cause = partial(self._say.too_far_apart, goal, stop, when, is_held, reachability)
+                    is_news |= truths.rule_out(goal, way < gap, cause)
         return is_news
 
-    def _name(self, condition: Term) -> str:
-        return described(condition, self._mission)
 
-    def _time(self, step: int) -> str:
-        return f"{self._problem.times[step]:g} s"
-
-    def _span(self, when: Bools) -> str:
-        first, last = ends(when)
-        return (
-            f"at {self._time(first)}" if first == last else f"from {self._time(first)} to {self._time(last)}"
-        )
-
-    def _say_start(self, condition: Term, robustness: float, _: int) -> str:
-        if not isinstance(condition.source, str):
-            return f"{self._name(condition)} is false at the start"
-        region = self._name(atom(condition.source))
-        if not condition.negated:
-            return f"the robot starts outside {region}"
-        if robustness > -self._mission.robot.radius:
-            return f"the robot starts with its disc {metres(-robustness)} into {region}"
-        return f"the robot starts inside {region}"
-
-    def _say_bounds(self, goal: Term, _: int) -> str:
-        if self._places.shape(goal).is_empty:
-            return f"there is no place where {self._name(goal)} holds"
-        limits = self._mission.robot.limits
-        bounds = [f"{axis} in [{limits[axis][0]:g}, {limits[axis][1]:g}]" for axis in "xy" if axis in limits]
-        return f"{self._name(goal)} lies outside the robot's limits, {listed(bounds)}"
-
-    def _say_walled_in(self, goal: Term, _: int) -> str:
-        radius, world = self._mission.robot.radius, self._mission.map
-        point = shapely.get_coordinates(shapely.point_on_surface(self._places.shape(goal)))
-        is_blocked = world is not None and world.blocks(point).all()
-        state = "lies on occupied or unknown cells, or off the map" if is_blocked else "is walled in"
-        robot = f"a robot of radius {radius:g} m" if radius else "the robot"
-        return f"{self._name(goal)} {state}: the map leaves {robot} no way there"
-
-    def _say_far(self, goal: Term, gap: float, reachability: Reachability, too_far: Bools, step: int) -> str:
-        where = f"{self._name(goal)} is {metres(gap)} away"
-        when = f"by {self._time(step)}"
-        if not too_far[step:].all():
-            when = f"before {self._time(step + int(too_far[step:].argmin()))}"
-        if gap > reachability.top_speed * (self._problem.times[step] - self._problem.times[0]):
-            return f"{where} at {reachability.top_speed:.3g} m/s at most, so it cannot be reached {when}"
-        return f"{where}, and within its limits the robot cannot reach it {when}"
-
-    def _say_range(self, condition: Term, reachability: Reachability, step: int) -> str:
-        def bounds(name: str) -> str:
-            return ", ".join(f"{round(end[step], 3) + 0.0:g}" for end in reachability.ranges[name])
-
-        ranges = [f"{name} is within [{bounds(name)}]" for name in sorted(condition.source.variables)]
-        return (
-            f"{self._name(condition)} cannot hold at {self._time(step)}, when {listed(ranges)}".removesuffix(
-                ", when "
-            )
-        )
-
-    def _say_cut_off(self, reachable: ReachableSet, goal: Term, _: int) -> str:
-        return self._enclosure.blame(reachable, goal)
-
-    def _say_apart(
-        self, goal: Term, stop: Term, when: Bools, is_held: bool, reachability: Reachability | None, step: int
-    ) -> str:
-        duty = f"which must hold {'' if is_held else 'at some time '}{self._span(when)}"
-        if reachability is None or (is_held and when[step]) or not math.isfinite(reachability.top_speed):
-            return f"{self._name(goal)} cannot hold together with {self._name(stop)}, {duty}"
-        return (
-            f"{self._name(goal)} is {metres(self._places.gap(goal, stop))} from {self._name(stop)}, {duty}: "
-            f"too far to be there at {self._time(step)}, at {reachability.top_speed:.3g} m/s at most"
-        )
-
-
-def _asks_for_a_place(conditions: list[Term]) -> dict[Term, bool]:
-    """For conditions and their parts: whether they ask for more than keeping out of regions."""
-    asks: dict[Term, bool] = {}
-    for condition in conditions:
-        for term in walk(condition, asks.__contains__):
-            if term.kind is Kind.ATOM:
-                asks[term] = not (term.negated and isinstance(term.source, str))
-            else:
-                join = any if term.kind is Kind.AND else all
-                asks[term] = bool(term.operands) and join(asks[operand] for operand in term.operands)
-    return asks
+def _asks_for_a_place(condition: Term) -> bool:
+    """Whether a condition asks for more than keeping out of regions."""
+    return bool(condition.operands or condition.kind is Kind.ATOM) and fold(
+        condition, lambda part: not (part.atom.negated and part.atom.is_distance), any, all
+    )
 
 
 def _longest_way(mileage: Floats, when: Bools, is_held: bool) -> Floats:

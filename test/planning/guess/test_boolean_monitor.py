@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stl_planner import Mission, Robot
+from stl_planner.geometry.samples import Samples
 from stl_planner.logic.semantics import signals
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor, span
 from test.support.formulas import random_formula
@@ -22,7 +23,9 @@ def test_a_sketch_holds_exactly_when_the_term_does(seed):
         values = {name: generator.normal(bias, 1, 26) for name in mission.robot.variables}
 
         def truth(term, values=values):
-            return signals(term, lambda atom: mission.atom_robustness(atom, values), 25)[term] >= 0
+            return (
+                signals(term, lambda atom: mission.robustness_at(atom, Samples(0.0, values)), 25)[term] >= 0
+            )
 
         if truth(monitor.permanent).all():
             bits = [sum(1 << int(k) for k in np.flatnonzero(truth(c.term))) for c in monitor.conditions]
@@ -32,7 +35,7 @@ def test_a_sketch_holds_exactly_when_the_term_does(seed):
 def wanted_after(spec, **known):
     """The conditions still asked for once the samples 0 to 4 have gone as `known` says."""
     monitor = BooleanMonitor(Mission(spec, Robot(), dt=1, horizon=20, safety="samples").term, 20)
-    names = ["!" * c.term.negated + min(c.term.source.variables) for c in monitor.conditions]
+    names = ["!" * c.term.atom.negated + min(c.term.atom.variables) for c in monitor.conditions]
     past = [known.get(name[-1], 0) ^ (span(0, 4) * (name[0] == "!")) for name in names]
     obligations = monitor.obligations(past, [bits | span(5, 20) for bits in past], 4)
     return {name for name, bits in zip(names, obligations.wanted, strict=True) if bits}

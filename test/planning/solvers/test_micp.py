@@ -98,7 +98,7 @@ def test_a_search_can_be_cancelled():
     ("mission", "cause"),
     [
         (paper_mission("unicycle"), "dynamics of a unicycle"),
-        (small_mission("eventually[0,6] (near or disc)"), "'disc' is not linear"),
+        (small_mission("eventually[0,6] (near or disc)"), "`disc` is not linear"),
         (small_mission("eventually[0,6] (near and x * y >= 1)"), r"x \* y.* is not linear"),
         (small_mission("near", map=OccupancyMap(Grid(np.zeros((4, 4)), 1.0, (-2, -2, 0)))), "has a map"),
     ],

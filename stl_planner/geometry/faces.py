@@ -6,37 +6,15 @@ pieces it has no inner seams, at which the robustness would drop to zero.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from stl_planner.arrays import Floats, Symbolic
+from stl_planner.arrays import Floats
+from stl_planner.geometry.smooth import HalfPlane
+from stl_planner.minmax import MinMax
 
 
-@dataclass(frozen=True)
-class Face:
-    """A half-plane with a unit normal that points inwards."""
-
-    normal_x: float
-    normal_y: float
-    offset: float
-
-    def depth(self, x: Symbolic, y: Symbolic) -> Symbolic:
-        return self.normal_x * x + self.normal_y * y + self.offset
-
-
-@dataclass(frozen=True)
-class FaceTree:
-    is_all: bool
-    parts: tuple[FaceTree | Face, ...]
-
-    @property
-    def is_convex(self) -> bool:
-        return self.is_all and all(isinstance(part, Face) for part in self.parts)
-
-
-def polygon_faces(outline: Floats) -> FaceTree:
-    """The tree for an anticlockwise outline."""
+def polygon_faces(outline: Floats) -> MinMax[HalfPlane]:
+    """The min/max tree of half-planes for the (n, 2) points of an anticlockwise outline."""
     points = _corners(outline)
     points = np.roll(points, -int(np.lexsort(points.T[::-1])[0]), axis=0)
     rightmost = int(np.lexsort(points.T[::-1])[-1])
@@ -57,19 +35,19 @@ def _corners(points: Floats) -> Floats:
     return points[np.abs(_turn(np.roll(edges, 1, axis=0), edges)) > 1e-12]
 
 
-def _joined(is_all: bool, *parts: FaceTree | Face) -> FaceTree:
-    merged: list[FaceTree | Face] = []
+def _joined(is_minimum: bool, *parts: MinMax[HalfPlane] | HalfPlane) -> MinMax[HalfPlane]:
+    merged: list[MinMax[HalfPlane] | HalfPlane] = []
     for part in parts:
-        merged.extend(part.parts if isinstance(part, FaceTree) and part.is_all == is_all else [part])
-    return FaceTree(is_all, tuple(merged))
+        merged.extend(part.operands if isinstance(part, MinMax) and part.is_minimum == is_minimum else [part])
+    return MinMax(is_minimum, tuple(merged))
 
 
-def _chain(points: Floats) -> FaceTree | Face:
+def _chain(points: Floats) -> MinMax[HalfPlane] | HalfPlane:
     """The side left of a run of edges whose first and last are prolonged for ever."""
     edges = _unit(np.diff(points, axis=0))
     if len(edges) == 1:
         normal_x, normal_y = -float(edges[0, 1]), float(edges[0, 0])
-        return Face(normal_x, normal_y, -float(normal_x * points[0, 0] + normal_y * points[0, 1]))
+        return HalfPlane(normal_x, normal_y, -float(normal_x * points[0, 0] + normal_y * points[0, 1]))
     # Split at a vertex of the chain's convex hull: the one farthest against both prolonged ends.
     outwards = edges[0] - edges[-1]
     if np.linalg.norm(outwards) < 1e-9:

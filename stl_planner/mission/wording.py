@@ -1,11 +1,14 @@
-"""Conditions, times and lengths as a proof's message words them."""
+"""Conditions, times and lengths in words, for messages."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
 
-from stl_planner.logic.formula import Comparison, Formula, Name
+from stl_planner.logic.atoms.atom import Atom
+from stl_planner.logic.atoms.comparison import ComparisonAtom
+from stl_planner.logic.expression import Comparison
+from stl_planner.logic.formula import Formula, Name
 from stl_planner.logic.term import Kind, Term
 from stl_planner.mission.mission import Mission
 
@@ -37,21 +40,24 @@ def _text(condition: Term, mission: Mission, depth: int = 0) -> str:
         parts += ["..."] * (len(condition.operands) > _MOST_LISTED)
         text = f" {condition.kind.name.lower()} ".join(parts)
         return f"({text})" if depth else text
-    source = condition.source
-    written = Name(source) if isinstance(source, str) else _written(condition, mission)
+    written = _written(condition.atom.positive, mission)
     if isinstance(written, Name):
-        return f"not {written}" if condition.negated else str(written)
-    return f"not ({written.text})" if condition.negated else written.text
+        return f"not {written}" if condition.atom.negated else str(written)
+    return f"not ({written.text})" if condition.atom.negated else written.text
 
 
-def _written(atom: Term, mission: Mission) -> Formula:
+def _written(atom: Atom, mission: Mission) -> Formula:
+    """A positive atom as the user wrote it: by a predicate's name, or else in the spec's own words."""
+
+    def means_it(formula: Formula) -> bool:
+        return isinstance(formula, Comparison) and ComparisonAtom.of(formula) == atom
+
     for name, formula in mission.predicates.items():
-        if isinstance(formula, Comparison) and formula.margin == atom.source:
+        if means_it(formula):
             return Name(name)
     pending = [*mission.predicates.values(), mission.spec]
     while pending:
-        formula = pending.pop()
-        if isinstance(formula, Comparison) and formula.margin == atom.source:
+        if means_it(formula := pending.pop()):
             return formula
         pending.extend(formula.operands)
-    return atom.source >= 0
+    return atom.formula

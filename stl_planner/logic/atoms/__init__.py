@@ -1,0 +1,1 @@
+"""The atoms of a formula, one kind a file. `atom.py` has their interface."""

@@ -1,0 +1,98 @@
+"""What an atom must provide. The monitors, the optimisers and the proofs know no kind of atom by name."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from stl_planner.arrays import Floats
+from stl_planner.geometry import sets
+from stl_planner.geometry.region import Region
+from stl_planner.geometry.samples import Samples, Segments
+from stl_planner.logic.formula import Formula
+from stl_planner.logic.intervals import Range
+from stl_planner.logic.polynomials import Polynomial
+from stl_planner.logic.smooth_predicate import SmoothPredicate
+from stl_planner.minmax import MinMax
+
+SmoothPieces = MinMax[SmoothPredicate] | SmoothPredicate
+
+
+class Environment(NamedTuple):
+    """What atoms refer to by name. It can change during a mission, while the formula stays the same."""
+
+    regions: Mapping[str, Region]
+    radius: float
+    """The robot's, in metres."""
+
+
+@dataclass(frozen=True)
+class Atom(ABC):
+    """A condition on one instant, or its negation. Its value is its robustness: it holds from 0 up.
+
+    Subclasses are frozen dataclasses. The methods that are not abstract serve the proofs and the route
+    search, and by default claim nothing.
+    """
+
+    negated: bool = field(default=False, kw_only=True)
+    is_distance: ClassVar[bool] = False
+    """Whether the value is in metres, and changes no faster than the robot moves."""
+
+    def __invert__(self) -> Atom:
+        return replace(self, negated=not self.negated)
+
+    @property
+    def positive(self) -> Atom:
+        """This atom without its negation."""
+        return ~self if self.negated else self
+
+    @property
+    @abstractmethod
+    def variables(self) -> frozenset[str]:
+        """The states and inputs that it reads."""
+
+    @property
+    @abstractmethod
+    def formula(self) -> Formula:
+        """A formula that means the positive atom, for messages."""
+
+    @abstractmethod
+    def value(self, samples: Samples, environment: Environment) -> Floats:
+        """The robustness at each sample. It is never NaN: where it is undefined, the atom is violated."""
+
+    @abstractmethod
+    def smooth_pieces(self, environment: Environment) -> SmoothPieces:
+        """Minima and maxima of smooth predicates that give the value, or a little less."""
+
+    @abstractmethod
+    def least_on(self, segments: Segments, environment: Environment) -> Floats:
+        """(n,) lower bounds on the value along each segment, which tighten as segments get shorter."""
+
+    def upper_bound(self, times: Floats, ranges: Mapping[str, Range], environment: Environment) -> Floats:
+        """The most that the value can be at each of `times`, with each variable within its range there."""
+        return np.array(np.inf)
+
+    def position_set(self, level: float, outer: bool, environment: Environment) -> BaseGeometry:
+        """A set with all positions where the value can reach `level`, at any time.
+
+        If not `outer`, a set with only positions where it surely does.
+        """
+        return sets.unknown(outer)
+
+    @property
+    def polynomials(self) -> list[Polynomial]:
+        """Polynomials of degree 2 at most whose minimum is the value; or none."""
+        return []
+
+    def negation_gap(self, environment: Environment) -> float:
+        """By how much the values of this atom and of its negation add up to less than 0, at least."""
+        return 0.0
+
+    def region(self, environment: Environment) -> Region | None:
+        """The region that it is about, if any."""
+        return None

@@ -1,0 +1,28 @@
+"""The one rule by which robustness becomes a verdict. Nothing else may call anything satisfied."""
+
+from __future__ import annotations
+
+from stl_planner.logic.term import Kind, Term, clauses_of
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.result import Status
+
+
+def status_of(least: float, most: float, clearance: float = 0.0, is_endless: bool = False) -> Status:
+    """The verdict on a trace whose robustness will lie from `least` to `most`, however the trace goes on.
+
+    `clearance` is its least gap to the map, in metres. A rule that `is_endless` can never be known to hold.
+    """
+    if most < 0 or clearance < 0:
+        return Status.VIOLATED
+    return Status.UNDECIDED if least < 0 or is_endless else Status.SATISFIED
+
+
+def with_contact(robustness: float, clearance: float) -> float:
+    """The robustness to report: the map counts only once the robot has touched it."""
+    return min(robustness, clearance) if clearance < 0 else robustness
+
+
+def endless_clauses(term: Term, mission: Mission) -> list[Term]:
+    """The clauses of `term` that must hold for ever."""
+    clauses = clauses_of(term) if mission.steps is None else ()
+    return [clause for clause in clauses if clause.kind is Kind.ALWAYS and clause.last is None]

@@ -1,0 +1,88 @@
+"""The sentences in which a proof says why a condition cannot hold. Each takes the sample last."""
+
+from __future__ import annotations
+
+import math
+
+import shapely
+
+from stl_planner.arrays import Bools
+from stl_planner.logic.term import Term, leaf_of
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.mission.wording import described, listed, metres
+from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
+from stl_planner.planning.infeasibility.propagation import ends
+from stl_planner.planning.infeasibility.reachability import Reachability
+
+
+class Explanations:
+    """Words the causes for one problem, in the mission's own names."""
+
+    def __init__(self, problem: PlanningProblem, sets: PredicateSets) -> None:
+        self._problem, self._mission, self._sets = problem, problem.mission, sets
+
+    def _name(self, condition: Term) -> str:
+        return described(condition, self._mission)
+
+    def time(self, step: int) -> str:
+        return f"{self._problem.times[step]:g} s"
+
+    def span(self, when: Bools) -> str:
+        first, last = ends(when)
+        return f"at {self.time(first)}" if first == last else f"from {self.time(first)} to {self.time(last)}"
+
+    def false_at_start(self, condition: Term, robustness: float, _: int) -> str:
+        if condition.atom.region(self._mission.environment) is None:
+            return f"{self._name(condition)} is false at the start"
+        region = self._name(leaf_of(condition.atom.positive))
+        if not condition.atom.negated:
+            return f"the robot starts outside {region}"
+        if robustness > -self._mission.robot.radius:
+            return f"the robot starts with its disc {metres(-robustness)} into {region}"
+        return f"the robot starts inside {region}"
+
+    def outside_limits(self, goal: Term, _: int) -> str:
+        if self._sets.shape(goal).is_empty:
+            return f"there is no place where {self._name(goal)} holds"
+        limits = self._mission.robot.limits
+        bounds = [f"{axis} in [{limits[axis][0]:g}, {limits[axis][1]:g}]" for axis in "xy" if axis in limits]
+        return f"{self._name(goal)} lies outside the robot's limits, {listed(bounds)}"
+
+    def walled_in(self, goal: Term, _: int) -> str:
+        radius, world = self._mission.robot.radius, self._mission.map
+        point = shapely.get_coordinates(shapely.point_on_surface(self._sets.shape(goal)))
+        is_blocked = world is not None and world.blocks(point).all()
+        state = "lies on occupied or unknown cells, or off the map" if is_blocked else "is walled in"
+        robot = f"a robot of radius {radius:g} m" if radius else "the robot"
+        return f"{self._name(goal)} {state}: the map leaves {robot} no way there"
+
+    def too_far(self, goal: Term, gap: float, reachability: Reachability, too_far: Bools, step: int) -> str:
+        where = f"{self._name(goal)} is {metres(gap)} away"
+        when = f"by {self.time(step)}"
+        if not too_far[step:].all():
+            when = f"before {self.time(step + int(too_far[step:].argmin()))}"
+        if gap > reachability.top_speed * (self._problem.times[step] - self._problem.times[0]):
+            return f"{where} at {reachability.top_speed:.3g} m/s at most, so it cannot be reached {when}"
+        return f"{where}, and within its limits the robot cannot reach it {when}"
+
+    def out_of_range(self, condition: Term, reachability: Reachability, step: int) -> str:
+        def bounds(name: str) -> str:
+            return ", ".join(f"{round(end[step], 3) + 0.0:g}" for end in reachability.ranges[name])
+
+        ranges = [f"{name} is within [{bounds(name)}]" for name in sorted(condition.atom.variables)]
+        return (
+            f"{self._name(condition)} cannot hold at {self.time(step)}, when {listed(ranges)}".removesuffix(
+                ", when "
+            )
+        )
+
+    def too_far_apart(
+        self, goal: Term, stop: Term, when: Bools, is_held: bool, reachability: Reachability | None, step: int
+    ) -> str:
+        duty = f"which must hold {'' if is_held else 'at some time '}{self.span(when)}"
+        if reachability is None or (is_held and when[step]) or not math.isfinite(reachability.top_speed):
+            return f"{self._name(goal)} cannot hold together with {self._name(stop)}, {duty}"
+        return (
+            f"{self._name(goal)} is {metres(self._sets.gap(goal, stop))} from {self._name(stop)}, {duty}: "
+            f"too far to be there at {self.time(step)}, at {reachability.top_speed:.3g} m/s at most"
+        )
