@@ -44,7 +44,7 @@ class Region(ABC):
     kind: ClassVar[str]
     """Its key in a mission file."""
     forms: ClassVar[tuple[Form, ...]]
-    """How a mission file gives each of its fields, in their order. An only field is written without its name."""
+    """How a mission file gives each of its fields, in order. An only field is written without its name."""
 
     @property
     @abstractmethod
