@@ -5,31 +5,35 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from stl_planner.execution.job import Purpose
+from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.phases import Following
 from stl_planner.execution.replanner import Plan
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus, PlanCommand, StatusReport
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.mission.trace import Trace
 
-_REPORT_PERIOD = 1.0
 _FINAL = (ExecutionState.SUCCEEDED, ExecutionState.VIOLATED, ExecutionState.CANCELLED)
 
 
 class EventQueue:
-    def __init__(self, plan_lifetime: float) -> None:
+    """The commands and reports that wait to be published."""
+
+    def __init__(self, options: ExecutionOptions) -> None:
         self.report = StatusReport("", ExecutionState.IDLE)
         """The last report, not counting refusals."""
-        self._plan_lifetime = plan_lifetime
+        self._options = options
         self._events: list[PlanCommand | StatusReport] = []
         self._reported_at = -math.inf
         self._sent: Plan | None = None
         self._has_stopped = False
 
     def drain(self) -> list[PlanCommand | StatusReport]:
+        """Empties the queue, oldest first."""
         events, self._events = self._events, []
         return events
 
     def refuse(self, spec_id: str, code: ErrorCode, message: str) -> None:
+        """Queues one report of bad input, with the running mission's state and figures."""
         report = self.report
         # The sender of a refused spec must not take an earlier mission's outcome for its own.
         if spec_id != report.spec_id and report.state in _FINAL:
@@ -39,7 +43,7 @@ class EventQueue:
     def post(
         self, stop: PlanCommand, status: ExecutionStatus, supervisor: PlanSupervisor | None, now: float
     ) -> None:
-        """Sends what has changed. `stop` is the order to stop, as it would be sent now."""
+        """Queues what has changed. `stop` is the command to stop, as it would be sent now."""
         plan = None if supervisor is None else supervisor.plan
         is_new_plan = plan is not self._sent
         if supervisor is not None and plan is not None:
@@ -51,20 +55,21 @@ class EventQueue:
             self._has_stopped = True
         self._sent, last = plan, self.report
         has_changed = (stop.spec_id, *status) != (last.spec_id, last.state, last.code, last.message)
-        if has_changed or is_new_plan or not 0 <= now - self._reported_at < _REPORT_PERIOD:
+        is_recent = 0 <= now - self._reported_at < self._options.tuning.report_period
+        if has_changed or is_new_plan or not is_recent:
             self.report = StatusReport(stop.spec_id, *status, *(supervisor.figures() if supervisor else ()))
             self._reported_at = now
             self._events.append(self.report)
 
     def _command(self, stop: PlanCommand, supervisor: PlanSupervisor, plan: Plan) -> PlanCommand:
-        run, trace = supervisor.run, plan.verdict.trace
+        progress, trace = supervisor.progress, plan.verdict.trace
         assert trace is not None
-        robot, shown = run.mission.robot, slice(None if run.window is None else run.window + 1)
+        robot, shown = progress.mission.robot, slice(None if progress.window is None else progress.window + 1)
         return replace(
             stop,
-            stamp=stop.stamp - (run.monitor.time - float(trace.times[0])),
+            stamp=stop.stamp - (progress.monitor.time - float(trace.times[0])),
             robot=robot,
             trace=Trace.of(robot, trace.times[shown] - trace.times[0], trace.table(robot)[shown]),
-            valid_until=stop.stamp + self._plan_lifetime,
-            is_best_effort=supervisor.purpose is not Purpose.MISSION,
+            valid_until=stop.stamp + self._options.plan_lifetime,
+            is_best_effort=not isinstance(supervisor.phase, Following),
         )

@@ -1,130 +1,173 @@
-"""The replanning loop that the node, `simulate` and `replay` all drive: inputs in, commands and reports out.
+"""The replanning loop that the planner node, `Navigator` and `replay` all drive.
 
-It is for one thread. Only a job's `run` may go to another.
+Missions, maps and the robot's state go in, and commands and reports come out. It has three states:
+
+| in        | when                                                   | leads to                         |
+|-----------|--------------------------------------------------------|----------------------------------|
+| any       | `set_mission`, with a new mission                      | `Pending`                        |
+| `Pending` | `poll`, with a fresh state and any map that is needed  | `Active`: its clock starts       |
+| either    | `set_map`, or `set_mission` with only a changed world  | the same, in the new world       |
+| any       | `cancel`                                               | `Idle`                           |
+| `Pending` | an internal error                                      | `Idle`                           |
+
+It starts `Idle`. While it is `Active`, a `PlanSupervisor` takes the mission through the phases of phases.py.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.execution.assignment import Assignment, FramedMap
 from stl_planner.execution.event_queue import EventQueue
-from stl_planner.execution.job import Job, Purpose
+from stl_planner.execution.job import Explainer, ExplanationJob, Job, ReplanJob
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.progress import MissionProgress
-from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus, PlanCommand, StatusReport
-from stl_planner.execution.supervisor import Explainer, PlanSupervisor
+from stl_planner.execution.scheduler import JobScheduler
+from stl_planner.execution.status import (
+    PLANNING,
+    ErrorCode,
+    ExecutionState,
+    ExecutionStatus,
+    Fault,
+    PlanCommand,
+    StatusReport,
+)
+from stl_planner.execution.supervisor import PlanSupervisor
+from stl_planner.execution.watchdog import Observation, StateWatchdog
 from stl_planner.geometry.measurement import Measurement
 from stl_planner.mission.mission import Mission
-from stl_planner.robots.robot import Robot
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.occupancy import OccupancyMap
 
-_MOST_JOBS_A_STEP = 12
+__all__ = ["Active", "Executive", "Idle", "Observation", "Pending"]
 
 
-class Observation(NamedTuple):
-    """The robot's state. `time` only moves forward; `stamp` is what commands are stamped with."""
+@dataclass(frozen=True)
+class Idle:
+    """There is no mission. `status` tells what became of the last one, whose id was `spec_id`."""
 
-    time: float
-    stamp: float
-    variables: Callable[[Robot], Floats]
-    jumped: bool = False
+    spec_id: str = ""
+    status: ExecutionStatus = ExecutionStatus(ExecutionState.IDLE)  # noqa: RUF009
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A mission waits for the robot's state, a transform or a map. Its clock has not started."""
+
+    assignment: Assignment
+
+
+@dataclass(frozen=True)
+class Active:
+    """A mission has started. It stays here after it has finished, so that its outcome is still reported."""
+
+    assignment: Assignment
+    supervisor: PlanSupervisor
 
 
 class Executive:
-    """`now` is the caller's clock. It only tells how old the state is: deadlines go by the state's stamps.
+    """Runs one mission at a time, in the frame `frame` until a mission names another.
 
     Feed it, call `poll` often, run the job that it may return, give that to `accept`, and publish what
-    `drain` returns. Jobs must run one after another. `step` does all of that. Nothing is ever raised.
+    `drain` returns. `step` does all of that. Nothing is ever raised. It is for one thread: only a job's `run`
+    may go to another, and jobs must run one after another.
+
+    `now` is the caller's clock, in seconds. It only tells how old the state is: deadlines go by the state's
+    stamps.
     """
 
     def __init__(
-        self, settings: ExecutionOptions | None = None, frame: str = "map", explainer: Explainer | None = None
+        self, options: ExecutionOptions | None = None, frame: str = "map", explainer: Explainer | None = None
     ) -> None:
-        self.settings, self._explainer = settings or ExecutionOptions(), explainer
-        self.spec_id = ""
-        self.mission: Mission | None = None
-        """The current mission, on the newest map."""
-        self.supervisor: PlanSupervisor | None = None
-        self._queue = EventQueue(self.settings.plan_lifetime)
+        self.options = options or ExecutionOptions()
+        self.state: Idle | Pending | Active = Idle()
+        self._explainer = explainer
         self._preprocessor = StatePreprocessor(frame)
-        self._given: Mission | None = None
-        self._map: OccupancyMap | None = None
-        self._map_frame = self._localization_fault = ""
-        self._last: Observation | None = None
-        self._arrived = self._planned_at = self._checked_at = -math.inf
-        self._is_state_older_than_spec = False
-        self._state_fault: ExecutionStatus | None = None
-        self._idle = ExecutionStatus(ExecutionState.IDLE)
-        self._job: Job | None = None
+        self._watchdog = StateWatchdog(self.options.state_timeout)
+        self._scheduler = JobScheduler(self.options.replan_period)
+        self._queue = EventQueue(self.options)
+        self._live_map: FramedMap | None = None
+        self._localization_error = ""
+
+    @property
+    def spec_id(self) -> str:
+        """The id of the current mission, or else of the last one."""
+        return self.state.spec_id if isinstance(self.state, Idle) else self.state.assignment.spec_id
+
+    @property
+    def mission(self) -> Mission | None:
+        """The current mission, on the newest map."""
+        return None if isinstance(self.state, Idle) else self.state.assignment.mission
+
+    @property
+    def supervisor(self) -> PlanSupervisor | None:
+        """That of the current mission, once it has started."""
+        return self.state.supervisor if isinstance(self.state, Active) else None
 
     @property
     def frames(self) -> FrameTracker:
+        """Where other frames lie in the mission's."""
         return self._preprocessor.frames
 
     @property
     def stamp(self) -> float | None:
         """That of the newest state, or None before the first."""
-        return None if self._last is None else self._last.stamp
+        return None if self._watchdog.latest is None else self._watchdog.latest.stamp
 
     @property
     def report(self) -> StatusReport:
         """The last report, not counting refusals."""
         return self._queue.report
 
+    # Missions and maps
+
     def set_mission(
         self, spec_id: str, mission: Mission, now: float, restart_if_finished: bool = False
     ) -> None:
         """Starts a mission. The same id and spec, with other regions or none changed, keeps its history."""
-        with self._acting(now):
-            old, supervisor, self._given = self._given, self.supervisor, mission
-            is_finished = supervisor is not None and supervisor.ending is not None and supervisor.plan is None
-            is_same = old is not None and spec_id == self.spec_id and _same_task(old, mission)
-            if is_same and not (is_finished and restart_if_finished):
-                self._update_world()
+        with self._publishing(now):
+            state, supervisor = self.state, self.supervisor
+            has_ended = supervisor is not None and supervisor.outcome is not None and supervisor.plan is None
+            if (
+                not isinstance(state, Idle)
+                and state.assignment.is_continued_by(spec_id, mission)
+                and not (has_ended and restart_if_finished)
+            ):
+                self._change_world(state, mission)
                 return
-            self._drop_mission()
-            self._given = mission
+            self._drop_mission(Idle(spec_id))
             if frame_name(mission.frame) != self.frames.mission_frame:
-                self._preprocessor, self._last, self._state_fault = (
-                    StatePreprocessor(mission.frame),
-                    None,
-                    None,
-                )
-            self._is_state_older_than_spec = now - self._arrived > self.settings.replan_period
-            self.spec_id, self.mission = spec_id, self._on_map(mission)
+                self._preprocessor = StatePreprocessor(mission.frame)
+                self._watchdog = StateWatchdog(self.options.state_timeout)
+            # The mission's clock starts with a state, and an old one would use up some of its time.
+            self._watchdog.require_younger_than(self.options.replan_period, now)
+            self.state = Pending(Assignment.of(spec_id, mission, self._live_map))
 
     def cancel(self, now: float) -> None:
-        with self._acting(now):
-            self._drop_mission()
-            self._idle = ExecutionStatus(ExecutionState.CANCELLED, message="the mission was cancelled")
+        """Ends the mission without a verdict, and stops the robot."""
+        with self._publishing(now):
+            status = ExecutionStatus(ExecutionState.CANCELLED, message="the mission was cancelled")
+            self._drop_mission(Idle(self.spec_id, status))
 
     def set_map(self, world: OccupancyMap, now: float) -> None:
         """Takes the place of the mission's own map, in its frame. An unchanged one costs nothing."""
-        if world != self._map or self._map_frame != self.frames.mission_frame:
-            with self._acting(now):
-                self._map, self._map_frame = world, self.frames.mission_frame
-                self._update_world()
+        live_map = FramedMap(self.frames.mission_frame, world)
+        if live_map != self._live_map:
+            with self._publishing(now):
+                self._live_map = live_map
+                if not isinstance(self.state, Idle):
+                    self._change_world(self.state, self.state.assignment.requested)
 
     def reject(self, code: ErrorCode, message: str, spec_id: str | None = None) -> None:
         """Reports bad input. The running mission goes on."""
         self._queue.refuse(self.spec_id if spec_id is None else spec_id, code, message)
 
-    def reject_state(self, message: str, code: ErrorCode = ErrorCode.BAD_STATE) -> None:
-        """Notes a state that cannot be used. It is reported once, and again if no good one follows."""
-        if self._state_fault is None or self._state_fault.code is not code:
-            self._state_fault = ExecutionStatus(ExecutionState.WAITING, code, message)
-            if self.supervisor is not None and not self.supervisor.is_over:
-                self.reject(code, message)
-        elif code is ErrorCode.FRAME_MISMATCH:
-            self._state_fault = self._state_fault._replace(message=message)
+    # The robot's state
 
     def measure(self, measurement: Measurement, now: float) -> None:
         """Takes odometry or a pose, in any frame that can be related to the mission's."""
@@ -135,69 +178,78 @@ class Executive:
             return
         if reading is None:
             return
-        if reading.clock_jumped and self.supervisor is not None and not self.supervisor.is_over:
-            self.reject(
-                ErrorCode.CLOCK_JUMP, "the clock has jumped; the mission goes on from the time it had reached"
-            )
-            self.supervisor.withdraw()
-        self.observe(
-            Observation(reading.time, reading.measurement.stamp, reading.variables, reading.pose_jumped), now
-        )
-
-    def localize(self, measurement: Measurement) -> None:
-        """Takes a localiser's pose in the mission's frame."""
-        before, self._localization_fault = self._localization_fault, ""
-        try:
-            self.frames.add_localization(measurement)
-        except FrameError as error:
-            self._localization_fault = str(error)
-            if self._localization_fault != before:
-                self.reject(ErrorCode.FRAME_MISMATCH, self._localization_fault)
+        if reading.clock_jumped and (supervisor := self._unfinished()):
+            message = "the clock has jumped; the mission goes on from the time it had reached"
+            self.reject(ErrorCode.CLOCK_JUMP, message)
+            supervisor.withdraw()
+        stamp = reading.measurement.stamp
+        self.observe(Observation(reading.time, stamp, reading.variables, reading.pose_jumped), now)
 
     def observe(self, observation: Observation, now: float) -> None:
         """Takes a state that is already in order and in the mission's frame."""
-        with self._acting(now):
-            supervisor = self.supervisor
+        with self._publishing(now):
             variables = np.zeros(0) if self.mission is None else observation.variables(self.mission.robot)
             if not np.isfinite([*variables, observation.time, observation.stamp]).all():
                 self.reject_state("the robot's state is not finite")
                 return
-            self._last, self._arrived, self._state_fault = observation, now, None
-            self._is_state_older_than_spec = False
-            if supervisor is None or supervisor.is_over:
+            self._watchdog.accept(observation, now)
+            supervisor = self._unfinished()
+            if supervisor is None:
                 return
-            step = supervisor.run.monitor.step
-            supervisor.run.observe(observation.time, variables, observation.jumped)
-            if supervisor.run.monitor.step != step or observation.jumped:
-                self._judge(now)
+            step = supervisor.progress.monitor.step
+            supervisor.progress.observe(observation.time, variables, observation.jumped)
+            if supervisor.progress.monitor.step != step or observation.jumped:
+                self._judge(supervisor, now)
             if observation.jumped:
                 supervisor.recheck("the robot's pose has jumped, and the plan no longer verifies")
-                self._planned_at = -math.inf
+                self._scheduler.expedite()
+
+    def localize(self, measurement: Measurement) -> None:
+        """Takes a localiser's pose in the mission's frame. A repeated error is reported once."""
+        before, self._localization_error = self._localization_error, ""
+        try:
+            self.frames.add_localization(measurement)
+        except FrameError as error:
+            self._localization_error = str(error)
+            if self._localization_error != before:
+                self.reject(ErrorCode.FRAME_MISMATCH, self._localization_error)
+
+    def reject_state(self, message: str, code: ErrorCode = ErrorCode.BAD_STATE) -> None:
+        """Notes a state that cannot be used. It is reported once, and again if no good one follows."""
+        if self._watchdog.refuse(Fault(code, message)) and self._unfinished():
+            self.reject(code, message)
+
+    # Jobs
 
     def poll(self, now: float) -> Job | None:
         """Checks on everything that time alone can change. Gives a job if one is due and none is running."""
-        running, self._arrived = self._job, min(self._arrived, now)
-        with self._acting(now):
-            if self.mission is not None and self._last is not None and self._obstacle(now) is None:
-                if self.supervisor is None:
-                    variables = self._last.variables(self.mission.robot)
-                    run = MissionProgress(self.mission, self.settings, self._last.time, variables)
-                    self.supervisor = PlanSupervisor(run, self.settings, self._explainer)
-                self._attend(self.supervisor, self._last.time, now)
-        return None if self._job is running else self._job
+        self._watchdog.follow_clock(now)
+        running, latest = self._scheduler.running, self._watchdog.latest
+        with self._publishing(now):
+            if latest is not None and self._fault(now) is None:
+                if isinstance(self.state, Pending):
+                    self.state = self._started(self.state.assignment, latest)
+                if (supervisor := self._unfinished()) and self._scheduler.begin_cycle(latest.time):
+                    self._cycle(supervisor, latest.time, now)
+        return None if self._scheduler.running is running else self._scheduler.running
 
     def accept(self, job: Job, now: float) -> None:
-        """Takes a job that has run. One that was made for an earlier spec is dropped."""
-        if job is self._job and self.supervisor is not None:
-            with self._acting(now):
-                self._job = None
-                self._judge(now)
-                if self.supervisor.accept(job):
-                    self._planned_at = -math.inf
+        """Takes a job that has run. One that was abandoned meanwhile is dropped."""
+        supervisor = self.supervisor
+        if job is self._scheduler.running and supervisor is not None:
+            with self._publishing(now):
+                self._scheduler.finish()
+                self._judge(supervisor, now)
+                if supervisor.accept(job):
+                    self._scheduler.expedite()
+
+    def abandon_job(self) -> None:
+        """Makes the running job end soon, and drops its outcome."""
+        self._scheduler.abandon()
 
     def step(self, now: float) -> list[PlanCommand | StatusReport]:
         """Polls, solves and drains, as if solving took no time."""
-        for _ in range(_MOST_JOBS_A_STEP):
+        for _ in range(self.options.tuning.jobs_per_step):
             job = self.poll(now)
             if job is None:
                 break
@@ -205,117 +257,100 @@ class Executive:
         return self.drain()
 
     def drain(self) -> list[PlanCommand | StatusReport]:
+        """The commands and reports since the last call, in order."""
         return self._queue.drain()
 
-    def abandon_job(self) -> None:
-        """Makes the running job end soon, and drops its outcome."""
-        if self._job is not None:
-            self._job.is_cancelled, self._job = True, None
-        self._planned_at = -math.inf
+    # Changes of state
+
+    def _started(self, assignment: Assignment, first: Observation) -> Active:
+        mission = assignment.mission
+        progress = MissionProgress(mission, self.options, first.time, first.variables(mission.robot))
+        return Active(assignment, PlanSupervisor(progress, self.options, self._explainer))
+
+    def _drop_mission(self, idle: Idle) -> None:
+        self._scheduler.abandon()
+        self.state = idle
+
+    def _change_world(self, state: Pending | Active, requested: Mission) -> None:
+        assignment = Assignment.of(state.assignment.spec_id, requested, self._live_map)
+        old, new = state.assignment.mission, assignment.mission
+        if new.regions == old.regions and new.map == old.map:
+            # Plans and jobs tell their world by the mission's identity, so an equal one must not replace it.
+            self.state = replace(state, assignment=assignment._replace(mission=old))
+            return
+        self.state = replace(state, assignment=assignment)
+        # A search on a map that has changed a little is still worth finishing: its plan is verified anew.
+        if new.regions != old.regions or isinstance(self._scheduler.running, ExplanationJob):
+            self._scheduler.abandon()
+        self._scheduler.expedite()
+        if supervisor := self._unfinished():
+            supervisor.change_world(new)
+
+    def _abort(self, cause: str) -> None:
+        if self.supervisor is None:
+            status = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.SOLVER_FAILED, cause)
+            self._drop_mission(Idle(self.spec_id, status))
+        else:
+            self._scheduler.abandon()
+            self.supervisor.abort(cause)
+
+    # One cycle, and what is published
+
+    def _unfinished(self) -> PlanSupervisor | None:
+        """The supervisor of a mission that has started, and in which the robot may still move."""
+        supervisor = self.supervisor
+        return None if supervisor is None or supervisor.is_over else supervisor
+
+    def _cycle(self, supervisor: PlanSupervisor, time: float, now: float) -> None:
+        self._judge(supervisor, now)
+        if self._scheduler.running is None and not supervisor.is_over:
+            job = supervisor.next_job()
+            self._scheduler.start(job, time)
+            # A warm solve is about as quick as a check, and takes its place.
+            if isinstance(job, ReplanJob) and job.previous is not None:
+                return
+        supervisor.recheck()
+
+    def _judge(self, supervisor: PlanSupervisor, now: float) -> None:
+        outcome = supervisor.judge()
+        if outcome is not None:
+            self._scheduler.abandon()
+            # A best effort has its own state, behind which the verdict would go unseen.
+            self._publish(now, outcome.status)
+
+    def _fault(self, now: float) -> Fault | None:
+        """What keeps an unfinished mission from being planned at all."""
+        state = self.state
+        if isinstance(state, Idle) or (isinstance(state, Active) and state.supervisor.is_over):
+            return None
+        return self._watchdog.fault(now) or state.assignment.map_fault(self._live_map, self.options.needs_map)
+
+    def _status(self, fault: Fault | None) -> ExecutionStatus:
+        state = self.state
+        if isinstance(state, Idle):
+            return state.status
+        if isinstance(state, Pending):
+            return ExecutionStatus(ExecutionState.WAITING, *fault) if fault else PLANNING
+        if fault is None:
+            return state.supervisor.status
+        if (outcome := state.supervisor.outcome) is None:
+            return ExecutionStatus(ExecutionState.STOPPED, *fault)
+        # A verdict stands, whatever happens to the robot's state afterwards.
+        return outcome.status._replace(message=f"{outcome.status.message}; {fault.message}")
+
+    def _publish(self, now: float, status: ExecutionStatus | None = None) -> None:
+        fault = self._fault(now)
+        if fault is not None and self.supervisor is not None:
+            self.supervisor.withdraw()
+        stop = PlanCommand(self.spec_id, now if self.stamp is None else self.stamp, self.frames.mission_frame)
+        self._queue.post(stop, status or self._status(fault), self.supervisor, now)
 
     @contextmanager
-    def _acting(self, now: float) -> Iterator[None]:
-        """Publishes what the block has changed. A fault in it stops the robot, and not the program."""
+    def _publishing(self, now: float) -> Iterator[None]:
+        """Publishes what the block has changed. An error in it stops the robot, and not the program."""
         try:
             yield
             self._publish(now)
         except Exception as error:
-            cause = f"the mission was given up after an internal error: {error!r:.300}"
-            if self.supervisor is None:
-                self._drop_mission()
-                self._idle = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.SOLVER_FAILED, cause)
-            else:
-                self.abandon_job()
-                self.supervisor.abort(cause)
+            self._abort(f"the mission was given up after an internal error: {error!r:.300}")
             self._publish(now)
-
-    def _attend(self, supervisor: PlanSupervisor, time: float, now: float) -> None:
-        last = self._planned_at if self._job is None else self._checked_at
-        if supervisor.is_over or time - last < self.settings.replan_period - 1e-6:
-            return
-        self._checked_at = time
-        self._judge(now)
-        if self._job is None and not supervisor.is_over:
-            self._planned_at, self._job = time, supervisor.next_job()
-            # A warm solve is about as quick as a check, and takes its place.
-            if self._job is not None and self._job.previous is not None:
-                return
-        supervisor.recheck()
-
-    def _judge(self, now: float) -> None:
-        if self.supervisor is not None and self.supervisor.judge():
-            self.abandon_job()
-            # A best effort has its own state, behind which the verdict would go unseen.
-            self._publish(now, self.supervisor.ending)
-
-    def _obstacle(self, now: float) -> ExecutionStatus | None:
-        """What keeps a mission from being planned at all."""
-        if self.mission is None or (self.supervisor is not None and self.supervisor.is_over):
-            return None
-        state = ExecutionState.WAITING if self.supervisor is None else ExecutionState.STOPPED
-        is_stale = self._last is not None and now - self._arrived > self.settings.state_timeout
-        if is_stale or self._last is None or self._is_state_older_than_spec:
-            if self._state_fault is not None:
-                return self._state_fault._replace(state=state)
-            if is_stale:
-                return ExecutionStatus(
-                    state, ErrorCode.STALE_STATE, f"no state for over {self.settings.state_timeout:g} s"
-                )
-            return ExecutionStatus(state, ErrorCode.NO_STATE, "waiting for the robot's state")
-        if self.mission.map is None and self._map is not None:
-            cause = f"the map is in the frame '{self._map_frame}', and the mission in '{self.mission.frame}'"
-            return ExecutionStatus(state, ErrorCode.FRAME_MISMATCH, cause)
-        if self.mission.map is None and self.settings.needs_map:
-            return ExecutionStatus(state, ErrorCode.NO_MAP, "waiting for a map")
-        return None
-
-    def _drop_mission(self) -> None:
-        self.abandon_job()
-        self.supervisor = self.mission = self._given = None
-
-    def _on_map(self, mission: Mission) -> Mission:
-        if self._map is None or self._map_frame != frame_name(mission.frame):
-            return mission
-        return mission.replace(map=self._map if mission.map is None else mission.map.with_layers(self._map))
-
-    def _update_world(self) -> None:
-        if self._given is None or self.mission is None:
-            return
-        mission = self._on_map(self._given)
-        if mission.regions == self.mission.regions and mission.map == self.mission.map:
-            return
-        # A search on a map that has changed a little is still worth finishing: its plan is verified anew.
-        is_explaining = self._job is not None and self._job.purpose is Purpose.EXPLAIN
-        if mission.regions != self.mission.regions or is_explaining:
-            self.abandon_job()
-        self.mission, self._planned_at = mission, -math.inf
-        if self.supervisor is not None and not self.supervisor.is_over:
-            self.supervisor.change_world(mission)
-
-    def _publish(self, now: float, status: ExecutionStatus | None = None) -> None:
-        supervisor, obstacle = self.supervisor, self._obstacle(now)
-        if supervisor is not None and obstacle is not None:
-            supervisor.withdraw()
-        if supervisor is not None and supervisor.ending is not None and obstacle is not None:
-            # A verdict stands, whatever happens to the robot's state afterwards.
-            obstacle = supervisor.ending._replace(message=f"{supervisor.ending.message}; {obstacle.message}")
-        status = status or obstacle or (supervisor.execution_status if supervisor else None)
-        status = status or (self._idle if self.mission is None else ExecutionStatus(ExecutionState.PLANNING))
-        stop = PlanCommand(
-            self.spec_id, now if self._last is None else self._last.stamp, self.frames.mission_frame
-        )
-        self._queue.post(stop, status, supervisor, now)
-
-
-def _same_task(old: Mission, new: Mission) -> bool:
-    """Whether two missions differ at most in their regions, their map and their start, which is measured."""
-
-    def task(mission: Mission) -> tuple[object, ...]:
-        robot, objective = mission.robot, mission.objective
-        return (
-            *(mission.spec, mission.predicates, mission.term, mission.dt, mission.steps, mission.lookahead),
-            *(robot.model, robot.limits, robot.radius, robot.integrator, frame_name(mission.frame)),
-            *(mission.safety, objective.alpha, objective.enough, objective.matrix.tolist()),
-        )
-
-    return task(old) == task(new)

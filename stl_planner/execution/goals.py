@@ -1,109 +1,140 @@
-"""What the planner aims at. It is never less than what is left of the mission, and sometimes more."""
+"""The planner's targets. A target is never weaker than what is left of its clause, and sometimes stronger."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 
-from stl_planner.execution.horizon import with_patience, without_deadlines
+from stl_planner.execution.horizon import with_soft_deadlines, without_deadlines
+from stl_planner.execution.tuning import Tuning
 from stl_planner.logic.progression import advance, goal_atoms
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, clauses_of, junction
 from stl_planner.mission.mission import Mission
 from stl_planner.monitoring.online import Values
 
-_FIRST_PATIENCE = 20.0
-_MOST_PATIENCE = 700
-"""In steps. A longer plan takes too long to find."""
-_CALM = 4
-"""The patience is halved again after this many times its length without a failure."""
+
+class SoftDeadline:
+    """The steps that an endless mission allows for a goal without a deadline. Missing it violates nothing."""
+
+    def __init__(self, mission: Mission, tuning: Tuning) -> None:
+        self._first = math.ceil((mission.lookahead or tuning.soft_deadline) / mission.dt)
+        self._longest = max(tuning.longest_soft_deadline, tuning.soft_deadline_growth * self._first)
+        self._calm_spell = tuning.calm_spell
+        self._age = 0
+        self.steps = self._first
+        self.steps_in_force = self._first
+        """Those for which the plan in force was made."""
+
+    def double(self) -> bool:
+        """False if it would get too long. Time was then not what was lacking, and it starts over."""
+        is_allowed = 2 * self.steps <= self._longest
+        self._set(2 * self.steps if is_allowed else self._first)
+        return is_allowed
+
+    def reset(self) -> None:
+        self._set(self._first)
+
+    def advance(self) -> bool:
+        """Counts one step. True if a calm spell has halved the deadline."""
+        self._age += 1
+        is_halved = self.steps > self._first and self._age > self._calm_spell * self.steps
+        if is_halved:
+            self._set(self.steps // 2)
+        return is_halved
+
+    def _set(self, steps: int) -> None:
+        self.steps, self._age = steps, 0
 
 
 class GoalTracker:
-    """Keeps an aim for each clause.
+    """Keeps a target for each of `clauses`, which are what is truly left of the mission.
 
-    A visit counts at a region's very edge, but the aim holds on to it while the robot is still heading
-    deeper, up to `depth`. In an endless mission the aim also has a deadline for each goal that has none.
+    A visit counts at a region's very edge, but the target holds on to it while the robot is still heading
+    deeper. In an endless mission the target also has a soft deadline for each goal that has no deadline.
     """
 
-    def __init__(self, mission: Mission, clauses: list[Term], is_endless: bool) -> None:
-        self._is_endless = is_endless
-        self._first_patience = math.ceil((mission.lookahead or _FIRST_PATIENCE) / mission.dt)
-        self._patience = self._patience_in_force = self._first_patience
-        self._calm_steps = 0
+    def __init__(self, mission: Mission, clauses: list[Term], tuning: Tuning, is_endless: bool) -> None:
+        self._tuning, self._is_endless = tuning, is_endless
         self._goals = [goal_atoms(clause) for clause in clauses]
-        self._before: Values = {}
+        self._last_values: Values = {}
         self._shallow: set[Term] = set()
-        self.depth = 0.0
+        self._depth = 0.0
+        """The robustness at which the target counts a goal as visited."""
+        self.deadline = SoftDeadline(mission, tuning)
         self.clauses = clauses
-        self.aims = [self.plain_aim(clause) for clause in clauses]
+        self.targets = self._plain_targets()
 
-    def plain_aim(self, clause: Term) -> Term:
-        return with_patience(clause, self._patience) if self._is_endless else clause
+    def plain_target(self, clause: Term) -> Term:
+        """A target that asks for no depth."""
+        return with_soft_deadlines(clause, self.deadline.steps) if self._is_endless else clause
 
-    def lenient_aim(self, clause: Term) -> Term:
+    def lenient_target(self, clause: Term) -> Term:
         """What the plan in force must still do."""
-        return with_patience(clause, self._patience_in_force) if self._is_endless else clause
+        return with_soft_deadlines(clause, self.deadline.steps_in_force) if self._is_endless else clause
 
-    def adopt(self, depth: float) -> None:
-        """Notes that a plan was found for the aims."""
-        self.depth, self._patience_in_force = depth, self._patience
+    def adopt(self, margin: float) -> None:
+        """Notes that a plan with the robustness `margin` was found for the targets."""
+        self._depth = self._tuning.goal_depth_share * margin
+        self.deadline.steps_in_force = self.deadline.steps
 
     def is_shallow(self, leaf: Term, value: float) -> bool:
-        """Whether the aim does not yet count a goal that the robot is just entering."""
+        """Whether the target does not yet count a goal that the robot is just entering."""
         is_goal = any(leaf in goals for goals in self._goals)
-        return is_goal and 0 <= value < self.depth and value > self._before.get(leaf, math.inf) + 0.01
+        return (
+            is_goal
+            and 0 <= value < self._depth
+            and value > self._last_values.get(leaf, math.inf) + self._tuning.least_deepening
+        )
 
     def advance(self, values: Values, clauses: list[Term], steps_left: float) -> None:
-        """Moves on one step. `clauses` is what is truly left after it."""
+        """Moves on one step, in which the leaves had `values`. `clauses` is what is truly left after it."""
         shallow = {
             leaf for leaf, value in values.items() if leaf.kind is Kind.ATOM and self.is_shallow(leaf, value)
         }
-        given_up = {leaf for leaf in self._shallow - shallow if values[leaf] < self.depth}
-        for index, (aim, clause) in enumerate(zip(self.aims, clauses, strict=True)):
+        stalled = {leaf for leaf in self._shallow - shallow if values[leaf] < self._depth}
+        for index, (target, clause) in enumerate(zip(self.targets, clauses, strict=True)):
             goals = self._goals[index]
-            if aim is self.clauses[index] and not self._is_endless and goals.isdisjoint(shallow):
-                self.aims[index] = clause
+            if target is self.clauses[index] and not self._is_endless and goals.isdisjoint(shallow):
+                self.targets[index] = clause
                 continue
-            waiting = goals & shallow
-            ahead = advance(aim, lambda leaf: values[leaf] >= 0 and leaf not in waiting, steps_left)  # noqa: B023
-            self.aims[index] = self.plain_aim(clause) if ahead is FALSE or goals & given_up else ahead
-        self.clauses, self._before, self._shallow = clauses, values, shallow
-        self._calm_steps += 1
-        if self._patience > self._first_patience and self._calm_steps > _CALM * self._patience:
-            self._restart(self._patience // 2)
+            rest = _advanced_without(goals & shallow, target, values, steps_left)
+            self.targets[index] = self.plain_target(clause) if rest is FALSE or goals & stalled else rest
+        self.clauses, self._last_values, self._shallow = clauses, values, shallow
+        if self.deadline.advance():
+            self.targets = self._plain_targets()
 
-    def relent(self) -> bool:
-        """Aims at less, after a failure to plan. False if there is nothing more to give."""
-        before, longer = self.aims, 2 * self._patience
-        self.depth = 0.0
-        if longer > max(_MOST_PATIENCE, 4 * self._first_patience):
-            # Time was not what was lacking, so the next attempt starts in a hurry again.
-            self._restart(self._first_patience)
-            return False
-        self._restart(longer)
-        if self.aims == before:
-            self._patience = self._first_patience
-        return self.aims != before
+    def relax(self) -> bool:
+        """Weakens the targets after a failure to plan. False if they are as weak as they get."""
+        before, self._depth = self.targets, 0.0
+        may_retry = self.deadline.double()
+        self.targets = self._plain_targets()
+        if self.targets == before or not self._is_endless:
+            self.deadline.reset()
+        return may_retry and self.targets != before
 
-    def _restart(self, patience: int) -> None:
-        self._patience, self._calm_steps = patience if self._is_endless else self._first_patience, 0
-        self.aims = [self.plain_aim(clause) for clause in self.clauses]
+    def _plain_targets(self) -> list[Term]:
+        return [self.plain_target(clause) for clause in self.clauses]
 
 
 class BestEffortGoals:
     """What a best effort has left: every goal, however late, and safety, even where it was once broken."""
 
-    def __init__(self, mission: Mission) -> None:
-        whole = without_deadlines(mission.term, mission.steps)
-        self.clauses = list(clauses_of(whole))
-        self.goals = GoalTracker(mission, self.clauses, is_endless=True)
+    def __init__(self, mission: Mission, tuning: Tuning) -> None:
+        clauses = list(clauses_of(without_deadlines(mission.term, mission.steps)))
+        self.goals = GoalTracker(mission, clauses, tuning, is_endless=True)
 
     def advance(self, values: Values) -> None:
-        self.clauses = [_forgiven(clause, values) for clause in self.clauses]
-        self.goals.advance(values, self.clauses, math.inf)
+        """Moves on one step, in which the leaves had `values`."""
+        self.goals.advance(values, [_forgiven(clause, values) for clause in self.goals.clauses], math.inf)
 
     @property
     def is_done(self) -> bool:
-        return not goal_atoms(junction(Kind.AND, self.clauses))
+        return not goal_atoms(junction(Kind.AND, self.goals.clauses))
+
+
+def _advanced_without(uncounted: Container[Term], term: Term, values: Values, steps_left: float) -> Term:
+    """What is left of `term` after a step, as if the leaves `uncounted` had not held."""
+    return advance(term, lambda leaf: values[leaf] >= 0 and leaf not in uncounted, steps_left)
 
 
 def _forgiven(clause: Term, values: Values) -> Term:

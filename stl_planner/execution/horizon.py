@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 from stl_planner import limits
+from stl_planner.execution.tuning import Tuning
 from stl_planner.logic.term import (
     TEMPORAL,
     Kind,
@@ -22,22 +23,22 @@ from stl_planner.mission.mission import Mission
 _DEADLINES = (Kind.EVENTUALLY, Kind.UNTIL)
 
 
-def _rewritten(root: Term, window: Callable[[Term], int | None]) -> Term:
-    """`root` with a new end for each deadline."""
+def _rewritten(root: Term, end_of: Callable[[Term], int | None]) -> Term:
+    """`root` with each `eventually` and `until` ending at the step that `end_of` gives, or never."""
     done: dict[Term, Term] = {}
     for term in walk(root, is_leaf):
         operands = () if is_leaf(term) else tuple(done[operand] for operand in term.operands)
         if term.kind in TEMPORAL:
             growth = max(o.reach for o in operands) - max(o.reach for o in term.operands)
-            last = window(term) if term.kind in _DEADLINES else term.last
+            last = end_of(term) if term.kind in _DEADLINES else term.last
             done[term] = temporal(term.kind, term.first, last, operands, max(term.reserve + growth, 0))
         else:
             done[term] = term if is_leaf(term) else term.with_operands(operands)
     return done[root]
 
 
-def with_patience(term: Term, steps: int) -> Term:
-    """Gives a deadline to each goal that has none. Otherwise a rolling plan would put it off for ever."""
+def with_soft_deadlines(term: Term, steps: int) -> Term:
+    """Allows `steps` for each goal that has no deadline, which a rolling plan would put off for ever."""
     return _rewritten(term, lambda goal: goal.first + steps if goal.last is None else goal.last)
 
 
@@ -47,6 +48,7 @@ def without_deadlines(term: Term, steps: int | None) -> Term:
 
 
 def _relaxed(clause: Term, steps: int | None) -> Term:
+    """One clause of a mission of `steps` steps, without its deadlines."""
     if clause.kind is not Kind.ALWAYS:
         return _rewritten(clause, lambda _: None)
     last, body = clause.last if steps is None else clause.last_at(0, steps), clause.operands[0]
@@ -55,6 +57,7 @@ def _relaxed(clause: Term, steps: int | None) -> Term:
         body = _rewritten(body, lambda _: None)
         return temporal(Kind.ALWAYS, clause.first, last, (body,), body.reach)
     if asks_for_a_region(clause) and clause.first > 0 and last is not None:
+        # An appointment becomes a stay of the same length, at any later time.
         stay = temporal(Kind.ALWAYS, 0, last - clause.first, clause.operands)
         return temporal(Kind.EVENTUALLY, clause.first, None, (stay,), stay.reach)
     if steps is not None and last is not None and last >= steps - 1:
@@ -63,10 +66,11 @@ def _relaxed(clause: Term, steps: int | None) -> Term:
 
 
 def _repeats(clause: Term) -> bool:
+    """Whether it is an `always` whose window is open."""
     return clause.kind is Kind.ALWAYS and clause.first <= 1
 
 
-def foresight(term: Term, steps_left: float) -> int:
+def steps_to_deadlines(term: Term, steps_left: float) -> int:
     """How many steps a plan must cover to see every deadline that is running."""
     parts = [clause.operands[0] if _repeats(clause) else clause for clause in clauses_of(term)]
     if steps_left < math.inf and any(t.last is None for part in parts for t in walk(part, is_leaf)):
@@ -79,17 +83,18 @@ def window_of(mission: Mission) -> int | None:
     return None if mission.lookahead is None else math.ceil(mission.lookahead / mission.dt)
 
 
-def plan_length(term: Term, steps_left: float, window: int | None) -> int:
+def plan_length(term: Term, steps_left: float, window: int | None, tuning: Tuning) -> int:
     """The steps that a fresh plan covers: all that are left, unless a `window` lets the plan roll."""
     if window is None and steps_left < math.inf:
         return int(steps_left)
-    needed = foresight(term, steps_left)
+    needed = steps_to_deadlines(term, steps_left)
     recurs = any(_repeats(c) and c.operands[0].reach > 1 for c in clauses_of(term))
-    length = max(needed + 2 * (window or 20), 3 * needed if recurs else 0)
+    slack = tuning.rolling_slack if window is None else 2 * window
+    length = max(needed + slack, tuning.patrol_rounds * needed if recurs else 0)
     return int(min(length, steps_left, max(limits.STEPS, needed)))
 
 
-def within(term: Term, steps: int) -> Term:
+def truncated(term: Term, steps: int) -> Term:
     """`term` for a plan that ends before the mission does: what repeats ends with the plan."""
     return all_of(
         *[

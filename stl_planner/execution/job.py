@@ -1,8 +1,9 @@
-"""One piece of solving. It holds a snapshot and changes nothing in the loop, so it can run on any thread."""
+"""Units of solver work. A job holds a snapshot and changes nothing else, so it can run on any thread."""
 
 from __future__ import annotations
 
 import enum
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,37 +11,38 @@ from stl_planner.errors import StlPlannerError
 from stl_planner.execution.recovery import plan_recovery
 from stl_planner.execution.replanner import Failure, Plan, Replanner
 from stl_planner.logic.term import Term
+from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 
+Explainer = Callable[[Mission, Callable[[], bool]], str]
+"""Says why a mission has no plan. It polls its second argument, and gives up when that returns true."""
+
 
 class Purpose(enum.Enum):
+    """What a job, or the plan that it finds, is for."""
+
     MISSION = enum.auto()
     BEST_EFFORT = enum.auto()
-    ESCAPE = enum.auto()
-    EXPLAIN = enum.auto()
+    RECOVERY = enum.auto()
+    EXPLANATION = enum.auto()
 
 
 @dataclass(eq=False)
-class Job:
-    """`task` is to warm-start from `previous`, and `fresh_task` for a search. Only their lengths differ."""
+class Job(ABC):
+    """One solve. Set `is_cancelled` from any thread to end it soon; `run` fills in the fields after that."""
 
     purpose: Purpose
-    replanner: Replanner
-    problem: PlanningProblem
-    fresh_problem: PlanningProblem
-    previous: Plan | None = None
-    condition: Term | None = None
-    """For an escape: what the robot must get back into."""
-    explain: Callable[[Callable[[], bool]], str] | None = None
-    is_cancelled: bool = False
-    outcome: Plan | Failure = field(default=Failure("the job has not run"))
-    was_warm: bool = False
-    has_crashed: bool = False
-    solve_time: float = 0.0
+    is_cancelled: bool = field(default=False, init=False)
+    outcome: Plan | Failure = field(default=Failure("the job has not run"), init=False)
+    was_warm: bool = field(default=False, init=False)
+    """Whether the plan came from a warm start, and not from a fresh search."""
+    has_crashed: bool = field(default=False, init=False)
+    solve_time: float = field(default=0.0, init=False)
+    """Wall seconds. It is only reported: no decision depends on it."""
 
     def run(self) -> Job:
-        """Never raises: a robot's loop must outlive a fault in a solver."""
+        """Solves, and returns the job itself. It never raises: a robot must outlive a fault in a solver."""
         deadline = Deadline(cancelled=lambda: self.is_cancelled)
         try:
             self.outcome = self._solve(deadline)
@@ -51,14 +53,49 @@ class Job:
         self.solve_time = deadline.elapsed
         return self
 
+    @abstractmethod
+    def _solve(self, deadline: Deadline) -> Plan | Failure: ...
+
+
+@dataclass(eq=False)
+class ReplanJob(Job):
+    """Solves `problem` warm from the plan `previous`, and failing that `fresh_problem` by a search.
+
+    The two problems differ only in their length: a warm start ends where its plan does.
+    """
+
+    replanner: Replanner
+    problem: PlanningProblem
+    fresh_problem: PlanningProblem
+    previous: Plan | None = None
+
     def _solve(self, deadline: Deadline) -> Plan | Failure:
-        if self.explain is not None:
-            return Failure(self.explain(lambda: self.is_cancelled))
-        if self.condition is not None:
-            plan = plan_recovery(self.replanner.stage, self.problem, self.condition, deadline)
-            return plan or Failure(
-                "the robot is inside an obstacle or a forbidden place, with no safe way out"
-            )
         plan = None if self.previous is None else self.replanner.warm(self.problem, self.previous, deadline)
         self.was_warm = plan is not None
         return plan or self.replanner.cold(self.fresh_problem, deadline)
+
+
+@dataclass(eq=False)
+class RecoveryJob(Job):
+    """Plans from the start of `problem` to a place where `condition` holds and the map is clear."""
+
+    purpose: Purpose = field(default=Purpose.RECOVERY, init=False)
+    replanner: Replanner
+    problem: PlanningProblem
+    condition: Term
+
+    def _solve(self, deadline: Deadline) -> Plan | Failure:
+        plan = plan_recovery(self.replanner.stage, self.problem, self.condition, deadline)
+        return plan or Failure("the robot is inside an obstacle or a forbidden place, with no safe way out")
+
+
+@dataclass(eq=False)
+class ExplanationJob(Job):
+    """Diagnoses a mission that has no plan. Its outcome is a failure whose message is the diagnosis."""
+
+    purpose: Purpose = field(default=Purpose.EXPLANATION, init=False)
+    explainer: Explainer
+    mission: Mission
+
+    def _solve(self, deadline: Deadline) -> Failure:
+        return Failure(self.explainer(self.mission, lambda: self.is_cancelled))

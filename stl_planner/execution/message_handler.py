@@ -1,4 +1,4 @@
-"""Feeds messages to the loop. They may be rclpy's or a bag's: only their fields are read."""
+"""Feeds messages to the executive. They may be rclpy's or a bag's: only their fields are read."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stl_planner.errors import MapError, StlPlannerError
+from stl_planner.execution.assignment import FramedMap
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.status import ErrorCode
 from stl_planner.geometry.measurement import measurement_of
@@ -20,25 +21,22 @@ from stl_planner.world.occupancy import STATIC, Grid, OccupancyMap, check_map_si
 
 
 class Refusal(NamedTuple):
+    """A message that cannot be used. With no `spec_id`, it is reported under the running mission's."""
+
     code: ErrorCode
     message: str
     spec_id: str | None = None
-
-
-class FramedMap(NamedTuple):
-    frame: str
-    world: OccupancyMap
 
 
 Prepared = SpecRequest | FramedMap | Refusal
 
 
 class MessageHandler:
-    """Bad input is never raised: the loop reports it, and the running mission goes on.
+    """Reads messages for an executive. Bad input is reported, never raised, and the running mission goes on.
 
     `spec`, `spec_text` and `map` can be slow. Each is a `read_` method, which may run on any thread,
-    followed by `apply` on the loop's. `base` gives the robot and the world that a formula is read in, and
-    map files that a text names are looked for in `directory`.
+    followed by `apply` on the executive's. `base` gives the robot and the world that a formula is read in,
+    and map files that a text names are looked for in `directory`.
     """
 
     def __init__(self, executive: Executive, base: Mission | None, directory: Path | None = None) -> None:
@@ -63,7 +61,15 @@ class MessageHandler:
         else:
             self._executive.measure(measurement, now)
 
+    def transforms(self, message: Any) -> None:
+        """Takes a TFMessage."""
+        try:
+            self._executive.frames.add_transforms(message.transforms)
+        except StlPlannerError as error:
+            self._executive.reject(ErrorCode.BAD_STATE, f"the transform is refused: {error}")
+
     def localization(self, message: Any) -> None:
+        """Takes a localiser's pose, such as a PoseWithCovarianceStamped."""
         try:
             measurement = measurement_of(message)
         except StlPlannerError as error:
@@ -89,6 +95,7 @@ class MessageHandler:
         return _guarded(read, ErrorCode.BAD_MAP, None)
 
     def apply(self, prepared: Prepared, now: float) -> None:
+        """Hands what a `read_` method gave to the executive."""
         executive = self._executive
         if isinstance(prepared, Refusal):
             executive.reject(*prepared)
@@ -116,24 +123,24 @@ def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: boo
     if len(message.data) != width * height:
         raise MapError(f"the map is {width} x {height} cells, but its data has {len(message.data):,}")
     cells = np.asarray(message.data, dtype=np.int8).reshape(height, width)
-    turn = info.origin.orientation
+    rotation = info.origin.orientation
     # Many map publishers leave the orientation at its C++ default of all zeros.
-    is_unset = turn.x == turn.y == turn.z == turn.w == 0
+    is_unset = rotation.x == rotation.y == rotation.z == rotation.w == 0
     try:
         origin = (info.origin.position.x, info.origin.position.y, 0.0)
-        origin = origin if is_unset else pose_of(info.origin.position, turn)
+        origin = origin if is_unset else pose_of(info.origin.position, rotation)
     except StlPlannerError as error:
         raise MapError(f"the map's origin: {error}") from None
     # The message has single precision, in which 0.05 is not the 0.05 of the map's file.
     resolution = float(str(np.float32(info.resolution)))
     if known is not None:
         old = known.layers[STATIC]
-        is_laid_alike = (old.resolution, old.origin, old.unknown_is_free) == (
+        has_same_layout = (old.resolution, old.origin, old.unknown_is_free) == (
             resolution,
             origin,
             unknown_is_free,
         )
-        if is_laid_alike and np.array_equal(old.cells, cells):
+        if has_same_layout and np.array_equal(old.cells, cells):
             return known
     world = OccupancyMap(Grid(cells.copy(), resolution, origin, unknown_is_free))
     if known is not None and world == known:

@@ -1,20 +1,23 @@
-"""What a user can set about the loop."""
+"""The options of the replanning loop."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stl_planner.errors import MissionError, suggestion
+from stl_planner.execution.replanner import LOOP_METHODS
+from stl_planner.execution.tuning import Tuning
 
 WHEN_LOST = ("stop", "best_effort")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExecutionOptions:
-    """Times are in seconds. Raises MissionError."""
+    """What a user can set about the loop. Times are in seconds. Raises MissionError."""
 
     replan_period: float = 0.1
+    """The time between replans, on the robot's clock."""
     state_timeout: float = 1.0
     """How long the robot's state may be missing before the robot is stopped."""
     plan_lifetime: float = 1.0
@@ -22,10 +25,14 @@ class ExecutionOptions:
     comfort: float = 0.1
     """The margin against noise that a plan keeps wherever it can, in the spec's own units."""
     when_lost: str = "stop"
+    """What to do once the mission cannot be met: one of `WHEN_LOST`."""
     method: str = "auto"
+    """How a replan is solved: one of `LOOP_METHODS`."""
     needs_map: bool = False
     """Whether to wait for a map before planning."""
     seed: int = 0
+    """Seeds the search."""
+    tuning: Tuning = field(default_factory=Tuning)
 
     def __post_init__(self) -> None:
         for name in ("replan_period", "state_timeout", "plan_lifetime"):
@@ -39,5 +46,7 @@ class ExecutionOptions:
             raise MissionError(f"comfort must be 0 or more, not {self.comfort}")
         if self.when_lost not in WHEN_LOST:
             raise MissionError(f"unknown when_lost '{self.when_lost}'{suggestion(self.when_lost, WHEN_LOST)}")
+        if self.method not in LOOP_METHODS:
+            raise MissionError(f"unknown method '{self.method}'{suggestion(self.method, LOOP_METHODS)}")
         if self.seed < 0:
             raise MissionError(f"the seed must be 0 or more, not {self.seed}")

@@ -1,4 +1,4 @@
-"""One mission in progress: its history, its aims, and the planning task that follows from them."""
+"""One mission in progress: its measured history, its targets, and the planning problem that follows."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.goals import BestEffortGoals, GoalTracker
-from stl_planner.execution.horizon import foresight, plan_length, window_of, within
+from stl_planner.execution.horizon import plan_length, steps_to_deadlines, truncated, window_of
+from stl_planner.execution.job import Purpose
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.recovery import clearance, forbidden_now
 from stl_planner.execution.replanner import Plan
@@ -19,49 +20,60 @@ from stl_planner.mission.result import Status
 from stl_planner.monitoring.online import OnlineMonitor
 from stl_planner.robots.robot import Robot
 
+TIME_TOLERANCE = 1e-6
+"""Seconds within which two mission times count as the same."""
 _SHORTEST_STEP = 1e-4
-_GAP_STEPS = 200
+"""A state within this share of a step of a sample is moved onto it: so short a step is no use to a plan."""
 
 
 class MissionProgress:
-    """The mission's clock starts with the first state, at `started` on the loop's time."""
+    """The mission's clock starts with its first state: `variables`, observed at the time `started`."""
 
     def __init__(
-        self, mission: Mission, settings: ExecutionOptions, started: float, variables: Floats
+        self, mission: Mission, options: ExecutionOptions, started: float, variables: Floats
     ) -> None:
-        self.started, self._settings = started, settings
-        self._skipped = 0.0
         self.monitor = OnlineMonitor(mission, variables)
-        self.goals = GoalTracker(mission, self.monitor.left, is_endless=mission.steps is None)
-        self.best_effort_goals = BestEffortGoals(mission) if settings.when_lost == "best_effort" else None
+        self.goals = GoalTracker(mission, self.monitor.left, options.tuning, is_endless=mission.steps is None)
         self.window = window_of(mission)
+        """The mission's lookahead in steps, or None."""
+        wants_best_effort = options.when_lost == "best_effort"
+        self._best_effort = BestEffortGoals(mission, options.tuning) if wants_best_effort else None
+        self._options, self._started = options, started
+        self._skipped = 0.0
+        """The seconds of long gaps that the monitor has not stepped through."""
 
     @property
     def mission(self) -> Mission:
+        """The mission in its present world."""
         return self.monitor.mission
 
     @property
     def state(self) -> Floats:
+        """The newest measured state, shape (states,), with its angles unwrapped."""
         return self.monitor.variables[: len(self.mission.robot.model.states)]
 
     @property
-    def place(self) -> Floats:
+    def position(self) -> Floats:
+        """The newest x and y in metres, shape (2,)."""
         return self.state[self.mission.robot.position]
 
     @property
     def mission_time(self) -> float:
+        """Seconds from the first state to the newest."""
         return self.monitor.time + self._skipped
 
+    @property
+    def has_best_effort_goals(self) -> bool:
+        """Whether a best effort is wanted, and has a goal left."""
+        return self._best_effort is not None and not self._best_effort.is_done
+
     def observe(self, time: float, variables: Floats, jumped: bool) -> None:
-        elapsed, dt = time - self.started - self._skipped, self.mission.dt
-        # Once a gap has outlasted every deadline, the rest of it would only hold up the loop.
-        surplus = (elapsed - self.monitor.time) // dt - _GAP_STEPS
-        if surplus > 0 and (surplus := surplus - (self.mission.steps or 2 * self.mission.term.reach)) > 0:
-            elapsed, self._skipped = elapsed - surplus * dt, self._skipped + surplus * dt
-        # A sliver of a step is no use to a plan.
+        """Adds a state to the history. The arguments are those of an `Observation`."""
+        dt = self.mission.dt
+        elapsed = self._shortened(time - self._started - self._skipped)
         if abs(math.remainder(elapsed, dt)) < _SHORTEST_STEP * dt:
             elapsed = round(elapsed / dt) * dt
-        if elapsed <= self.monitor.time + 1e-6:
+        if elapsed <= self.monitor.time + TIME_TOLERANCE:
             return
         states = len(self.state)
         variables = np.concatenate(
@@ -70,23 +82,24 @@ class MissionProgress:
         for step in self.monitor.add(elapsed, variables, jumped):
             if step.steps_left >= 0:
                 self.goals.advance(step.values, step.left, step.steps_left)
-            if self.best_effort_goals is not None:
-                self.best_effort_goals.advance(step.values)
+            if self._best_effort is not None:
+                self._best_effort.advance(step.values)
 
     def change_world(self, mission: Mission) -> None:
+        """Judges the history so far in the old world, and what follows in that of `mission`."""
         self.monitor.flush()
         self.monitor.mission = mission
 
     def status(self) -> Status:
-        """The ledger's, but success waits while the robot is still heading deeper into its last goal."""
+        """The monitor's verdict, but success waits while the robot still heads deeper into its last goal."""
         status = self.monitor.status()
         if status is not Status.SATISFIED:
             return status
-        is_going_deeper = self.monitor.steps_left > 0 and self._aim(self.goals) is not TRUE
+        is_going_deeper = self.monitor.steps_left > 0 and self._target(self.goals) is not TRUE
         return Status.UNDECIDED if is_going_deeper else status
 
-    def breach(self) -> str:
-        """Why the mission is violated, in the user's words."""
+    def violation(self) -> str:
+        """Why the mission is violated, quoting the user's clauses."""
         monitor = self.monitor
         pairs = zip(self.mission.clauses, monitor.left, strict=True)
         broken = [f"`{clause.formula.text}`" for clause, left in pairs if monitor.settled(left) is FALSE]
@@ -96,17 +109,18 @@ class MissionProgress:
         return f"{' and '.join(broken)} {'was' if len(broken) == 1 else 'were'} violated at {time:.1f} s"
 
     def map_touch(self) -> str:
+        """Tells when the robot first touched the map. Empty if it has not."""
         time = self.monitor.touched_map_at
         return "" if time is None else f"the robot touched the map's obstacles at {time:.1f} s"
 
-    def forbidden(self) -> Term:
+    def safety_condition(self) -> Term:
+        """What the spec's top-level `always` clauses ask of the robot now."""
         return forbidden_now(self.mission, self.monitor.step)
 
-    def margin_entered(self) -> Term | None:
-        """What the robot must get back into, if it stands where it must not."""
-        condition = self.forbidden()
-        return (
-            condition if clearance(self.problem_over(TRUE, 1), condition, self.place[None])[0] < 0 else None
+    def is_in_margin(self) -> bool:
+        """Whether the robot stands where it breaks the safety condition or overlaps the map."""
+        return bool(
+            clearance(self.problem_over(TRUE, 1), self.safety_condition(), self.position[None])[0] < 0
         )
 
     def mission_from_here(self) -> Mission:
@@ -114,59 +128,72 @@ class MissionProgress:
         robot, state = self.mission.robot, self.state
         within_limits = np.clip(state, *[bound[: len(state)] for bound in robot.bounds])
         start = dict(zip(robot.model.states, within_limits.tolist(), strict=True))
-        return self.mission.replace(
-            robot=Robot(
-                robot.model,
-                start=start,
-                limits=robot.limits,
-                radius=robot.radius,
-                integrator=robot.integrator,
-            )
+        moved = Robot(
+            robot.model, start=start, limits=robot.limits, radius=robot.radius, integrator=robot.integrator
         )
+        return self.mission.replace(robot=moved)
 
-    def goals_for(self, best_effort: bool) -> GoalTracker:
-        return self.best_effort_goals.goals if best_effort and self.best_effort_goals else self.goals
+    def goals_for(self, purpose: Purpose) -> GoalTracker:
+        """The targets of the mission, or of its best effort."""
+        return self._best_effort.goals if purpose is Purpose.BEST_EFFORT and self._best_effort else self.goals
+
+    def steps_left_of(self, plan: Plan) -> int:
+        """The steps from the last sample that was reached to the end of `plan`."""
+        return round(plan.problem.times[-1] / self.mission.dt) - self.monitor.step
 
     def problem(
-        self, best_effort: bool, previous: Plan | None = None, is_lenient: bool = False
+        self, purpose: Purpose, previous: Plan | None = None, is_lenient: bool = False
     ) -> PlanningProblem | None:
-        """What to plan now: to the end of `previous`, or afresh. None if `previous` ends too soon.
+        """What to plan now: to the end of `previous`, or afresh. None if that would end too soon.
 
-        A task that `is_lenient` is for checking a plan, and asks no more than it must.
+        A problem that `is_lenient` is for checking a plan, and asks no more than it must.
         """
-        steps_left = math.inf if best_effort else self.monitor.steps_left
-        aim = self._aim(self.goals_for(best_effort), steps_left, is_lenient)
+        tuning = self._options.tuning
+        steps_left = math.inf if purpose is Purpose.BEST_EFFORT else self.monitor.steps_left
+        target = self._target(self.goals_for(purpose), steps_left, is_lenient)
         if previous is None:
-            steps = plan_length(aim, steps_left, self.window)
+            steps = plan_length(target, steps_left, self.window, tuning)
         else:
-            steps = round(previous.problem.times[-1] / self.mission.dt) - self.monitor.step
-            spare = 0 if is_lenient else (self.window or 10) // 2
-            if steps < min(foresight(aim, steps_left) + spare, steps_left):
+            steps = self.steps_left_of(previous)
+            reserve = tuning.rolling_reserve if self.window is None else self.window // 2
+            if steps < min(
+                steps_to_deadlines(target, steps_left) + (0 if is_lenient else reserve), steps_left
+            ):
                 return None
-        return (
-            self.problem_over(aim if steps >= steps_left else within(aim, steps), steps)
-            if steps > 0
-            else None
-        )
+        if steps <= 0:
+            return None
+        return self.problem_over(target if steps >= steps_left else truncated(target, steps), steps)
 
     def problem_over(self, term: Term, steps: int) -> PlanningProblem:
+        """The problem of meeting `term` from the newest state. Its first step ends at the next sample."""
         times = self.mission.dt * (self.monitor.step + np.arange(steps + 1.0))
         times[0] = self.monitor.time
         return PlanningProblem(
-            self.mission, term, self.state.copy(), times, self._settings.comfort, start_is_measured=True
+            self.mission, term, self.state.copy(), times, self._options.comfort, start_is_measured=True
         )
 
-    def _aim(self, goals: GoalTracker, steps_left: float | None = None, is_lenient: bool = False) -> Term:
-        parts = []
-        for aim, clause in zip(goals.aims, goals.clauses, strict=True):
+    def _shortened(self, elapsed: float) -> float:
+        """Skips the part of a gap that outlasts every deadline: stepping through it would only take time."""
+        mission = self.mission
+        surplus = (elapsed - self.monitor.time) // mission.dt - self._options.tuning.gap_steps
+        if surplus > 0:
+            surplus -= mission.steps or 2 * mission.term.reach
+        skipped = max(surplus, 0) * mission.dt
+        self._skipped += skipped
+        return elapsed - skipped
+
+    def _target(self, goals: GoalTracker, steps_left: float | None = None, is_lenient: bool = False) -> Term:
+        """The conjunction of the clauses' targets. One that has failed falls back to its clause."""
+        settled, parts = self.monitor.settled, []
+        for target, clause in zip(goals.targets, goals.clauses, strict=True):
             if is_lenient:
-                part = self.monitor.settled(goals.lenient_aim(clause), steps_left)
+                part = settled(goals.lenient_target(clause), steps_left)
             else:
-                part = self.monitor.settled(aim, steps_left, goals.is_shallow)
+                part = settled(target, steps_left, goals.is_shallow)
             if part is FALSE:
-                part = self.monitor.settled(goals.plain_aim(clause), steps_left)
+                part = settled(goals.plain_target(clause), steps_left)
             if part is FALSE and goals is not self.goals:
-                # A best effort carries on after a breach.
-                part = self.monitor.settled(goals.plain_aim(clause), steps_left, is_excused=True)
+                # A best effort carries on after a violation.
+                part = settled(goals.plain_target(clause), steps_left, is_excused=True)
             parts.append(part)
         return all_of(*parts)

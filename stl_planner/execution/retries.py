@@ -1,4 +1,4 @@
-"""When to try again after a search has failed, so that a hopeless task does not keep a core busy."""
+"""Exponential back-off after a failed search, so that a hopeless mission does not keep a core busy."""
 
 from __future__ import annotations
 
@@ -7,36 +7,41 @@ from typing import NamedTuple
 
 from stl_planner.execution.job import Purpose
 from stl_planner.execution.progress import MissionProgress
-
-_FIRST_WAIT, _LONGEST_WAIT = 0.5, 8.0
-_MOVED = 0.3
-"""Metres after which the robot is somewhere new, and a search is worth trying sooner."""
+from stl_planner.execution.tuning import Tuning
 
 
-class _Failed(NamedTuple):
+class _Failure(NamedTuple):
     time: float
     wait: float
-    place: list[float]
+    position: list[float]
 
 
 class Retries:
-    def __init__(self, run: MissionProgress) -> None:
-        self._run = run
-        self._failures: dict[Purpose, _Failed] = {}
+    """Keeps a wait, in seconds of mission time, for each purpose whose last search failed."""
+
+    def __init__(self, progress: MissionProgress, tuning: Tuning) -> None:
+        self._progress, self._tuning = progress, tuning
+        self._failures: dict[Purpose, _Failure] = {}
 
     def is_due(self, purpose: Purpose) -> bool:
-        failed = self._failures.get(purpose)
-        if failed is None:
+        """Whether a search may start. A robot that has moved since the last one waits less."""
+        failure, tuning = self._failures.get(purpose), self._tuning
+        if failure is None:
             return True
-        waited = self._run.monitor.time - failed.time
-        has_moved = math.dist(self._run.place.tolist(), failed.place) > _MOVED
-        return waited >= failed.wait or (has_moved and waited >= max(_FIRST_WAIT, failed.wait / 4))
+        wait = failure.wait
+        if math.dist(self._progress.position.tolist(), failure.position) > tuning.retry_distance:
+            wait = max(tuning.first_retry_wait, tuning.moved_wait_share * wait)
+        return self._progress.monitor.time - failure.time >= wait
 
     def note_failure(self, purpose: Purpose) -> None:
-        before = self._failures.get(purpose)
-        wait = _FIRST_WAIT if before is None else min(2 * before.wait, _LONGEST_WAIT)
-        self._failures[purpose] = _Failed(self._run.monitor.time, wait, self._run.place.tolist())
+        """Starts a wait that is twice as long as the one before."""
+        before, tuning = self._failures.get(purpose), self._tuning
+        wait = tuning.first_retry_wait if before is None else min(2 * before.wait, tuning.longest_retry_wait)
+        self._failures[purpose] = _Failure(
+            self._progress.monitor.time, wait, self._progress.position.tolist()
+        )
 
     def forget(self, *purposes: Purpose) -> None:
+        """Ends the waits of `purposes`."""
         for purpose in purposes:
             self._failures.pop(purpose, None)

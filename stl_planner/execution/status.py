@@ -1,4 +1,4 @@
-"""What the loop tells the world: commands for a controller, and reports for people."""
+"""The executive's output: commands for a controller, and reports for people."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from stl_planner.robots.robot import Robot
 
 
 class ExecutionState(enum.IntEnum):
-    """The numbers are those of the PlanStatus message."""
+    """The reported state of a mission. The numbers are those of the PlanStatus message."""
 
     IDLE = 0
     WAITING = 1
@@ -27,7 +27,7 @@ class ExecutionState(enum.IntEnum):
 
 
 class ErrorCode(enum.IntEnum):
-    """The numbers are those of the PlanStatus message."""
+    """The cause of a stop or a refusal. The numbers are those of the PlanStatus message."""
 
     NONE = 0
     BAD_SPEC = 100
@@ -45,17 +45,31 @@ class ErrorCode(enum.IntEnum):
     SPEC_VIOLATED = 400
 
 
+class Fault(NamedTuple):
+    """Why an input is missing or cannot be used."""
+
+    code: ErrorCode
+    message: str
+
+
 class ExecutionStatus(NamedTuple):
+    """What the executive is doing, and why."""
+
     state: ExecutionState
     code: ErrorCode = ErrorCode.NONE
     message: str = ""
 
 
+PLANNING = ExecutionStatus(ExecutionState.PLANNING)
+
+
 @dataclass(frozen=True)
 class StatusReport:
-    """`robustness` is the whole mission's, with the plan as its future; `margin` is that of what is left.
+    """A mission's status with its figures, as the PlanStatus message carries it.
 
-    A figure that is not known, as without a plan, is NaN.
+    `robustness` is the whole mission's, with the plan as its future; `margin` is that of what is left.
+    `solve_time` is the last solve's wall seconds, and `mission_time` the seconds since the mission's first
+    state. A figure that is not known, as without a plan, is NaN.
     """
 
     spec_id: str
@@ -70,7 +84,7 @@ class StatusReport:
 
 @dataclass(frozen=True)
 class PlanCommand:
-    """A plan for a controller, or with no `trace` an order to stop.
+    """A plan for a controller, or with no `trace` a command to stop.
 
     `stamp` and `valid_until` are on the clock of the robot's state. The trace's times count from `stamp`.
     """

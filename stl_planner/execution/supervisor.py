@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.execution.job import Job, Purpose
+from stl_planner.execution import phases
+from stl_planner.execution.explanation import Explanation
+from stl_planner.execution.job import Explainer, ExplanationJob, Job, Purpose, RecoveryJob, ReplanJob
 from stl_planner.execution.options import ExecutionOptions
-from stl_planner.execution.progress import MissionProgress
+from stl_planner.execution.phases import Finished, Following, Holding, Outcome, Recovering, Violated
+from stl_planner.execution.progress import TIME_TOLERANCE, MissionProgress
 from stl_planner.execution.recovery import continued
 from stl_planner.execution.replanner import Failure, Plan, Replanner
 from stl_planner.execution.retries import Retries
@@ -18,248 +21,247 @@ from stl_planner.logic.term import TRUE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
 
-Explainer = Callable[[Mission, Callable[[], bool]], str]
-"""Says why a mission has no plan. Its second argument tells it when to give up."""
-
-_ON_TRACK = 0.03
-_GRACE = 0.5
-"""The most seconds for which a robot that is on track may follow a plan that was verified before."""
-_AIM_DEPTH = 0.8
-_PLANNING = ExecutionStatus(ExecutionState.PLANNING)
 _TIME_IS_UP = ExecutionStatus(
     ExecutionState.WAITING, message="the time is up, and the next state decides the mission"
 )
+_SUCCEEDED = ExecutionStatus(ExecutionState.SUCCEEDED, message="the measured trace satisfies the spec")
+
+
+class Figures(NamedTuple):
+    """The numbers of a `StatusReport`."""
+
+    robustness: float
+    margin: float
+    solve_time: float
+    mission_time: float
+
+
+class _Forecast(NamedTuple):
+    """The whole mission's robustness with the plan as its future, and the step at which it was computed."""
+
+    robustness: float = math.nan
+    step: int | None = None
 
 
 class PlanSupervisor:
-    """`plan` is in force, and None means that the robot must stop. Times are the mission's."""
+    """Turns measurements and the outcomes of jobs into the events of phases.py. Times are mission times."""
 
-    def __init__(self, run: MissionProgress, settings: ExecutionOptions, explainer: Explainer | None) -> None:
-        self.run, self._settings, self._explainer = run, settings, explainer
-        self.plan: Plan | None = None
-        self.purpose = Purpose.MISSION
-        self.ending: ExecutionStatus | None = None
-        """Set once the measured trace has decided the mission."""
-        self.is_over = False
-        """Whether it has ended, and the robot has nothing more to do."""
-        self.solve_time = self._robustness = math.nan
-        self._robustness_step = -1
-        self._replanner = Replanner(run.mission, settings.seed, settings.method)
-        self._warm: dict[Purpose, Plan] = {}
-        self._retries = Retries(run)
-        self._trouble = _PLANNING
-        self._has_planned = False
-        self._explanation: str | None = None
+    def __init__(
+        self, progress: MissionProgress, options: ExecutionOptions, explainer: Explainer | None = None
+    ) -> None:
+        self.progress = progress
+        self.phase: phases.Phase = Holding()
+        self._options = options
+        self._replanner = Replanner(progress.mission, options.seed, options.method)
+        self._warm_starts: dict[Purpose, Plan] = {}
+        self._retries = Retries(progress, options.tuning)
+        self._explanation = Explanation(explainer)
+        self._forecast = _Forecast()
+        self._solve_time = math.nan
 
     @property
-    def execution_status(self) -> ExecutionStatus:
-        if self.plan is None:
-            return self.ending or (_TIME_IS_UP if self.run.monitor.steps_left <= 0 else self._trouble)
-        if self.purpose is Purpose.MISSION:
-            touch = self.run.map_touch()
-            return ExecutionStatus(
-                ExecutionState.EXECUTING, message=touch and f"{touch}, so the mission cannot succeed"
-            )
-        if self.purpose is Purpose.BEST_EFFORT:
-            _, code, cause = self.ending or self._trouble
-            return ExecutionStatus(
-                ExecutionState.BEST_EFFORT, code, f"best effort, without deadlines: {cause}"
-            )
-        if self.ending is not None:
-            return self.ending._replace(message=f"{self.ending.message}; driving out of the margin")
-        return ExecutionStatus(
-            ExecutionState.RECOVERING, ErrorCode.IN_MARGIN, "driving out of an obstacle's margin"
-        )
+    def driving(self) -> phases.Driving | None:
+        """The plan in force with its purpose, before or after a violation."""
+        activity = self.phase.activity if isinstance(self.phase, Violated) else self.phase
+        return activity if isinstance(activity, phases.Driving) else None
 
-    def figures(self) -> tuple[float, float, float, float]:
-        """A report's robustness, margin, solve time and mission time."""
-        monitor, plan = self.run.monitor, self.plan
-        if self.ending is None:
-            if plan is None or self.purpose is not Purpose.MISSION:
-                self._robustness, self._robustness_step = math.nan, -1
-            # It takes the whole history, so it is worked out only once a step.
-            elif self._robustness_step != monitor.step and plan.problem.times[1] > monitor.time:
-                self._robustness, self._robustness_step = (
-                    monitor.robustness(plan.verdict.monitor),
-                    monitor.step,
-                )
-        margin = math.nan if plan is None else plan.verdict.robustness
-        return self._robustness, margin, self.solve_time, self.run.mission_time
+    @property
+    def plan(self) -> Plan | None:
+        """The plan in force. None means that the robot must stop."""
+        driving = self.driving
+        return None if driving is None else driving.plan
 
-    def judge(self) -> bool:
-        """Ends the mission if the measured trace has decided it. True if that happened just now."""
-        if self.ending is not None or (status := self.run.status()) is Status.UNDECIDED:
-            return False
-        if status is Status.SATISFIED:
-            self.ending = ExecutionStatus(
-                ExecutionState.SUCCEEDED, message="the measured trace satisfies the spec"
-            )
-            self.plan, self.is_over = None, True
+    @property
+    def outcome(self) -> Outcome | None:
+        """None until the mission is decided or aborted."""
+        return self.phase.outcome if isinstance(self.phase, Violated | Finished) else None
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the mission has ended, and the robot has nothing more to do."""
+        return isinstance(self.phase, Finished)
+
+    @property
+    def status(self) -> ExecutionStatus:
+        """That of the phase, with what the measured trace adds to it."""
+        if isinstance(self.phase, Holding) and self.progress.monitor.steps_left <= 0:
+            return _TIME_IS_UP
+        status = phases.status_of(self.phase)
+        if isinstance(self.phase, Following) and (touch := self.progress.map_touch()):
+            return status._replace(message=f"{touch}, so the mission cannot succeed")
+        return status
+
+    def figures(self) -> Figures:
+        """The numbers to report."""
+        robustness = self._forecast_robustness() if self.outcome is None else self.outcome.robustness
+        margin = math.nan if self.plan is None else self.plan.verdict.robustness
+        return Figures(robustness, margin, self._solve_time, self.progress.mission_time)
+
+    def judge(self) -> Outcome | None:
+        """Ends the mission if the measured trace has decided it. Gives the outcome if that is new."""
+        progress = self.progress
+        if self.outcome is not None or (verdict := progress.status()) is Status.UNDECIDED:
+            return None
+        # What was never measured counts against the verdict, so the figure has the verdict's sign.
+        if verdict is Status.SATISFIED:
+            outcome = Outcome(_SUCCEEDED, progress.monitor.robustness(unknown=-math.inf))
         else:
-            self.ending = ExecutionStatus(ExecutionState.VIOLATED, ErrorCode.SPEC_VIOLATED, self.run.breach())
-            if self.purpose is Purpose.MISSION:
-                self.plan = None
-        # What never came counts against the verdict that was reached, so the figure has the verdict's sign.
-        self._robustness = self.run.monitor.robustness(unknown=-math.inf if self.is_over else math.inf)
-        return True
+            status = ExecutionStatus(ExecutionState.VIOLATED, ErrorCode.SPEC_VIOLATED, progress.violation())
+            outcome = Outcome(status, progress.monitor.robustness(unknown=math.inf))
+        self._handle(phases.Decided(outcome))
+        return outcome
 
     def abort(self, cause: str) -> None:
         """Ends the mission without a verdict, unless it has one."""
-        self.plan, self.is_over = None, True
-        if self.ending is None:
-            self.ending, self._robustness = (
-                ExecutionStatus(ExecutionState.STOPPED, ErrorCode.SOLVER_FAILED, cause),
-                math.nan,
-            )
+        self._handle(phases.Aborted(cause))
 
     def change_world(self, mission: Mission) -> None:
-        old = self.run.mission
+        """Goes on with a mission that differs only in its regions or its map."""
+        old = self.progress.mission
         if mission.regions != old.regions or (mission.map is None) != (old.map is None):
-            self._replanner = Replanner(mission, self._settings.seed, self._settings.method)
-            self._explanation = None
-        elif self._explanation:
+            self._replanner = Replanner(mission, self._options.seed, self._options.method)
+            self._explanation.ask_again()
+        else:
             # A map may change every second, and an explanation takes longer than that.
-            self._explanation = ""
-        self.run.change_world(mission)
+            self._explanation.discard()
+        self.progress.change_world(mission)
         self._retries.forget(*Purpose)
-        self._robustness_step = -1
+        self._forecast = self._forecast._replace(step=None)
         self.recheck("the world has changed, and the plan no longer verifies")
 
     def withdraw(self) -> None:
         """Takes the plan out of force. It still serves as a warm start."""
-        if self.plan is not None:
-            self.plan, self._trouble = None, _PLANNING
+        if self.driving is not None:
+            self._handle(phases.Withdrawn())
             self._retries.forget(*Purpose)
 
-    def recheck(self, complaint: str = "the plan no longer verifies from where the robot is") -> None:
-        """Restarts the plan in force from the robot, or withdraws it if it no longer verifies from there."""
-        if self.plan is None:
+    def recheck(self, message: str = "the plan no longer verifies from where the robot is") -> None:
+        """Restarts the plan in force from the robot, or reports `message` if it fails to verify there."""
+        driving = self.driving
+        if driving is None:
             return
-        self.plan = self._from_here(self.plan, self.purpose)
-        if self.plan is None:
-            self._retries.forget(self.purpose)
-            if self.purpose is Purpose.MISSION:
-                self._trouble = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.PLAN_INVALID, complaint)
+        plan = self._restarted(driving.plan, driving.purpose)
+        if plan is None:
+            self._retries.forget(driving.purpose)
+        self._handle(phases.PlanLapsed(message) if plan is None else phases.PlanRenewed(plan))
 
     def next_job(self) -> Job | None:
-        """None if nothing is worth solving now."""
-        run = self.run
-        if self.purpose is Purpose.ESCAPE:
+        """The first that is due of a recovery, a replan, a best effort and an explanation, or None."""
+        progress, is_due = self.progress, self._retries.is_due
+        if isinstance(self.driving, Recovering):
             self.recheck()
-            if self.plan is not None:
+            if self.driving is not None:
                 return None
-        if self.ending is not None or run.mission.map is not None:
-            condition = run.margin_entered()
-            if condition is not None:
-                problem = run.problem_over(TRUE, 1)
-                job = Job(Purpose.ESCAPE, self._replanner, problem, problem, condition=condition)
-                return job if self._retries.is_due(Purpose.ESCAPE) else None
-        has_best_effort_goals = run.best_effort_goals is not None and not run.best_effort_goals.is_done
-        if self.ending is not None and not has_best_effort_goals:
-            self.plan, self.is_over = None, True
+        is_decided = self.outcome is not None
+        # Entering a region's margin decides the mission, so until then only the map's needs a look.
+        if (is_decided or progress.mission.map is not None) and progress.is_in_margin():
+            job = RecoveryJob(self._replanner, progress.problem_over(TRUE, 1), progress.safety_condition())
+            return job if is_due(Purpose.RECOVERY) else None
+        if is_decided and not progress.has_best_effort_goals:
+            self._handle(phases.NothingLeft())
             return None
-        if self.ending is None:
-            if self._retries.is_due(Purpose.MISSION):
-                return self._planning(Purpose.MISSION)
-            if self.plan is not None and self.purpose is Purpose.MISSION:
-                return None
-        if has_best_effort_goals and self._retries.is_due(Purpose.BEST_EFFORT):
-            return self._planning(Purpose.BEST_EFFORT)
-        return self._explaining()
+        if not is_decided and is_due(Purpose.MISSION):
+            return self._replan_job(Purpose.MISSION)
+        if isinstance(self.phase, Following):
+            return None
+        if progress.has_best_effort_goals and is_due(Purpose.BEST_EFFORT):
+            return self._replan_job(Purpose.BEST_EFFORT)
+        if isinstance(self.phase, Holding) and self.phase.reason.code is ErrorCode.NO_PLAN:
+            return self._explanation.job(progress)
+        return None
 
     def accept(self, job: Job) -> bool:
         """Takes up a job's outcome. True if another job should follow at once."""
-        outcome, purpose = job.outcome, job.purpose
-        if purpose is Purpose.EXPLAIN:
-            self._explanation = (
-                outcome.message if isinstance(outcome, Failure) and not job.has_crashed else ""
-            )
-            if self._explanation and self._trouble.code is ErrorCode.NO_PLAN:
-                self._trouble = self._trouble._replace(message=self._explanation)
+        if isinstance(job, ExplanationJob):
+            self._explanation.accept(job)
+            if self._explanation.text:
+                self._handle(phases.Explained(self._explanation.text))
             return True
-        self.solve_time = job.solve_time
-        if self.is_over or (purpose is Purpose.MISSION and self.ending is not None):
+        assert isinstance(job, ReplanJob | RecoveryJob)
+        self._solve_time = job.solve_time
+        if self.is_over or (job.purpose is Purpose.MISSION and self.outcome is not None):
             return True
-        if isinstance(outcome, Failure):
-            return self._fail(job, outcome)
-        self._retries.forget(purpose)
-        self._warm[purpose] = outcome
-        if purpose is not Purpose.ESCAPE:
-            margin = min(outcome.verdict.robustness, self.run.mission.objective.enough)
-            self.run.goals_for(purpose is Purpose.BEST_EFFORT).adopt(_AIM_DEPTH * margin)
-        # The robot has moved on during the solve, so the plan is restarted from where it is now.
-        plan = self._from_here(outcome, purpose)
-        if plan is None:
-            self.recheck()
-            return True
-        self.plan, self.purpose = plan, purpose
-        self._has_planned |= purpose is Purpose.MISSION
-        if purpose is not Purpose.BEST_EFFORT:
-            self._trouble = _PLANNING
-        return False
+        if isinstance(job.outcome, Failure):
+            return self._accept_failure(job, job.outcome.message)
+        return not self._adopt(job.outcome, job.purpose)
 
-    def _planning(self, purpose: Purpose) -> Job | None:
-        best_effort, previous = purpose is Purpose.BEST_EFFORT, self._warm.get(purpose)
-        fresh = self.run.problem(best_effort)
+    def _handle(self, event: phases.Event) -> None:
+        self.phase = phases.transition(self.phase, event)
+
+    def _replan_job(self, purpose: Purpose) -> ReplanJob | None:
+        fresh, previous = self.progress.problem(purpose), self._warm_starts.get(purpose)
         if fresh is None:
             return None
-        warm = None if previous is None else self.run.problem(best_effort, previous)
-        return Job(purpose, self._replanner, warm or fresh, fresh, previous if warm else None)
+        warm = None if previous is None else self.progress.problem(purpose, previous)
+        return ReplanJob(purpose, self._replanner, warm or fresh, fresh, previous if warm else None)
 
-    def _explaining(self) -> Job | None:
-        """Only a mission that never had a plan is explained: the explainer knows nothing of the past."""
-        explainer, run = self._explainer, self.run
-        if (
-            explainer is None
-            or self._explanation is not None
-            or self._has_planned
-            or run.mission.steps is None
-        ):
-            return None
-        if self.plan is not None or self.ending is not None or self._trouble.code is not ErrorCode.NO_PLAN:
-            return None
-        problem, mission = run.problem_over(TRUE, 1), run.mission_from_here()
-        return Job(
-            Purpose.EXPLAIN, self._replanner, problem, problem, explain=lambda stop: explainer(mission, stop)
-        )
+    def _adopt(self, found: Plan, purpose: Purpose) -> bool:
+        """Puts a new plan in force. False if it does not verify from where the robot has got to meanwhile."""
+        self._retries.forget(purpose)
+        self._warm_starts[purpose] = found
+        if purpose is not Purpose.RECOVERY:
+            margin = min(found.verdict.robustness, self.progress.mission.objective.enough)
+            self.progress.goals_for(purpose).adopt(margin)
+        plan = self._restarted(found, purpose)
+        if plan is None:
+            self.recheck()
+            return False
+        self._handle(phases.PlanFound(purpose, plan))
+        if purpose is Purpose.MISSION:
+            self._explanation.dismiss()
+        return True
 
-    def _fail(self, job: Job, failure: Failure) -> bool:
-        run, purpose = self.run, job.purpose
+    def _accept_failure(self, job: ReplanJob | RecoveryJob, message: str) -> bool:
+        """True if another job should follow at once."""
+        purpose = job.purpose
         self.recheck()
-        may_relent = purpose is not Purpose.ESCAPE and not job.has_crashed
-        if may_relent and run.goals_for(purpose is Purpose.BEST_EFFORT).relent():
+        if isinstance(job, ReplanJob) and not job.has_crashed and self.progress.goals_for(purpose).relax():
             return True
-        is_outdated = job.problem.mission is not run.mission
+        is_outdated = job.problem.mission is not self.progress.mission
         if not is_outdated:
             self._retries.note_failure(purpose)
-        if purpose is Purpose.ESCAPE:
-            self.plan, self._trouble = (
-                None,
-                ExecutionStatus(ExecutionState.STOPPED, ErrorCode.IN_MARGIN, failure.message),
-            )
+        if purpose is Purpose.RECOVERY:
+            self._handle(phases.RecoveryFailed(message))
         elif purpose is Purpose.MISSION and job.has_crashed:
-            self._trouble = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.SOLVER_FAILED, failure.message)
+            self._handle(phases.SearchFailed(ErrorCode.SOLVER_FAILED, message))
         elif purpose is Purpose.MISSION:
-            cause = failure.message if self._has_planned else self._explanation or failure.message
-            self._trouble = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.NO_PLAN, cause)
+            self._handle(phases.SearchFailed(ErrorCode.NO_PLAN, self._explanation.text or message))
         return purpose is Purpose.MISSION or is_outdated
 
-    def _from_here(self, plan: Plan, purpose: Purpose) -> Plan | None:
-        run = self.run
-        is_same_world, age = plan.problem.mission is run.mission, run.monitor.time - plan.problem.times[0]
+    def _restarted(self, plan: Plan, purpose: Purpose) -> Plan | None:
+        """`plan` as it goes on from the robot's present state, or None if it does not verify from there."""
+        progress, tuning = self.progress, self._options.tuning
+        is_same_world = plan.problem.mission is progress.mission
+        age = progress.monitor.time - plan.problem.times[0]
         if age == 0 and is_same_world:
             return plan
-        if purpose is Purpose.ESCAPE:
-            steps = round(plan.problem.times[-1] / run.mission.dt) - run.monitor.step
-            return continued(plan, run.problem_over(TRUE, steps), run.forbidden()) if steps > 0 else None
-        # The aim may ask for more than the mission does, and that is no reason to stop.
-        problem = run.problem(purpose is Purpose.BEST_EFFORT, plan, is_lenient=True)
+        if purpose is Purpose.RECOVERY:
+            steps = progress.steps_left_of(plan)
+            if steps <= 0:
+                return None
+            return continued(plan, progress.problem_over(TRUE, steps), progress.safety_condition())
+        # The targets may ask for more than the mission does, and that is no reason to stop.
+        problem = progress.problem(purpose, plan, is_lenient=True)
         if problem is None:
             return None
+        if (rejoined := plan.rejoined(problem)) is not None:
+            return rejoined
         # A plan with no margin at all verifies only from the very state that it was made for.
-        is_recent = is_same_world and age <= min(2 * self._settings.replan_period, _GRACE) + 1e-6
-        return plan.rejoined(problem) or (plan if is_recent and self._miss(plan) < _ON_TRACK else None)
+        grace = min(tuning.grace_periods * self._options.replan_period, tuning.grace_time)
+        is_recent = is_same_world and age <= grace + TIME_TOLERANCE
+        return plan if is_recent and self._tracking_error(plan) < tuning.on_track_error else None
 
-    def _miss(self, plan: Plan) -> float:
-        planned = plan.motion.table_at(np.array([min(self.run.monitor.time, plan.problem.times[-1])]))[0]
-        return float(np.abs(planned[: len(self.run.state)] - self.run.state).max())
+    def _tracking_error(self, plan: Plan) -> float:
+        """The largest difference between a measured state and the plan's, in that state's unit."""
+        time, state = min(self.progress.monitor.time, plan.problem.times[-1]), self.progress.state
+        planned = plan.motion.table_at(np.array([time]))[0]
+        return float(np.abs(planned[: len(state)] - state).max())
+
+    def _forecast_robustness(self) -> float:
+        monitor, phase = self.progress.monitor, self.phase
+        if not isinstance(phase, Following):
+            self._forecast = _Forecast()
+        # It takes the whole history, so it is computed only once a step.
+        elif self._forecast.step != monitor.step and phase.plan.problem.times[1] > monitor.time:
+            self._forecast = _Forecast(monitor.robustness(phase.plan.verdict.monitor), monitor.step)
+        return self._forecast.robustness

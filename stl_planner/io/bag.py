@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from stl_planner.errors import StlPlannerError, TraceError
-from stl_planner.io.bag_topics import assign_topics
+from stl_planner.io.bag_topics import STATE_ROLES, TRANSFORM_ROLES, assign_topics
 from stl_planner.io.files import PathLike, reason_of
 
 ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock")
@@ -27,6 +27,8 @@ _OWN_TYPES = {
 
 
 class BagMessage(NamedTuple):
+    """A decoded message, with the role that its topic plays."""
+
     role: str
     log_time: float
     """When the recorder received it, in seconds. That may be on another clock than the header's stamp."""
@@ -39,6 +41,19 @@ def bag_topics(
     """The topic that `read_bag` reads for each role. Raises TraceError."""
     with _opened(path) as reader:
         return _assigned(reader, topics, roles)
+
+
+def drive_topics(path: PathLike, topics: Mapping[str, str] | None, roles: Collection[str]) -> dict[str, str]:
+    """The topics of `roles` in a recorded drive, and the transforms where no localiser relates the frames.
+
+    Raises TraceError, also if the bag does not hold the robot's state.
+    """
+    found = bag_topics(path, topics, (*roles, *TRANSFORM_ROLES))
+    if found.keys().isdisjoint(STATE_ROLES):
+        raise TraceError(f"{path}: the bag has no Odometry or PoseStamped topic with the robot's state")
+    if "localization" in found:
+        return {role: topic for role, topic in found.items() if role not in TRANSFORM_ROLES}
+    return found
 
 
 def read_bag(

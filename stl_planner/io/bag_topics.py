@@ -20,8 +20,9 @@ TYPES = {
     "tf_static": "tf2_msgs/msg/TFMessage",
 }
 STATE_ROLES = ("odom", "pose")
+TRANSFORM_ROLES = ("tf", "tf_static")
 _POSE_TYPES = (TYPES["odom"], TYPES["pose"], TYPES["localization"])
-_BY_NAME_ONLY = ("spec_text", "tf", "tf_static")
+_BY_NAME_ONLY = ("spec_text", *TRANSFORM_ROLES)
 # These have the right type and another meaning: where the robot should go, or a layer made from the map.
 _LOOKALIKES = re.compile("goal|target|setpoint|initialpose|costmap|mask", re.IGNORECASE)
 

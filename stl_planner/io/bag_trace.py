@@ -12,32 +12,33 @@ from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
 from stl_planner.geometry.measurement import Measurement, measurement_of, values_of, with_twist
-from stl_planner.geometry.pose import pose_of
-from stl_planner.io.bag import BagMessage, bag_topics, read_bag
+from stl_planner.io.bag import BagMessage, drive_topics, read_bag
 from stl_planner.io.bag_topics import STATE_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 
-_ROLES = (*STATE_ROLES, "localization", "tf", "tf_static")
 _MOST_LATE_IN_A_ROW = 50
+"""More out-of-order stamps than this mean that the clock has jumped back."""
+_SAME_INSTANT = 2e-6
+"""Seconds within which a stamp counts as repeated."""
+_LATE_TRANSFORM = 0.5
+"""Seconds by which the first transform may trail the first pose without a warning."""
 
 
 def read_bag_series(path: PathLike, frame: str, topic: str | None) -> tuple[Floats, dict[str, Floats]]:
-    """The stamps, and the series that `values_of` names. Raises TraceError or LimitError."""
-    topics = bag_topics(path, {"odom": topic} if topic else None, _ROLES)
-    if topics.keys().isdisjoint(STATE_ROLES):
-        raise TraceError(f"{path}: the bag has no Odometry or PoseStamped topic with the robot's state")
-    if "localization" in topics:
-        topics = {role: name for role, name in topics.items() if not role.startswith("tf")}
+    """The stamps in seconds, and the series that `values_of` names, each of shape (poses,).
+
+    Raises TraceError or LimitError.
+    """
+    topics = drive_topics(path, {"odom": topic} if topic else None, (*STATE_ROLES, "localization"))
     track = _Track(frame)
     for entry in read_bag(path, topics, topics.keys()):
         try:
             track.add(entry)
         except TraceError as error:
-            track.dropped[
-                str(error) if isinstance(error, FrameError) else "they are not finite, valid poses"
-            ] += 1
-        # Dropping all that follows one wild stamp would leave a robot that seems to stand still.
+            cause = str(error) if isinstance(error, FrameError) else "they are not finite, valid poses"
+            track.dropped[cause] += 1
+        # Dropping all that follows one faulty stamp would leave a robot that seems to stand still.
         if track.late_in_a_row > _MOST_LATE_IN_A_ROW:
             raise TraceError(
                 f"{path}: after {len(track.stamps) + len(track.waiting):,} poses the stamps jump back and "
@@ -55,7 +56,7 @@ def read_bag_series(path: PathLike, frame: str, topic: str | None) -> tuple[Floa
             raise FrameError("; ".join([f"{path}: {error}", *notes])) from None
     if not track.stamps:
         raise TraceError("; ".join([f"{path}: the bag has no usable pose", *notes]))
-    if track.placed_late > 0.5:
+    if track.placed_late > _LATE_TRANSFORM:
         notes.append(f"the first {track.placed_late:.1f} s are placed by the localisation that follows them")
     for note in notes:
         warnings.warn(f"{path}: {note}", StlPlannerWarning, stacklevel=3)
@@ -84,15 +85,12 @@ class _Track:
         elif entry.role in STATE_ROLES:
             self._add_state(measurement_of(entry.message))
         else:
-            for link in entry.message.transforms:
-                if frame_name(link.header.frame_id) == self.frames.mission_frame:
-                    pose = pose_of(link.transform.translation, link.transform.rotation)
-                    self.frames.set_transform(link.child_frame_id, pose)
+            self.frames.add_transforms(entry.message.transforms)
         self._place()
 
     def _add_state(self, measurement: Measurement) -> None:
         previous = self._latest
-        if previous is not None and measurement.stamp < previous.stamp + 2e-6:
+        if previous is not None and measurement.stamp < previous.stamp + _SAME_INSTANT:
             self.dropped["their stamps repeat or go back"] += 1
             self.late_in_a_row += 1
             return

@@ -21,12 +21,14 @@ from stl_planner.text import one_line
 from stl_planner.visualization.marker_scene import AreaStatus, MarkerScene, extended
 
 _PERIOD = 0.5
+"""The least seconds between two messages."""
 _MOST_PLACES, _MOST_PLAN_POINTS, _MOST_WALLS = 300, 500, 2000
+"""These bound the time that a message takes to build, on the thread that also publishes plans."""
 _PLAN_COLOUR, _TRAIL_COLOUR, _WALL_COLOUR = (0.0, 0.45, 0.7), (0.8, 0.47, 0.65), (0.3, 0.3, 0.3)
 
 
 class Markers:
-    """Draws the loop's mission, or with none the regions of `base`, while someone listens."""
+    """Draws the executive's mission, or with none the regions of `base`, while someone listens."""
 
     def __init__(self, node: BaseNode, executive: Executive, base: Mission) -> None:
         self._executive, self._base = executive, base
@@ -44,32 +46,28 @@ class Markers:
         self._plan = np.empty((0, 2)) if trace is None else np.column_stack([trace.states[a] for a in "xy"])
 
     def note_position(self) -> None:
-        self._follow_loop()
+        self._follow_executive()
         if self._supervisor is not None:
-            run = self._supervisor.run
-            here = run.state[run.mission.robot.position]
+            here = self._supervisor.progress.position
             self._scene.visit(*here)
             self._trail = extended(self._trail, here)
 
-    def _follow_loop(self) -> None:
+    def _follow_executive(self) -> None:
         mission, visited = self._executive.mission or self._base, self._scene.visited
         if mission is not self._scene.mission:
             self._scene, self._statuses = MarkerScene(mission), None
             self._scene.visited = visited
         if self._executive.supervisor is not self._supervisor:
-            self._supervisor, self._trail, self._has_changed = (
-                self._executive.supervisor,
-                np.empty((0, 2)),
-                True,
-            )
+            self._supervisor = self._executive.supervisor
+            self._trail, self._has_changed = np.empty((0, 2)), True
             visited.clear()
 
     def _publish(self) -> None:
         if not self._publisher.get_subscription_count():
             return
-        self._follow_loop()
+        self._follow_executive()
         supervisor, clauses = self._supervisor, self._scene.mission.clauses
-        left = [clause.term for clause in clauses] if supervisor is None else supervisor.run.monitor.left
+        left = [clause.term for clause in clauses] if supervisor is None else supervisor.progress.monitor.left
         if self._executive.report.state is ExecutionState.SUCCEEDED:
             left = [TRUE] * len(clauses)
         statuses = self._scene.statuses(left)

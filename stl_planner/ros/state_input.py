@@ -14,7 +14,6 @@ from rclpy.time import Time
 
 from stl_planner.errors import TraceError
 from stl_planner.geometry.measurement import seconds_of
-from stl_planner.geometry.pose import pose_of
 from stl_planner.ros.parameters import Parameter
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import best_effort, subscribe_latched_or_not
@@ -37,6 +36,7 @@ STATE_PARAMETERS = (
 _ODOMETRY_HOLDS = 2.0
 """Seconds for which one odometry message keeps poses out."""
 _CLOCK_WENT_BACK = 1.0
+"""Seconds by which a stamp must go back for tf2's buffer to be cleared."""
 
 
 class StateInput:
@@ -101,7 +101,6 @@ class StateInput:
         if frame not in ("", frames.mission_frame):
             with suppress(tf2_ros.TransformException, TraceError):
                 # The newest, since a localiser's correction is always older than the odometry.
-                found = buffer.lookup_transform(frames.mission_frame, frame, Time()).transform
-                frames.set_transform(frame, pose_of(found.translation, found.rotation))
+                frames.add_transforms([buffer.lookup_transform(frames.mission_frame, frame, Time())])
                 return True
         return False

@@ -20,9 +20,8 @@ from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.geometry.measurement import seconds_of
-from stl_planner.geometry.pose import pose_of
-from stl_planner.io.bag import ROLES, BagMessage, bag_topics, read_bag
-from stl_planner.io.bag_topics import STATE_ROLES
+from stl_planner.io.bag import ROLES, BagMessage, drive_topics, read_bag
+from stl_planner.io.bag_topics import STATE_ROLES, TRANSFORM_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.recording import Recorder, blank, recording
@@ -30,9 +29,11 @@ from stl_planner.io.spec_request import has_spec
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
-from stl_planner.world.frames import frame_name
 
-_TRANSFORMS = ("tf", "tf_static")
+_TIMER_PERIOD = 0.1
+"""The most seconds between two polls in a gap, as with the planner node's timer."""
+_LIFETIME_PERIODS = 4
+"""A plan stays valid for at least this many replan periods."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Replay:
 
     @property
     def plans(self) -> tuple[PlanCommand, ...]:
-        """The commands that are not orders to stop."""
+        """The commands that are not commands to stop."""
         return tuple(command for command in self.commands if command.trace is not None)
 
     def first(self, name: str) -> StatusReport | None:
@@ -78,31 +79,28 @@ def replay(
     when_lost: str = "stop",
     replan_period: float = 0.1,
     seed: int = 0,
+    method: str = "auto",
 ) -> Replay:
     """Replans along a recorded drive. Solves take none of the bag's time, so every run gives the same result.
 
     Specs come from the bag, read over `mission`, and otherwise the mission's own runs from the first state.
     `topics` names a role's topic, or switches the role off with "". `out` is a new bag for plans and status.
-    Raises StlPlannerError, also if no mission could ever start.
+    `method` is that of each replan. Raises StlPlannerError, also if no mission could ever start.
     """
     directory = None if isinstance(mission, Mission) else Path(mission).parent
     base = mission if isinstance(mission, Mission) else load_mission(mission, require_spec=False)
-    lifetime = max(ExecutionOptions().plan_lifetime, 4 * replan_period)
-    settings = ExecutionOptions(
-        replan_period=replan_period, plan_lifetime=lifetime, when_lost=when_lost, seed=seed
+    lifetime = max(ExecutionOptions().plan_lifetime, _LIFETIME_PERIODS * replan_period)
+    options = ExecutionOptions(
+        replan_period=replan_period, plan_lifetime=lifetime, when_lost=when_lost, seed=seed, method=method
     )
-    found = bag_topics(bag, topics, (*ROLES, *_TRANSFORMS))
-    if found.keys().isdisjoint(STATE_ROLES):
-        raise TraceError(f"{bag}: the bag has no Odometry or PoseStamped topic with the robot's state")
-    if "localization" in found:
-        found = {role: topic for role, topic in found.items() if role not in _TRANSFORMS}
-    has_orders = not found.keys().isdisjoint(("spec", "spec_text"))
-    if not has_orders and not has_spec(base):
+    found = drive_topics(bag, topics, ROLES)
+    has_specs = not found.keys().isdisjoint(("spec", "spec_text"))
+    if not has_specs and not has_spec(base):
         raise MissionError(f"{bag}: the bag holds no spec, and neither does the mission")
     with nullcontext() if out is None else recording(out) as recorder:
-        player = _Player(Executive(settings, base.frame), base, directory, recorder)
+        player = _Player(Executive(options, base.frame), base, directory, recorder)
         for index, (now, entry) in enumerate(_timed(bag, found)):
-            if index == 0 and not has_orders:
+            if index == 0 and not has_specs:
                 player.executive.set_mission(base.name, base, now)
             player.play(entry, now)
         return player.result(bag)
@@ -120,14 +118,13 @@ def _timed(bag: PathLike, topics: Mapping[str, str]) -> Iterator[tuple[float, Ba
 
 
 class _Player:
+    """Stands in for the planner node, and keeps what it would have published and what the robot did."""
+
     def __init__(
         self, executive: Executive, base: Mission, directory: Path | None, recorder: Recorder | None
     ) -> None:
-        self.executive, self._handler, self._recorder = (
-            executive,
-            MessageHandler(executive, base, directory),
-            recorder,
-        )
+        self.executive, self._recorder = executive, recorder
+        self._handler = MessageHandler(executive, base, directory)
         self._commands: list[PlanCommand] = []
         self._reports: list[StatusReport] = []
         self._supervisor: PlanSupervisor | None = None
@@ -136,11 +133,13 @@ class _Player:
         self._now = self._logged = math.inf
 
     def play(self, entry: BagMessage, now: float) -> None:
-        period, timeout = self.executive.settings.replan_period, self.executive.settings.state_timeout
+        """Feeds one message at the node's time `now`, after the polls that its timer would have made."""
+        options = self.executive.options
         # The node's timer goes on through a gap, though nothing changes once the state is stale.
-        silence = min(now - self._now, timeout + 0.2)
-        for waited in np.arange(1, silence // (tick := min(period, 0.1)) + 1) * tick if silence > 0 else ():
-            self._step(self._now + float(waited), min(self._logged + float(waited), entry.log_time))
+        silence = min(max(now - self._now, 0.0), options.state_timeout + 2 * _TIMER_PERIOD)
+        tick = min(options.replan_period, _TIMER_PERIOD)
+        for count in range(1, int(silence // tick) + 1):
+            self._step(self._now + count * tick, min(self._logged + count * tick, entry.log_time))
         self._now, self._logged = now, entry.log_time
         self._feed(entry.role, entry.message, now)
         self._step(now, entry.log_time)
@@ -156,17 +155,17 @@ class _Player:
             raise TraceError(
                 f"{bag}: no mission could start: {causes[-1] if causes else 'no state follows a spec'}"
             )
-        run, table = supervisor.run, np.array(self._rows)
-        states = len(run.state)
+        progress, table = supervisor.progress, np.array(self._rows)
+        states = len(progress.state)
         # A measurement holds the inputs that led to it, and a trace those that follow.
         table[:-1, states:] = table[1:, states:]
         # The loop drives on after a touch of the map, but no more of the bag could make up for it.
-        status = Status.VIOLATED if run.map_touch() else run.monitor.status()
+        status = Status.VIOLATED if progress.map_touch() else progress.monitor.status()
         return Replay(
             status,
-            run.monitor.robustness(unknown=-math.inf if status is Status.SATISFIED else math.inf),
-            run.mission,
-            Trace.of(run.mission.robot, self._times, table),
+            progress.monitor.robustness(unknown=-math.inf if status is Status.SATISFIED else math.inf),
+            progress.mission,
+            Trace.of(progress.mission.robot, self._times, table),
             tuple(self._commands),
             tuple(self._reports),
         )
@@ -183,40 +182,26 @@ class _Player:
             handler.spec_text(message.data, now)
         elif role == "map":
             handler.map(message, now)
-        elif role in _TRANSFORMS:
-            self._place_frames(message.transforms)
-
-    def _place_frames(self, links: list[Any]) -> None:
-        frames = self.executive.frames
-        for link in links:
-            if frame_name(link.header.frame_id) == frames.mission_frame:
-                try:
-                    pose = pose_of(link.transform.translation, link.transform.rotation)
-                except TraceError as error:
-                    self.executive.reject(ErrorCode.BAD_STATE, f"the transform is refused: {error}")
-                else:
-                    frames.set_transform(link.child_frame_id, pose)
+        elif role in TRANSFORM_ROLES:
+            handler.transforms(message)
 
     def _step(self, now: float, logged: float) -> None:
         for event in self.executive.step(now):
             if isinstance(event, PlanCommand):
                 self._commands.append(event)
             else:
+                # The wall clock must leave no mark on a replay.
                 self._reports.append(replace(event, solve_time=0.0))
             if self._recorder is not None:
-                self._record(
-                    self._recorder,
-                    event if isinstance(event, PlanCommand) else self._reports[-1],
-                    now,
-                    logged,
-                )
+                kept = event if isinstance(event, PlanCommand) else self._reports[-1]
+                self._record(self._recorder, kept, now, logged)
         supervisor = self.executive.supervisor
         if supervisor is not None:
             if supervisor is not self._supervisor:
                 self._supervisor, self._times, self._rows = supervisor, [], []
-            if not self._times or supervisor.run.mission_time > self._times[-1]:
-                self._times.append(supervisor.run.mission_time)
-                self._rows.append(supervisor.run.monitor.variables.copy())
+            if not self._times or supervisor.progress.mission_time > self._times[-1]:
+                self._times.append(supervisor.progress.mission_time)
+                self._rows.append(supervisor.progress.monitor.variables.copy())
 
     def _record(
         self, recorder: Recorder, event: PlanCommand | StatusReport, now: float, logged: float

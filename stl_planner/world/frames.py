@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from stl_planner.errors import TraceError
 from stl_planner.geometry.measurement import Measurement
-from stl_planner.geometry.pose import Pose, wrapped
+from stl_planner.geometry.pose import Pose, pose_of
 
 _ODOMETRY_KEPT = 4000
+"""Messages kept to look up the odometry at a late localisation's stamp: 40 s at 100 Hz."""
 _LOCALIZATIONS_HELD = 100
+"""Localisations that may wait for the odometry to catch up."""
 _AT_REST = 0.02
-"""In m/s and rad/s."""
+"""The speed, in m/s and rad/s, below which the robot stands still."""
 _JUST_BEFORE = 0.05
-_UNCHANGED = 1e-9
+"""Seconds by which a localisation may precede the oldest odometry and still be paired with it."""
 
 
 class FrameError(TraceError):
@@ -23,19 +27,18 @@ class FrameError(TraceError):
 
 
 def frame_name(frame: str) -> str:
-    """ROS 1 wrote a slash before a frame's name."""
+    """A frame's name as tf2 spells it. ROS 1 wrote a slash before it."""
     return frame.strip().lstrip("/")
 
 
 class FrameTracker:
-    """Knows where other frames lie in the mission's. `corrections` rises whenever that knowledge changes.
+    """Knows where other frames lie in the mission's.
 
     An empty frame is never taken for the mission's: odometry with no name is still odometry, and drifts.
     """
 
     def __init__(self, mission_frame: str) -> None:
         self.mission_frame = frame_name(mission_frame)
-        self.corrections = 0
         self._transforms: dict[str, Pose] = {}
         self._odometry: deque[Measurement] = deque(maxlen=_ODOMETRY_KEPT)
         self._held: deque[Measurement] = deque(maxlen=_LOCALIZATIONS_HELD)
@@ -67,18 +70,29 @@ class FrameTracker:
             return False
         return self._localize(measurement)
 
+    def add_transforms(self, transforms: Iterable[Any]) -> None:
+        """Reads geometry_msgs/TransformStamped messages, from tf2 or a bag.
+
+        Only those whose parent is the mission's frame are used. Raises TraceError if one of them is not a
+        valid pose, after the others have been taken.
+        """
+        errors = []
+        for link in transforms:
+            if frame_name(link.header.frame_id) == self.mission_frame:
+                try:
+                    pose = pose_of(link.transform.translation, link.transform.rotation)
+                except TraceError as error:
+                    errors.append(error)
+                else:
+                    self.set_transform(link.child_frame_id, pose)
+        if errors:
+            raise errors[0]
+
     def set_transform(self, source_frame: str, pose: Pose) -> None:
         """`pose` is where the origin of `source_frame` lies in the mission's frame."""
         frame = frame_name(source_frame)
-        if frame in ("", self.mission_frame):
-            return
-        old = self._transforms.get(frame)
-        if (
-            old is None
-            or abs(old.x - pose.x) + abs(old.y - pose.y) + abs(wrapped(old.yaw - pose.yaw)) > _UNCHANGED
-        ):
+        if frame not in ("", self.mission_frame):
             self._transforms[frame] = pose
-            self.corrections += 1
 
     def to_mission(self, measurement: Measurement) -> Measurement:
         """The same measurement in the mission's frame. Raises FrameError, which names both frames."""
@@ -100,7 +114,6 @@ class FrameTracker:
 
     def reset(self) -> None:
         """Forgets everything, as when the clock has jumped back and the odometry may have restarted."""
-        self.corrections += bool(self._transforms)
         self._transforms.clear()
         self._odometry.clear()
         self._held.clear()

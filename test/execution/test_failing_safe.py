@@ -87,7 +87,7 @@ def test_a_robot_inside_the_map_s_cells_stays_where_it_is():
     assert rig.commands == rig.stops
 
 
-def test_an_escape_keeps_to_a_speed_limit():
+def test_a_recovery_keeps_to_a_speed_limit():
     task = mission(
         "eventually[0,60] a and always not wall and always abs(v) <= 0.1",
         start={"x": 1.5, "y": 0.7, "theta": -1.5},
@@ -113,10 +113,10 @@ def test_an_escape_keeps_to_a_speed_limit():
 )
 def test_being_in_one_margin_is_no_licence_to_enter_another(world, speeds, expected):
     task = mission("always[0,9] (not wall and not b)", **world)
-    run = MissionProgress(task, ExecutionOptions(), 0.0, np.array([1.5, 0.95, -math.pi / 2, 0, 0]))
-    rest = run.problem_over(TRUE, 4)
+    progress = MissionProgress(task, ExecutionOptions(), 0.0, np.array([1.5, 0.95, -math.pi / 2, 0, 0]))
+    rest = progress.problem_over(TRUE, 4)
     verdict = verify(rest, np.column_stack([[*speeds, 0], np.zeros(5)]))
-    assert is_safe(rest, run.forbidden(), verdict) == expected
+    assert is_safe(rest, progress.safety_condition(), verdict) == expected
 
 
 def test_by_default_a_lost_mission_stops_the_robot():

@@ -97,9 +97,9 @@ def test_a_patrol_keeps_its_rounds_and_nothing_that_grows():
     rig, sizes = Rig(patrol, period=0.5), []
     for _ in range(200):
         rig.tick()
-        run = rig.executive.supervisor.run
-        terms = len(walk(all_of(*run.monitor.left, *run.goals.aims)))
-        sizes.append((terms, len(run.monitor._history), rig.executive.supervisor.plan.problem.steps))
+        progress = rig.executive.supervisor.progress
+        terms = len(walk(all_of(*progress.monitor.left, *progress.goals.targets)))
+        sizes.append((terms, len(progress.monitor._history), rig.executive.supervisor.plan.problem.steps))
     assert np.all(np.max(sizes[100:], axis=0) <= np.max(sizes[:100], axis=0))
     assert rig.stops == []
     assert rig.verdict().robustness >= 0
@@ -113,7 +113,7 @@ def test_an_endless_mission_does_not_put_off_goals_that_have_no_deadline():
     assert rig.stops == []
 
 
-def test_an_endless_mission_reaches_a_goal_beyond_its_first_patience_and_ends():
+def test_an_endless_mission_reaches_a_goal_beyond_its_first_soft_deadline_and_ends():
     rig = Rig(mission("eventually far", horizon=math.inf, lookahead=4), period=0.5)
     assert rig.finish() is ExecutionState.SUCCEEDED
     assert 0 <= rig.report.robustness <= 0.6
@@ -123,13 +123,13 @@ def test_a_patrol_speeds_up_again_once_its_rounds_are_short():
     regions = {"a": Circle((1.5, 0), 0.6), "b": Circle((9, 0), 0.6)}
     task = mission("always (eventually a and eventually b)", regions=regions, horizon=math.inf, lookahead=6)
     rig = Rig(task, period=0.5).run(2)
-    goals = rig.executive.supervisor.run.goals
-    assert goals._patience == 48
+    goals = rig.executive.supervisor.progress.goals
+    assert goals.deadline.steps == 48
     rig.task = task.replace(regions={**task.regions, "b": Circle((3, 0), 0.6)})
     rig.executive.set_mission("one", rig.task, rig.now)
     stops = len(rig.run(2).stops)
-    rig.run(110, until=lambda: goals._patience_in_force < 48)
-    assert goals._patience_in_force == 24
+    rig.run(110, until=lambda: goals.deadline.steps_in_force < 48)
+    assert goals.deadline.steps_in_force == 24
     assert len(rig.stops) == stops
 
 

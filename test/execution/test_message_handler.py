@@ -175,7 +175,7 @@ def test_yaml_in_which_only_regions_moved_is_an_update():
     first = executive.supervisor
     handler.spec_text(ERRAND.replace("[3, 0]", "[3, -1]"), 0.0)
     assert executive.supervisor is first
-    assert first.run.mission.regions["shelf"].center == (3, -1)
+    assert first.progress.mission.regions["shelf"].center == (3, -1)
     handler.spec_text(ERRAND.replace("radius: 0.2,", "radius: 0.3,"), 0.0)
     assert executive.supervisor is not first
 
@@ -231,7 +231,7 @@ def test_a_quaternion_need_not_be_normalised_but_must_not_be_zero():
     turn = message.pose.pose.orientation
     turn.z, turn.w = -3 * turn.z, -3 * turn.w
     handler.state(message, 0.2)
-    assert executive.supervisor.run.state[2] == pytest.approx(0.5)
+    assert executive.supervisor.progress.state[2] == pytest.approx(0.5)
     turn.z = turn.w = 0.0
     assert (
         "quaternion is zero" in refusal((executive, handler), lambda _: handler.localization(message)).message

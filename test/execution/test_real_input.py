@@ -123,7 +123,7 @@ def test_a_deadline_that_passes_in_a_gap_is_missed(spec, horizon, gap):
     assert rig.finish(1) is ExecutionState.VIOLATED
     assert rig.report.message.endswith("violated at 10.0 s")
     assert rig.report.mission_time == pytest.approx(gap + 0.5)
-    assert rig.executive.supervisor.run.monitor.step < 300
+    assert rig.executive.supervisor.progress.monitor.step < 300
 
 
 def test_state_in_an_unrelated_frame_is_refused_until_a_localisation_relates_it():

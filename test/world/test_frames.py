@@ -84,13 +84,13 @@ def test_a_localisation_ahead_of_the_odometry_waits_for_it():
     assert frames.to_mission(odometry(2)).pose == pytest.approx((2, 0, 0))
 
 
-def test_only_a_changed_transform_counts_as_a_correction():
+def test_a_localisation_that_is_older_than_the_last_is_ignored():
     frames = tracker(0, 1, 2)
-    counts = []
+    origins = []
     for stamp, offset in ((0.5, OFFSET), (1, OFFSET), (2, Pose()), (1.5, OFFSET)):
         frames.add_localization(localization(stamp, offset))
-        counts.append(frames.corrections)
-    assert counts == [1, 1, 2, 2]
+        origins.append(frames.to_mission(odometry(0)).pose)
+    assert origins == [pytest.approx(pose) for pose in (OFFSET, OFFSET, Pose(), Pose())]
 
 
 @pytest.mark.parametrize(("speed", "is_used"), [(0, True), (1, False)])
@@ -116,4 +116,4 @@ def test_a_reset_forgets_transforms_and_stamps():
     with pytest.raises(FrameError):
         frames.to_mission(odometry(0))
     frames.add_odometry(odometry(0))
-    assert (frames.add_localization(localization(0)), frames.corrections) == (True, 3)
+    assert frames.add_localization(localization(0))

@@ -1,0 +1,57 @@
+"""The tuning numbers of the replanning loop."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The loop's heuristics. They trade stops and solves against each other, and never bear on a verdict."""
+
+    # A plan without any margin verifies only from its own start, so it is kept briefly without verifying.
+    on_track_error: float = 0.03
+    """For that, every state must be within this of the plan, in the state's own unit."""
+    grace_periods: float = 2.0
+    """It is kept for this many replan periods, which lets one replan fail."""
+    grace_time: float = 0.5
+    """And never for more than this many seconds."""
+
+    # Back-off after a failed search.
+    first_retry_wait: float = 0.5
+    """Seconds before the first retry. The wait doubles with each failure."""
+    longest_retry_wait: float = 8.0
+    """Seconds. It bounds how late a way that has opened unnoticed is found."""
+    retry_distance: float = 0.3
+    """Metres after which the robot is somewhere new, and a search is worth trying sooner."""
+    moved_wait_share: float = 0.25
+    """The share of the wait that then remains."""
+
+    # A robot that turned away at a goal's very edge would meet it with no robustness.
+    goal_depth_share: float = 0.8
+    """It keeps heading into the goal until it has this share of the plan's margin."""
+    least_deepening: float = 0.01
+    """It stops when a step gains less robustness than this."""
+
+    # A rolling plan would put off for ever a goal that has no deadline.
+    soft_deadline: float = 20.0
+    """Seconds allowed for such a goal, unless there is a lookahead. It doubles while there is no plan."""
+    longest_soft_deadline: int = 700
+    """In steps. A longer plan takes too long to find."""
+    soft_deadline_growth: int = 4
+    """However long it starts, it may grow by this factor."""
+    calm_spell: int = 4
+    """It is halved again after this many times its length without a failure."""
+
+    # The length of a rolling plan. With a lookahead, the slack is two windows and the reserve half of one.
+    rolling_slack: int = 40
+    """Steps by which a fresh plan outlasts the last running deadline. Warm starts use them up."""
+    rolling_reserve: int = 5
+    """When fewer of those steps remain, a fresh search extends the plan."""
+    patrol_rounds: int = 3
+    """A fresh plan of a patrol covers this many of its windows, so that it ends in a repeatable round."""
+
+    gap_steps: int = 200
+    """Of a gap between two states, the monitor judges this many steps beyond the mission's last deadline."""
+    report_period: float = 1.0
+    """Seconds after which an unchanged status is reported again."""
+    jobs_per_step: int = 12
+    """The most jobs in one `Executive.step`: enough to relax every target and then plan a best effort."""
