@@ -3,6 +3,7 @@
 /**/planner_node:
   ros__parameters:
     autostart: true
+    method: auto
     replan_period: 0.1
     plan_lifetime: 1.0
     state_timeout: 1.0

@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_outputs(parser)
     parser.set_defaults(plot="demo.png")
     parser.add_argument("--record", metavar="BAG", help="record the topics: a new folder, .mcap or .db3")
+    options.add_loop_method(parser)
     parser.epilog = f"Without --plot, the picture is demo.png. {parser.epilog or ''}"
 
 
@@ -31,6 +32,9 @@ def run(arguments: argparse.Namespace) -> int:
     file = mission_path(arguments.mission)
     outputs.check_outputs(arguments, mission=file)
     mission = options.read_mission(arguments.mission)
+    from stl_planner.execution.options import ExecutionOptions
+
+    method = ExecutionOptions(method=arguments.method).method
     if arguments.record is not None:
         from stl_planner.io.recording import check_recordable, recording
 
@@ -47,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     began = time.monotonic()
     with _termination_as_interrupt():
-        heard = drive(mission, file, console.note, hear_all=arguments.record is not None)
+        heard = drive(mission, file, console.note, method, hear_all=arguments.record is not None)
     if arguments.record is not None:
         with recording(arguments.record) as recorder:
             for entry in heard.log:
@@ -59,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     objective = mission.objective.value(samples.table(mission.robot), breakdown.robustness)
     message = "" if breakdown.status == "satisfied" else "\n".join(heard.troubles.values())
     result = Result(
-        breakdown.status, breakdown.robustness, objective, time.monotonic() - began, samples, "auto", message
+        breakdown.status, breakdown.robustness, objective, time.monotonic() - began, samples, method, message
     )
     summary = "\n".join(filter(None, [f"{mission.name}: {breakdown}", message]))
     return outputs.finish(arguments, mission, result, summary, {"breakdown": breakdown.as_dict()}, trace)

@@ -39,6 +39,16 @@ def add_when_lost(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_loop_method(parser: argparse.ArgumentParser) -> None:
+    # `ExecutionOptions` checks the name: importing the list here would load the solvers on every start.
+    parser.add_argument(
+        "--method",
+        default="auto",
+        metavar="M",
+        help="how each replan is solved: auto (default), exact, smooth or micp",
+    )
+
+
 def positive(text: str) -> float:
     if not 0 < (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"must be a finite number above 0, not '{text}'")

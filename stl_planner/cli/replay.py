@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds between replans (default: 0.1)",
     )
+    options.add_loop_method(parser)
     options.add_when_lost(parser)
     options.add_seed(parser, "the search")
 
@@ -64,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         when_lost=arguments.when_lost,
         replan_period=arguments.replan_period,
         seed=arguments.seed,
+        method=arguments.method,
     )
     if arguments.out is not None:
         console.note(f"wrote {arguments.out}")
@@ -74,7 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
         f"{played.mission.name}: {played.status}, robustness {played.robustness:.3f}; "
         f"{len(played.plans)} plans, {played.trace.times[-1]:.1f} s of the mission replayed"
     )
-    result = Result(played.status, played.robustness, trace=outputs.on_samples(played.trace, played.mission))
+    samples = outputs.on_samples(played.trace, played.mission)
+    result = Result(played.status, played.robustness, trace=samples)
     return outputs.finish(files, played.mission, result, "\n".join(lines), {}, played.trace)
 
 

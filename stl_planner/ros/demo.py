@@ -34,13 +34,15 @@ from stl_planner.ros.topics import latched
 from stl_planner.world import regions
 
 _ENDLESS_SECONDS = 60.0
+"""How long a mission without a horizon is driven."""
 _WALL_SECONDS = 8.0
 """How long the drive should take, where the machine keeps up."""
 _MOST_STEPS, _MOST_REPLANS = 1000, 200
+"""A long mission gets coarser simulator steps and fewer replans, to stay near these counts."""
 _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
-"""A step shorter than this is the simulator's waiting."""
+"""Seconds. The simulator takes shorter steps than this while it waits in lockstep."""
 
 
 class DemoError(StlPlannerError):
@@ -137,15 +139,20 @@ class DemoLog:
             self._tell(f"{status.mission_time:6.1f} s  {': '.join(words)}")
 
 
-def drive(mission: Mission, file: str, tell: Callable[[str], None], hear_all: bool = False) -> DemoLog:
-    """Runs `mission`, which is in `file`, to its horizon. Raises StlPlannerError."""
+def drive(
+    mission: Mission, file: str, tell: Callable[[str], None], method: str = "auto", hear_all: bool = False
+) -> DemoLog:
+    """Runs `mission`, which is in `file`, to its horizon, and passes its progress to `tell`.
+
+    With `hear_all`, plans and commands are logged too. Raises StlPlannerError.
+    """
     heard, spec = DemoLog(mission, tell), spec_of(mission)
     with tempfile.TemporaryDirectory(prefix="stl_planner_") as folder, ExitStack() as stack:
         network = children.private_network(Path(folder))
         nodes: list[children.Child] = []
         stack.callback(children.stop, nodes)
         shared = ["--params-file", str(config_directory() / "params.yaml")]
-        for name, values in _parameters(heard, str(Path(file).absolute())).items():
+        for name, values in _parameters(heard, str(Path(file).absolute()), method).items():
             nodes.append(children.Child(name, values, Path(folder, f"{name}.log"), network, shared))
         started = ", ".join(f"{node.name} (pid {node.process.pid})" for node in nodes)
         tell(f"started {started} in ROS domain {network['ROS_DOMAIN_ID']}")
@@ -160,8 +167,8 @@ def drive(mission: Mission, file: str, tell: Callable[[str], None], hear_all: bo
     return heard
 
 
-def _parameters(heard: DemoLog, file: str) -> dict[str, dict[str, object]]:
-    """What differs from the parameter file: a faster clock, coarser for a long mission, and patience."""
+def _parameters(heard: DemoLog, file: str, method: str) -> dict[str, dict[str, object]]:
+    """What differs from the parameter file: a faster clock, coarser for a long mission, and long timeouts."""
     dt = heard.mission.dt
     step = min(max(0.05, heard.duration / _MOST_STEPS), dt / 2)
     replan = max(0.1, 2 * step, min(heard.duration / _MOST_REPLANS, 8 * dt))
@@ -169,6 +176,7 @@ def _parameters(heard: DemoLog, file: str) -> dict[str, dict[str, object]]:
     return {
         "planner_node": {
             "mission": file,
+            "method": method,
             "autostart": False,
             "replan_period": replan,
             "plan_lifetime": max(1.0, 4 * replan),

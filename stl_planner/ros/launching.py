@@ -21,6 +21,7 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
     """Starts the executables `nodes`. The other two arguments are defaults for those of the launch."""
     arguments = [
         ("mission", mission, "A mission file, or the name of a bundled example."),
+        ("method", "", "How each replan is solved, such as exact. If unset, the parameter files decide."),
         ("namespace", "", "The namespace of the nodes and their topics."),
         ("use_sim_time", str(use_sim_time).lower(), "Whether the nodes read the time from /clock."),
         ("params_file", "", "A parameter file, whose values take the place of those in config/params.yaml."),
@@ -45,6 +46,8 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
         values: dict[str, Any] = {"use_sim_time": uses_sim_time}
         if given["mission"] and name != "controller_node":
             values["mission"] = ParameterValue(LaunchConfiguration("mission"), value_type=str)
+        if given["method"] and name == "planner_node":
+            values["method"] = ParameterValue(LaunchConfiguration("method"), value_type=str)
         if name == "simulator_node":
             values = {**values, "use_sim_time": False, "publish_clock": uses_sim_time}
         actions.append(
@@ -57,6 +60,7 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
                 ros_arguments=[part for file in files for part in ("--params-file", file)],
                 parameters=[values],
                 output="screen",
+                # A node that refuses its parameters or its mission ends the whole launch.
                 on_exit=lambda event, _: Shutdown() if event.returncode == 2 else None,
             )
         )

@@ -14,7 +14,10 @@ from stl_planner.limits import COORDINATE
 
 
 class Parameter(NamedTuple):
-    """The default gives the type. A list is a pose, [x, y, yaw]. `least` and `most` bound a number."""
+    """One parameter of a node. The default gives the type, and a list is a pose, [x, y, yaw].
+
+    `least` and `most` bound a number, and `choices` lists the values that a text may have.
+    """
 
     name: str
     default: Any
@@ -22,13 +25,12 @@ class Parameter(NamedTuple):
     least: float = 0.0
     most: float = math.inf
     choices: tuple[str, ...] = ()
-
-    @property
-    def yields_to_mission(self) -> bool:
-        return self.description.startswith("Without a mission:")
+    yields_to_mission: bool = False
+    """Whether a mission file sets the same thing. The parameter is then ignored, with a warning."""
 
     @property
     def constraint(self) -> str:
+        """The allowed values, in words."""
         if isinstance(self.default, bool):
             return "true or false"
         if isinstance(self.default, str):
@@ -74,7 +76,8 @@ def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
         if not node.has_parameter(name):
             node.get_logger().warning(f"the unknown parameter '{name}' is ignored{suggestion(name, values)}")
     for entry in table:
-        if values.get("mission") and entry.yields_to_mission and values[entry.name] != entry.default:
+        is_overruled = entry.yields_to_mission or entry.name in ("start", "holonomic")
+        if values.get("mission") and is_overruled and values[entry.name] != entry.default:
             node.get_logger().warning(
                 f"the parameter '{entry.name}' is ignored, as the mission file sets that"
             )

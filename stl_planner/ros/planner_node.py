@@ -22,6 +22,7 @@ from stl_planner.execution.job import Job
 from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal
 from stl_planner.execution.messages import fill_path, fill_status, fill_trajectory
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
+from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.spec_request import SpecRequest, has_spec
@@ -42,16 +43,35 @@ PARAMETERS = (
     Parameter(
         "autostart", True, "Whether to start the file's spec with the first state, or wait for a topic."
     ),
-    Parameter("frame", "map", "Without a mission: the frame to plan in."),
-    Parameter("robot_radius", 0.2, "Without a mission: the unicycle's radius in metres.", most=100.0),
-    Parameter("max_speed", 0.25, "Without a mission: its top speed in m/s, forwards and backwards.", 0.001),
-    Parameter("max_turn_rate", 1.0, "Without a mission: its top turn rate in rad/s.", 0.001),
+    Parameter("frame", "map", "Without a mission: the frame to plan in.", yields_to_mission=True),
+    Parameter(
+        "robot_radius",
+        0.2,
+        "Without a mission: the unicycle's radius in metres.",
+        most=100.0,
+        yields_to_mission=True,
+    ),
+    Parameter(
+        "max_speed",
+        0.25,
+        "Without a mission: its top speed in m/s, forwards and backwards.",
+        least=0.001,
+        yields_to_mission=True,
+    ),
+    Parameter(
+        "max_turn_rate",
+        1.0,
+        "Without a mission: its top turn rate in rad/s.",
+        least=0.001,
+        yields_to_mission=True,
+    ),
     Parameter(
         "integrator",
         "exact",
         "exact plans as a robot moves, even if the mission says euler; mission keeps the mission's.",
         choices=("exact", "mission"),
     ),
+    Parameter("method", ExecutionOptions.method, "How each replan is solved.", choices=LOOP_METHODS),
     Parameter("replan_period", ExecutionOptions.replan_period, "Seconds between replans.", 0.001),
     Parameter(
         "plan_lifetime",
@@ -74,24 +94,28 @@ PARAMETERS = (
     *STATE_PARAMETERS,
 )
 _POLL_PERIOD = 0.1
+"""Seconds between polls while no state arrives. It bounds how late a stale state is noticed."""
 _UNHEARD_PATH_PERIOD = 1.0
+"""Seconds between two messages on `plan` while it has no subscriber."""
 _SPEC_BACKLOG = 8
 """A short burst is read whole, so that a bad spec does not displace the good one before it."""
 _READER_REST = 0.05
+"""The least seconds that a reader rests after a message, so that a flood cannot starve the solver."""
 _HEADER_BYTES = 1000
+"""What a message may hold beside its payload."""
 _FAULTS = (ExecutionState.STOPPED, ExecutionState.VIOLATED)
 
 
 class PlannerNode(process.BaseNode):
-    """Raises StlPlannerError for a bad parameter or mission.
+    """An `Executive` on ROS topics. Raises StlPlannerError for a bad parameter or mission.
 
-    The loop's `now` is the steady clock, so a silent robot is noticed whatever /clock does.
+    The executive's `now` is the steady clock, so a silent robot is noticed whatever /clock does.
     """
 
     def __init__(self) -> None:
         super().__init__("planner_node")
         values = declare(self, PARAMETERS)
-        settings = ExecutionOptions(
+        options = ExecutionOptions(
             **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values}
         )
         file = mission_path(values["mission"]) if values["mission"] else None
@@ -103,7 +127,7 @@ class PlannerNode(process.BaseNode):
             return str(diagnose(mission, time_limit=values["explain_time"], cancelled=cancelled))
 
         self._executive = executive = Executive(
-            settings, base.frame, explain if values["explain_time"] else None
+            options, base.frame, explain if values["explain_time"] else None
         )
         self._handler = handler = MessageHandler(executive, base, None if file is None else Path(file).parent)
         self._logged: tuple[object, ...] = ()
@@ -149,21 +173,11 @@ class PlannerNode(process.BaseNode):
     def _listen(self, kind: Any, topic: str, read: Callable[[Any], Prepared]) -> None:
         """The executor takes only a message's bytes. A worker decodes them, unless they are too many."""
         if kind is OccupancyGrid:
-            worker, depth, most, code, spec_id = (
-                self._map_reader,
-                1,
-                limits.MAP_CELLS,
-                ErrorCode.BAD_MAP,
-                None,
-            )
+            worker, depth, most = self._map_reader, 1, limits.MAP_CELLS
+            code, spec_id = ErrorCode.BAD_MAP, None
         else:
-            worker, depth, most, code, spec_id = (
-                self._spec_reader,
-                _SPEC_BACKLOG,
-                limits.YAML_BYTES,
-                ErrorCode.BAD_SPEC,
-                "",
-            )
+            worker, depth, most = self._spec_reader, _SPEC_BACKLOG, limits.YAML_BYTES
+            code, spec_id = ErrorCode.BAD_SPEC, ""
 
         def decode(data: bytes) -> Prepared:
             try:
