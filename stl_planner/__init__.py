@@ -9,6 +9,10 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from stl_planner import _moved
+
+_moved.install()
+
 _NAMES_BY_MODULE = {
     "errors": "StlPlannerError SpecError MissionError MapError TraceError LimitError StlPlannerWarning",
     "logic.expression": "Variable predicate",
