@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock", "tf", "tf_static")
 _MOST_LINES = 40
+"""Of more changes of the status than this, the middle ones are left out."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

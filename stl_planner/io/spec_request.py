@@ -19,16 +19,18 @@ from stl_planner.mission.mission import Mission
 from stl_planner.world.regions import Box, Circle, Polygon, Region
 
 NAME_CHARACTERS = 200
+"""The longest id, and the longest name of a region or predicate, in a message."""
 _CIRCLE, _BOX, _POLYGON = range(3)
+"""The constants of stl_planner/Region."""
 
 
 class SpecRequest(NamedTuple):
-    """A mission to run, or with none an order to cancel."""
+    """A mission to run, or with none a request to cancel."""
 
     spec_id: str
     mission: Mission | None
     is_anonymous: bool = False
-    """Whether the id comes from the content. Such an order starts a finished mission again."""
+    """Whether the id comes from the content. Such a request starts a finished mission again."""
 
 
 def request_of_spec(message: Any, base: Mission | None) -> SpecRequest:
@@ -89,7 +91,10 @@ def _needed(base: Mission | None) -> Mission:
 
 
 def _with_default_horizon(base: Mission, changes: dict[str, Any]) -> Mission:
-    """As far as the spec reaches. An operator without an interval runs for the base's horizon, if longer."""
+    """`base` with `changes`, and a horizon as far as the spec reaches.
+
+    An operator without an interval runs for the base's horizon, if that is longer.
+    """
     endless = base.replace(**changes, horizon=math.inf)
     is_open = any(term.last is None for term in walk(endless.term))
     if is_open and base.horizon == math.inf:
@@ -106,7 +111,7 @@ def _with_default_horizon(base: Mission, changes: dict[str, Any]) -> Mission:
 
 
 def _anonymous(mission: Mission) -> SpecRequest:
-    """The id leaves the regions out, so that moving them is an update."""
+    """A request whose id is a hash of its content. Regions are left out: moving them is an update."""
     predicates = sorted((name, str(formula)) for name, formula in mission.predicates.items())
     content = repr((str(mission.spec), predicates, mission.steps, mission.dt)).encode()
     return SpecRequest(f"spec-{hashlib.sha256(content).hexdigest()[:8]}", mission, is_anonymous=True)

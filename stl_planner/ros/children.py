@@ -16,7 +16,8 @@ from pathlib import Path
 import yaml
 
 _PR_SET_PDEATHSIG = 1
-_PATIENCE = 5.0
+_EXIT_TIMEOUT = 5.0
+"""Seconds that a node gets to end by itself before it is killed."""
 _DOMAINS = range(20, 102)
 """Higher domains use ports that Linux hands out to other programs, and people pick the lower ones."""
 
@@ -80,6 +81,7 @@ class Child:
 
     @property
     def output(self) -> str:
+        """All that it has printed so far."""
         return self._log.read_text(encoding="utf-8", errors="replace")
 
 
@@ -90,7 +92,7 @@ def stop(children: Sequence[Child]) -> None:
             child.process.terminate()
         for child in children:
             with suppress(subprocess.TimeoutExpired):
-                child.process.wait(_PATIENCE)
+                child.process.wait(_EXIT_TIMEOUT)
     finally:
         for child in children:
             child.process.kill()

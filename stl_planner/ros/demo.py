@@ -54,20 +54,23 @@ def spec_of(mission: Mission) -> Spec:
     return Spec(
         id=mission.name[:100],
         formula=formula_text(mission.spec),
-        regions=[_region_of(name, region) for name, region in mission.regions.items()],
+        regions=[sent for name, region in mission.regions.items() if (sent := _region_of(name, region))],
         predicates=[Predicate(name=n, expression=formula_text(f)) for n, f in mission.predicates.items()],
         horizon=math.inf if mission.steps is None else mission.steps * mission.dt,
     )
 
 
-def _region_of(name: str, region: regions.Region) -> Region:
-    message, points = Region(name=name, shape=Region.POLYGON), list(getattr(region, "vertices", ()))
+def _region_of(name: str, region: regions.Region) -> Region | None:
+    """None for a kind that the message cannot hold. The planner has that one from the mission file."""
     if isinstance(region, regions.Circle):
-        message.shape, message.radius, points = Region.CIRCLE, float(region.radius), [region.center]
+        shape, radius, points = Region.CIRCLE, float(region.radius), [region.center]
     elif isinstance(region, regions.Box):
-        message.shape, points = Region.BOX, list(zip(region.x, region.y, strict=True))
-    message.points = [Point(x=x, y=y) for x, y in points]
-    return message
+        shape, radius, points = Region.BOX, 0.0, list(zip(region.x, region.y, strict=True))
+    elif isinstance(region, regions.Polygon):
+        shape, radius, points = Region.POLYGON, 0.0, list(region.vertices)
+    else:
+        return None
+    return Region(name=name, shape=shape, radius=radius, points=[Point(x=x, y=y) for x, y in points])
 
 
 class DemoLog:

@@ -23,25 +23,29 @@ from stl_planner.text import printable
 
 _BAD_INPUT = 2
 _SWITCH_INTERVAL = 0.0005
+"""Seconds after which Python passes the GIL to a waiting thread."""
+_ACK_TIMEOUT = 0.3
+"""Seconds to wait at shutdown for subscribers to acknowledge the last message."""
 
 
 class BaseNode(Node):
-    """A node that `run` can run."""
+    """The base of our nodes, which `run` spins and shuts down."""
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """A timer on the steady clock, which goes on when /clock pauses or dies."""
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def seconds(self) -> float:
-        """The time on the node's own clock."""
+        """The time on the node's own clock, in seconds."""
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def finish(self) -> None:
-        """Says the last word, while messages can still be sent."""
+        """Called at shutdown, while messages can still be sent."""
 
     @staticmethod
     def deliver(publisher: Any) -> None:
-        publisher.wait_for_all_acked(Duration(seconds=0.3))
+        """Waits briefly until what `publisher` has sent is acknowledged."""
+        publisher.wait_for_all_acked(Duration(seconds=_ACK_TIMEOUT))
 
 
 def run(make_node: Callable[[], BaseNode]) -> int:

@@ -18,18 +18,22 @@ from stl_planner.ros.parameters import Parameter
 CMD_VEL_STAMPED = Parameter("cmd_vel_stamped", False, "Whether cmd_vel is a TwistStamped, and not a Twist.")
 _COPY_DELAY = 5.0
 """Seconds by which one subscription is taken to trail the other, at most."""
+_DIAGNOSTICS_PERIOD = 1.0
+"""Seconds after which an unchanged diagnostic is published again."""
 
 
 def latched(depth: int = 1) -> QoSProfile:
+    """Reliable and transient-local: a late subscriber gets the last `depth` messages."""
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def best_effort(depth: int = 1) -> QoSProfile:
-    """A subscription with it hears reliable publishers too."""
+    """Best-effort and volatile. A subscription with it hears reliable publishers too."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def velocity_type(is_stamped: bool) -> Any:
+    """The message type of `cmd_vel`."""
     return TwistStamped if is_stamped else Twist
 
 
@@ -75,7 +79,7 @@ class Diagnostics:
 
     def update(self, level: bytes, message: str, values: Mapping[str, object]) -> None:
         """Publishes when the level or the message changes, and else once a second."""
-        if (level, message) == self._last and time.monotonic() - self._sent_at < 1.0:
+        if (level, message) == self._last and time.monotonic() - self._sent_at < _DIAGNOSTICS_PERIOD:
             return
         self._last, self._sent_at = (level, message), time.monotonic()
         status = DiagnosticStatus(

@@ -14,9 +14,9 @@ T = TypeVar("T")
 
 
 class Worker(Generic[T]):
-    """Works in order. Of what is waiting, only the newest `backlog` pieces are kept. Work must not raise.
+    """Runs functions in order on its own thread. Only the newest `backlog` may wait, and none may raise.
 
-    With a `rest`, it pauses after each piece for that many seconds or as long as the piece took, whichever
+    With a `rest`, it pauses after each one for that many seconds or as long as that one took, whichever
     is more, so that a flood leaves the interpreter to the other threads.
     """
 

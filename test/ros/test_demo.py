@@ -8,12 +8,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from PIL import Image
 
 from stl_planner import explain, load_mission, load_trace
 from stl_planner.io.bag import read_bag
+from stl_planner.io.spec_request import request_of_spec
 from stl_planner.resources import mission_path
 
 MAIN = "import sys; from stl_planner.cli.main import main; sys.exit(main())"
@@ -67,6 +69,15 @@ def test_the_default_demo_drives_the_unicycle_and_its_files_agree(demo, tmp_path
     recorded = explain(mission, load_trace(tmp_path / "bag", mission))
     assert recorded.robustness == pytest.approx(result["robustness"], abs=1e-3)
     assert [entry.message.id for entry in read_bag(tmp_path / "bag", roles=["spec"])] == ["unicycle"]
+
+
+def test_the_spec_message_asks_for_the_mission_and_leaves_other_kinds_of_region_to_the_file():
+    spec_of = pytest.importorskip("stl_planner.ros.demo", exc_type=ImportError).spec_of
+    mission = load_mission(Path(__file__).parents[1] / "compatibility" / "data" / "errand.yaml")
+    bare = mission.replace(spec="true", regions={}, predicates={})
+    assert request_of_spec(spec_of(mission), bare).mission.regions == mission.regions
+    with_other = SimpleNamespace(**{**vars(mission), "regions": {**mission.regions, "other": object()}})
+    assert [region.name for region in spec_of(with_other).regions] == list(mission.regions)
 
 
 def test_the_delivery_keeps_its_wait_its_order_and_its_speed_zone(demo):
