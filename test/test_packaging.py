@@ -1,7 +1,9 @@
 """What an install holds, with and without ROS."""
 
+import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -112,6 +114,15 @@ def test_package_xml_agrees_with_the_python_metadata():
     assert ros.findtext("license") == pip["License-Expression"]
 
 
+def test_every_required_library_is_imported():
+    listed = re.search(r"(?ms)^dependencies = (\[.*?\])$", (CHECKOUT / "pyproject.toml").read_text())
+    required = {Requirement(entry).name for entry in ast.literal_eval(listed[1])}
+    code = "\n".join(file.read_text(encoding="utf-8") for file in (CHECKOUT / "stl_planner").rglob("*.py"))
+    providers = metadata.packages_distributions()
+    modules = set(re.findall(r"(?m)^ *(?:from|import) (\w+)", code))
+    assert required - {name.lower() for module in modules for name in providers.get(module, ())} == set()
+
+
 def test_sdist_holds_what_compiles_the_messages_and_nothing_compiled(source):
     needed = ["CMakeLists.txt", "package.xml", "cmake/*", "msg/*", "scripts/*"]
     files = [file.relative_to(CHECKOUT) for pattern in needed for file in CHECKOUT.glob(pattern)]
@@ -156,12 +167,12 @@ def test_core_installs_without_messages_and_says_why(source, tmp_path, machine, 
     options = ["--no-deps", "--no-index", "--no-compile", "--ignore-installed", "--prefix", prefix]
     python("-m", "pip", "install", *options, wheel, cwd=tmp_path)
     packages = next(prefix.rglob("py.typed")).parents[1]
-    predicate = (
+    code = (
         "import stl_planner.resources\n"
         "try: import stl_planner.msg\n"
         "except ImportError as error: print(stl_planner.resources.config_directory(), error, sep='|')"
     )
-    config, error = python("-c", predicate, cwd=packages).split("|")
+    config, error = python("-c", code, cwd=packages).split("|")
     assert cause in error
     assert Path(config) == prefix / "share/stl_planner/config"
     assert Path(config, "missions/unicycle.yaml").is_file()
@@ -186,8 +197,8 @@ def test_config_directory_under_a_prefix(tmp_path, monkeypatch, packages):
 
 
 def test_command_line_loads_no_ros(tmp_path):
-    predicate = "import sys, stl_planner.cli.main; print({'rclpy', 'stl_planner.msg'} & set(sys.modules))"
-    assert python("-c", predicate, cwd=tmp_path) == "set()"
+    code = "import sys, stl_planner.cli.main; print({'rclpy', 'stl_planner.msg'} & set(sys.modules))"
+    assert python("-c", code, cwd=tmp_path) == "set()"
 
 
 @pytest.mark.parametrize("name", ["controller_node", "planner_node", "simulator_node", "stl-planner"])

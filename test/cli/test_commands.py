@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from stl_planner.cli.main import main
+from stl_planner.execution.replanner import Replanner
 from stl_planner.planning.planner import Planner
 from test.support.bags import ERRAND, odometry, record
 
@@ -164,11 +165,13 @@ def test_a_warning_goes_once_to_standard_error(cli):
         ("replay m.yaml drive.csv", "the order is `stl-planner replay BAG MISSION`"),
         ("simulate m.yaml --noise -0.1", "--noise: must be"),
         ("simulate m.yaml --duration inf", "--duration: must be"),
+        ("demo m.yaml --method exat", "did you mean 'exact'"),
         ("simulate m.yaml --when-lost panic", "invalid choice"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(cli, monkeypatch, line, words):
-    monkeypatch.setattr(Planner, "plan", lambda *_, **__: pytest.fail("the search was started"))
+    for solver, method in ((Planner, "plan"), (Replanner, "cold")):
+        monkeypatch.setattr(solver, method, lambda *_, **__: pytest.fail("the search was started"))
     code, out, err = cli(line)
     assert (code, out) == (2, "")
     assert words in err

@@ -1,15 +1,16 @@
-"""New orders, moved regions and new maps, while the robot drives."""
+"""New specs, moved regions and new maps, while the robot drives."""
 
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand
 from stl_planner.geometry.pose import Pose
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Box, Circle
-from test.support.rig import MODELS, Rig, mission, room, visits
+from test.support.rig import MODELS, Rig, mission, room
 
 SHELF = ((2, 4), (0.8, 3))
 ACROSS = {"goal": Circle((6, 0), 0.5)}
@@ -81,8 +82,8 @@ def test_repeating_a_spec_changes_nothing_even_with_another_start():
     assert rig.executive.drain() == []
     assert rig.finish() is ExecutionState.SUCCEEDED
     rig.executive.set_mission("one", rig.task, rig.now)
-    assert rig.run(1).states & {ExecutionState.STOPPED} == set()
-    assert rig.report.state is ExecutionState.SUCCEEDED
+    jobs = len(rig.jobs)
+    assert (rig.run(1).report.state, len(rig.jobs)) == (ExecutionState.SUCCEEDED, jobs)
 
 
 def test_a_spec_may_bring_another_robot():
@@ -169,4 +170,5 @@ def test_a_keep_out_mask_outlives_a_map_from_the_topic():
     rig = Rig(mission("eventually[0,15] goal", regions=ACROSS, map=OccupancyMap(keepout=mask)), period=0.5)
     rig.executive.set_map(room(), 0.0)
     assert rig.finish() is ExecutionState.SUCCEEDED
-    assert len(visits(rig, "a")) == 0
+    x, y = rig.places.T
+    assert np.abs(y[np.abs(x - 3) < 0.5]).min() > 1

@@ -41,6 +41,8 @@ def test_a_plan_that_arrives_while_the_state_is_stale_is_not_published():
     rig = Rig(mission("eventually[0,14] a"), latency=lambda job: 2.0).run(0.25)
     rig.sense = lambda measured: None
     assert rig.run(4).commands == rig.stops
+    assert rig.jobs[0].outcome.verdict.satisfied
+    assert rig.report.code is ErrorCode.STALE_STATE
 
 
 def test_the_controller_stops_when_the_planner_falls_silent():
@@ -65,7 +67,7 @@ def test_a_robot_in_a_region_s_margin_drives_out_and_then_stops(model, limits, t
     gaps = gap_to_wall(rig.run(2))
     assert gaps.min() >= -0.115
     assert 0.05 < gaps[-1] < 1
-    assert all(command.is_best_effort for command in rig.commands[5:-1])
+    assert {command.is_best_effort for command in rig.commands[5:-1]} == {True}
 
 
 @pytest.mark.parametrize("model", MODELS)

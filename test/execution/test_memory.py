@@ -25,6 +25,7 @@ def test_a_mission_succeeds_on_the_measured_trace_and_the_robot_stops_once(model
         ExecutionState.SUCCEEDED,
     }
     executing = [report for report in rig.reports if report.state is ExecutionState.EXECUTING]
+    assert len(executing) > 30
     assert all(report.margin >= 0 and 0 <= report.robustness < math.inf for report in executing)
 
 

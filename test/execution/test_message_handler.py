@@ -22,10 +22,10 @@ def predicate(name, expression):
     return filled("stl_planner/msg/Predicate", name=name, expression=expression)
 
 
-def started(base=BASE, order=None):
+def started(base=BASE, request=None):
     executive = Executive()
     handler = MessageHandler(executive, base)
-    handler.spec_text(order or "eventually[0,8] shelf", 0.0)
+    handler.spec_text(request or "eventually[0,8] shelf", 0.0)
     handler.state(odometry(100, 0), 0.0)
     executive.step(0.0)
     assert executive.report.state is ExecutionState.EXECUTING
@@ -53,8 +53,8 @@ def test_a_spec_adds_to_the_base_and_replaces_by_name():
         region("dock", CIRCLE, (1, 2), radius=0.5),
         region("lab", POLYGON, (0, 0), (1, 0), (0, 1)),
     ]
-    order = spec("eventually[0,5] dock", regions=regions, predicates=[predicate("crate", "v <= 0.2")])
-    mission = MessageHandler(Executive(), BASE).read_spec(order).mission
+    request = spec("eventually[0,5] dock", regions=regions, predicates=[predicate("crate", "v <= 0.2")])
+    mission = MessageHandler(Executive(), BASE).read_spec(request).mission
     assert mission.regions == {
         "shelf": Box((3, 4), (0, 1)),
         "dock": Circle((1, 2), 0.5),
@@ -171,7 +171,7 @@ def test_text_repeated_does_nothing_while_it_runs_and_restarts_once_it_has_finis
 
 
 def test_yaml_in_which_only_regions_moved_is_an_update():
-    executive, handler = started(order=ERRAND)
+    executive, handler = started(request=ERRAND)
     first = executive.supervisor
     handler.spec_text(ERRAND.replace("[3, 0]", "[3, -1]"), 0.0)
     assert executive.supervisor is first

@@ -28,6 +28,7 @@ def test_a_spec_before_any_state_waits_and_its_clock_starts_with_the_first():
     assert (rig.run(30).report.state, rig.report.code) == (ExecutionState.WAITING, ErrorCode.NO_STATE)
     assert len(rig.reports) == 30
     rig.sense = lambda measured: measured
+    assert rig.run(0.25).report.mission_time == 0
     assert rig.finish() is ExecutionState.SUCCEEDED
 
 
@@ -106,6 +107,7 @@ def test_a_paused_clock_uses_up_none_of_the_mission():
     for _ in range(50):
         rig.executive.measure(replace(rig.measurement(), stamp=1000.75), 0.75)
         assert rig.executive.step(0.75) == []
+    assert rig.run(0.25).report.mission_time == 1
     assert rig.finish() is ExecutionState.SUCCEEDED
 
 
@@ -189,7 +191,7 @@ def test_a_state_that_is_not_finite_is_refused():
     assert rig.first(ErrorCode.BAD_STATE).state is ExecutionState.EXECUTING
 
 
-def test_two_loops_in_one_process_share_nothing():
+def test_two_executives_in_one_process_share_nothing():
     rigs = [Rig(mission(ERRAND, start={"y": y}), period=0.5) for y in (-2, 2)]
     rigs[1].is_held = True
     for _ in range(24):

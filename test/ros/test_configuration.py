@@ -2,10 +2,12 @@
 
 import math
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ import yaml
 from test.support.network import PATIENCE, ROOM
 
 # isort: split
+import rclpy
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 
 from stl_planner import StlPlannerError
@@ -22,7 +25,7 @@ from stl_planner.execution.status import ErrorCode, ExecutionState
 from stl_planner.msg import PlanStatus
 from stl_planner.resources import config_directory
 from stl_planner.ros import controller_node, planner_node, simulator_node
-from stl_planner.ros.parameters import Parameter
+from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.visualization.marker_scene import extended
 
 TABLES = {
@@ -37,6 +40,19 @@ def skip_without_launch():
     pytest.importorskip("launch_ros", reason="ros2 launch is not installed")
     if shutil.which("ros2") is None:
         pytest.skip("the ros2 command is not installed")
+
+
+@contextmanager
+def launched(name, *arguments):
+    """Runs a launch file for the length of the block, and checks that Ctrl-C ends every node cleanly."""
+    command = ["ros2", "launch", "stl_planner", f"{name}.launch.py", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as launch:
+        try:
+            yield
+        finally:
+            os.killpg(launch.pid, signal.SIGINT)
+        output = launch.communicate(timeout=PATIENCE)[0]
+    assert output.count("finished cleanly") == output.count("process started") > 0
 
 
 def ask(network, kind, service, names):
@@ -65,6 +81,7 @@ def test_bad_parameters_and_missions_exit_with_2_and_the_cause(network):
     cases = {
         "line 8": network.start("planner_node", mission=broken),
         "one of stop, best_effort": network.start("planner_node", when_lost="panic"),
+        "'method' must be one of auto, exact": network.start("planner_node", method="exat"),
         "longer than replan_period": network.start("planner_node", replan_period=2),
         "'cmd_vel_stamped' must be true or false": network.start("controller_node", cmd_vel_stamped="twist"),
         "absent.yaml": network.start("controller_node", "--params-file", "absent.yaml"),
@@ -94,6 +111,19 @@ def test_a_parameter_that_the_mission_overrules_is_pointed_out(network):
     network.status()
     assert "'frame' is ignored, as the mission file sets that" in child.output
     assert child.output.count("is ignored") == 1
+
+
+def test_a_parameter_s_wording_does_not_decide_whether_the_mission_overrules_it(network, capfd):
+    table = [
+        Parameter("mission", "delivery", ""),
+        Parameter("worded", 0, "Without a mission: a number."),
+        Parameter("flagged", 0, "A number.", yields_to_mission=True),
+    ]
+    given = [rclpy.Parameter(name, value=1) for name in ("worded", "flagged")]
+    node = rclpy.create_node("node", context=network.node.context, parameter_overrides=given)
+    declare(node, table)
+    node.destroy_node()
+    assert re.findall(r"'(\w+)' is ignored", capfd.readouterr().err) == ["flagged"]
 
 
 @pytest.mark.parametrize("node", TABLES)
@@ -142,22 +172,28 @@ def test_the_trail_keeps_only_its_newest_points():
 def test_launch_files(network, name, state):
     skip_without_launch()
     mission = network.file(ROOM + "spec: eventually[0,4] near\n", "my mission: 1.yaml")
-    patient = network.file("/**/planner_node: {ros__parameters: {state_timeout: 60}}", "own.yaml")
-    command = ["ros2", "launch", "stl_planner", f"{name}.launch.py", f"mission:={mission}", "namespace:=bot"]
+    own = network.file("/**/planner_node: {ros__parameters: {state_timeout: 60, method: exact}}", "own.yaml")
     network.listen("bot/status")
-    with subprocess.Popen(
-        [*command, f"params_file:={patient}"], stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as launch:
-        try:
-            network.status("bot/status", spec_id="room", state=state)
-            (timeout,) = ask(
-                network, GetParameters, "/bot/planner_node/get_parameters", ["state_timeout"]
-            ).values
-        finally:
-            os.killpg(launch.pid, signal.SIGINT)
-        output = launch.communicate(timeout=PATIENCE)[0]
-    assert timeout.double_value == 60
-    assert output.count("finished cleanly") == output.count("process started") > 0
+    with launched(name, f"mission:={mission}", "namespace:=bot", f"params_file:={own}"):
+        network.status("bot/status", spec_id="room", state=state)
+        names = ["state_timeout", "method"]
+        timeout, method = ask(network, GetParameters, "/bot/planner_node/get_parameters", names).values
+    assert (timeout.double_value, method.string_value) == (60, "exact")
+
+
+def test_the_exact_method_drives_the_paper_s_unicycle_under_launch(network):
+    skip_without_launch()
+    own = network.file("/**/planner_node: {ros__parameters: {state_timeout: 60, method: auto}}", "own.yaml")
+    network.listen("status")
+    with launched("simulation", "method:=exact", f"params_file:={own}"):
+        (method,) = ask(network, GetParameters, "/planner_node/get_parameters", ["method"]).values
+        verdict = network.next("status", lambda status: status.state >= PlanStatus.SUCCEEDED)
+    assert (method.string_value, verdict.spec_id, verdict.state) == (
+        "exact",
+        "unicycle",
+        PlanStatus.SUCCEEDED,
+    )
+    assert verdict.robustness > 0
 
 
 def test_a_launch_that_lacks_rviz_leaves_no_node_running(network):

@@ -8,12 +8,11 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from PIL import Image
 
-from stl_planner import explain, load_mission, load_trace
+from stl_planner import Circle, explain, load_mission, load_trace
 from stl_planner.io.bag import read_bag
 from stl_planner.io.spec_request import request_of_spec
 from stl_planner.resources import mission_path
@@ -76,7 +75,9 @@ def test_the_spec_message_asks_for_the_mission_and_leaves_other_kinds_of_region_
     mission = load_mission(Path(__file__).parents[1] / "compatibility" / "data" / "errand.yaml")
     bare = mission.replace(spec="true", regions={}, predicates={})
     assert request_of_spec(spec_of(mission), bare).mission.regions == mission.regions
-    with_other = SimpleNamespace(**{**vars(mission), "regions": {**mission.regions, "other": object()}})
+    members = {name: member for name, member in vars(Circle).items() if name != "_abc_impl"}
+    other_kind = type("Other", Circle.__bases__, members)
+    with_other = mission.replace(regions={**mission.regions, "other": other_kind((8, 8), 1)})
     assert [region.name for region in spec_of(with_other).regions] == list(mission.regions)
 
 

@@ -97,6 +97,7 @@ def test_moved_regions_keep_the_history_a_new_id_replaces_and_an_empty_formula_c
     network.next("trajectory", lambda plan: plan.spec_id == "second" and len(plan.times))
     served = [plan.spec_id for plan in network.heard["trajectory"] if plan.times]
     assert served == sorted(served)
+    assert set(served) == {"first", "second"}
 
     network.send("spec", Spec())
     network.status(state=PlanStatus.CANCELLED)
@@ -244,7 +245,8 @@ def test_a_flood_of_specs_cannot_starve_the_loop_and_the_newest_wins(network):
     for index in range(200):
         network.send("spec", spec(f"order {index}", "eventually[0,30] near"))
     network.status(spec_id="order 199", state=PlanStatus.EXECUTING)
-    assert len(network.heard["status"]) < len(sent) + 200
+    refusals = [status for status in network.heard["status"] if status.error_code == PlanStatus.BAD_SPEC]
+    assert len(refusals) < len(sent) / 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -44,6 +44,12 @@ def odometry(stamp, x, y=0.0, yaw=0.0, speed=0.0, frame="map"):
     return message
 
 
+def transform(parent, child, x):
+    message = filled("geometry_msgs/msg/TransformStamped", child_frame_id=child)
+    message.header.frame_id, message.transform.translation.x, message.transform.rotation.w = parent, x, 1.0
+    return message
+
+
 def text(data):
     return filled("std_msgs/msg/String", data=data)
 

@@ -1,4 +1,4 @@
-"""A loop, a controller and a robot on one made-up clock, on which solves take as long as a test says."""
+"""An executive, a controller and a robot on one simulated clock. Solves take as long as a test says."""
 
 import math
 
@@ -48,11 +48,11 @@ def room(*blocks):
 
 
 class Rig:
-    """`latency(job)` gives a solve's seconds, and `sense(measurement)` what the loop hears, or None."""
+    """`latency(job)` gives a solve's seconds, and `sense(measurement)` what the executive gets, or None."""
 
-    def __init__(self, task, period=0.25, latency=lambda job: 0.0, explainer=None, **settings):
+    def __init__(self, task, period=0.25, latency=lambda job: 0.0, explainer=None, **options):
         self.task, self.period, self.latency, self.sense = task, period, latency, lambda measured: measured
-        self.executive = Executive(ExecutionOptions(replan_period=period, **settings), task.frame, explainer)
+        self.executive = Executive(ExecutionOptions(replan_period=period, **options), task.frame, explainer)
         self.controller, self.robot = Controller(), task.robot
         self.state, self.inputs = task.robot.start_state, np.zeros(2)
         self.ticks, self.stamp_offset, self.is_held, self.allows_faults = 0, 1000.0, False, False
