@@ -19,9 +19,9 @@ from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.methods import METHODS
 from stl_planner.planning.planner import plan
-from stl_planner.planning.solvers.exact import ExactNlp
-from stl_planner.planning.solvers.smooth import SmoothNlp
+from stl_planner.planning.solvers.interface import Guess, SolverOptions
 
 SHARPNESS = 25.0
 _UNLIMITED = {"x": (0.0, 10.0), "y": (0.0, 10.0), "theta": (-math.pi, math.pi)}
@@ -56,14 +56,14 @@ def cold_run(
 
 def nlp_runs(mission: Mission, method: str, guesses: list[Floats], cap: float) -> Iterator[Run]:
     """`exact` or `smooth` from each guess. As for the peer, the solve is timed and the build is not."""
-    stage, task = Stage(mission), PlanningProblem.of(mission)
-    nlp = ExactNlp(stage, task) if method == "exact" else SmoothNlp(stage, task, SHARPNESS)
-    for guess in guesses:
-        # IPOPT's interface is built on first use.
-        nlp.solve(task.start, guess, Deadline(), max_iterations=0)
+    stage, problem = Stage(mission), PlanningProblem.of(mission)
+    solver = METHODS[method].solver(stage, SolverOptions(sharpness=SHARPNESS))
+    for guess in map(Guess, guesses):
+        # The NLP is built on first use. A cancelled solve does that, and takes no step.
+        solver.solve(problem, guess, Deadline(cancelled=lambda: True))
         deadline = Deadline(cap)
-        outcome = nlp.solve(task.start, guess, deadline)
-        yield _judged(task, outcome.variables, deadline.elapsed, deadline.has_passed)
+        outcome = solver.solve(problem, guess, deadline)
+        yield _judged(problem, outcome.variables, deadline.elapsed, deadline.has_passed)
 
 
 def peer_run(name: str, steps: int, guess: Floats, cap: float) -> Run:
@@ -88,16 +88,16 @@ def random_guesses(mission: Mission, count: int) -> list[Floats]:
 
 
 def _judged(
-    task: PlanningProblem, variables: Floats | None, seconds: float, is_capped: bool, slack: float = 0.0
+    problem: PlanningProblem, variables: Floats | None, seconds: float, is_capped: bool, slack: float = 0.0
 ) -> Run:
     """The verifier's reading of the inputs. With `slack`, spec and limits may be missed by that much."""
-    verdict = None if variables is None else verify(task, variables[:, len(task.start) :])
+    verdict = None if variables is None else verify(problem, variables[:, len(problem.start) :])
     if verdict is None or verdict.trace is None:
         return Run(seconds, is_capped)
-    driven = verdict.trace.table(task.mission.robot)
-    lower, upper = task.mission.robot.bounds
+    driven = verdict.trace.table(problem.mission.robot)
+    lower, upper = problem.mission.robot.bounds
     miss = max(-verdict.robustness, np.max(lower - driven), np.max(driven - upper))
     if not (verdict.satisfied or miss < slack):
         return Run(seconds, is_capped)
-    objective = task.mission.objective.value(driven, verdict.robustness)
+    objective = problem.mission.objective.value(driven, verdict.robustness)
     return Run(seconds, is_capped, objective, verdict.robustness, variables=driven)

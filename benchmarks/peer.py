@@ -18,8 +18,8 @@ from stl_planner.logic.term import UNIVERSAL, Kind, Term
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.solvers.interface import Outcome
 from stl_planner.planning.solvers.linear import LinearProblem
-from stl_planner.planning.solvers.outcome import Outcome
 
 TOLERANCE = 1e-3
 """SNOPT meets each row to 1e-6 and does not back off, and rolling out its inputs adds the errors up."""
@@ -71,8 +71,8 @@ class Peer:
     def __init__(self, mission: Mission, guess: Floats) -> None:
         # By name, since Drake is optional and its type stubs refuse NumPy's arrays.
         self._solvers = solvers = importlib.import_module("pydrake.solvers")
-        stage, task = Stage(mission), PlanningProblem.of(mission)
-        linear = LinearProblem(stage, task)
+        stage, problem = Stage(mission), PlanningProblem.of(mission)
+        linear = LinearProblem(stage, problem)
         self.program = program = solvers.MathematicalProgram()
         self._variables = program.NewContinuousVariables(*guess.shape, "z")
         flat = self._variables.ravel()
@@ -85,10 +85,10 @@ class Peer:
             program.AddQuadraticCost(hessian, np.zeros(len(costly)), sample[costly], is_convex=True)
         origin = np.zeros_like(guess)
         self._columns = {atom: column for column, atom in enumerate(stage.atoms)}
-        self._slopes = stage.slopes(origin, task.timing).table
-        self._offsets = stage.evaluate(origin, task.timing).table
-        self._table = stage.evaluate(guess, task.timing).table
-        root, self.start_robustness = self._add(tree_of(stage.lower(task.term), 0, task.steps))
+        self._slopes = stage.slopes(origin, problem.timing).table
+        self._offsets = stage.evaluate(origin, problem.timing).table
+        self._table = stage.evaluate(guess, problem.timing).table
+        root, self.start_robustness = self._add(tree_of(stage.lower(problem.term), 0, problem.steps))
         program.AddBoundingBoxConstraint(0.0, mission.objective.enough, root)
         program.AddLinearCost([-mission.objective.alpha], 0.0, [root])
         self._solver, self._options = solvers.SnoptSolver(), solvers.SolverOptions()

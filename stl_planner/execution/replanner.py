@@ -7,146 +7,114 @@ from functools import cached_property
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.errors import MissionError, suggestion
 from stl_planner.execution.horizon import window_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import Verdict, verify
 from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.driver import Driver
 from stl_planner.planning.encoding.stage import Stage
-from stl_planner.planning.infeasibility.proof import prove_impossible
-from stl_planner.planning.search import Search
-from stl_planner.planning.solvers.sqp.problem import Duals, SqpSolution
-from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
-from stl_planner.planning.solvers.sqp.retiming import Retimer
-from stl_planner.planning.solvers.sqp.solver import SqpSolver
+from stl_planner.planning.methods import METHODS
+from stl_planner.planning.solvers.interface import Guess, Outcome, SolverOptions, WarmStart
 from stl_planner.robots.tracking import Tracker
 
-LOOP_METHODS = ("auto", "exact", "smooth", "micp")
-"""The methods by which a running mission can be replanned."""
-_SETBACK = 0.1
-"""The share of its effort by which a plan may get worse, over any number of replans, before it is retimed."""
+LOOP_METHODS = tuple(name for name, method in METHODS.items() if method.default_time_limit is None)
+"""The methods by which a running mission can be replanned: those that end without a time limit."""
+
+
+def check_loop_method(method: str) -> None:
+    """Raises MissionError, with the cause, unless `method` is one of LOOP_METHODS."""
+    if method not in METHODS:
+        raise MissionError(f"unknown method '{method}'{suggestion(method, LOOP_METHODS)}")
+    if method not in LOOP_METHODS:
+        raise MissionError(
+            f"the method {method} cannot replan, since one solve may take minutes; "
+            f"use one of {', '.join(LOOP_METHODS)}"
+        )
+
+
+@dataclass(frozen=True)
+class ReplanOptions:
+    """How much work a replan may take. The robot is waiting, and later replans go on improving the plan."""
+
+    improvement: float = 0.3
+    """The share of the planner's budget for bettering a first plan."""
+    nlp_iterations: int = 100
+    """The most iterations of IPOPT. An iterate that has not converged still counts if it verifies."""
+
+
+REPLANNING = ReplanOptions()
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A verified plan, with what a warm start needs. Its times are mission times."""
+    """A verified plan, with what its solver needs for a warm start. Its times are mission times."""
 
     problem: PlanningProblem
     verdict: Verdict
-    duals: Duals | None = None
-    setback: float = 0.0
+    warm_start: WarmStart | None = None
 
     @cached_property
     def motion(self) -> Motion:
+        """The planned states and inputs at any time."""
         if self.verdict.monitor is not None:
             return self.verdict.monitor.motion
         assert self.verdict.trace is not None
         return Motion(self.problem.mission.robot, self.verdict.trace)
 
-    def shifted(self, problem: PlanningProblem) -> tuple[Floats, Duals | None]:
-        """The variables and multipliers at a later task's samples."""
-        times = np.minimum(problem.times, self.problem.times[-1])
-        entries = self.motion.entry_at(times)
-        duals = None if self.duals is None else Duals(*[part[entries] for part in self.duals])
-        return self.motion.table_at(times), duals
+    def shifted(self, problem: PlanningProblem) -> Guess:
+        """This plan at a later problem's samples. Past its end, its last sample is held."""
+        return Guess(self.motion.table_at(np.minimum(problem.times, self.problem.times[-1])), self.warm_start)
 
     def rejoined(self, problem: PlanningProblem) -> Plan | None:
-        """This plan as the controller would drive it from a later task's start, if that still verifies."""
-        reference, duals = self.shifted(problem)
+        """This plan as the controller would drive it from a later problem's start, if that still verifies."""
+        reference = self.shifted(problem).variables
         verdict = verify(
             problem, Tracker(problem.mission.robot).follow(reference, problem.start, problem.durations)
         )
-        return Plan(problem, verdict, duals, self.setback) if verdict.satisfied else None
+        return replace(self, problem=problem, verdict=verdict) if verdict.satisfied else None
 
 
 @dataclass(frozen=True)
 class Failure:
+    """Why there is no plan, in words for the user."""
+
     message: str
 
 
 class Replanner:
-    """Serves one spec in one world. The solver is built on first use, and never again."""
+    """Replans one spec among one set of regions, by one of LOOP_METHODS. Raises MissionError for another."""
 
     def __init__(self, mission: Mission, seed: int = 0, method: str = "auto") -> None:
+        check_loop_method(method)
         self.mission, self.method, self._seed = mission, method, seed
-        self._window = window_of(mission)
+        options = SolverOptions(
+            max_iterations=REPLANNING.nlp_iterations,
+            corridor_rounds=1,
+            is_replanning=True,
+            window=window_of(mission),
+            seed=seed,
+        )
+        self.driver = Driver(mission, METHODS[method], options)
 
-    @cached_property
+    @property
     def stage(self) -> Stage:
-        return Stage(self.mission)
+        return self.driver.stage
 
     def warm(self, problem: PlanningProblem, previous: Plan, deadline: Deadline) -> Plan | None:
-        """Stays on the previous plan's route, so the robot never dithers between two of equal cost."""
-        guess, duals = previous.shifted(problem)
-        if duals is not None and previous.problem.mission.regions != problem.mission.regions:
-            duals = None
-        if duals is not None and duals.weights.shape[1] != guess.shape[1] + len(self.stage.predicates):
-            duals = None
-        if self._window is not None and duals is not None and problem.steps > 1.5 * self._window:
-            plan = self._within_window(problem, guess, duals, previous, deadline)
-            if plan is not None:
-                return plan
-        solver = SqpSolver(self.stage, problem, deadline)
-        solution = solver.solve(guess, duals=duals, iterations=6, tolerance=2e-2)
-        if solution is None:
-            return None
-        solution, setback = self._retimed(solver, solution, guess, previous)
-        certified = restore_feasibility(solver, solution) if solution.looks_feasible else None
-        return None if certified is None else Plan(problem, certified[1], certified[0].duals, setback)
+        """A plan near `previous`, from its shifted solution. None if the solver's answer does not verify."""
+        return _plan(problem, self.driver.warm(problem, previous.shifted(problem), deadline))
 
     def cold(self, problem: PlanningProblem, deadline: Deadline) -> Plan | Failure:
-        proof = prove_impossible(problem)
-        if proof is None:
-            search = Search(self.stage, problem, deadline, self._seed)
-            if search.find(rounds=2) is None:
-                proof = prove_impossible(problem, thorough=True, deadline=deadline.within(0.5))
-                if proof is None:
-                    search.find()
-            found = search.improve(share=0.3)
-            if found is not None:
-                return Plan(problem, found.verdict, found.solution.duals)
-        return Failure("no plan was found from here" if proof is None else proof.message)
+        """A plan from a fresh search. With `exact` or `smooth`, the NLP then polishes it."""
+        outcome = self.driver.cold(problem, deadline, seed=self._seed, improvement=REPLANNING.improvement)
+        cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
+        return _plan(problem, outcome) or Failure(cause)
 
-    def _retimed(
-        self, solver: SqpSolver, solution: SqpSolution, guess: Floats, previous: Plan
-    ) -> tuple[SqpSolution, float]:
-        penalties, effort = solver.sqp.penalties, solver.sqp.effort(guess)
-        expected = effort - penalties.alpha * min(
-            max(previous.verdict.robustness, penalties.floor), penalties.ceiling
-        )
-        setback = max(previous.setback + solution.merit - solution.slack_cost - expected, 0.0)
-        if solution.looks_feasible and setback < _SETBACK * (effort + penalties.alpha * penalties.comfort):
-            return solution, setback
-        budget = solver.work + (6 if solution.looks_feasible else 40) * solver.sqp.samples
-        retimer = Retimer(solver, np.random.default_rng(self._seed))
-        patience = 2 if solution.looks_feasible else 6
-        return retimer.improve(solution, patience, 0, lambda _: solver.work < budget), 0.0
 
-    def _within_window(
-        self, problem: PlanningProblem, guess: Floats, duals: Duals, previous: Plan, deadline: Deadline
-    ) -> Plan | None:
-        """Optimises the window alone. The rest of the plan stays, and keeps the deadlines beyond it."""
-        assert self._window is not None
-        free = self._window + 1
-        future = self.stage.evaluate(guess[free:], problem.timing[free:]).table
-        solver = SqpSolver(self.stage, problem, deadline, future)
-        solution = solver.solve(
-            guess[:free], duals=Duals(*[part[:free] for part in duals]), iterations=3, tolerance=2e-2
-        )
-        if solution is None or not solution.looks_feasible:
-            return None
-        # The window's last input starts the rest of the plan, which the window knows nothing of.
-        reference = np.vstack([solution.variables[:-1], guess[free - 1 :]])
-        verdict = verify(
-            problem, Tracker(problem.mission.robot).follow(reference, problem.start, problem.durations)
-        )
-        if not verdict.satisfied or verdict.robustness < 0.5 * min(
-            previous.verdict.robustness, problem.comfort
-        ):
-            return None
-        joined = Duals(
-            *[np.vstack([new[:-1], old[free - 1 :]]) for new, old in zip(solution.duals, duals, strict=True)]
-        )
-        return replace(previous, problem=problem, verdict=verdict, duals=joined)
+def _plan(problem: PlanningProblem, outcome: Outcome) -> Plan | None:
+    if outcome.verdict is None or not outcome.verdict.satisfied:
+        return None
+    return Plan(problem, outcome.verdict, outcome.warm_start)

@@ -15,10 +15,6 @@ class Deadline:
         self._limit = math.inf if limit is None else limit
         self._cancelled = cancelled
 
-    def within(self, seconds: float) -> Deadline:
-        """A deadline so many seconds from now, or this one if that comes first."""
-        return Deadline(seconds, lambda: self.has_passed)
-
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._started

@@ -16,20 +16,16 @@ from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.guess.finder import RouteFinder
 from stl_planner.planning.guess.trajectory import at_rest, wander
+from stl_planner.planning.search_options import SEARCH, RetimingPass
 from stl_planner.planning.solvers.sqp.problem import SqpSolution
 from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
 from stl_planner.planning.solvers.sqp.retiming import Retimer
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
 
-_WORK_TO_FIND = 48_000
-_WORK_TO_IMPROVE = 16_000
-_LEAST_SOLVES = 40
-_POLISH_HANDICAP = 1e-4
-"""A converged plan is preferred to one that happens to be better by a hair."""
-_POOL_SIZE = 12
-
 
 class Found(NamedTuple):
+    """A verified plan."""
+
     solution: SqpSolution
     verdict: Verdict
     score: float
@@ -37,7 +33,7 @@ class Found(NamedTuple):
 
 
 class Search:
-    """One search for one task. Its budgets count work, so the same seed gives the same plan on any day."""
+    """Routes, each optimised by the SQP, for one problem. Budgets count work, so a seed fixes the plan."""
 
     def __init__(
         self,
@@ -54,11 +50,11 @@ class Search:
         self._retimer = Retimer(self.solver, self._random)
         self._finder = RouteFinder(problem, deadline)
         self._rounds = self._finder.rounds()
-        self._is_placeless = np.array(
+        self._ignores_position = np.array(
             [predicate.variables.isdisjoint("xy") for predicate in stage.predicates], dtype=bool
         )
         self._pool: list[SqpSolution] = []
-        self._budget: float = self._allowance(_WORK_TO_FIND)
+        self._budget: float = self._allowance(SEARCH.work_to_find)
         self._guesses: Iterable[Floats] = ()
         self.best: Found | None = None
 
@@ -76,14 +72,19 @@ class Search:
             return self.best
         for guesses in islice(self._rounds, rounds):
             self._guesses = guesses
-            if self._attempt(islice(guesses, 4), from_route=True) or not self._may_go_on():
+            if (
+                self._attempt(islice(guesses, SEARCH.guesses_per_round), from_route=True)
+                or not self._may_go_on()
+            ):
                 return self.best
         if rounds is not None:
             return None
         self._guesses = ()
-        if not self._attempt([*islice(self._finder.partial(), 2), at_rest(self.problem)], from_route=True):
-            for _ in range(8):
-                if self._attempt([wander(self.problem, self._random) for _ in range(2)], from_route=False):
+        partial = [*islice(self._finder.partial(), SEARCH.partial_routes), at_rest(self.problem)]
+        if not self._attempt(partial, from_route=True):
+            for _ in range(SEARCH.random_rounds):
+                drives = [wander(self.problem, self._random) for _ in range(SEARCH.drives_per_round)]
+                if self._attempt(drives, from_route=False):
                     break
         return self.best
 
@@ -94,74 +95,82 @@ class Search:
             self._offer(solution)
 
     def starting_point(self) -> Floats:
-        """A guess for another optimiser: the first plan, or else the nearest miss."""
-        found = self.find()
-        solution = self.closest if found is None else found.solution
+        """A guess for another optimiser: the best plan so far, or else the nearest miss."""
+        solution = self.closest if self.best is None else self.best.solution
         return at_rest(self.problem) if solution is None else solution.variables
 
-    def improve(self, share: float = 1.0) -> Found | None:
-        """Tries other routes, then retimes the best of them. `share` scales the work."""
+    def improve(self, share: float) -> None:
+        """Tries other routes, then retimes the best of them, within a `share` of the budget for that."""
         if self.best is None:
-            return None
-        self._budget = self.solver.work + share * self._allowance(_WORK_TO_IMPROVE)
+            return
+        self._budget = self.solver.work + share * self._allowance(SEARCH.work_to_improve)
         self._pool.append(self.best.solution)
-        self._try(chain(self._finder.other_orders(), self._guesses), patience=3)
-        if self._is_hemmed_in(leader := self._leaders(1, 0.0)[0]):
-            self._try(self._finder.other_ways(leader.variables), patience=2)
+        self._try(chain(self._finder.other_orders(), self._guesses), SEARCH.order_patience)
+        if self._is_obstructed(self._leader):
+            self._try(self._finder.other_ways(self._leader.variables), SEARCH.detour_patience)
         # A near miss on a shorter route is often the optimum's, with its events a step or two out.
-        bar = self._leaders(1, 0.0)[0].effort
-        for miss in sorted((s for s in self._pool if not s.looks_feasible), key=lambda s: s.merit)[:2]:
-            if miss.effort < 1.2 * bar:
-                self._repair(miss, patience=3)
-        first = self._leaders(1, 0.0)[0]
-        leader = self._retime(
-            self._retime(first, rivals=3, patience=1, shakes=0), rivals=1, patience=4, shakes=2
-        )
-        # Where retiming gains much, the landscape is rugged, and more is often to be had.
-        while first.merit - leader.merit > 0.03 * leader.size and self._may_go_on():
-            first, leader = leader, self._retime(leader, rivals=1, patience=6, shakes=8)
+        most_effort = SEARCH.promising_effort * self._leader.effort
+        for miss in _nearest([solution for solution in self._pool if not solution.looks_feasible]):
+            if miss.effort < most_effort:
+                self._repair(miss, SEARCH.promising_patience)
+        before = self._leader
+        self._retime(SEARCH.broad_pass)
+        self._retime(SEARCH.deep_pass)
+        while (
+            before.merit - self._leader.merit > SEARCH.rugged_gain * self._leader.size and self._may_go_on()
+        ):
+            before = self._leader
+            self._retime(SEARCH.rugged_pass)
         self._polish()
-        return self.best
 
-    def _is_hemmed_in(self, solution: SqpSolution) -> bool:
+    @property
+    def _leader(self) -> SqpSolution:
+        """The best solution, verified or not."""
+        return min(self._pool, key=_rank)
+
+    def _is_obstructed(self, solution: SqpSolution) -> bool:
         """Whether an obstacle holds a solution back. If none does, no other way round is any better."""
         predicates = self.sqp.stage.predicates
         binding = self.sqp.graph.leaf_atom[solution.binding]
         return self.problem.mission.map is not None or any(predicates[k].may_obstruct for k in binding)
 
-    def _retime(self, leader: SqpSolution, rivals: int, patience: int, shakes: int) -> SqpSolution:
-        """Retimes the best few solutions, and gives the new best."""
+    def _retime(self, effort: RetimingPass) -> None:
         if self._may_go_on():
-            self._offer(leader)
-        for solution in self._leaders(rivals, 0.08):
-            self._pool.append(self._retimer.improve(solution, patience, shakes, self._may_go_on))
-        return self._leaders(1, 0.0)[0]
+            self._offer(self._leader)
+        for solution in self._leaders(effort.rivals, SEARCH.rival_spread):
+            self._pool.append(
+                self._retimer.improve(solution, effort.patience, effort.shakes, self._may_go_on)
+            )
 
     def _polish(self) -> None:
         """Converges the best solution, so that it is stationary."""
-        for solution in self._leaders(3, math.inf):
+        for solution in self._leaders(SEARCH.polish_candidates, math.inf):
             if not self._deadline.has_passed:
                 tight = self.solver.solve(
-                    solution.variables, duals=solution.duals, iterations=30, tolerance=1e-6
+                    solution.variables,
+                    duals=solution.duals,
+                    iterations=SEARCH.polish_iterations,
+                    tolerance=SEARCH.polish_tolerance,
                 )
-                if tight is not None and self._offer(tight, _POLISH_HANDICAP * tight.size):
+                if tight is not None and self._offer(tight, SEARCH.polish_handicap * tight.size):
                     return
             if self._offer(solution):
                 return
 
     def _allowance(self, work: int) -> int:
-        return max(work, _LEAST_SOLVES * self.sqp.samples * work // _WORK_TO_IMPROVE)
+        """A budget, raised for a long horizon."""
+        return max(work, SEARCH.least_qps * self.sqp.samples * work // SEARCH.work_to_improve)
 
     def _may_go_on(self, _: SqpSolution | None = None) -> bool:
         return self.solver.work < self._budget and not self._deadline.has_passed
 
     def _leaders(self, count: int, spread: float) -> list[SqpSolution]:
         """The best few distinct solutions that lie within `spread` of the best."""
-        ranked = sorted(self._pool, key=lambda solution: (not solution.looks_feasible, solution.merit))
+        ranked = sorted(self._pool, key=_rank)
         size = ranked[0].size
         leaders = ranked[:1]
         for solution in ranked[1:]:
-            if leaders[-1].merit + 1e-4 * size < solution.merit <= ranked[0].merit + spread * size:
+            if leaders[-1].merit + SEARCH.distinct * size < solution.merit <= ranked[0].merit + spread * size:
                 leaders.append(solution)
         return leaders[:count]
 
@@ -170,20 +179,22 @@ class Search:
         if from_route:
             # A route settles where the robot is. What else the formula asks is for the optimiser to arrange.
             table = self.sqp.table(guess)
-            placeless = table[:, self._is_placeless]
-            table[:, self._is_placeless] = np.maximum(placeless, 1e-3 * (1 + np.tanh(placeless)))
+            others = table[:, self._ignores_position]
+            table[:, self._ignores_position] = np.maximum(
+                others, SEARCH.assumed_margin * (1 + np.tanh(others))
+            )
             leaves = self.sqp.witness(table)[0]
-        solution = self.solver.solve(guess, leaves=leaves, tolerance=1e-2, to_beat=to_beat)
+        solution = self.solver.solve(guess, leaves=leaves, tolerance=SEARCH.rough_tolerance, to_beat=to_beat)
         if solution is not None:
-            self._pool = [*sorted(self._pool, key=lambda kept: kept.merit)[:_POOL_SIZE], solution]
+            self._pool = [*sorted(self._pool, key=lambda kept: kept.merit)[: SEARCH.pool_size], solution]
         return solution
 
     def _try(self, guesses: Iterable[Floats], patience: int) -> None:
         """Solves from each guess, until `patience` of them in a row have brought nothing."""
         failures, guesses = 0, iter(guesses)
         while failures < patience and self._may_go_on() and (guess := next(guesses, None)) is not None:
-            leader = self._leaders(1, 0.0)[0]
-            solution = self._solve(guess, True, to_beat=leader.merit + 0.1 * leader.size)
+            leader = self._leader
+            solution = self._solve(guess, True, to_beat=leader.merit + SEARCH.rival_handicap * leader.size)
             failures = 0 if solution is not None and solution.merit < leader.merit else failures + 1
 
     def _attempt(self, guesses: Iterable[Floats], from_route: bool) -> bool:
@@ -195,12 +206,14 @@ class Search:
             solution = self._solve(guess, from_route)
             if solution is None:
                 continue
-            if self._offer(solution) or (not misses and self._repair(solution, patience=2)):
+            if self._offer(solution) or (not misses and self._repair(solution, SEARCH.quick_repair_patience)):
                 return True
             misses.append(self._pool[-1])
-        return any(self._repair(miss, patience=6) for miss in sorted(misses, key=lambda miss: miss.merit)[:2])
+        return any(self._repair(miss, SEARCH.repair_patience) for miss in _nearest(misses))
 
     def _repair(self, miss: SqpSolution, patience: int) -> bool:
+        """Retimes a miss until it looks feasible. True if that gave a new best plan."""
+
         def go_on(solution: SqpSolution) -> bool:
             return not solution.looks_feasible and self._may_go_on()
 
@@ -210,7 +223,7 @@ class Search:
             return True
         if self.best is not None or not repaired.looks_feasible:
             return False
-        # It fails by a hair, as when a limit is met exactly. A better timing usually has room.
+        # It fails by a rounding error, as when a limit is met exactly. A better timing usually has room.
         self._pool.append(self._retimer.improve(repaired, patience, 0, self._may_go_on))
         return self._pool[-1] is not repaired and self._offer(self._pool[-1])
 
@@ -220,10 +233,10 @@ class Search:
             return True
         if self.best is not None and solution.merit >= self.best.score + handicap:
             return False
-        certified = restore_feasibility(self.solver, solution) if solution.looks_feasible else None
-        if certified is None:
+        restored = restore_feasibility(self.solver, solution) if solution.looks_feasible else None
+        if restored is None:
             return False
-        solution, verdict = certified
+        solution, verdict = restored
         assert verdict.trace is not None
         penalties, driven = self.sqp.penalties, verdict.trace.table(self.problem.mission.robot)
         reward = (
@@ -236,3 +249,11 @@ class Search:
         if found.score < to_beat + handicap:
             self.best = found
         return self.best is found
+
+
+def _rank(solution: SqpSolution) -> tuple[bool, float]:
+    return not solution.looks_feasible, solution.merit
+
+
+def _nearest(misses: list[SqpSolution]) -> list[SqpSolution]:
+    return sorted(misses, key=lambda miss: miss.merit)[: SEARCH.misses_repaired]

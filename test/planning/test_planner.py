@@ -6,8 +6,8 @@ from benchmarks.paper_missions import FIGURES, UNICYCLE_BEST_KNOWN, paper_missio
 from benchmarks.random_missions import random_mission
 from benchmarks.scenarios import errand, key_maze, many_targets
 from stl_planner import Box, Circle, Mission, MissionError, Planner, Robot, Status, Trace, plan
-from stl_planner.planning import planner as planner_module
-from stl_planner.planning.solvers.outcome import Outcome
+from stl_planner.planning.solvers.exact import ExactSolver
+from stl_planner.planning.solvers.interface import Outcome
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
 
 
@@ -114,7 +114,7 @@ def test_a_guess_of_positions_alone_is_enough(method):
 def test_an_nlp_that_claims_a_violating_plan_is_refused(monkeypatch):
     through_the_wall = np.tile([0.0, 0.0, 0.0, 0.6, 0.0], (21, 1))
     claim = Outcome(through_the_wall, "IPOPT: Solve_Succeeded")
-    monkeypatch.setattr(planner_module.ExactNlp, "solve", lambda *_: claim)
+    monkeypatch.setattr(ExactSolver, "solve", lambda *_: claim)
     result = plan(detour(10), method="exact", guess=Trace([0], {"x": [0], "y": [0]}))
     assert result.status is Status.NOT_FOUND
     assert result.trace is None

@@ -6,6 +6,7 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.solvers.interface import Guess
 from stl_planner.robots.robot import Robot
 from stl_planner.world.regions import Box, Circle
 
@@ -28,9 +29,10 @@ def problem(mission):
     return Stage(mission), PlanningProblem.of(mission)
 
 
-def solved(nlp, guess):
-    """The verifier's verdict on an NLP's solution from `guess`, and its objective."""
-    return judged(nlp.problem, nlp.solve(nlp.problem.start, guess, Deadline()))
+def solved(solver, guess):
+    """The verifier's verdict on a solver's answer to its whole mission from `guess`, and its objective."""
+    task = PlanningProblem.of(solver.stage.mission)
+    return judged(task, solver.solve(task, Guess(guess), Deadline()))
 
 
 def judged(task, outcome):

@@ -11,15 +11,21 @@ from stl_planner.arrays import Bools, Floats
 from stl_planner.world.occupancy import OccupancyMap
 
 _PIECE = 0.6
+"""Walls are cut into pieces of at most so many metres, so that a k-d tree of their middles finds them."""
 _FAR = 1e3
+"""The offset of a plane that is not in use."""
+_TOUCHING = 1e-9
+"""Metres within which two lines touch, and the way between them has no direction."""
+_BUMP = 0.06
 _ROUGH_BEYOND = 0.15
-"""Metres of clearance past which a wall's small bumps get no plane of their own."""
+"""Metres of clearance past which bumps of up to `_BUMP` metres get no plane of their own."""
 
 
 class Corridor:
     """Walls are taken nearest first. Each gives a plane, and the walls behind that plane are dropped."""
 
     PLANES = 6
+    """The most half-planes that one step gets."""
     SIGHT = 0.8
     """Metres beyond the robot's disc within which walls are seen. A step may move this far at a time."""
 
@@ -28,7 +34,10 @@ class Corridor:
         self._pieces, self._index = _wall_pieces(world)
 
     def planes(self, corners: Floats) -> Floats:
-        """Rows (a, b, c) with a x + b y + c >= 0, for each step. `corners` starts with its two ends."""
+        """Half-planes a x + b y + c ≥ 0 for the robot's centre, as (steps, PLANES, 3).
+
+        `corners` is each step's hull, as (steps, corners, 2), starting with the step's two ends.
+        """
         planes = np.tile([0.0, 0.0, _FAR], (len(corners), self.PLANES, 1))
         # As complex numbers, for speed.
         start, end = corners[:, 0] @ [1, 1j], corners[:, 1] @ [1, 1j]
@@ -54,9 +63,11 @@ class Corridor:
         distance = np.abs(gap)
         outwards = 1j * (last - first) / np.abs(last - first)
         normal = np.where(
-            distance > 1e-9, np.where(buried[step], -gap, gap) / np.maximum(distance, 1e-9), outwards
+            distance > _TOUCHING,
+            np.where(buried[step], -gap, gap) / np.maximum(distance, _TOUCHING),
+            outwards,
         )
-        bump = np.where(distance > self.radius + _ROUGH_BEYOND, 0.06, 1e-9)
+        bump = np.where(distance > self.radius + _ROUGH_BEYOND, _BUMP, _TOUCHING)
         left = np.lexsort((distance, step))
         for plane in range(self.PLANES):
             if len(left) == 0:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 
 import numpy as np
 
@@ -34,7 +36,8 @@ class Graph:
         self.constant = constant
         self.leaf_count = len(self.leaf_atom)
         self.node_count = self.leaf_count + len(is_max)
-        parents = np.repeat(np.arange(self.leaf_count, self.node_count), np.diff(starts))
+        self.parents = parents = np.repeat(np.arange(self.leaf_count, self.node_count), np.diff(starts))
+        """The node that each entry of `children` belongs to."""
         self._layers = [
             (
                 slice(self.leaf_count + begin, self.leaf_count + end),
@@ -50,12 +53,29 @@ class Graph:
         inner = node - self.leaf_count
         return self.children[self.starts[inner] : self.starts[inner + 1]]
 
+    def with_inner_root(self) -> Graph:
+        """This graph, with a min node on top if its root is a leaf."""
+        if self.node_count != 1:
+            return self
+        span = np.array([0, 1])
+        leaves = self.leaf_atom, self.leaf_step
+        return Graph(self.atoms, leaves, np.array([False]), starts=span, children=np.array([0]), layers=span)
+
     def evaluate(self, atom_values: Floats) -> Floats:
-        """Every node's robustness, from a table with a row for each sample and a column for each atom."""
+        """Every node's robustness, from the atoms' values as (samples, atoms)."""
+        return self.propagate(atom_values[self.leaf_step, self.leaf_atom])
+
+    def propagate(self, leaves: Floats, fixed: Floats | None = None) -> Floats:
+        """Every node's value, from the leaves'. An inner node takes its entry of `fixed`, if not NaN."""
         values = np.empty(self.node_count)
-        values[: self.leaf_count] = atom_values[self.leaf_step, self.leaf_atom]
+        values[: self.leaf_count] = leaves
+        if fixed is not None:
+            values[self.leaf_count :] = fixed
         for nodes, is_max, children, _, starts in self._layers:
-            values[nodes] = (np.maximum if is_max else np.minimum).reduceat(values[children], starts)
+            folded = (np.maximum if is_max else np.minimum).reduceat(values[children], starts)
+            values[nodes] = (
+                folded if fixed is None else np.where(np.isnan(values[nodes]), folded, values[nodes])
+            )
         return values
 
     def robustness(self, atom_values: Floats) -> float:
@@ -76,3 +96,35 @@ class Graph:
                 edges[1:][owners[1:] == owners[:-1]] = edges[0]
             chosen[children[edges]] = True
         return np.flatnonzero(chosen[: self.leaf_count])
+
+    def matches(self, earlier: Graph, elapsed: int) -> Ints:
+        """For each node, the same node in the graph of `elapsed` steps before, or -1.
+
+        Progression drops the past from a formula. So an inner node is known by its kind and by the set of
+        (atom, sample) leaves beneath it that still lie ahead. The roots always correspond.
+        """
+        if earlier is self and elapsed == 0:
+            return np.arange(self.node_count)
+        if (
+            len(earlier.atoms) != len(self.atoms)
+            or elapsed < 0
+            or not (self.node_count and earlier.node_count)
+        ):
+            return np.full(self.node_count, -1)
+        # Of nodes that differ only in their past, the lowest is kept, as it has the least of it.
+        known = dict(reversed([(key, node) for node, key in enumerate(earlier._identities(elapsed))]))
+        matches = np.array([known.get(key, -1) for key in self._identities(0)])
+        matches[-1] = earlier.node_count - 1
+        return matches
+
+    def _identities(self, now: int) -> list[tuple[str, int]]:
+        """Each node's kind, and a leaf's number or a bit for each leaf beneath, counted from sample `now`."""
+        numbers = ((self.leaf_step - now) * len(self.atoms) + self.leaf_atom).tolist()
+        beneath = [1 << number if number >= 0 else 0 for number in numbers]
+        children = self.children.tolist()
+        for begin, end in pairwise(self.starts.tolist()):
+            beneath.append(reduce(or_, [beneath[child] for child in children[begin:end]]))
+        # The present sample's atoms may have been decided and dropped, so only later ones tell nodes apart.
+        ahead = [bits >> len(self.atoms) or -bits for bits in beneath[self.leaf_count :]]
+        kinds = ["max" if is_max else "min" for is_max in self.is_max]
+        return [*[("leaf", number) for number in numbers], *zip(kinds, ahead, strict=True)]

@@ -13,6 +13,8 @@ from stl_planner.planning.encoding.graph import Graph
 _FALSE, _TRUE = 0, 1
 _WIDE = 4000
 """Edges past which overlapping windows are built from shared halves."""
+_NARROW = 4
+"""With no more windows than this, or none wider, sharing saves nothing."""
 
 
 def unroll(root: Term, steps: int, flatten: bool = True, atoms: list[Term] | None = None) -> Graph:
@@ -109,7 +111,7 @@ class _Nodes:
     def sliding(self, is_max: bool, row: Ints, width: int) -> Ints:
         """The nodes over each run of `width` entries of `row`."""
         count = len(row) - width + 1
-        if count * width <= _WIDE or min(count, width) <= 4:
+        if count * width <= _WIDE or min(count, width) <= _NARROW:
             return self.combine(is_max, row[np.arange(count)[:, None] + np.arange(width)])
         half = self.sliding(is_max, row, (width + 1) // 2)
         return self.pair(is_max, half, half[width // 2 :])

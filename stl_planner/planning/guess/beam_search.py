@@ -11,12 +11,12 @@ from stl_planner.planning.guess.boolean_monitor import indices, lowest
 from stl_planner.planning.guess.cost_to_go import CostToGo
 from stl_planner.planning.guess.labelled_roadmap import ShortestPaths
 from stl_planner.planning.guess.moves import Moves, Route, SearchNode, SpeedAssumption
-
-MOST_DETOUR = 1.3
-"""How much more effort than the best a route may take and still be of interest."""
+from stl_planner.planning.guess.route_options import BEAM
 
 
 class RouteSearch:
+    """Grows routes a move at a time, and keeps the most promising few at each depth."""
+
     def __init__(self, problem: PlanningProblem, paths: ShortestPaths, deadline: Deadline) -> None:
         self._problem, self._paths, self._deadline = problem, paths, deadline
         self._cost_to_go = CostToGo(paths)
@@ -25,7 +25,7 @@ class RouteSearch:
         """Whether the last search dropped a promising move for want of width."""
 
     def routes(self, pace: SpeedAssumption, width: int) -> list[Route]:
-        """Routes that satisfy the sketch, the easiest first; or else the one that came closest."""
+        """Routes that satisfy the formula on the roadmap, the easiest first; or else the one that came closest."""
         moves = Moves(self._problem, self._paths, self._cost_to_go, pace)
         self._per_step, self.was_crowded = self._problem.mission.dt * pace.speed, False
         closest = moves.root()
@@ -33,10 +33,10 @@ class RouteSearch:
             return [closest.route]
         beam, complete, spare_depths = [closest], list[Route](), 1
         seen = defaultdict[object, list[int]](list)
-        for _ in range(min(2 * self._problem.steps, 400)):
+        for _ in range(min(BEAM.moves_per_step * self._problem.steps, BEAM.most_moves)):
             children = self._expand(beam, moves, width, seen)
             complete += [child.route for child in children if child.route.is_complete]
-            bound = MOST_DETOUR * min([route.effort for route in complete], default=math.inf)
+            bound = BEAM.most_detour * min([route.effort for route in complete], default=math.inf)
             open_ended = [c for c in children if not c.route.is_complete and c.route.effort <= bound]
             beam = sorted(open_ended, key=self._rank)[:width]
             closest = min([closest, *beam], key=lambda state: (state.goals.bit_count(), -state.now))
@@ -50,12 +50,12 @@ class RouteSearch:
     ) -> list[SearchNode]:
         """Moves are ranked by a cheap estimate, and only the best are worked out."""
         ranked = sorted([move for state in beam for move in self._options(state)], key=lambda move: move[0])
-        children, taken, rivals = [], Counter[tuple[int, int]](), 1 + width // 8
-        for rank, state, site in ranked[: 12 * width + 30]:
+        children, taken, rivals = [], Counter[tuple[int, int]](), 1 + width // BEAM.width_per_rival
+        for rank, state, site in ranked[: BEAM.tried_per_width * width + BEAM.least_tried]:
             if self._deadline.has_passed:
                 break
             if taken.total() > width:
-                self.was_crowded |= rank < MOST_DETOUR * ranked[0][0]
+                self.was_crowded |= rank < BEAM.most_detour * ranked[0][0]
                 break
             if taken[site, state.goals] < rivals:
                 found = [child for child in moves.children(state, site) if _is_fresh(child, seen, rivals)]
@@ -82,7 +82,7 @@ class RouteSearch:
         """Half the whole route's driving and half its duration. An unavoidable wait costs nothing."""
         per_step = self._per_step
         finish = max(now * per_step + left, opening * per_step) + state.obligations.staleness * per_step
-        return (state.route.effort + travel + left + finish) / 2 + 0.05 * now * per_step
+        return (state.route.effort + travel + left + finish) / 2 + BEAM.lateness_weight * now * per_step
 
 
 def _last_opening(state: SearchNode) -> int:

@@ -1,4 +1,4 @@
-"""Numbers the sites, and estimates the seconds between them at top speed."""
+"""The beam search's heuristic: the seconds at top speed that the remaining goals still take."""
 
 from __future__ import annotations
 
@@ -8,10 +8,14 @@ from functools import cache
 from stl_planner.arrays import Floats
 from stl_planner.planning.guess.boolean_monitor import indices
 from stl_planner.planning.guess.labelled_roadmap import CROWDING, ShortestPaths, Site
+from stl_planner.planning.guess.route_options import BEAM
 
 
 class CostToGo:
-    """A set of goals is an integer with a bit for each condition. Everything is worked out on first use."""
+    """Travel times to the sites, which it numbers. Each is worked out on first use.
+
+    A set of goals is an integer with a bit for each condition.
+    """
 
     def __init__(self, paths: ShortestPaths) -> None:
         self._paths = paths
@@ -24,6 +28,7 @@ class CostToGo:
         self._distance, self._tree = cache(self._site_distance), cache(self._spanning_tree)
 
     def seconds(self, point: int, site: int) -> float:
+        """From a point of the roadmap to a site."""
         return self._seconds[site].item(point)
 
     def _number_sites(self, condition: int) -> range:
@@ -33,7 +38,7 @@ class CostToGo:
             if ways is not None:
                 self.sites.append(site)
                 self._seconds.append(ways.cost / labelled.kinematics.top_speed)
-                self._depths.append(min(float(self._seconds[-1][site.points].max()), 1e9))
+                self._depths.append(min(float(self._seconds[-1][site.points].max()), BEAM.unreachable_depth))
         return range(first, len(self.sites))
 
     def _soonest(self, point: int, condition: int) -> float:
@@ -46,9 +51,10 @@ class CostToGo:
     def _site_distance(self, site: int, condition: int) -> float:
         points = self.sites[site].points
         times = [self._seconds[other][points].sum() / len(points) for other in self.sites_of(condition)]
-        return min(float(min(times, default=0.0)), 1e6)
+        return min(float(min(times, default=0.0)), BEAM.unreachable_site)
 
     def _spanning_tree(self, goals: int) -> float:
+        """The seconds along a minimum spanning tree of the goals, by Prim's algorithm."""
         reach = dict.fromkeys([goal for goal in indices(goals) if self.sites_of(goal)], math.inf)
         total = 0.0
         while reach:

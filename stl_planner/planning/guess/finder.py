@@ -1,47 +1,60 @@
-"""Offers first guesses for a task, in rounds from the quick and likely to the thorough."""
+"""Offers first guesses for a problem, in rounds from the quick and likely to the thorough."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.guess.beam_search import MOST_DETOUR, RouteSearch
+from stl_planner.planning.guess.beam_search import RouteSearch
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, PathOptions, ShortestPaths
 from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.roadmap import Roadmap
+from stl_planner.planning.guess.route_options import BEAM, GUESSES
 from stl_planner.planning.guess.sampler import PredicateSampler
 from stl_planner.planning.guess.schedule import relaxed
 from stl_planner.planning.guess.trajectory import along_visits, gear_choices
 from stl_planner.robots.kinematics import KinematicLimits
 
-_EASY, _BRISK, _BOLD, _RECKLESS = (
-    SpeedAssumption(0.85, 1.0),
-    SpeedAssumption(1.0, 0.7),
-    SpeedAssumption(1.15, 0.2),
-    SpeedAssumption(1.6, 0.0),
-)
+
+class Round(NamedTuple):
+    """The settings of one beam search."""
+
+    fineness: int
+    """How many times the usual number of points the roadmap has."""
+    style: PathOptions
+    pace: SpeedAssumption
+    width: int
+
+
+_EASY = SpeedAssumption(speed=0.85, caution=1.0)
+_BRISK = SpeedAssumption(speed=1.0, caution=0.7)
+_BOLD = SpeedAssumption(speed=1.15, caution=0.2)
+_RECKLESS = SpeedAssumption(speed=1.6, caution=0.0)
 _PLAIN, _SKIMMING = PathOptions(), PathOptions(centring=0.1, berth=0.05)
 _ROUNDS = [
-    (1, _PLAIN, _EASY, 3),
-    (1, _PLAIN, _BRISK, 10),
-    (1, _SKIMMING, _BOLD, 24),
-    (4, _PLAIN, _BRISK, 24),
-    (4, _SKIMMING, _BOLD, 48),
-    (4, _SKIMMING, _RECKLESS, 16),
-    (16, _SKIMMING, _BOLD, 8),
-    (1, replace(_SKIMMING, may_trespass=True), _RECKLESS, 8),
+    Round(1, _PLAIN, _EASY, width=3),
+    Round(1, _PLAIN, _BRISK, width=10),
+    Round(1, _SKIMMING, _BOLD, width=24),
+    Round(4, _PLAIN, _BRISK, width=24),
+    Round(4, _SKIMMING, _BOLD, width=48),
+    Round(4, _SKIMMING, _RECKLESS, width=16),
+    Round(16, _SKIMMING, _BOLD, width=8),
+    Round(1, replace(_SKIMMING, may_trespass=True), _RECKLESS, width=8),
 ]
-"""Roadmap fineness, style, pace and beam width."""
+"""Each round asks more of the robot, or of the computer: tight deadlines first, and then narrow gaps."""
 
 
 class RouteFinder:
+    """Turns routes into guesses, each as (samples, variables). It never offers the same one twice."""
+
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
         self.kinematics = KinematicLimits.of(problem.mission.robot)
@@ -82,7 +95,8 @@ class RouteFinder:
         """More routes like those of the last round, from a wider search."""
         fineness, style, pace, width = self._round
         search = self._search(fineness, style)
-        routes = search.routes(pace, 16) if search.was_crowded and width < 16 else []
+        wider = GUESSES.other_orders_width
+        routes = search.routes(pace, wider) if search.was_crowded and width < wider else []
         return self._guesses([route for route in routes if route.is_complete], fineness)
 
     def other_ways(self, plan: Floats) -> Iterator[Floats]:
@@ -91,20 +105,21 @@ class RouteFinder:
         path = plan[:, self._problem.mission.robot.position]
         shunned = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
         if np.isfinite(self._labelled(fineness).permanent.depth).any():
-            for other in (replace(style, shunned=shunned), replace(style, berth=1.0)):
-                route = self._search(fineness, other).routes(pace, 2)[0]
+            for other in (replace(style, shunned=shunned), replace(style, berth=GUESSES.wide_berth)):
+                route = self._search(fineness, other).routes(pace, GUESSES.other_ways_width)[0]
                 if route.is_complete:
                     yield from self._guesses([route], fineness, gear_count=1)
 
-    def _guesses(self, routes: list[Route], fineness: int, gear_count: int = 3) -> Iterator[Floats]:
+    def _guesses(
+        self, routes: list[Route], fineness: int, gear_count: int = GUESSES.gears_per_route
+    ) -> Iterator[Floats]:
         problem, kinematics = self._problem, self.kinematics
         offers = []
-        for route in routes[:12]:
-            if route.effort <= MOST_DETOUR * routes[0].effort + problem.mission.dt:
+        for route in routes[: GUESSES.routes_per_round]:
+            if route.effort <= BEAM.most_detour * routes[0].effort + problem.mission.dt:
                 for turning, gears in gear_choices(problem, kinematics, list(route.visits), gear_count):
-                    offers.append(
-                        (route.effort + 0.3 * turning / min(kinematics.turn_rate, 10.0), route, gears)
-                    )
+                    seconds = turning / min(kinematics.turn_rate, GUESSES.fastest_turn)
+                    offers.append((route.effort + GUESSES.turning_weight * seconds, route, gears))
         timed: dict[int, list] = {}
         for _, route, gears in sorted(offers, key=lambda offer: offer[0]):
             key = (gears, *[(visit.leg.points.tobytes(), visit.depart) for visit in route.visits])
@@ -120,7 +135,7 @@ class RouteFinder:
     def _is_new(self, guess: Floats) -> bool:
         """Routes that differ only in which visits they name, and not in where they go, are one guess."""
         states = guess[:, : len(self._problem.start)]
-        alike = 1.5 * self._labelled(self._round[0]).roadmap.spacing
+        alike = GUESSES.alike_spacings * self._labelled(self._round.fineness).roadmap.spacing
         if any(np.abs(states - other).max() < alike for other in self._states_offered):
             return False
         self._states_offered.append(states)

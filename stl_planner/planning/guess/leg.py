@@ -11,12 +11,18 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.planning.guess.boolean_monitor import lowest, span
+from stl_planner.planning.guess.route_options import LEGS
 
-SHARP_BEND = 0.6
+SHARP_BEND = LEGS.sharp_bend
 
 
 class Leg:
-    """Places along it are shares of its time, from 0 to 1. `zones` counts its changes of speed limit."""
+    """A path on the roadmap that ends at the point `end`. Places along it are shares of its time, 0 to 1.
+
+    `points` is (n, 2) in metres, and `seconds` the time of each of its n - 1 edges. `truths` has a bit for
+    each condition that holds at a point, and `breaks` for each that fails within an edge. `zones` counts its
+    changes of speed limit.
+    """
 
     def __init__(
         self,
@@ -33,7 +39,7 @@ class Leg:
         self.seconds = float(clock[-1])
         self.shares = clock / (self.seconds or 1.0)
         self.at_start, self.at_end = truths[0], truths[-1]
-        self._stride = max(round(0.7 / spacing), 2)
+        self._stride = max(round(LEGS.chord / spacing), 2)
         corners = (points[:: self._stride] @ [1, 1j]).tolist()
         corners = [*corners[: max(1, len(corners) - 1)], complex(*points[-1])]
         chords = [b - a for a, b in pairwise(corners)]
@@ -48,7 +54,7 @@ class Leg:
         for index, bend in enumerate(self.bends, 1):
             if bend > SHARP_BEND:
                 extra[index * self._stride : index * self._stride + 2] = bend / math.pi
-        extra *= min(1 / steps, 0.4 / (extra.sum() + 1e-9))
+        extra *= min(1 / steps, LEGS.most_lingering / (extra.sum() + 1e-9))
         return self.shares * (1 - extra.sum()) + np.cumsum(extra)
 
     def _find_stretches(self, truths: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:

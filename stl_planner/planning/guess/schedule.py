@@ -7,13 +7,11 @@ import math
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap
 from stl_planner.planning.guess.leg import Visit
 from stl_planner.planning.guess.moves import Route
-
-_MOST_TRIALS = 1200
-"""Counted in legs, so that a long patrol costs no more than a short errand."""
+from stl_planner.planning.guess.route_options import LEGS
 
 
 def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
-    """The route's visits, slowed down for as long as the sketch still holds."""
+    """The route's visits, slowed down for as long as the formula still holds on the roadmap."""
     visits = list(route.visits)
     if not route.is_complete or not visits:
         return visits
@@ -21,7 +19,7 @@ def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
     lengths = [visit.arrive - visit.depart for visit in visits]
     hardest = max(visit.effort for visit in visits)
     low, high = 0.0, float(labelled.monitor.steps)
-    while hardest and high - low > max(1.0, 0.05 * low):
+    while hardest and high - low > max(1.0, LEGS.slowdown_precision * low):
         middle = math.sqrt(max(low, 1.0) * high)
         trial = [
             max(n, int(middle * visit.effort / hardest)) for n, visit in zip(lengths, visits, strict=True)
@@ -30,8 +28,8 @@ def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
             low, lengths = middle, trial
         else:
             high = middle
-    chunks = {index: max(1, length // 4) for index, length in enumerate(lengths) if length}
-    for _ in range(_MOST_TRIALS // len(visits)):
+    chunks = {index: max(1, length // LEGS.first_chunks) for index, length in enumerate(lengths) if length}
+    for _ in range(LEGS.most_trials // len(visits)):
         if not chunks:
             break
         index = max(chunks, key=lambda k: visits[k].effort ** 2 / (lengths[k] * (lengths[k] + 1)))
@@ -50,6 +48,8 @@ def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
 
 
 class _Schedule:
+    """Tries lengths for a route's legs, in steps. `best` is the last timing that met the formula."""
+
     def __init__(self, visits: list[Visit], labelled: LabelledRoadmap) -> None:
         self._visits, self._labelled = visits, labelled
         self.best = visits

@@ -1,4 +1,4 @@
-"""A linear task as matrices, with the bounds that its limits imply."""
+"""A linear problem as matrices, with the bounds that its limits imply."""
 
 from __future__ import annotations
 
@@ -14,10 +14,13 @@ from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.solvers.transcription import BACK_OFF, back_off_signs, variable_bounds
 
 _ROUNDING = 1e-9
+"""By how much bounds are widened, so that floating-point error cannot make them false."""
+_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 1e-10, 1e-12
+"""Of the QP that polishes a plan. They must lie well below the back-off."""
 
 
 class LinearProblem:
-    """Over the variables z, flattened sample by sample. Raises MissionError if the task is not linear.
+    """Over the variables z, flattened sample by sample. Raises MissionError if the problem is not linear.
 
     The dynamics are `steps @ z = drift`, and the graph's leaves are `leaves @ z + offsets`.
     """
@@ -25,7 +28,7 @@ class LinearProblem:
     def __init__(self, stage: Stage, problem: PlanningProblem) -> None:
         _require_linear(stage)
         self.stage, self.problem, self.graph = stage, problem, stage.graph(problem.term, problem.steps)
-        self.lower, self.upper = variable_bounds(problem, problem.start)
+        self.lower, self.upper = variable_bounds(problem)
         origin = np.zeros_like(self.lower)
         values, slopes = stage.evaluate(origin, problem.timing), stage.slopes(origin, problem.timing)
         count, width = len(problem.start), origin.shape[1]
@@ -76,12 +79,12 @@ class LinearProblem:
         return self.problem.mission.objective.value(variables, self.graph.robustness(table))
 
     def polished(self, variables: Floats) -> Floats | None:
-        """The best plan that makes the same choices as `variables`, each by a hair, if there is one."""
+        """The best plan that makes the same choices as `variables`, with the back-off, if there is one."""
         table = self.stage.evaluate(variables, self.problem.timing).table
         witness = self.graph.witness(self.graph.evaluate(table))
         objective, samples = self.problem.mission.objective, len(self.lower)
         solver = piqp.SparseSolver()
-        solver.settings.eps_abs, solver.settings.eps_rel = 1e-10, 1e-12
+        solver.settings.eps_abs, solver.settings.eps_rel = _ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE
         solver.setup(
             P=sparse.block_diag([sparse.kron(sparse.eye(samples), 2 * objective.matrix), [[0.0]]], "csc"),
             c=np.append(np.zeros(self.lower.size), -objective.alpha),

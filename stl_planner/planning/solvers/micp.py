@@ -1,7 +1,11 @@
 """The mixed-integer baseline of Belta and Sadraddini, on SCIP.
 
-Each node has a switch, and a node that is on must be at least ρ. The root is on; a min node that is on turns
-on every child, and a max node at least one.
+Each node v of the robustness graph has a binary switch bᵥ, which says that the node is at least ρ:
+
+    leaf:      h(zₜ) ≥ ρ - M (1 - bᵥ),  with M from the limits
+    min node:  bᵤ ≥ bᵥ  for each child u
+    max node:  Σᵤ bᵤ ≥ bᵥ
+    root:      b = 1,  ρ ≥ 0
 """
 
 from __future__ import annotations
@@ -16,12 +20,15 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import StlPlannerError
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.solvers.interface import Guess, Outcome, Solver
 from stl_planner.planning.solvers.linear import LinearProblem
-from stl_planner.planning.solvers.outcome import Outcome
 
 _GAP = 1e-4
+"""The relative gap at which a plan counts as optimal."""
 _KEPT = 20
+"""How many of SCIP's solutions are tried, if the best has no room to back off."""
+_NO_TIME_LIMIT = 1e20
+"""SCIP's infinity."""
 _MARGIN = 1e-4
 """Above what SCIP's tolerance, times a big-M, lets through."""
 _TANGENTS = np.outer([-1.0, 1.0], [0.05, 0.15, 0.3, 0.6]).ravel()
@@ -34,14 +41,19 @@ _ENDINGS = {
 }
 
 
-def solve_micp(stage: Stage, problem: PlanningProblem, deadline: Deadline) -> Outcome:
-    """The best plan that SCIP finds by the deadline, with its gap.
+class MicpSolver(Solver):
+    """The best plan that SCIP finds by the deadline, with its gap. The search is global, and takes no guess.
 
-    Raises StlPlannerError if SCIP is not installed, or if the mission has a map or is not linear.
+    `solve` raises StlPlannerError if SCIP is not installed, or if the mission has a map or is not linear.
     """
-    linear = LinearProblem(stage, problem)
+
+    def solve(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
+        return _solve(LinearProblem(self.stage, problem), deadline)
+
+
+def _solve(linear: LinearProblem, deadline: Deadline) -> Outcome:
     # Continuous safety is encoded by a sufficient condition, so a plan may exist that the encoding rules out.
-    is_exact = problem.mission.safety == "samples"
+    is_exact = linear.problem.mission.safety == "samples"
     if linear.graph.constant is False:
         return Outcome(None, "the spec is false on every trace", proven_infeasible=is_exact)
     program = _Program(linear, margin=0.0)
@@ -63,6 +75,8 @@ def solve_micp(stage: Stage, problem: PlanningProblem, deadline: Deadline) -> Ou
 
 
 class _Program:
+    """SCIP's model, in which each leaf that the inputs can change must exceed ρ by `margin`."""
+
     def __init__(self, linear: LinearProblem, margin: float) -> None:
         try:
             import pyscipopt
@@ -85,7 +99,7 @@ class _Program:
 
     def optimise(self, deadline: Deadline) -> str:
         model = self._model
-        model.setParam("limits/time", min(deadline.remaining, 1e20))
+        model.setParam("limits/time", min(deadline.remaining, _NO_TIME_LIMIT))
         model.setParam("limits/gap", _GAP)
         # General cuts and NLP heuristics cost more here than they prune. The squares still need their cuts.
         model.setSeparating(self._scip.SCIP_PARAMSETTING.OFF)

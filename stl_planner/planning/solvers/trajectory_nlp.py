@@ -1,8 +1,26 @@
-"""The trajectory NLP that `exact` and `smooth` share. They differ only in how they write robustness."""
+"""The trajectory NLP that `exact` and `smooth` share. They differ only in how they encode robustness.
+
+With zₜ = (xₜ, uₜ) the states and inputs at sample t, and W the matrix of the mission's cost:
+
+    minimise    Σₜ (Δtₜ / dt) zₜᵀ W zₜ  -  α ρ  +  c Σₜ sₜ
+    subject to  xₜ₊₁ = f(zₜ, Δtₜ),   x₀ = start,   z within the limits
+                ρ ≤ the robustness of the leaves h(zₜ) + sₜ        (the encoding)
+                comfort ≤ ρ ≤ enough,   0 ≤ sₜ ≤ comfort
+                a·p + b + sₜ ≥ comfort                             (half-planes on the position p)
+
+The half-planes are the corridor through a map, and the limits of x and y. A sample may give up its comfort
+margin at the price c, but no more than that, so the true robustness is at least 0. A whole mission has no
+comfort and equal steps, which leaves the paper's problem.
+
+The start, the times, the comfort and the half-planes are parameters or bounds. So one NLP serves every replan
+within a step of the mission, and a new one is built only when the formula or the horizon changes.
+"""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -12,124 +30,258 @@ from stl_planner.arrays import Floats, Symbolic
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.corridor import Corridor
+from stl_planner.planning.encoding.graph import Graph
 from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.solvers.interface import Guess, Outcome, Solver, SolverOptions
 from stl_planner.planning.solvers.ipopt import Instance, Ipopt, Strategy
-from stl_planner.planning.solvers.outcome import Outcome
-from stl_planner.planning.solvers.transcription import BACK_OFF, back_off_signs, variable_bounds
+from stl_planner.planning.solvers.prices import comfort_price, effort_scale
+from stl_planner.planning.solvers.shift import Labels, Layout, NlpWarmStart
+from stl_planner.planning.solvers.transcription import BACK_OFF, back_off_signs, given_leaves, variable_bounds
 
-_CORRIDOR_ROUNDS = 5
 _SETTLED = 1e-3
+"""The corridor is not renewed once a solve moves no variable by more than this."""
 
 
-class Encoding(NamedTuple):
-    """Robustness as further unknowns, with rows that must be zero and rows that must not be negative."""
+class Block(NamedTuple):
+    """A column of unknowns or of rows, and what each entry belongs to."""
 
-    unknowns: Symbolic
-    equalities: Symbolic
-    inequalities: Symbolic
-
-
-class Auxiliaries(NamedTuple):
-    """The starting values and the bounds of an encoding's unknowns."""
-
-    point: Floats
-    lower: Floats
-    upper: Floats
+    entries: Symbolic
+    labels: Labels
 
 
-class TrajectoryNlp(ABC):
-    """The unknowns are the variables sample by sample, the robustness ρ, and then the encoding's own."""
+class Blocks(NamedTuple):
+    """Parts of an NLP, by name. Equalities must be 0, and inequalities at least 0."""
 
-    def __init__(self, stage: Stage, problem: PlanningProblem) -> None:
-        self.stage, self.problem = stage, problem
-        self.graph = graph = stage.graph(problem.term, problem.steps)
-        mission = problem.mission
-        self._back_off = back_off_signs(stage, problem)
-        variables = ca.SX.sym("z", len(mission.robot.variables), problem.steps + 1)
-        rho, back_off = ca.SX.sym("rho"), ca.SX.sym("hair")
-        after, table = stage.function.map(problem.steps + 1)(variables, problem.timing.T)
-        defects = ca.vec(after[:, :-1] - variables[: len(problem.start), 1:])
-        cost = ca.dot(variables, ca.sparsify(ca.DM(mission.objective.matrix)) @ variables)
-        encoding = Encoding(*[ca.SX(0, 1)] * 3)
+    unknowns: dict[str, Block]
+    equalities: dict[str, Block]
+    inequalities: dict[str, Block]
+
+
+class Start(NamedTuple):
+    """The first values and the bounds of a block of unknowns."""
+
+    values: Floats
+    lower: Floats | float
+    upper: Floats | float
+
+
+class Encoding(ABC):
+    """A way to keep the unknown ρ at or below the robustness of a graph, by smooth rows."""
+
+    graph: Graph
+
+    @abstractmethod
+    def blocks(self, leaves: Symbolic, allowances: Symbolic, rho: Symbolic) -> Blocks:
+        """Its own unknowns and rows. A leaf counts as its predicate's value plus its allowance."""
+
+    @abstractmethod
+    def start(self, leaves: Floats, carried: dict[str, Floats]) -> tuple[float, dict[str, Start]]:
+        """The first ρ and its own unknowns' start, from the leaves' values.
+
+        `carried` holds each block's values in an earlier solution, with NaN where there are none.
+        """
+
+    @abstractmethod
+    def strategy(self, rho: float, has_multipliers: bool) -> Strategy:
+        """How to run IPOPT from a first point that has this ρ."""
+
+
+class TrajectoryNlp:
+    """The NLP of a problem. It also serves any other problem with the same `structure_of`."""
+
+    def __init__(
+        self, stage: Stage, problem: PlanningProblem, encoding: Encoding, is_replanning: bool
+    ) -> None:
+        self.stage, self.encoding = stage, encoding
+        self._graph = graph = encoding.graph
+        self._back_off_signs = back_off_signs(stage, problem)
+        mission, samples, states = problem.mission, problem.steps + 1, len(problem.start)
+        z, rho = ca.SX.sym("z", len(mission.robot.variables), samples), ca.SX.sym("rho")
+        slack = ca.SX.sym("slack", samples) if problem.comfort else ca.SX(samples, 1)
+        timing, offsets = ca.SX.sym("timing", 2, samples), ca.SX.sym("offsets", graph.leaf_count)
+        after, table = stage.function.map(samples)(z, timing)
+
+        weighted = ca.sparsify(ca.DM(mission.objective.matrix)) @ z
+        cost = ca.dot(ca.sum1(z * weighted), timing[1, :] / mission.dt)
+        cost += comfort_price(problem, effort_scale(problem)) * ca.sum1(slack)
+        root = np.arange(graph.node_count)[-1:]
+        unknowns = {"z": Block(ca.vec(z), Labels.of_samples(samples, z.size1()))}
+        defects = ca.vec(after[:, :-1] - z[:states, 1:])
+        equalities = {"dynamics": Block(defects, Labels.of_samples(problem.steps, states))}
+        inequalities: dict[str, Block] = {}
         if graph.constant is None:
             leaves = ca.vec(table)[(graph.leaf_step * len(stage.predicates) + graph.leaf_atom).tolist(), 0]
-            encoding = self._encode(leaves - back_off * self._back_off[graph.leaf_step, graph.leaf_atom], rho)
+            encoded = encoding.blocks(leaves, offsets + slack[graph.leaf_step.tolist(), 0], rho)
             cost -= mission.objective.alpha * rho
-        planes, clearances = self._corridor_rows(table, back_off)
-        self.solver = Ipopt(
-            ca.vertcat(ca.vec(variables), rho, encoding.unknowns),
-            ca.vertcat(back_off, planes),
-            cost,
-            ca.vertcat(defects, encoding.equalities),
-            ca.vertcat(encoding.inequalities, clearances),
+            unknowns |= {"rho": Block(rho, Labels.of_nodes(root)), **encoded.unknowns}
+            equalities |= encoded.equalities
+            inequalities |= encoded.inequalities
+
+        back_off, comfort = ca.SX.sym("back_off"), ca.SX.sym("comfort")
+        planes = ca.SX.sym("planes", 3, problem.steps * Corridor.PLANES if mission.map else 0)
+        if mission.map:
+            inequalities |= self._wall_rows(problem, table, planes, slack - comfort, back_off)
+        if problem.comfort:
+            unknowns["slack"] = Block(slack, Labels.of_samples(samples, 1))
+            inequalities |= _limit_rows(problem, z, slack - comfort)
+
+        self.layout = Layout(graph, _labels(unknowns), _labels(equalities | inequalities))
+        self.ipopt = Ipopt(
+            unknowns=ca.vertcat(*_entries(unknowns)),
+            parameters=ca.veccat(timing, offsets, back_off, comfort, planes),
+            cost=cost,
+            equalities=_entries(equalities),
+            inequalities=_entries(inequalities),
+            is_replanning=is_replanning,
         )
 
-    @abstractmethod
-    def _encode(self, leaves: Symbolic, rho: Symbolic) -> Encoding:
-        """Rows that keep `rho` at or below the root's robustness."""
+    @staticmethod
+    def structure_of(problem: PlanningProblem) -> tuple[object, ...]:
+        """All that an NLP takes from a problem when it is built, within one mission."""
+        limits = _position_limits(problem) if problem.comfort else None
+        return problem.term, problem.steps, problem.start_is_measured, problem.mission.map is None, limits
 
-    @abstractmethod
-    def _auxiliaries(self, table: Floats) -> tuple[float, Auxiliaries]:
-        """The root's robustness on a table of probes, and the encoding's unknowns there."""
+    def instance(self, problem: PlanningProblem, guess: Guess, back_off: float = BACK_OFF) -> Instance:
+        """The first point, parameters, bounds and multipliers for solving `problem` from `guess`."""
+        graph, mission, comfort = self._graph, problem.mission, problem.comfort
+        table = self.stage.evaluate(guess.variables, problem.timing).table
+        earlier, multipliers = np.full(self.ipopt.function.numel_in(0), np.nan), None
+        if isinstance(guess.warm_start, NlpWarmStart):
+            earlier, multipliers = guess.warm_start.shifted(self.layout, first_step_of(problem))
+        carried = self.layout.split(earlier)
 
-    @abstractmethod
-    def _strategy(self, robustness: float) -> Strategy:
-        """How to run IPOPT from a guess that has this robustness."""
-
-    def warm_start(self, start: Floats, guess: Floats, back_off: float = BACK_OFF) -> Instance:
-        """The NLP's point, parameters and bounds at the trajectory `guess`."""
-        table = self.stage.evaluate(guess, self.problem.timing).table
-        rho, most, auxiliaries = 0.0, 0.0, Auxiliaries(*np.zeros((3, 0)))
-        if self.graph.constant is None:
-            rho, auxiliaries = self._auxiliaries(table - back_off * self._back_off)
-            most = self.problem.mission.objective.enough
-        lower, upper = variable_bounds(self.problem, start)
-        return Instance(
-            np.concatenate([guess.ravel(), [min(rho, most)], auxiliaries.point]),
-            np.concatenate([[back_off], self._planes(table)]),
-            np.concatenate([lower.ravel(), [0.0], auxiliaries.lower]),
-            np.concatenate([upper.ravel(), [most], auxiliaries.upper]),
+        leaves = table[graph.leaf_step, graph.leaf_atom]
+        offsets = -back_off * self._back_off_signs[graph.leaf_step, graph.leaf_atom]
+        # What the measured state has already met must not cap the margin of all that follows.
+        offsets[given_leaves(self.stage, graph, problem) & (leaves >= 0)] = (
+            np.abs(table).max(initial=0) + comfort
         )
+        lower, upper = variable_bounds(problem)
+        starts = {"z": Start(guess.variables.ravel(), lower.ravel(), upper.ravel())}
+        slack = np.zeros(problem.steps + 1)
+        if comfort:
+            slack = np.where(np.isnan(carried["slack"]), self._shortfall(leaves, problem), carried["slack"])
+            starts["slack"] = Start(slack, 0.0, comfort)
+        if graph.constant is None:
+            rho, own = self.encoding.start(leaves + offsets + slack[graph.leaf_step], carried)
+            most = max(mission.objective.enough, comfort)
+            starts |= {"rho": Start(np.array([min(rho, most)]), comfort, most), **own}
 
-    def solve(self, start: Floats, guess: Floats, deadline: Deadline, max_iterations: int = 3000) -> Outcome:
-        """A local optimum near `guess`, or the last iterate. With a map, corridors follow the solution."""
-        if self.graph.constant is False:
+        planes = np.zeros(0)
+        if mission.map:
+            planes = Corridor(mission.map, mission.robot.radius).planes(table[:-1, self.stage.hull])
+        blocks = [np.broadcast_arrays(*starts[name]) for name in self.layout.unknowns]
+        point, least, greatest = map(np.concatenate, zip(*blocks, strict=True))
+        parameters = np.concatenate([problem.timing.ravel(), offsets, [back_off, comfort], planes.ravel()])
+        return Instance(point, parameters, least, greatest, multipliers)
+
+    def _shortfall(self, leaves: Floats, problem: PlanningProblem) -> Floats:
+        """How much of the comfort margin each sample lacks, on the leaves that decide the robustness."""
+        graph, shortfall = self._graph, np.zeros(problem.steps + 1)
+        witness = graph.witness(graph.propagate(leaves))
+        np.maximum.at(shortfall, graph.leaf_step[witness], problem.comfort - leaves[witness])
+        return np.minimum(shortfall, problem.comfort)
+
+    def _wall_rows(
+        self, problem: PlanningProblem, table: Symbolic, planes: Symbolic, spare: Symbolic, back_off: Symbolic
+    ) -> dict[str, Block]:
+        """How far each corner of a step's hull lies inside each of the step's half-planes."""
+        labels, blocks = Labels.of_samples(problem.steps, Corridor.PLANES), {}
+        steps = labels.first.tolist()
+        for corner, (x, y) in enumerate(self.stage.hull.tolist()):
+            depth = (planes[0, :] * table[x, steps] + planes[1, :] * table[y, steps] + planes[2, :]).T
+            rows = depth + spare[steps, 0] - back_off * self._back_off_signs[steps, x]
+            # The first corner of the first step is the start. Where that was measured, it is no constraint.
+            skip = Corridor.PLANES if corner == 0 and problem.start_is_measured else 0
+            kept = labels._replace(first=labels.first[skip:], second=labels.second[skip:])
+            blocks[f"walls at corner {corner}"] = Block(rows[skip:, 0], kept)
+        return blocks
+
+
+class NlpSolver(Solver):
+    """Solves the trajectory NLP by IPOPT, to a local optimum or else to its last iterate."""
+
+    def __init__(self, stage: Stage, options: SolverOptions | None = None) -> None:
+        super().__init__(stage, options)
+        self._built: dict[tuple[object, ...], TrajectoryNlp] = {}
+
+    @abstractmethod
+    def encoding(self, graph: Graph) -> Encoding:
+        """How this method writes the graph's robustness."""
+
+    def nlp(self, problem: PlanningProblem) -> TrajectoryNlp:
+        """The problem's NLP. The last one is kept, since building one costs as much as a warm solve."""
+        structure = TrajectoryNlp.structure_of(problem)
+        if structure not in self._built:
+            encoding = self.encoding(self.stage.graph(problem.term, problem.steps))
+            self._built = {
+                structure: TrajectoryNlp(self.stage, problem, encoding, self.options.is_replanning)
+            }
+        return self._built[structure]
+
+    def solve(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
+        if self.stage.graph(problem.term, problem.steps).constant is False:
             return Outcome(None, "the spec is false on every trace")
-        outcome = None
-        for _ in range(1 if self.problem.mission.map is None else _CORRIDOR_ROUNDS):
-            instance = self.warm_start(start, guess)
-            strategy = self._strategy(instance.point[guess.size])
-            solution = self.solver.solve(instance, strategy, deadline, max_iterations)
-            variables = solution.point[: guess.size].reshape(guess.shape)
-            if not np.isfinite(variables).all():
-                return outcome or Outcome(None, solution.message)
-            if outcome is not None and not solution.converged:
+        converged, iterations = None, 0
+        for _ in range(self.options.corridor_rounds if problem.mission.map else 1):
+            outcome, has_converged = self._run(problem, guess, deadline)
+            iterations += outcome.iterations
+            if outcome.variables is None or (converged is not None and not has_converged):
                 break
-            moved, guess = np.abs(variables - guess).max(), variables
-            if solution.converged:
-                outcome = Outcome(variables, solution.message)
-            if moved < _SETTLED or deadline.has_passed:
+            if has_converged:
+                converged = outcome
+            if np.abs(outcome.variables - guess.variables).max() < _SETTLED or deadline.has_passed:
                 break
-        return outcome or Outcome(guess, solution.message)
+            guess = Guess(outcome.variables)
+        return replace(converged or outcome, iterations=iterations)
 
-    def _corridor_rows(self, table: Symbolic, back_off: Symbolic) -> tuple[Symbolic, Symbolic]:
-        """The planes as parameters, and how far inside each of its step's planes each corner lies."""
-        mission, steps = self.problem.mission, self.problem.steps
-        if mission.map is None:
-            return ca.SX(0, 1), ca.SX(0, 1)
-        self._corridor = Corridor(mission.map, mission.robot.radius)
-        planes = ca.SX.sym("planes", 3, steps * Corridor.PLANES)
-        owner = np.repeat(np.arange(steps), Corridor.PLANES).tolist()
-        rows = [
-            planes[0, :] * table[x, owner]
-            + planes[1, :] * table[y, owner]
-            + planes[2, :]
-            - back_off * self._back_off[owner, x][None, :]
-            for x, y in self.stage.hull.tolist()
-        ]
-        return ca.vec(planes), ca.horzcat(*rows).T
+    def _run(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> tuple[Outcome, bool]:
+        """One run of IPOPT, and whether it converged."""
+        nlp = self.nlp(problem)
+        instance = nlp.instance(problem, guess)
+        rho = nlp.layout.split(instance.point).get("rho", [0.0])[0]
+        strategy = nlp.encoding.strategy(rho, instance.multipliers is not None)
+        result = nlp.ipopt.solve(instance, strategy, deadline, self.options.max_iterations)
+        if not np.isfinite(result.point).all():
+            return Outcome(None, result.message, iterations=result.iterations), False
+        outcome = Outcome(
+            nlp.layout.split(result.point)["z"].reshape(guess.variables.shape),
+            result.message,
+            iterations=result.iterations,
+            warm_start=NlpWarmStart(nlp.layout, first_step_of(problem), result.point, result.multipliers),
+        )
+        return outcome, result.converged
 
-    def _planes(self, table: Floats) -> Floats:
-        if self.problem.mission.map is None:
-            return np.zeros(0)
-        return self._corridor.planes(table[:-1, self.stage.hull]).ravel()
+
+def first_step_of(problem: PlanningProblem) -> int:
+    """The step of the mission in which a problem starts. Only its first sample may lie off the grid."""
+    return round(problem.times[-1] / problem.mission.dt) - problem.steps
+
+
+def _position_limits(problem: PlanningProblem) -> tuple[tuple[int, float, float], ...]:
+    """(variable, sign, bound) for each finite limit of x and y, where sign × (variable - bound) ≥ 0."""
+    lower, upper = problem.state_bounds
+    return tuple(
+        (index, sign, float(bounds[index]))
+        for index in problem.mission.robot.position
+        for sign, bounds in ((1.0, lower), (-1.0, upper))
+        if math.isfinite(bounds[index])
+    )
+
+
+def _limit_rows(problem: PlanningProblem, z: Symbolic, spare: Symbolic) -> dict[str, Block]:
+    """The comfort margin from the limits of the position, at each sample after the first."""
+    return {
+        f"limit {sign:+g} of {index}": Block(
+            sign * (z[index, 1:].T - bound) + spare[1:, 0], Labels.of_samples(problem.steps, 1)
+        )
+        for index, sign, bound in _position_limits(problem)
+    }
+
+
+def _entries(blocks: dict[str, Block]) -> list[Symbolic]:
+    return [block.entries for block in blocks.values()]
+
+
+def _labels(blocks: dict[str, Block]) -> dict[str, Labels]:
+    return {name: block.labels for name, block in blocks.items()}

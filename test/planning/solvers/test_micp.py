@@ -10,8 +10,10 @@ from benchmarks.paper_missions import FIGURES, paper_mission
 from stl_planner.errors import StlPlannerError
 from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.guess.trajectory import at_rest
+from stl_planner.planning.solvers.interface import Guess
 from stl_planner.planning.solvers.linear import LinearProblem
-from stl_planner.planning.solvers.micp import solve_micp
+from stl_planner.planning.solvers.micp import MicpSolver
 from stl_planner.world.occupancy import Grid, OccupancyMap
 from test.support.formulas import drive, random_formula
 from test.support.linear_missions import LIMITS, judged, problem, small_mission
@@ -24,7 +26,7 @@ LINEAR_ATOMS = ("x >= 0.2", "y <= -0.1", "vx > -0.2", "abs(x - y) <= 0.5", "crat
 
 def solve(mission, deadline=None):
     stage, task = problem(mission)
-    return task, solve_micp(stage, task, deadline or Deadline())
+    return task, MicpSolver(stage).solve(task, Guess(at_rest(task)), deadline or Deadline())
 
 
 def test_no_random_drive_beats_the_optimum_or_a_proof_or_leaves_its_bounds():

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.planning.solvers.exact import ExactNlp
-from stl_planner.planning.solvers.smooth import SmoothNlp, soft_max, soft_min
+from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.planner import Planner
+from stl_planner.planning.solvers.exact import ExactSolver
+from stl_planner.planning.solvers.interface import SolverOptions
+from stl_planner.planning.solvers.smooth import SmoothEncoding, SmoothSolver, soft_max, soft_min
 from test.support.formulas import random_case
 from test.support.linear_missions import problem, small_mission, solved
 from test.support.naive import naive_robustness
@@ -46,7 +49,9 @@ def test_the_approximation_lies_below_the_truth_and_tends_to_it():
         if np.isfinite(truth):
             stage, task = problem(mission)
             table = stage.evaluate(trace.table(mission.robot), task.timing).table
-            blunt, sharp = (SmoothNlp(stage, task, k).robustness(table) for k in (3, 1e6))
+            graph = stage.graph(task.term, task.steps)
+            leaves = table[graph.leaf_step, graph.leaf_atom]
+            blunt, sharp = (float(SmoothEncoding(graph, k).robustness(leaves)) for k in (3, 1e6))
             assert blunt <= truth + 1e-9, seed
             assert sharp == pytest.approx(truth, abs=1e-4), seed
             strictly_below += blunt < truth - 0.01
@@ -54,10 +59,11 @@ def test_the_approximation_lies_below_the_truth_and_tends_to_it():
 
 
 def test_a_sharper_k_costs_less_but_more_than_exact():
-    given = problem(small_mission("eventually[0,6] near and always[0,6] not crate"))
+    stage = Stage(small_mission("eventually[0,6] near and always[0,6] not crate"))
     guess = np.zeros((7, 6))
     guess[:, :2] = np.column_stack([np.linspace(0, 2.2, 7), [0, 0, -0.4, -0.4, -0.4, -0.4, -0.4]])
-    results = [solved(nlp, guess) for nlp in (ExactNlp(*given), SmoothNlp(*given, 50), SmoothNlp(*given, 10))]
+    solvers = [ExactSolver(stage), *[SmoothSolver(stage, SolverOptions(sharpness=k)) for k in (50, 10)]]
+    results = [solved(solver, guess) for solver in solvers]
     assert all(verdict.satisfied for verdict, _ in results)
     assert results[0][1] < results[1][1] < results[2][1]
 
@@ -65,4 +71,4 @@ def test_a_sharper_k_costs_less_but_more_than_exact():
 @pytest.mark.parametrize("k", [0, -1, np.inf, np.nan])
 def test_a_bad_k_is_refused(k):
     with pytest.raises(StlPlannerError, match="k must be a positive number"):
-        SmoothNlp(*problem(small_mission("eventually[0,6] near")), k)
+        Planner(small_mission("eventually[0,6] near"), "smooth", k=k)

@@ -1,4 +1,4 @@
-"""The inequalities of one witness solve, each a linear form in one sample's variables and probes."""
+"""The inequalities of an SQP step, each a linear form in one sample's variables and predicates."""
 
 from __future__ import annotations
 
@@ -20,23 +20,27 @@ class ConstraintKind(enum.IntEnum):
 
 
 class Constraints(NamedTuple):
-    """Row i is weights[i] . extended[step[i], columns[i]] + offset[i]; extended = (variables, probes)."""
+    """Row i is weights[i] · extended[step[i], columns[i]] + offset[i], with two columns to a row.
+
+    `extended` has each sample's variables, followed by its predicates' values.
+    """
 
     step: Ints
     columns: Ints
     weights: Floats
     offset: Floats
-    role: Ints
+    kind: Ints
 
     @classmethod
     def single(
-        cls, step: Ints, column: Ints, role: ConstraintKind, sign: float = 1.0, offset: float = 0.0
+        cls, step: Ints, column: Ints, kind: ConstraintKind, sign: float = 1.0, offset: float = 0.0
     ) -> Constraints:
+        """Rows sign × one entry + offset."""
         count = len(step)
         weights = np.zeros((count, 2))
         weights[:, 0] = sign
         return cls(
-            step, np.column_stack([column, column]), weights, np.full(count, offset), np.full(count, role)
+            step, np.column_stack([column, column]), weights, np.full(count, offset), np.full(count, kind)
         )
 
     @classmethod

@@ -8,13 +8,9 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.mission.problem import PlanningProblem
+from stl_planner.planning.solvers.prices import PENALTIES, comfort_price, effort_scale, violation_price
 from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
-
-BACK_OFF = 2e-6
-"""Many optima have a robustness of zero. This keeps the verified value on the right side of it."""
-_ROOM = 0.3
-_GRAZE = 0.05
-_PLENTY = 100.0
+from stl_planner.planning.solvers.sqp.options import SQP
 
 
 @dataclass(frozen=True)
@@ -39,35 +35,40 @@ class SlackPenalties:
     @classmethod
     def of(cls, problem: PlanningProblem) -> SlackPenalties:
         objective = problem.mission.objective
-        scale = _effort_scale(problem)
+        scale = effort_scale(problem)
         return cls(
             scale=scale,
             alpha=objective.alpha,
-            enough=min(objective.enough, _PLENTY) if _has_free_input(problem) else objective.enough,
-            back_off=BACK_OFF,
+            enough=min(objective.enough, PENALTIES.most_robustness)
+            if _has_free_input(problem)
+            else objective.enough,
+            back_off=SQP.back_off,
             comfort=problem.comfort,
-            graze=max(_GRAZE - problem.comfort, 0.0) if problem.mission.map else 0.0,
-            room=_ROOM if problem.mission.map else 0.0,
-            room_stiffness=40 * scale,
-            comfort_price=1.5 * objective.alpha + 40 * scale,
-            violation_price=20 * objective.alpha + 1000 * scale,
+            graze=max(PENALTIES.wall_graze - problem.comfort, 0.0) if problem.mission.map else 0.0,
+            room=PENALTIES.wall_room if problem.mission.map else 0.0,
+            room_stiffness=PENALTIES.wall_stiffness * scale,
+            comfort_price=comfort_price(problem, scale),
+            violation_price=violation_price(problem, scale),
         )
 
     @property
     def floor(self) -> float:
+        """The least value of the robustness variable."""
         return self.comfort + self.back_off
 
     @property
     def ceiling(self) -> float:
+        """The most robustness that is rewarded."""
         return max(self.enough, self.floor) if self.alpha > 0 else self.floor
 
     def robustness(self, rows: Constraints, values: Floats) -> float:
         """The value that the robustness variable takes at this point."""
-        spec = values[rows.role == ConstraintKind.SPEC]
+        spec = values[rows.kind == ConstraintKind.SPEC]
         return max(self.floor, min(float(spec.min()), self.ceiling)) if len(spec) else self.floor
 
     def needs(self, rows: Constraints, robustness: float) -> Floats:
-        return np.array([robustness, self.floor, self.floor + self.graze + self.room])[rows.role]
+        """The value that each row must reach to cost nothing."""
+        return np.array([robustness, self.floor, self.floor + self.graze + self.room])[rows.kind]
 
     def price(self, rows: Constraints, values: Floats, samples: int) -> tuple[float, Floats]:
         """The margins' part of the objective, without violations; and each sample's violation."""
@@ -80,7 +81,7 @@ class SlackPenalties:
         price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
         if self.room:
             wanted = self.floor + self.graze + self.room
-            tight = (rows.role == ConstraintKind.WALL) & (values < wanted)
+            tight = (rows.kind == ConstraintKind.WALL) & (values < wanted)
             cramped = np.zeros(samples)
             np.maximum.at(cramped, rows.step[tight], wanted - values[tight])
             cramped -= short
@@ -94,10 +95,3 @@ def _has_free_input(problem: PlanningProblem) -> bool:
     lower, upper = problem.mission.robot.bounds
     is_free = np.isinf(upper - lower) & (np.diag(problem.mission.objective.matrix) == 0)
     return bool(is_free[len(problem.start) :].any())
-
-
-def _effort_scale(problem: PlanningProblem) -> float:
-    """The size of the objective's weights, so that no constant here depends on the user's units of cost."""
-    objective, robot = problem.mission.objective, problem.mission.robot
-    extents = np.array([1.0 if name in ("x", "y") else robot.extent(name) for name in robot.variables])
-    return max(float(np.max(np.diag(objective.matrix) * extents**2)), objective.alpha / 100) or 1.0

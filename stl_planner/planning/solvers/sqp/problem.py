@@ -1,4 +1,4 @@
-"""A task as the witness solver sees it: its rows, their linearisation, and what a trajectory is worth."""
+"""A problem as the SQP sees it: its rows, their linearisation, and what a trajectory is worth."""
 
 from __future__ import annotations
 
@@ -8,26 +8,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.arrays import Floats, Ints
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.corridor import Corridor
 from stl_planner.planning.encoding.stage import Evaluation, Stage
 from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
+from stl_planner.planning.solvers.sqp.options import SQP
 from stl_planner.planning.solvers.sqp.penalties import SlackPenalties
 from stl_planner.planning.solvers.sqp.qp import Linearisation
-
-_SMALL_VIOLATION, _SMALL_DEFECT = 1e-3, 1e-2
+from stl_planner.planning.solvers.transcription import given_leaves
 
 
 class Duals(NamedTuple):
-    """Multipliers by sample: of the dynamics, and of each entry of the extended table."""
+    """The multipliers, with a row for each sample."""
 
     costates: Floats
+    """Of the dynamics, as (samples, states)."""
     weights: Floats
+    """What the rows put on each variable and predicate, as (samples, variables + predicates)."""
+
+    def take(self, samples: Ints | slice) -> Duals:
+        return Duals(self.costates[samples], self.weights[samples])
 
 
 class Iterate(NamedTuple):
-    """A trajectory that need not obey the dynamics. `extended` has its variables, then its probes."""
+    """A trajectory that need not obey the dynamics. `extended` has its variables, then its predicates."""
 
     variables: Floats
     extended: Floats
@@ -46,18 +51,23 @@ class SqpSolution:
     size: float
     """What gains are measured against. The merit itself will not do, since its terms may cancel."""
     violation: float
+    """By how much the samples miss their rows, summed."""
     defect: float
+    """The largest gap in the dynamics."""
     duals: Duals
     binding: Ints
     """The witness's leaves that hold the solution back."""
 
     @property
     def looks_feasible(self) -> bool:
-        return self.violation < 2 * _SMALL_VIOLATION and self.defect < 2 * _SMALL_DEFECT
+        return max(self.violation / SQP.small_violation, self.defect / SQP.small_defect) < SQP.repairable
 
 
 class SqpProblem:
-    """With `future`, the probes' values on the task's last samples, only those before them are free."""
+    """The objective and the rows of a problem, for any witness.
+
+    `future` holds the predicates' values on the last samples. With it, only the samples before are free.
+    """
 
     def __init__(self, stage: Stage, problem: PlanningProblem, future: Floats | None) -> None:
         robot = problem.mission.robot
@@ -73,7 +83,8 @@ class SqpProblem:
         self._shares = self._timing[:, 1:] / problem.mission.dt
         self._lower, self._upper = robot.bounds
         self._limits = self._state_limits()
-        self._is_free = self._free_leaves()
+        # Where the robot is now is data: a tight spot there must not cap the margin of all that follows.
+        self._is_free = (self.graph.leaf_step < self.samples) & ~given_leaves(stage, self.graph, problem)
         self._constant_slopes: Evaluation | None = None
 
     def effort(self, variables: Floats) -> float:
@@ -91,6 +102,7 @@ class SqpProblem:
         return leaves[self._is_free[leaves]], float(values[-1])
 
     def includes(self, leaves: Ints, others: Ints) -> bool:
+        """Whether all of `others` are among `leaves`."""
         present = np.zeros(self.graph.leaf_count, dtype=bool)
         present[leaves] = True
         return bool(present[others].all())
@@ -130,15 +142,22 @@ class SqpProblem:
                 hessians + self.stage.curvature(variables, self._timing, weights)
             )
             # Negative curvature is dropped, so that the program is convex.
-            hessians = (vectors * np.clip(values, 0.0, 1e5 * self.scale)[:, None, :]) @ vectors.transpose(
-                0, 2, 1
-            )
+            hessians = (
+                vectors * np.clip(values, 0.0, SQP.most_curvature * self.scale)[:, None, :]
+            ) @ vectors.transpose(0, 2, 1)
         if self._future is not None:
             # The window's end must stay where the rest of the plan takes over.
-            hessians[-1, self.position, self.position] += 1e4 * self.scale
+            hessians[-1, self.position, self.position] += SQP.window_end_stiffness * self.scale
         hessians += damping * self.scale * np.eye(width)
-        room = self._lower - variables, self._upper - variables
-        return Linearisation(hessians, gradients, slopes.after, point.defects, *room), slopes.table
+        model = Linearisation(
+            hessians=hessians,
+            gradients=gradients,
+            dynamics=slopes.after,
+            defects=point.defects,
+            lower=self._lower - variables,
+            upper=self._upper - variables,
+        )
+        return model, slopes.table
 
     def solution(self, point: Iterate, rows: Constraints, duals: Duals, binding: Ints) -> SqpSolution:
         values, penalties = rows.values(point.extended), self.penalties
@@ -147,25 +166,26 @@ class SqpProblem:
         effort = self.effort(point.variables)
         # Small gaps are charged what closing them will cost, so that they do not hide a better solution.
         merit = effort + price + float(np.sum(duals.costates[:-1] * point.defects))
-        merit += min(violation, _SMALL_VIOLATION) * float(np.abs(duals.weights).max())
+        merit += min(violation, SQP.small_violation) * float(np.abs(duals.weights).max())
         merit += penalties.violation_price * (
-            max(violation - _SMALL_VIOLATION, 0) + max(defect - _SMALL_DEFECT, 0)
+            max(violation - SQP.small_violation, 0) + max(defect - SQP.small_defect, 0)
         )
-        charge = price + penalties.alpha * penalties.robustness(rows, values)
-        size = effort + 0.1 * abs(price) + 1e-3 * self.scale
-        return SqpSolution(point.variables, merit, effort, charge, size, violation, defect, duals, binding)
-
-    def _free_leaves(self) -> Bools:
-        """Where the robot is now is data: a tight spot there must not cap the margin of all that follows."""
-        is_free = self.graph.leaf_step < self.samples
-        if self.problem.start_is_measured:
-            is_free &= (self.graph.leaf_step > 0) | ~self.stage.reads_state_alone[self.graph.leaf_atom]
-        return is_free
+        return SqpSolution(
+            variables=point.variables,
+            merit=merit,
+            effort=effort,
+            slack_cost=price + penalties.alpha * penalties.robustness(rows, values),
+            size=effort + SQP.price_in_size * abs(price) + SQP.least_size * self.scale,
+            violation=violation,
+            defect=defect,
+            duals=duals,
+            binding=binding,
+        )
 
     def _state_limits(self) -> list[Constraints]:
         """Bounds on the position become elastic rows, since momentum can make them impossible to keep."""
         low, high = self.problem.state_bounds
-        inset = np.minimum(1e-7, (high - low) / 2)
+        inset = np.minimum(SQP.limit_inset, (high - low) / 2)
         self._lower[: self.states], self._upper[: self.states] = low + inset, high - inset
         self._lower[self.position], self._upper[self.position] = -np.inf, np.inf
         later = np.arange(1, self.samples)

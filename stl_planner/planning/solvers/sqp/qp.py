@@ -1,4 +1,17 @@
-"""One sparse quadratic program: the step to take from a trajectory, on its linearisation."""
+"""The quadratic program that gives one step of the SQP.
+
+Its unknowns are the change dₜ of each sample's states and inputs, the robustness ρ, and the slacks sₜₖ:
+
+    minimise    Σₜ (½ dₜᵀ Hₜ dₜ + gₜᵀ dₜ)  -  α ρ  +  Σₜ Σₖ (priceₖ sₜₖ + ½ stiffnessₖ sₜₖ²)
+    subject to  Aₜ dₜ + defectₜ = the states of dₜ₊₁,   the states of d₀ = 0         (dynamics)
+                cᵢ + ∇cᵢᵀ dₜ + Σₖ sₜₖ ≥ ρ                 for each leaf i of the witness, at its sample t
+                cᵢ + ∇cᵢᵀ dₜ + Σₖ sₜₖ ≥ marginᵢ           for each limit of the position, and each wall
+                lowerₜ ≤ dₜ ≤ upperₜ,   floor ≤ ρ ≤ ceiling,   0 ≤ sₜₖ ≤ mostₖ
+
+The rows on the witness are what Lemmas 2 and 3 of Han, Verhagen and Tumova leave when each λ is one-hot.
+Hₜ is the Lagrangian's Hessian at sample t without its negative curvature, and Aₜ the dynamics' Jacobian.
+The tiers k of slack are those of `SlackPenalties`. One has no bound, so no row makes the QP infeasible.
+"""
 
 from __future__ import annotations
 
@@ -9,33 +22,80 @@ import numpy as np
 import piqp
 from scipy.sparse import csc_matrix
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
+from stl_planner.planning.solvers.sqp.options import QP
 from stl_planner.planning.solvers.sqp.penalties import SlackPenalties
 
 
 class Linearisation(NamedTuple):
-    """Arrays with a row for each sample. The unknown is the change of each sample's variables."""
+    """The objective, the dynamics and the limits around a trajectory."""
 
     hessians: Floats
+    """H, as (samples, variables, variables)."""
     gradients: Floats
+    """g, as (samples, variables)."""
     dynamics: Floats
-    """The next state's Jacobian."""
+    """A, as (samples, states, variables)."""
     defects: Floats
-    """Where each step leads, less the state that the trajectory has there."""
+    """Where each step leads, less the state that the trajectory has there, as (samples - 1, states)."""
+    lower: Floats
+    upper: Floats
+    """How far each variable may change, as (samples, variables)."""
+
+
+class LinearisedRows(NamedTuple):
+    """The inequalities around a trajectory."""
+
+    rows: Constraints
+    values: Floats
+    """c, as (rows,)."""
+    gradients: Floats
+    """∇c, in the variables of each row's own sample, as (rows, variables)."""
+
+    def take(self, chosen: Bools) -> LinearisedRows:
+        return LinearisedRows(self.rows.take(chosen), self.values[chosen], self.gradients[chosen])
+
+    def after(self, change: Floats) -> Floats:
+        """The values that the linearisation predicts after a step."""
+        return self.values + np.sum(self.gradients * change[self.rows.step], axis=1)
+
+
+class Step(NamedTuple):
+    """The QP's solution."""
+
+    change: Floats
+    """d, as (samples, variables)."""
+    robustness: float
+    costates: Floats
+    """The multipliers of the dynamics, as (samples, states). The last sample's are 0."""
+    multipliers: Floats
+    """Those of the rows."""
+
+
+class _Tier(NamedTuple):
+    """One slack for each sample that has a row among `members`."""
+
+    members: Bools
+    price: float
+    most: float
+    stiffness: float = 0.0
+
+
+class _Scalars(NamedTuple):
+    """The unknowns that follow the trajectory: ρ, and then the slacks."""
+
+    prices: Floats
+    stiffnesses: Floats
     lower: Floats
     upper: Floats
 
 
-class Step(NamedTuple):
-    change: Floats
-    robustness: float
-    costates: Floats
-    multipliers: Floats
-
-
 class Subproblem:
-    """The first sample's state is fixed, so it is left out. Work and memory are linear in the samples."""
+    """The QP for trajectories of one shape, on PIQP. Work and memory are linear in the samples.
+
+    The first sample's state is fixed, so it is left out of the unknowns.
+    """
 
     def __init__(self, samples: int, states: int, width: int) -> None:
         self._samples, self._states, self._width = samples, states, width
@@ -52,81 +112,79 @@ class Subproblem:
         self._index = index
 
     def solve(
-        self,
-        model: Linearisation,
-        rows: Constraints,
-        values: Floats,
-        slopes: Floats,
-        penalties: SlackPenalties,
-        precise: bool,
+        self, model: Linearisation, linearised: LinearisedRows, penalties: SlackPenalties, *, precise: bool
     ) -> Step | None:
         """None if the program cannot be solved."""
-        is_spec, is_wall = rows.role == ConstraintKind.SPEC, rows.role == ConstraintKind.WALL
-        # After the trajectory come the robustness, then each tier of slack for the samples that have rows.
-        tiers = [(np.ones(len(values), dtype=bool), penalties.violation_price, 0.0, np.inf)]
-        if penalties.comfort:
-            tiers.append((tiers[0][0], penalties.comfort_price, 0.0, penalties.comfort))
-        if penalties.graze:
-            tiers.append((is_wall, penalties.comfort_price, 0.0, penalties.graze))
-        if penalties.room:
-            tiers.append((is_wall, 0.0, penalties.room_stiffness, penalties.room))
-        columns = [self._index[rows.step], np.where(is_spec, self._size, -1)]
-        entries = [slopes, np.full(len(values), -1.0)]
-        extras = [
-            np.array(
-                [
-                    [
-                        -penalties.alpha,
-                        0.0,
-                        penalties.floor,
-                        penalties.ceiling if is_spec.any() else penalties.floor,
-                    ]
-                ]
-            )
-        ]
-        size = self._size + 1
-        for members, price, stiffness, most in tiers:
-            present = np.zeros(self._samples, dtype=bool)
-            present[rows.step[members]] = True
-            columns.append(np.where(members, size + np.cumsum(present)[rows.step] - 1, -1))
-            # A slack is counted in what it costs. That halves the iterations that its steep price would take.
-            unit = 1 / max(price, 1.0)
-            entries.append(np.full(len(values), unit))
-            extras.append(np.tile([price * unit, stiffness, 0.0, most / unit], (int(present.sum()), 1)))
-            size += len(extras[-1])
-        prices, stiffnesses, least, most_extra = np.concatenate(extras).T
-        skip = self._states
-        solver = piqp.SparseSolver()
-        settings = solver.settings
-        settings.eps_abs = settings.eps_duality_gap_abs = 1e-8 if precise else 1e-6
-        settings.eps_rel, settings.eps_duality_gap_rel = (1e-10, 1e-9) if precise else (1e-9, 1e-6)
-        settings.max_iter, settings.preconditioner_iter = 80, 0
+        inequalities, scalars = self._inequalities(linearised, penalties)
+        size, fixed = self._size + len(scalars.prices), self._states
+        curvatures = model.hessians[:, self._triangle[0], self._triangle[1]].ravel()
+        dynamics = np.concatenate([model.dynamics[:-1].ravel(), np.full(model.defects.size, -1.0)])
+        solver = _piqp(precise)
         solver.setup(
-            self._hessian.matrix(
-                model.hessians[:, self._triangle[0], self._triangle[1]].ravel(), size, size, stiffnesses
-            ),
-            np.concatenate([model.gradients.ravel()[skip:], prices]),
-            self._dynamics.matrix(
-                np.concatenate([model.dynamics[:-1].ravel(), np.full(model.defects.size, -1.0)]),
-                model.defects.size,
-                size,
-            ),
-            -model.defects.ravel(),
-            _by_rows(np.column_stack(columns), np.column_stack(entries), size),
-            penalties.needs(rows, 0.0) - values,
-            np.full(len(values), np.inf),
-            np.concatenate([model.lower.ravel()[skip:], least]),
-            np.concatenate([model.upper.ravel()[skip:], most_extra]),
+            P=self._hessian.matrix(curvatures, size, size, diagonal_tail=scalars.stiffnesses),
+            c=np.concatenate([model.gradients.ravel()[fixed:], scalars.prices]),
+            A=self._dynamics.matrix(dynamics, model.defects.size, size),
+            b=-model.defects.ravel(),
+            G=inequalities,
+            h_l=penalties.needs(linearised.rows, robustness=0.0) - linearised.values,
+            h_u=np.full(len(linearised.values), np.inf),
+            x_l=np.concatenate([model.lower.ravel()[fixed:], scalars.lower]),
+            x_u=np.concatenate([model.upper.ravel()[fixed:], scalars.upper]),
         )
-        status = solver.solve()
-        result = solver.result
-        if status != piqp.PIQP_SOLVED and not (
-            status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-6
-        ):
+        status, result = solver.solve(), solver.result
+        is_usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < QP.usable_residual
+        if status != piqp.PIQP_SOLVED and not is_usable:
             return None
-        change = np.concatenate([np.zeros(skip), result.x[: self._size]]).reshape(self._samples, self._width)
-        costates = np.concatenate([result.y, np.zeros(skip)]).reshape(self._samples, skip)
-        return Step(change, float(result.x[self._size]), costates, np.array(result.z_l))
+        return Step(
+            change=np.concatenate([np.zeros(fixed), result.x[: self._size]]).reshape(-1, self._width),
+            robustness=float(result.x[self._size]),
+            costates=np.concatenate([result.y, np.zeros(fixed)]).reshape(self._samples, fixed),
+            multipliers=np.array(result.z_l),
+        )
+
+    def _inequalities(
+        self, linearised: LinearisedRows, penalties: SlackPenalties
+    ) -> tuple[csc_matrix, _Scalars]:
+        """The rows' coefficients on all the unknowns, and the unknowns that they add."""
+        rows, count = linearised.rows, len(linearised.values)
+        is_spec = rows.kind == ConstraintKind.SPEC
+        columns = [self._index[rows.step], np.where(is_spec, self._size, -1)]
+        entries = [linearised.gradients, np.full(count, -1.0)]
+        ceiling = penalties.ceiling if is_spec.any() else penalties.floor
+        scalars, repeats = [(-penalties.alpha, 0.0, penalties.floor, ceiling)], [1]
+        size = self._size + 1
+        for tier in _tiers(rows, penalties):
+            has_slack = np.zeros(self._samples, dtype=bool)
+            has_slack[rows.step[tier.members]] = True
+            columns.append(np.where(tier.members, size + np.cumsum(has_slack)[rows.step] - 1, -1))
+            # A slack is counted in what it costs. That halves the iterations that its steep price would take.
+            unit = 1 / max(tier.price, 1.0)
+            entries.append(np.full(count, unit))
+            scalars.append((tier.price * unit, tier.stiffness, 0.0, tier.most / unit))
+            repeats.append(int(has_slack.sum()))
+            size += repeats[-1]
+        matrix = _by_rows(np.column_stack(columns), np.column_stack(entries), size)
+        return matrix, _Scalars(*np.repeat(scalars, repeats, axis=0).T)
+
+
+def _tiers(rows: Constraints, penalties: SlackPenalties) -> list[_Tier]:
+    every, walls = np.ones(len(rows.step), dtype=bool), rows.kind == ConstraintKind.WALL
+    tiers = [
+        _Tier(every, price=penalties.violation_price, most=np.inf),
+        _Tier(every, price=penalties.comfort_price, most=penalties.comfort),
+        _Tier(walls, price=penalties.comfort_price, most=penalties.graze),
+        _Tier(walls, price=0.0, most=penalties.room, stiffness=penalties.room_stiffness),
+    ]
+    return [tier for tier in tiers if tier.most > 0]
+
+
+def _piqp(precise: bool) -> piqp.SparseSolver:
+    solver, tolerances = piqp.SparseSolver(), QP.precise if precise else QP.rough
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = tolerances.absolute
+    settings.eps_rel, settings.eps_duality_gap_rel = tolerances.relative, tolerances.relative_gap
+    settings.max_iter, settings.preconditioner_iter = QP.max_iterations, 0
+    return solver
 
 
 @lru_cache(maxsize=2)
@@ -160,6 +218,7 @@ class _Pattern:
 
 
 def _by_rows(columns: Ints, entries: Floats, width: int) -> csc_matrix:
+    """The matrix with `entries[i, j]` in row i and column `columns[i, j]`, unless that is negative."""
     present = (columns >= 0) & (entries != 0)
     rows, columns = np.nonzero(present)[0].astype(np.int32), columns[present]
     order = np.argsort(columns, kind="stable")

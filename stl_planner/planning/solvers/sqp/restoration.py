@@ -1,4 +1,4 @@
-"""Takes a solution to the verifier, and mends the hair's breadth by which it may fail."""
+"""Takes a solution to the verifier, and closes the small gaps by which it may fail."""
 
 from __future__ import annotations
 
@@ -9,11 +9,9 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import Verdict, verify
+from stl_planner.planning.solvers.sqp.options import RESTORATION
 from stl_planner.planning.solvers.sqp.problem import SqpSolution
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
-
-_ONLY_CLOSE_GAPS = 1e3
-_HAIR = 1e-6
 
 
 def restore_feasibility(solver: SqpSolver, solution: SqpSolution) -> tuple[SqpSolution, Verdict] | None:
@@ -21,29 +19,29 @@ def restore_feasibility(solver: SqpSolver, solution: SqpSolution) -> tuple[SqpSo
     problem, penalties = solver.sqp.problem, solver.sqp.penalties
     first_input = len(problem.start)
     try:
-        for attempt in range(4):
+        for attempt in range(RESTORATION.attempts):
             inputs = solution.variables[:, first_input:]
             verdict = verify(problem, inputs)
-            if -1e-5 < verdict.robustness < 0:
+            if -RESTORATION.snappable_miss < verdict.robustness < 0:
                 verdict = verify(problem, _snapped(inputs, problem))
             if verdict.satisfied:
                 return solution, verdict
             if (
                 attempt == 0
-                and verdict.robustness > -10 * penalties.back_off
-                and solution.violation > 0.1 * penalties.back_off
+                and verdict.robustness > -RESTORATION.tight_miss * penalties.back_off
+                and solution.violation > RESTORATION.tight_violation * penalties.back_off
             ):
                 # Where limits are met exactly there is no room to back off: one side would fail.
                 solver.sqp.penalties = replace(penalties, back_off=0.0)
-            elif attempt and verdict.robustness > -0.05:
-                miss = max(-verdict.robustness, penalties.back_off)
-                solver.sqp.penalties = replace(penalties, back_off=solver.sqp.penalties.back_off + 2 * miss)
+            elif attempt and verdict.robustness > -RESTORATION.mendable_miss:
+                rise = RESTORATION.miss_markup * max(-verdict.robustness, penalties.back_off)
+                solver.sqp.penalties = replace(penalties, back_off=solver.sqp.penalties.back_off + rise)
             mended = solver.solve(
                 solution.variables,
                 duals=solution.duals,
-                iterations=3,
-                tolerance=1e-8,
-                damping=_ONLY_CLOSE_GAPS,
+                iterations=RESTORATION.iterations,
+                tolerance=RESTORATION.tolerance,
+                damping=RESTORATION.damping,
             )
             if mended is None or not mended.looks_feasible:
                 break
@@ -54,11 +52,11 @@ def restore_feasibility(solver: SqpSolver, solution: SqpSolution) -> tuple[SqpSo
 
 
 def _snapped(inputs: Floats, problem: PlanningProblem) -> Floats:
-    """Puts inputs that are a hair from a limit, or from zero, on it.
+    """Puts inputs that are very near a limit, or zero, on it.
 
     Some plans have no margin at all, as with `v <= 0`, and an interior-point solver never quite gets there.
     """
     lower, upper = (bound[len(problem.start) :] for bound in problem.mission.robot.bounds)
     for exact in (lower, upper, 0.0):
-        inputs = np.where(np.abs(inputs - exact) < _HAIR, exact, inputs)
+        inputs = np.where(np.abs(inputs - exact) < RESTORATION.snap_distance, exact, inputs)
     return inputs

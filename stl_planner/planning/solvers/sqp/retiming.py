@@ -12,13 +12,9 @@ from itertools import islice
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.planning.solvers.sqp.problem import Duals, SqpSolution
+from stl_planner.planning.solvers.sqp.options import RETIMING
+from stl_planner.planning.solvers.sqp.problem import SqpSolution
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
-
-_MOST_MOVES = 24
-_MOST_STRETCHES = 48
-_SLIP = 0.4
-"""How far a warp may lower the robustness, in lengths of a step, before it is taken to break a window."""
 
 
 def resampled(table: Floats, at: Floats) -> Floats:
@@ -29,7 +25,10 @@ def resampled(table: Floats, at: Floats) -> Floats:
 
 
 class Retimer:
-    """A local search. It remembers the witnesses that it has tried, across all the solutions it is given."""
+    """A local search over time warps. A warp gives, for each sample, the fractional sample that it copies.
+
+    It remembers the witnesses that it has tried, across all the solutions that it is given.
+    """
 
     def __init__(self, solver: SqpSolver, random: np.random.Generator) -> None:
         self._solver, self._sqp, self._random = solver, solver.sqp, random
@@ -44,14 +43,16 @@ class Retimer:
         while go_on(solution):
             found = None if streak is None else self._first_better(solution, [streak], 1, go_on)
             found = found or self._first_better(solution, self._guided(solution), patience, go_on)
-            found = found or self._first_better(solution, self._shaken(solution, 4 * shakes), shakes, go_on)
+            found = found or self._first_better(
+                solution, self._shaken(solution, RETIMING.draws_per_shake * shakes), shakes, go_on
+            )
             if found is None:
                 break
             solution, warp = found
             # What worked is tried again, twice as far.
             streak = (
                 np.maximum.accumulate(np.clip(2 * warp - samples, 0, samples[-1]))
-                if len(samples) > 60
+                if len(samples) > RETIMING.streak_samples
                 else None
             )
         return solution
@@ -64,15 +65,22 @@ class Retimer:
         go_on: Callable[[SqpSolution], bool],
     ) -> tuple[SqpSolution, Floats] | None:
         solver, sqp = self._solver, self._sqp
-        to_beat = solution.merit - 5e-4 * min(solution.size, abs(solution.merit)) - 1e-9
+        to_beat = (
+            solution.merit - RETIMING.least_gain * min(solution.size, abs(solution.merit)) - RETIMING.rounding
+        )
         if not solution.looks_feasible:
-            to_beat -= 0.02 * sqp.penalties.violation_price * solution.violation
+            to_beat -= RETIMING.least_repair * sqp.penalties.violation_price * solution.violation
         for warp, guess, leaves in islice(self._new_witnesses(solution, warps), patience):
             if not go_on(solution):
                 break
-            duals = Duals(*[part[np.rint(warp).astype(int)] for part in solution.duals])
+            duals = solution.duals.take(np.rint(warp).astype(int))
             found = solver.solve(
-                guess, leaves=leaves, duals=duals, iterations=8, tolerance=3e-3, to_beat=to_beat
+                guess,
+                leaves=leaves,
+                duals=duals,
+                iterations=RETIMING.iterations,
+                tolerance=RETIMING.tolerance,
+                to_beat=to_beat,
             )
             if found is not None and found.merit < to_beat:
                 return found, warp
@@ -102,9 +110,9 @@ class Retimer:
         moves = self._moves(solution, knots)
         table = sqp.table(solution.variables)
         stride = np.abs(np.diff(solution.variables[:, sqp.position], axis=0)).mean()
-        least = min(sqp.witness(table)[1], sqp.penalties.ceiling) - _SLIP * stride
+        least = min(sqp.witness(table)[1], sqp.penalties.ceiling) - RETIMING.slip * stride
         doubtful = []
-        for _ in range(_MOST_MOVES):
+        for _ in range(RETIMING.moves):
             if len(moves) == 0:
                 break
             (count, taker, giver), moves = moves[0], moves[1:]
@@ -142,10 +150,12 @@ class Retimer:
         counts = (1 << np.arange(max(1, int(lengths.max()).bit_length() - 1)))[:, None]
         # A stretch's effort goes roughly with the inverse of its length.
         gain = counts * (worth - np.abs(worth) * counts / (lengths + counts))
-        loss = counts * (worth + np.abs(worth) * counts / np.maximum(lengths - counts, 0.5))
+        loss = counts * (
+            worth + np.abs(worth) * counts / np.maximum(lengths - counts, RETIMING.shortest_stretch)
+        )
         loss[(counts > 1) & (lengths < 2 * counts)] = np.inf
-        takers = np.argsort(-gain[0], kind="stable")[:_MOST_STRETCHES]
-        givers = np.argsort(loss[0], kind="stable")[:_MOST_STRETCHES]
+        takers = np.argsort(-gain[0], kind="stable")[: RETIMING.stretches]
+        givers = np.argsort(loss[0], kind="stable")[: RETIMING.stretches]
         profit = gain[:, takers, None] - loss[:, None, givers]
         profit[1:][profit[1:] <= 0] = -np.inf
         profit[:, takers[:, None] == givers] = -np.inf
@@ -157,10 +167,11 @@ class Retimer:
         """Smooth shifts of a step or two round random instants, which also change where samples fall."""
         samples = np.arange(len(solution.variables), dtype=float)
         events = self._sqp.graph.leaf_step[solution.binding]
+        narrowest, widest = RETIMING.shake_widths
         for _ in range(count if len(events) else 0):
             centre = self._random.choice(events) + self._random.normal()
-            width = self._random.uniform(2, max(4, len(samples) / 4))
-            shift = self._random.choice([-1, 1]) * self._random.uniform(0.5, 2.0)
+            width = self._random.uniform(narrowest, max(widest, RETIMING.shake_share * len(samples)))
+            shift = self._random.choice([-1, 1]) * self._random.uniform(*RETIMING.shake_steps)
             warp = np.clip(samples + shift * np.exp(-(((samples - centre) / width) ** 2)), 0, samples[-1])
             warp[0] = 0
             yield warp

@@ -7,6 +7,7 @@ quadratic programming. Where the choice no longer changes, the point is stationa
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +17,15 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.corridor import Corridor
 from stl_planner.planning.encoding.stage import Stage
-from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
+from stl_planner.planning.solvers.sqp.constraints import ConstraintKind
+from stl_planner.planning.solvers.sqp.options import LINE_SEARCH, QP, SQP
 from stl_planner.planning.solvers.sqp.problem import Duals, Iterate, SqpProblem, SqpSolution
-from stl_planner.planning.solvers.sqp.qp import Linearisation, Step, subproblem_of
-
-_MOST_TURN = 0.9
-"""Radians by which one step of the solver may change an angle."""
-_NEAR = 0.6
-"""Rows farther than this from binding, plus a step's length, join a QP only if its answer breaks them."""
+from stl_planner.planning.solvers.sqp.qp import Linearisation, LinearisedRows, Step, subproblem_of
 
 
 class _Progress(NamedTuple):
+    """Where a line search ended, and the share of the step that it took."""
+
     point: Iterate
     length: float
     gain: float
@@ -36,6 +35,8 @@ class _Progress(NamedTuple):
 
 
 class SqpSolver:
+    """The SQP iteration on one problem, from any number of guesses. `future` is as for `SqpProblem`."""
+
     def __init__(
         self, stage: Stage, problem: PlanningProblem, deadline: Deadline, future: Floats | None = None
     ) -> None:
@@ -47,7 +48,7 @@ class SqpSolver:
         self._is_quadratic = stage.is_linear and sqp.corridor is None
         robot = problem.mission.robot
         self._reach = np.array(
-            [_MOST_TURN if name in robot.model.angles else np.inf for name in robot.variables]
+            [SQP.most_turn if name in robot.model.angles else np.inf for name in robot.variables]
         )
 
     def solve(
@@ -56,10 +57,10 @@ class SqpSolver:
         *,
         leaves: Ints | None = None,
         duals: Duals | None = None,
-        iterations: int = 25,
-        tolerance: float = 1e-3,
+        iterations: int = SQP.iterations,
+        tolerance: float = SQP.tolerance,
         to_beat: float = math.inf,
-        damping: float = 1e-9,
+        damping: float = SQP.least_damping,
     ) -> SqpSolution | None:
         """Improves `guess` until a step gains less than `tolerance`, as a share of the objective's size.
 
@@ -72,28 +73,32 @@ class SqpSolver:
         held = int(leaves is not None and duals is None and not is_linear)
         leaves = self._witness(point) if leaves is None else leaves
         rows = sqp.rows(point, leaves)
-        caution = 0.1 if duals is None else 0.003
+        adaptive_damping = LINE_SEARCH.cold_damping if duals is None else LINE_SEARCH.warm_damping
         solution = None
         for iteration in range(iterations):
-            model, slopes = sqp.linearise(point, duals, damping + (0.0 if is_linear else caution))
-            step = self._step(model, rows, point, slopes, precise=self._is_quadratic or tolerance < 1e-4)
+            model, slopes = sqp.linearise(point, duals, damping + (0.0 if is_linear else adaptive_damping))
+            linearised = LinearisedRows(rows, rows.values(point.extended), rows.gradients(slopes))
+            step = self._step(model, linearised, point, self._is_quadratic or tolerance < QP.precise_below)
             if step is None:
                 break
             duals = Duals(step.costates, rows.spread(step.multipliers, point.extended.shape))
-            point, length, gain, hoped = self._advance(point, rows, slopes, step)
-            caution = max(caution / 3, 1e-4) if length == 1 else min(max(4 * caution, 0.05), 100.0)
-            binding = leaves[step.multipliers[: len(leaves)] > 1e-4 * sqp.scale]
+            point, length, gain, hoped = self._advance(point, linearised, step)
+            adaptive_damping = _adapted(adaptive_damping, length)
+            binding = leaves[step.multipliers[: len(leaves)] > SQP.binding_multiplier * sqp.scale]
             leaves = self._witness(point) if iteration >= held else leaves
             rows = sqp.rows(point, leaves)
             previous, solution = solution, sqp.solution(point, rows, duals, binding)
             is_settled = iteration >= held and sqp.includes(leaves, binding)
-            enough = tolerance * (solution.size + 10 * sqp.penalties.violation_price * solution.violation)
+            miss = SQP.violation_in_size * sqp.penalties.violation_price * solution.violation
+            enough = tolerance * (solution.size + miss)
             if self._is_quadratic:
                 gain, hoped = previous.merit - solution.merit if previous else math.inf, solution.merit
                 is_done = is_settled or gain < enough
             else:
-                is_done = iteration >= held and solution.defect < 10 * tolerance and gain < enough
-            is_hopeless = hoped - 0.5 * gain > to_beat if iteration else is_settled and hoped > to_beat
+                is_continuous = solution.defect < SQP.defect_in_tolerances * tolerance
+                is_done = iteration >= held and is_continuous and gain < enough
+            prospect = hoped - SQP.further_gain * gain if iteration else hoped
+            is_hopeless = prospect > to_beat and (iteration > 0 or is_settled)
             if is_done or is_hopeless or self._deadline.has_passed:
                 break
         return solution
@@ -102,59 +107,64 @@ class SqpSolver:
         return self.sqp.witness(point.extended[:, self.sqp.width :])[0]
 
     def _step(
-        self, model: Linearisation, rows: Constraints, point: Iterate, slopes: Floats, precise: bool
+        self, model: Linearisation, linearised: LinearisedRows, point: Iterate, precise: bool
     ) -> Step | None:
-        penalties = self.sqp.penalties
-        values, gradients = rows.values(point.extended), rows.gradients(slopes)
+        """The QP's step. Rows that are far from binding are left out, unless the step breaks them."""
+        penalties, (rows, values, gradients) = self.sqp.penalties, linearised
         stride = np.abs(np.diff(point.variables[:, self.sqp.position], axis=0)).max()
         slack = values - penalties.needs(rows, penalties.robustness(rows, values))
-        near = np.where(rows.role == ConstraintKind.WALL, _NEAR / 3, _NEAR + stride)
-        included = slack <= near * np.minimum(np.abs(gradients).sum(axis=1), 1e3)
+        near = np.where(rows.kind == ConstraintKind.WALL, QP.near_wall, QP.near + stride)
+        included = slack <= near * np.minimum(np.abs(gradients).sum(axis=1), QP.steepest_row)
         capped = model._replace(
             lower=np.maximum(model.lower, -self._reach), upper=np.minimum(model.upper, self._reach)
         )
         found = None
-        for _ in range(4):
-            self.work += self.sqp.samples + int(np.count_nonzero(included)) // 8
-            program = rows.take(included), values[included], gradients[included], penalties, precise
+        for _ in range(QP.row_rounds):
+            self.work += self.sqp.samples + int(np.count_nonzero(included)) // QP.rows_per_work
+            solve = partial(
+                self._subproblem.solve,
+                linearised=linearised.take(included),
+                penalties=penalties,
+                precise=precise,
+            )
             # The cap on turning can make the program infeasible, as for a car that stands still.
-            step = self._subproblem.solve(capped, *program) or self._subproblem.solve(model, *program)
+            step = solve(capped) or solve(model)
             if step is None:
                 return None
             found = step._replace(multipliers=np.zeros(len(values)))
             found.multipliers[included] = step.multipliers
-            slack = _promised(rows, values, gradients, step) - penalties.needs(rows, step.robustness)
-            if not np.any(slack[~included] < -1e-7):
+            slack = linearised.after(step.change) - penalties.needs(rows, step.robustness)
+            if not np.any(slack[~included] < -QP.broken):
                 break
-            included = included | (slack < near / 3)
+            included = included | (slack < QP.near_after_step * near)
         return found
 
-    def _advance(self, point: Iterate, rows: Constraints, slopes: Floats, step: Step) -> _Progress:
+    def _advance(self, point: Iterate, linearised: LinearisedRows, step: Step) -> _Progress:
         """Backtracks along a step until it does not do much worse than the point that it leaves."""
-        sqp, penalties = self.sqp, self.sqp.penalties
+        sqp, penalties, rows = self.sqp, self.sqp.penalties, linearised.rows
         if self._is_quadratic:
             return _Progress(sqp.point(point.variables + step.change), 1.0, math.nan, math.nan)
         # Penalties just above the multipliers accept the long steps that the full prices would refuse.
-        defect_prices = 1.1 * np.abs(step.costates[:-1]) + 0.01 * sqp.scale
-        row_prices = np.bincount(rows.step, step.multipliers, sqp.samples)
-        row_prices = np.minimum(1.5 * row_prices + penalties.alpha + sqp.scale, penalties.violation_price)
+        defect_prices = LINE_SEARCH.defect_markup * np.abs(step.costates[:-1])
+        defect_prices += LINE_SEARCH.least_defect_price * sqp.scale
+        row_prices = LINE_SEARCH.row_markup * np.bincount(rows.step, step.multipliers, sqp.samples)
+        row_prices = np.minimum(row_prices + penalties.alpha + sqp.scale, penalties.violation_price)
 
         def merit(variables: Floats, values: Floats, defects: Floats | float) -> tuple[float, Floats]:
             price, violations = penalties.price(rows, values, sqp.samples)
             penalty = row_prices @ violations + np.sum(defect_prices * np.abs(defects))
             return sqp.effort(variables) + price + float(penalty), violations
 
-        values = rows.values(point.extended)
-        before = merit(point.variables, values, point.defects)[0]
-        promised = _promised(rows, values, rows.gradients(slopes), step)
-        hoped, violations = merit(point.variables + step.change, promised, 0.0)
+        before = merit(point.variables, linearised.values, point.defects)[0]
+        hoped, violations = merit(point.variables + step.change, linearised.after(step.change), 0.0)
         gain, length = abs(before - hoped), 1.0
         if sqp.corridor:
-            length = min(1.0, Corridor.SIGHT / (np.abs(step.change[:, sqp.position]).max() + 1e-12))
-        for _ in range(5):
+            length = Corridor.SIGHT / max(np.abs(step.change[:, sqp.position]).max(), Corridor.SIGHT)
+        for _ in range(LINE_SEARCH.trials):
             moved = sqp.point(point.variables + length * step.change)
             after = merit(moved.variables, rows.values(moved.extended), moved.defects)[0]
-            if sqp.stage.is_linear or after < before + 0.5 * length * gain + 1e-9:
+            tolerated = LINE_SEARCH.tolerated_loss * length * gain + LINE_SEARCH.rounding
+            if sqp.stage.is_linear or after < before + tolerated:
                 break
             length /= 2
         return _Progress(
@@ -162,5 +172,9 @@ class SqpSolver:
         )
 
 
-def _promised(rows: Constraints, values: Floats, gradients: Floats, step: Step) -> Floats:
-    return values + np.sum(gradients * step.change[rows.step], axis=1)
+def _adapted(damping: float, length: float) -> float:
+    """The damping after a line search that took the share `length` of its step."""
+    if length == 1:
+        return max(damping / LINE_SEARCH.damping_fall, LINE_SEARCH.least_damping)
+    least, most = LINE_SEARCH.raised_damping
+    return min(max(LINE_SEARCH.damping_rise * damping, least), most)

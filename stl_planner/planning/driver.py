@@ -1,0 +1,105 @@
+"""Runs a method on a problem, for the planner and the robot's loop alike. The verifier has the last word."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+from stl_planner.arrays import Floats
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import Verdict
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.guess.trajectory import at_rest
+from stl_planner.planning.infeasibility.proof import Proof, prove_impossible
+from stl_planner.planning.methods import Method, SearchRole
+from stl_planner.planning.search import Search
+from stl_planner.planning.search_options import SEARCH
+from stl_planner.planning.solvers.exact import ExactSolver
+from stl_planner.planning.solvers.interface import Guess, Outcome, Solver, SolverOptions
+from stl_planner.planning.solvers.sqp.warm import SqpWarmStart
+
+
+class Driver:
+    """One method for one mission. Its CasADi functions are built on first use, and kept.
+
+    Every budget counts work. The deadline only cancels, or enforces a limit that the user gave.
+    """
+
+    def __init__(self, mission: Mission, method: Method, options: SolverOptions) -> None:
+        self._mission, self._method, self._options = mission, method, options
+
+    @cached_property
+    def stage(self) -> Stage:
+        return Stage(self._mission)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return self._method.solver(self.stage, self._options)
+
+    def warm(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
+        """The solver's answer from `guess`, with the verdict on it."""
+        return self.solver.solve(problem, guess, deadline).verified(problem)
+
+    def cold(
+        self,
+        problem: PlanningProblem,
+        deadline: Deadline,
+        *,
+        seed: int,
+        improvement: float,
+        guess: Floats | None = None,
+        on_plan: Callable[[Verdict], None] = lambda _: None,
+    ) -> Outcome:
+        """A plan that owes nothing to an earlier one, a proof that there is none, or why neither was found.
+
+        `improvement` is the share of the search's budget for bettering its first plan, and `on_plan` hears
+        of each better plan. `guess` is the caller's, as (samples, variables).
+        """
+        role = self._method.search_role
+        if (proof := prove_impossible(problem)) is not None:
+            return _impossible(proof)
+        if role is SearchRole.NONE or (role is SearchRole.GUESSES and guess is not None):
+            return self.warm(problem, Guess(at_rest(problem) if guess is None else guess), deadline)
+
+        search = Search(self.stage, problem, deadline, seed, on_plan)
+        if search.find(guess, rounds=SEARCH.rounds_before_proof) is None and not deadline.has_passed:
+            if (proof := prove_impossible(problem, thorough=True, deadline=deadline)) is not None:
+                return _impossible(proof)
+            if search.find() is None and role is SearchRole.PLANS:
+                self._rescue(search, deadline)
+        if improvement:
+            search.improve(improvement)
+        if role is SearchRole.GUESSES:
+            outcome = self.warm(problem, Guess(search.starting_point()), deadline)
+            # A running robot is better served by the search's verified plan than by none.
+            if outcome.satisfied or not self._options.is_replanning:
+                return outcome
+        if search.best is None:
+            cause = "within the time limit" if deadline.has_passed else "by the search"
+            return Outcome(None, f"no plan was found {cause}; that does not prove there is none")
+        solution, verdict, _ = search.best
+        warm_start = SqpWarmStart(problem, solution.duals, verdict.robustness)
+        return Outcome(solution.variables, warm_start=warm_start, verdict=verdict)
+
+    @cached_property
+    def _rescuer(self) -> Solver:
+        return ExactSolver(self.stage, replace(self._options, max_iterations=SEARCH.rescue_iterations))
+
+    def _rescue(self, search: Search, deadline: Deadline) -> None:
+        """Hands the nearest miss to the exact NLP, which can trade between children where the SQP cannot."""
+        miss = search.closest
+        if (
+            miss is not None
+            and search.sqp.graph.node_count <= SEARCH.rescue_nodes
+            and not deadline.has_passed
+        ):
+            outcome = self._rescuer.solve(search.problem, Guess(miss.variables), deadline)
+            if outcome.variables is not None:
+                search.adopt(outcome.variables)
+
+
+def _impossible(proof: Proof) -> Outcome:
+    return Outcome(None, proof.message, proven_infeasible=True)

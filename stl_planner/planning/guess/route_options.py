@@ -1,0 +1,65 @@
+"""The tuning numbers of the route search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BeamOptions:
+    most_detour: float = 1.3
+    """How many times the best route's effort another may take and still be of interest."""
+    moves_per_step: int = 2
+    most_moves: int = 400
+    """A route has at most the first for each step of the horizon, and the second in all."""
+    tried_per_width: int = 12
+    least_tried: int = 30
+    """At each depth, the moves that are tried: the first for each place in the beam, plus the second."""
+    width_per_rival: int = 8
+    """For so many places in the beam, one more route may reach the same site with the same goals."""
+    lateness_weight: float = 0.05
+    """Of the time so far in a route's rank. It breaks ties in favour of the earlier one."""
+    unreachable_depth: float = 1e9
+    unreachable_site: float = 1e6
+    """Seconds that stand for no way, across a site and between two sites. Finite, so sums still compare."""
+
+
+@dataclass(frozen=True)
+class GuessOptions:
+    """Which routes become guesses."""
+
+    routes_per_round: int = 12
+    gears_per_route: int = 3
+    """How many choices of driving each leg forwards or backwards are tried."""
+    turning_weight: float = 0.3
+    """The share of the time spent turning that counts as effort, when guesses are ranked."""
+    fastest_turn: float = 10.0
+    """Radians a second. A robot without a limit still prefers to turn less."""
+    alike_spacings: float = 1.5
+    """Two guesses that never differ by this many roadmap spacings are one."""
+    other_orders_width: int = 16
+    other_ways_width: int = 2
+    """The beam's width when other orders of visits, and other ways round obstacles, are sought."""
+    wide_berth: float = 1.0
+    """The `PathOptions.berth` of a way that keeps well away from obstacles."""
+
+
+@dataclass(frozen=True)
+class LegOptions:
+    """How a leg is timed."""
+
+    chord: float = 0.7
+    """Metres over which a leg's direction is measured, which hides the zigzag of the roadmap's grid."""
+    sharp_bend: float = 0.6
+    """Radians between two chords, past which the robot must slow down."""
+    most_lingering: float = 0.4
+    """The share of a leg's time that its sharp bends may take."""
+    slowdown_precision: float = 0.05
+    """The relative precision of the bisection that slows all legs together."""
+    first_chunks: int = 4
+    """Each leg is then lengthened on its own, at first by one part in so many."""
+    most_trials: int = 1200
+    """The budget for that, counted in legs, so that a long patrol costs no more than a short errand."""
+
+
+BEAM, GUESSES, LEGS = BeamOptions(), GuessOptions(), LegOptions()

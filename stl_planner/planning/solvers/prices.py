@@ -1,0 +1,50 @@
+"""What the solvers charge for a lost margin, in the units of the mission's cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_planner.mission.problem import PlanningProblem
+
+
+@dataclass(frozen=True)
+class PenaltyOptions:
+    """A price is for one unit of robustness at one sample: so many times α, plus so many effort scales."""
+
+    comfort_alphas: float = 1.5
+    """Above 1, so that giving up comfort at one sample never pays as a way to raise the robustness."""
+    comfort_scales: float = 40.0
+    violation_alphas: float = 20.0
+    violation_scales: float = 1000.0
+    """Far above any multiplier of a feasible plan, so that the penalty is exact."""
+    least_scale_in_alphas: float = 0.01
+    """The effort scale of a mission whose effort is nearly free."""
+    wall_room: float = 0.3
+    """Metres of clearance from a map's walls, beyond `wall_graze`, whose lack costs its square."""
+    wall_stiffness: float = 40.0
+    """The curvature of that cost, in effort scales."""
+    wall_graze: float = 0.05
+    """The last metres of clearance from a wall, which are as dear as comfort."""
+    most_robustness: float = 100.0
+    """What is rewarded at most, where a free and unlimited input could buy any robustness."""
+
+
+PENALTIES = PenaltyOptions()
+
+
+def effort_scale(problem: PlanningProblem) -> float:
+    """The size of the objective's weights, so that no tuning number depends on the user's units of cost."""
+    objective, robot = problem.mission.objective, problem.mission.robot
+    extents = np.array([1.0 if name in ("x", "y") else robot.extent(name) for name in robot.variables])
+    largest = float(np.max(np.diag(objective.matrix) * extents**2))
+    return max(largest, PENALTIES.least_scale_in_alphas * objective.alpha) or 1.0
+
+
+def comfort_price(problem: PlanningProblem, scale: float) -> float:
+    return PENALTIES.comfort_alphas * problem.mission.objective.alpha + PENALTIES.comfort_scales * scale
+
+
+def violation_price(problem: PlanningProblem, scale: float) -> float:
+    return PENALTIES.violation_alphas * problem.mission.objective.alpha + PENALTIES.violation_scales * scale
