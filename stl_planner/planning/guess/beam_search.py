@@ -25,7 +25,7 @@ class RouteSearch:
         """Whether the last search dropped a promising move for want of width."""
 
     def routes(self, pace: SpeedAssumption, width: int) -> list[Route]:
-        """Routes that satisfy the formula on the roadmap, the easiest first; or else the one that came closest."""
+        """Routes that meet the formula on the roadmap, the easiest first; or else the closest miss."""
         moves = Moves(self._problem, self._paths, self._cost_to_go, pace)
         self._per_step, self.was_crowded = self._problem.mission.dt * pace.speed, False
         closest = moves.root()
