@@ -9,8 +9,12 @@ import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
 
-_KEPT_ENTRIES = 200_000
+_MAX_CACHED_ENTRIES = 200_000
 """Buffers larger than this are not kept between calls."""
+_MAX_CACHED_SIZES = 16
+"""Batch sizes past which a thread's oldest buffers are dropped."""
+_SIZE_BITS = 4
+"""Significant bits to which a batch size is rounded up: few buffers are made, and at most 1/8 is wasted."""
 
 
 class Batched:
@@ -21,16 +25,16 @@ class Batched:
         self._local = threading.local()
 
     def __call__(self, *arguments: Floats) -> list[Floats]:
+        """Each result as (rows, its size), given each argument as (rows, its size)."""
         count = len(arguments[0])
-        # Sizes are rounded up, so that few buffers are ever made.
-        grain = 1 << max(0, count.bit_length() - 4)
+        grain = 1 << max(0, count.bit_length() - _SIZE_BITS)
         size = max(1, -(-count // grain) * grain)
-        kept: dict[int, _Buffers] = vars(self._local).setdefault("kept", {})
-        buffers = kept.get(size) or _Buffers(self.function, size)
-        if buffers.entries <= _KEPT_ENTRIES:
-            if len(kept) > 16 and size not in kept:
-                del kept[next(iter(kept))]
-            kept[size] = buffers
+        cache: dict[int, _Buffers] = vars(self._local).setdefault("cache", {})
+        buffers = cache.get(size) or _Buffers(self.function, size)
+        if buffers.entries <= _MAX_CACHED_ENTRIES:
+            if len(cache) > _MAX_CACHED_SIZES and size not in cache:
+                del cache[next(iter(cache))]
+            cache[size] = buffers
         for array, argument in zip(buffers.arguments, arguments, strict=True):
             array[:count] = argument.reshape(count, array.shape[1])
         buffers.run()
@@ -38,6 +42,8 @@ class Batched:
 
 
 class _Buffers:
+    """NumPy arrays bound to `function`, mapped over `size` rows. `run` fills `results` from `arguments`."""
+
     def __init__(self, function: ca.Function, size: int) -> None:
         self._mapped = function.map(size)
         self._buffer, self.run = self._mapped.buffer()

@@ -5,6 +5,11 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
+_EXCERPT_BEFORE, _EXCERPT_AFTER = 60, 40
+"""Characters of a formula that are shown round a fault, so that the excerpt fits a terminal's line."""
+_MAX_SUGGESTED = 12
+"""Known words that a message lists."""
+
 
 class StlPlannerError(Exception):
     """Bad input. The message names the place and the cause."""
@@ -27,8 +32,8 @@ class SpecError(StlPlannerError):
         self.column = offset - text.rfind("\n", 0, offset)
         lines = text.rstrip("\n").split("\n")
         place = f"line {self.line}, column {self.column}" if len(lines) > 1 else f"column {self.column}"
-        first = max(0, self.column - 61)
-        excerpt = text.split("\n")[self.line - 1][first : self.column + 40]
+        first = max(0, self.column - 1 - _EXCERPT_BEFORE)
+        excerpt = text.split("\n")[self.line - 1][first : self.column + _EXCERPT_AFTER]
         excerpt = "".join(c if c.isprintable() else " " for c in excerpt)
         super().__init__(f"{place}: {cause}\n  {excerpt}\n  {' ' * (self.column - 1 - first)}^")
 
@@ -60,4 +65,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near:
         return f"; did you mean '{names[near[0]]}'?"
     listed = sorted(names.values())
-    return f"; known: {', '.join(listed[:12])}{', ...' if len(listed) > 12 else ''}" if listed else ""
+    more = ", ..." if len(listed) > _MAX_SUGGESTED else ""
+    return f"; known: {', '.join(listed[:_MAX_SUGGESTED])}{more}" if listed else ""

@@ -4,7 +4,9 @@ SPEC_CHARACTERS = 50_000
 FORMULA_NESTING = 64
 EXPRESSION_NESTING = 200
 STEPS = 20_000
+"""Time steps of one planning problem."""
 GRAPH_EDGES = 5_000_000
+"""Edges of the min/max graph of a formula, unrolled over time."""
 OPERATIONS = 100_000
 """In the constraints of one step, once each `abs` and each region is written out."""
 REGIONS = 2_000

@@ -7,12 +7,10 @@ from stl_planner.errors import MissionError, StlPlannerError, suggestion
 
 
 def config_directory() -> Path:
-    """Return the folder of parameter files, example missions, maps and the RViz view.
+    """The folder of parameter files, example missions, maps and the RViz view.
 
-    That is `config/` in a checkout, and `share/stl_planner/config` after a pip or colcon install.
-
-    Raises:
-        StlPlannerError: if the installation has no such folder.
+    That is `config/` in a checkout, and `share/stl_planner/config` after a pip or colcon install. Raises
+    StlPlannerError if the installation has no such folder.
     """
     package = Path(__file__).resolve().parent
     # How far the prefix lies above the package depends on the platform and the installer.

@@ -1,4 +1,4 @@
-"""Users' names and our numbers, as they are safe and easy to read in a terminal or a picture."""
+"""Formats names and numbers so that they are safe and easy to read in a terminal or a picture."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 
 
 def printable(text: str) -> str:
-    """`text` with control characters other than line feeds spelt out, so that they steer no terminal."""
+    """`text` with control characters other than line feeds escaped, so that a terminal ignores them."""
     return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -17,11 +17,12 @@ def one_line(text: str, width: int) -> str:
 
 
 def seconds(time: float) -> str:
+    """A time with its unit, rounded to the millisecond."""
     return f"{round(time, 3):.10g} s"
 
 
 def number(value: float) -> str:
-    """Three decimals, unless that would hide a small value's sign."""
+    """A number with three decimals, or in scientific notation if it is very small or very large."""
     if math.isinf(value):
         return "inf" if value > 0 else "-inf"
     return f"{value + 0.0:.3f}" if value == 0 or 5e-4 <= abs(value) < 1e6 else f"{value:.1e}"

@@ -1,6 +1,8 @@
-"""Tries variants of a mission within one time budget."""
+"""Plans and refutes variants of a mission within one time budget."""
 
 from __future__ import annotations
+
+import math
 
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
@@ -9,38 +11,41 @@ from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.infeasibility.proof import Proof, prove_impossible
 from stl_planner.planning.planner import Planner
 
-_SEARCHES = 6
-"""How many searches that fail only by running out of time the budget must cover."""
-_PROOFS = 40
+_SEARCHES_PER_BUDGET = 6
+"""Searches that the budget must cover, since one that fails may use all of its time."""
+_PROOFS_PER_BUDGET = 40
+"""Thorough proofs that the budget must cover. Shrinking a conflict takes dozens."""
 
 
 class BudgetedPlanner:
-    """Proofs and searches, none of which takes more than its share of `time_limit` seconds."""
+    """Runs proofs and searches until `deadline`, each within its share of `time_limit` seconds."""
 
     def __init__(self, time_limit: float, deadline: Deadline) -> None:
         self._time_limit, self.deadline = time_limit, deadline
 
     @property
-    def patience(self) -> float:
+    def search_time_limit(self) -> float:
         """The most seconds that one search gets."""
-        return self._time_limit / _SEARCHES
+        return self._time_limit / _SEARCHES_PER_BUDGET
 
-    def share(self, part: float) -> BudgetedPlanner:
-        """Trials that stop once `part` of the time that is left has gone."""
+    def with_time_share(self, fraction: float) -> BudgetedPlanner:
+        """A planner that stops once `fraction` of the remaining time has passed."""
         outer = self.deadline
-        return BudgetedPlanner(self._time_limit, Deadline(part * outer.remaining, lambda: outer.has_passed))
-
-    def prove(self, mission: Mission, thorough: bool = False, margin: float = 0.0) -> Proof | None:
-        deadline = Deadline(self._time_limit / _PROOFS if thorough else None, self._is_over)
-        return prove_impossible(
-            PlanningProblem.of(mission), thorough=thorough, margin=margin, deadline=deadline
+        return BudgetedPlanner(
+            self._time_limit, Deadline(fraction * outer.remaining, lambda: outer.has_passed)
         )
 
-    def plan(self, mission: Mission, patience: float | None = None) -> Result | None:
-        """The first verified plan that is found in time. `patience` can only shorten that time."""
+    def prove(self, mission: Mission, thorough: bool = False, margin: float = 0.0) -> Proof | None:
+        """A proof that no plan has a robustness of `margin` or more, or None if none is found."""
+        deadline = Deadline(self._time_limit / _PROOFS_PER_BUDGET if thorough else None, self._is_over)
+        problem = PlanningProblem.of(mission)
+        return prove_impossible(problem, thorough=thorough, margin=margin, deadline=deadline)
+
+    def plan(self, mission: Mission, time_limit: float = math.inf) -> Result | None:
+        """The first verified plan, or None. `time_limit`, in seconds, can only shorten the search."""
         if self.deadline.has_passed or self.prove(mission, thorough=True):
             return None
-        limit = min(self.patience, patience or self.patience)
+        limit = min(self.search_time_limit, time_limit)
         result = Planner(mission).plan(time_limit=limit, first_only=True, cancelled=self._is_over)
         return result if result.satisfied else None
 

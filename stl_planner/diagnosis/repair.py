@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from stl_planner.diagnosis.budgeted_planner import BudgetedPlanner
 from stl_planner.diagnosis.conflict import Conflict, Part, proven_conflict
-from stl_planner.diagnosis.edits import Edit, Editor, Variant
+from stl_planner.diagnosis.edits import Edit, SpecEditor, Variant
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Result
 from stl_planner.mission.windows import windows_of
 
-_FOR_EDITS = 0.75
+_EDIT_TIME_SHARE = 0.75
 """The share of the time after which only leaving a clause out is tried."""
-_PATIENCE = 4.0
-_LEAST_PATIENCE = 0.4
-"""In looking for a smaller change, a search gets `_PATIENCE` times what the last took, or these seconds."""
+_BISECTION_TIME_FACTOR = 4.0
+"""While bisecting, a search gets this many times what the last success took, since failures are slow."""
+_MIN_BISECTION_SECONDS = 0.4
+"""The least time that such a search gets, so that timing noise does not fail it."""
+_TURN_STEPS = 6
+"""Steps added to the least that the proofs allow, since proofs ignore turns and detours."""
+_SHORT_TURN_STEPS = 2
+"""The second try for a shifted window, which `_TURN_STEPS` may have moved too far."""
+_LONG_DETOUR_FACTOR = 4
+"""How many times the first addition a monotone edit gets on its second try."""
 
 
 @dataclass(frozen=True)
@@ -27,18 +35,22 @@ class Repair:
     kind: str
     """`deadline`, `horizon`, `window`, `wait` or `drop`."""
     change: str
+    """What was changed, in words."""
     mission: Mission = field(repr=False)
     result: Result = field(repr=False)
 
     @property
     def spec(self) -> str:
+        """The whole repaired spec, as text."""
         return str(self.mission.spec)
 
     @property
     def horizon(self) -> float | None:
+        """The repaired mission's horizon, in seconds."""
         return self.mission.horizon
 
     def as_dict(self) -> dict[str, Any]:
+        """The repair as JSON values, with its plan's robustness in place of the plan."""
         return {
             "kind": self.kind,
             "change": self.change,
@@ -48,75 +60,78 @@ class Repair:
         }
 
 
-def find_repair(editor: Editor, conflict: Conflict, planner: BudgetedPlanner) -> Repair | None:
+def find_repair(editor: SpecEditor, conflict: Conflict, budget: BudgetedPlanner) -> Repair | None:
     """The first of the editor's edits that plans, as small as it can be made; or else leaving clauses out."""
-    editing = planner.share(_FOR_EDITS)
+    editing = budget.with_time_share(_EDIT_TIME_SHARE)
     for edit in editor.edits():
         if editing.deadline.has_passed:
             break
         if found := _first_that_plans(editor, edit, editing, conflict.margin):
-            return _least(editor, edit, *found, planner)
-    for dropped in _omissions(editor.mission, editor.parts, conflict.parts, planner):
-        if repair := _tried("drop", editor.without(dropped), planner):
+            return _smallest(editor, edit, *found, budget)
+    for dropped in _omissions(editor.mission, editor.parts, conflict.parts, budget):
+        if repair := _tried("drop", editor.without(dropped), budget):
             return repair
     return None
 
 
 def _tried(
-    kind: str, variant: Variant | None, planner: BudgetedPlanner, patience: float | None = None
+    kind: str, variant: Variant | None, budget: BudgetedPlanner, time_limit: float = math.inf
 ) -> Repair | None:
-    if variant is None or (result := planner.plan(variant.mission, patience)) is None:
+    if variant is None or (result := budget.plan(variant.mission, time_limit)) is None:
         return None
     return Repair(kind, variant.change, variant.mission, result)
 
 
 def _first_that_plans(
-    editor: Editor, edit: Edit, planner: BudgetedPlanner, margin: float
+    editor: SpecEditor, edit: Edit, budget: BudgetedPlanner, margin: float
 ) -> tuple[Repair, int, int] | None:
     """A repair, its number of steps, and a smaller number that fails."""
 
-    def is_hopeless(steps: int) -> bool:
-        variant = editor.eased(edit, steps)
-        if variant is None or planner.deadline.has_passed:
+    def is_refuted(steps: int) -> bool:
+        variant = editor.relaxed(edit, steps)
+        if variant is None or budget.deadline.has_passed:
             return True
-        return planner.prove(variant.mission, thorough=True, margin=margin) is not None
+        return budget.prove(variant.mission, thorough=True, margin=margin) is not None
 
     failed = 0
-    for steps in _amounts(edit):
-        if not is_hopeless(steps):
+    for steps in _step_counts(edit):
+        if not is_refuted(steps):
             break
         failed = steps
     else:
         return None
     while steps - failed > 1:
         middle = (failed + steps) // 2
-        failed, steps = (middle, steps) if is_hopeless(middle) else (failed, middle)
-    # Proofs know no turns or detours, so a plan tends to need somewhat more than they allow.
-    ample = max(6, (steps + editor.steps_to(edit)) // 2)
-    amounts = [steps + ample, steps + 4 * ample] if edit.only_eases else [steps + 6, steps + 2, steps + ample]
-    for amount in dict.fromkeys(min(amount, edit.most) for amount in amounts):
-        if repair := _tried(edit.kind, editor.eased(edit, amount), planner):
+        failed, steps = (middle, steps) if is_refuted(middle) else (failed, middle)
+    # A detour is assumed to add half to the time that the window allows.
+    extra = max(_TURN_STEPS, (steps + editor.steps_to(edit)) // 2)
+    additions = [_TURN_STEPS, _SHORT_TURN_STEPS, extra]
+    if edit.is_monotone:
+        additions = [extra, _LONG_DETOUR_FACTOR * extra]
+    for amount in dict.fromkeys(min(steps + addition, edit.max_steps) for addition in additions):
+        if repair := _tried(edit.kind, editor.relaxed(edit, amount), budget):
             return repair, amount, failed
     return None
 
 
-def _amounts(edit: Edit) -> Iterator[int]:
-    """Rising numbers of steps: doubling where more never hurts, and closer together where it may."""
+def _step_counts(edit: Edit) -> Iterator[int]:
+    """Rising numbers of steps: doubling for a monotone edit, and growing by a quarter for any other."""
     steps = 1
-    while steps < edit.most:
+    while steps < edit.max_steps:
         yield steps
-        steps += steps if edit.only_eases else max(1, steps // 4)
-    if edit.most > 0:
-        yield edit.most
+        steps += steps if edit.is_monotone else max(1, steps // 4)
+    if edit.max_steps > 0:
+        yield edit.max_steps
 
 
-def _least(
-    editor: Editor, edit: Edit, repair: Repair, steps: int, failed: int, planner: BudgetedPlanner
+def _smallest(
+    editor: SpecEditor, edit: Edit, repair: Repair, steps: int, failed: int, budget: BudgetedPlanner
 ) -> Repair:
-    while steps - failed > 1 and not planner.deadline.has_passed:
+    """Bisects between `failed` steps, which give no plan, and `steps`, which give `repair`."""
+    while steps - failed > 1 and not budget.deadline.has_passed:
         middle = (failed + steps) // 2
-        patience = max(_LEAST_PATIENCE, _PATIENCE * repair.result.solve_time)
-        if smaller := _tried(edit.kind, editor.eased(edit, middle), planner, patience):
+        time_limit = max(_MIN_BISECTION_SECONDS, _BISECTION_TIME_FACTOR * repair.result.solve_time)
+        if smaller := _tried(edit.kind, editor.relaxed(edit, middle), budget, time_limit):
             repair, steps = smaller, middle
         else:
             failed = middle
@@ -124,20 +139,20 @@ def _least(
 
 
 def _omissions(
-    mission: Mission, parts: Sequence[Part], conflict: Sequence[Part], planner: BudgetedPlanner
+    mission: Mission, parts: Sequence[Part], conflict: Sequence[Part], budget: BudgetedPlanner
 ) -> Iterator[list[Part]]:
-    """Each part in conflict, tasks before safety, with one from each further conflict that can be proven."""
+    """Sets of parts to drop: one of `conflict`, goals first, and one of each further proven conflict."""
 
     def is_safety(part: Part) -> bool:
-        return not any(window.is_deadline for window in windows_of(part.alone))
+        return not any(window.is_deadline for window in windows_of(part.spec))
 
     last_first = conflict[::-1]
     for first in sorted(last_first, key=is_safety):
         dropped = [first]
         while rest := [part for part in parts if part not in dropped]:
-            if planner.deadline.has_passed:
+            if budget.deadline.has_passed:
                 return
-            further = proven_conflict(mission, rest, planner)
+            further = proven_conflict(mission, rest, budget)
             if further is None:
                 yield dropped
                 break

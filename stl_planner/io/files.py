@@ -15,7 +15,7 @@ from pathlib import Path
 from stl_planner.errors import LimitError, StlPlannerError
 
 PathLike = str | os.PathLike[str]
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,7 +24,7 @@ _MARKS = (
 
 
 def read_text(
-    path: PathLike, error: type[StlPlannerError], most_bytes: int, ascii_suffices: bool = False
+    path: PathLike, error: type[StlPlannerError], max_bytes: int, ascii_suffices: bool = False
 ) -> str:
     """A UTF-8, UTF-16 or UTF-32 file's text, with plain line ends. Raises `error` or LimitError.
 
@@ -32,12 +32,12 @@ def read_text(
     """
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > most_bytes
-            data = b"" if too_large else file.read(most_bytes + 1)
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
     except (OSError, ValueError) as failure:
         raise error(f"{path}: cannot be read: {reason_of(failure)}") from None
-    if too_large or len(data) > most_bytes:
-        raise LimitError(f"{path}: the file is larger than the limit of {most_bytes:,} bytes")
+    if too_large or len(data) > max_bytes:
+        raise LimitError(f"{path}: the file is larger than the limit of {max_bytes:,} bytes")
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
@@ -68,7 +68,8 @@ def reason_of(failure: Exception) -> str:
 
 
 def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """The encoding by its byte-order mark, or else by the zero bytes that UTF-16 gives ASCII characters."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[0:200:2], data[1:200:2]
@@ -80,14 +81,14 @@ def _encoding_of(data: bytes) -> str:
 def check_writable(path: PathLike) -> None:
     """Raises StlPlannerError if `path` plainly cannot be written. Call it before long work."""
     try:
-        cause = _obstacle(path)
+        cause = _why_unwritable(path)
     except (OSError, ValueError) as failure:
         cause = reason_of(failure)
     if cause:
         raise StlPlannerError(f"{path}: cannot be written: {cause}")
 
 
-def _obstacle(path: PathLike) -> str:
+def _why_unwritable(path: PathLike) -> str:
     target = Path(os.path.realpath(path))
     if target.is_dir():
         return "it is a folder"

@@ -155,7 +155,7 @@ def _formula_text(node: Node) -> str:
 
 
 def _located(error: StlPlannerError, root: Node, given: dict[str, Node]) -> StlPlannerError:
-    """An error of Mission's, with the place in the file."""
+    """An error from validating the mission, with its file and line added."""
     predicates = given["predicates"].entries() if "predicates" in given else {}
     named = {"predicates": predicates, "regions": given["regions"].entries() if "regions" in given else {}}
     section, name = (*error.key, "", "")[:2]
@@ -164,13 +164,13 @@ def _located(error: StlPlannerError, root: Node, given: dict[str, Node]) -> StlP
         # The fault may lie in a predicate that the named formula only uses.
         for holder in [node, *predicates.values()]:
             if holder is not None and unicodedata.normalize("NFC", _formula_text(holder)) == error.text:
-                return _pointed(error, holder)
+                return _with_file_position(error, holder)
     line = "" if node is None else f", line {root.document.line((node.key or node).start)}"
     error.args = (f"{root.document.origin}{line}: {error}",)
     return error
 
 
-def _pointed(error: SpecError, node: Node) -> SpecError:
+def _with_file_position(error: SpecError, node: Node) -> SpecError:
     """The same error with its line, column and caret in the file, whatever folding YAML has done."""
     text = node.document.text
     before, written = (unicodedata.normalize("NFC", part) for part in (text[: node.start], node.written))
@@ -180,6 +180,6 @@ def _pointed(error: SpecError, node: Node) -> SpecError:
         position = max(written.find(character, position) + 1, position)
     if error.text[offset:].strip():
         position = max(written.find(error.text[offset:].lstrip()[0], position), position)
-    pointed = SpecError(error.cause, before + written + text[node.end :], len(before) + position)
-    pointed.args = (f"{node.document.origin}, {pointed}",)
-    return pointed
+    located = SpecError(error.cause, before + written + text[node.end :], len(before) + position)
+    located.args = (f"{node.document.origin}, {located}",)
+    return located

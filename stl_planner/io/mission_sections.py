@@ -25,7 +25,7 @@ _KEY_OF_LAYER = {STATIC: "map", KEEPOUT: "keepout"}
 
 
 def read_robot(node: Node, base: Robot | None) -> Robot:
-    """Keys left out come from `base`, but for the start and limits of another model."""
+    """The `robot` section. Missing keys come from `base`, except the start and limits of another model."""
     keys = node.entries(("model", "integrator", "radius", "start", "limits"))
     base = base or Robot()
     model = base.model
@@ -66,6 +66,7 @@ def read_robot(node: Node, base: Robot | None) -> Robot:
 
 
 def robot_keys(robot: Robot) -> dict[str, Any]:
+    """The `robot` section that `read_robot` reads back as `robot`."""
     return {
         "model": robot.model.name,
         "integrator": robot.integrator,
@@ -116,6 +117,7 @@ def _all_of(node: Node, *names: str) -> list[Node]:
 
 
 def read_cost(node: Node, robot: Robot) -> Cost:
+    """The `cost` section, checked against the robot's states and inputs."""
     arguments: dict[str, Any] = {}
     for name, entry in node.entries(("robustness", "weights", "Q", "R")).items():
         if name == "robustness":
@@ -132,6 +134,7 @@ def read_cost(node: Node, robot: Robot) -> Cost:
 
 
 def cost_keys(cost: Cost) -> dict[str, Any]:
+    """The `cost` section that `read_cost` reads back as `cost`."""
     keys: dict[str, Any] = {"robustness": float(cost.robustness)}
     if cost.weights is not None:
         keys["weights"] = {name: float(weight) for name, weight in cost.weights.items()}
@@ -142,7 +145,7 @@ def cost_keys(cost: Cost) -> dict[str, Any]:
 
 
 def read_map(keys: dict[str, Node], directory: Path | None, base: OccupancyMap | None) -> OccupancyMap | None:
-    """From the top-level keys `map` and `keepout`. Either one that is left out comes from `base`."""
+    """The map from the top-level keys `map` and `keepout`. Either one that is left out comes from `base`."""
     if "map" not in keys and "keepout" not in keys:
         return base
     inherited = {} if base is None else base.layers
@@ -166,6 +169,7 @@ def read_map(keys: dict[str, Node], directory: Path | None, base: OccupancyMap |
 
 
 def map_keys(world: OccupancyMap | None) -> dict[str, Any]:
+    """The keys that `read_map` reads back as `world`. Raises MissionError unless its layers are files."""
     keys: dict[str, Any] = {}
     for layer, grid in ({} if world is None else world.layers).items():
         if not isinstance(grid, FileGrid) or layer not in _KEY_OF_LAYER:

@@ -1,4 +1,4 @@
-"""Numbers as people type them."""
+"""Reads numbers as people type them: with a decimal point or a decimal comma."""
 
 from __future__ import annotations
 

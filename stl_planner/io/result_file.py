@@ -20,12 +20,12 @@ from stl_planner.mission.trace import Trace
 VERSION = 1
 _LARGEST = sys.float_info.max
 _NUMBERS = ("robustness", "objective", "solve_time", "first_plan_time", "gap")
-_WORDS = ("method", "message")
+_TEXTS = ("method", "message")
 
 
 def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None = None) -> None:
     """Writes atomically. `extra` adds keys, and may not replace any. Raises StlPlannerError."""
-    summary = {name: getattr(result, name) for name in ("status", *_NUMBERS, *_WORDS)}
+    summary = {name: getattr(result, name) for name in ("status", *_NUMBERS, *_TEXTS)}
     series: dict[str, Any] = {
         "times": [] if result.times is None else result.times,
         "states": result.states,
@@ -33,14 +33,14 @@ def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None 
     }
     if taken := (extra or {}).keys() & {"version", *summary, *series}:
         raise ValueError(f"extra keys may not replace {', '.join(sorted(taken))}")
-    document = _plain({"version": VERSION, **summary, **(extra or {}), **series})
+    document = _json_value({"version": VERSION, **summary, **(extra or {}), **series})
     lines = [f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()]
     with atomic_path(path) as scratch:
         scratch.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 def load_result(path: PathLike) -> Result:
-    """What the file says, unverified. Further keys are ignored. Raises TraceError or LimitError."""
+    """The result in a file, not verified again. Unknown keys are ignored. Raises TraceError or LimitError."""
     return parse_result(read_text(path, TraceError, limits.TRACE_BYTES), str(path))
 
 
@@ -56,15 +56,15 @@ def parse_result(text: str, origin: str) -> Result:
         raise TraceError(f"{origin}: {error}") from None
 
 
-def _plain(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         return value.value
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return _json_value(value.tolist())
     if isinstance(value, Mapping):
-        return {str(key): _plain(entry) for key, entry in value.items()}
+        return {str(key): _json_value(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [_json_value(entry) for entry in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else math.copysign(_LARGEST, value)
     return value
@@ -99,7 +99,7 @@ def _result(document: Any) -> Result:
         groups.append({name: _series(name, values) for name, values in named.items()})
     has_samples = times or any(values for group in groups for values in group.values())
     details: dict[str, Any] = {name: value for name in _NUMBERS if (value := _number(keys, name)) is not None}
-    details.update({name: str(keys.get(name) or "") for name in _WORDS})
+    details.update({name: str(keys.get(name) or "") for name in _TEXTS})
     return Result(status, trace=Trace(times, *groups) if has_samples else None, **details)
 
 

@@ -1,4 +1,4 @@
-"""YAML as a tree that knows its lines. A scalar stays text until its reader asks for a number."""
+"""YAML as a tree whose nodes know their lines. A scalar stays text until its reader asks for a number."""
 
 from __future__ import annotations
 
@@ -20,12 +20,14 @@ from stl_planner.io.numerals import read_number
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _UNPRINTABLE = re.compile("[^\t\n\x20-\x7e\x85\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-_QUOTE_IT = "if this is a formula, put it in quotes or on the lines below a '>'"
+_QUOTING_HINT = "if this is a formula, put it in quotes or on the lines below a '>'"
+_CHARACTERS_PER_NODE = 100
+"""A long scalar counts as one more node for each so many characters, so that its aliases are limited too."""
 
 
 @dataclass(frozen=True)
 class Document:
-    """`origin` names the text in messages, and `kind` is the class of its errors."""
+    """The text of a YAML document. `origin` names it in messages, and `kind` is the class of its errors."""
 
     text: str
     origin: str
@@ -33,22 +35,30 @@ class Document:
 
     @cached_property
     def line_starts(self) -> list[int]:
+        """The offset in `text` of each line, with line breaks as YAML counts them."""
         return [0, *[match.end() for match in re.finditer("[\n\x85\u2028\u2029]", self.text)]]
 
     def offset(self, mark: Any) -> int:
+        """The offset in `text` of a PyYAML mark."""
         starts = self.line_starts
         return starts[mark.line] + mark.column if mark.line < len(starts) else len(self.text)
 
     def line(self, offset: int) -> int:
+        """The number, from 1, of the line that holds `offset`."""
         return self.text.count("\n", 0, offset) + 1
 
     def error(self, cause: str, offset: int, kind: type[StlPlannerError] | None = None) -> StlPlannerError:
+        """An error, for the caller to raise, that names the file and the line of `offset`."""
         return (kind or self.kind)(f"{self.origin}, line {self.line(offset)}: {cause}")
 
 
 @dataclass
 class Node:
-    """A scalar, a list or a mapping, whose `children` are keys and values by turns."""
+    """A YAML value, from offset `start` to `end` of its document. Its readers raise the document's error.
+
+    `shape` is `scalar`, `list` or `mapping`. A mapping's `children` are its keys and values, interleaved.
+    `style` is a scalar's quote or block indicator, and `size` counts the nodes, with aliases expanded.
+    """
 
     document: Document
     shape: str
@@ -67,9 +77,11 @@ class Node:
 
     @property
     def written(self) -> str:
+        """The node's source text."""
         return self.document.text[self.start : self.end]
 
     def error(self, cause: str, kind: type[StlPlannerError] | None = None) -> StlPlannerError:
+        """An error, for the caller to raise, that names this node's file, line and key."""
         label = "" if self.key is None else f"{self.key.value[:40]}: "
         return self.document.error(label + cause, self.start, kind)
 
@@ -89,6 +101,7 @@ class Node:
         return self.error(f"expected {wanted}, found {'nothing' if self.is_null else found}{hint}")
 
     def text(self, wanted: str = "text") -> str:
+        """A scalar's stripped text, which may not be empty. `wanted` describes it in a message."""
         if self.shape != "scalar" or not self.value.strip():
             raise self._unexpected(wanted)
         return self.value.strip()
@@ -101,6 +114,7 @@ class Node:
         return option
 
     def number(self, finite: bool = True) -> float:
+        """A scalar as a number, which may be infinite unless `finite`."""
         if self.shape != "scalar":
             raise self._unexpected("a number")
         try:
@@ -112,6 +126,7 @@ class Node:
         return number
 
     def items(self, wanted: str = "a list") -> list[Node]:
+        """A list's nodes. `wanted` describes it in a message."""
         if self.shape != "list":
             raise self._unexpected(wanted)
         return [replace(child, key=self.key) for child in self.children]
@@ -126,8 +141,8 @@ class Node:
             if len(words) == count:
                 read = [replace(self, shape="scalar", value=word).number(finite) for word in words]
                 if ";" not in inner:
-                    doubt = self.error(f"{self.written} is read with decimal commas, as {read}")
-                    warnings.warn(str(doubt), StlPlannerWarning, stacklevel=2)
+                    warning = self.error(f"{self.written} is read with decimal commas, as {read}")
+                    warnings.warn(str(warning), StlPlannerWarning, stacklevel=2)
                 return read
         if len(items) != count:
             raise self.error(f"expected {count} numbers, {form}, found {len(items)}")
@@ -154,6 +169,7 @@ class Node:
         return entries
 
     def _pairs(self) -> list[tuple[Node, Node]]:
+        """A mapping's keys and values, with those of merge keys (`<<`) included."""
         pairs: list[tuple[Node, Node]] = []
         merged: list[tuple[Node, Node]] = []
         for key, value in zip(self.children[::2], self.children[1::2], strict=True):
@@ -199,7 +215,7 @@ def compose(text: str, origin: str, kind: type[StlPlannerError]) -> Node:
 
 
 def _roots(document: Document) -> list[Node]:
-    """Builds from events, so that depth and size are checked before they are spent."""
+    """Each document's root, built from parser events so that limits are checked before memory is spent."""
     stack: list[tuple[Node, str | None]] = [(Node(document, "list", 0, 0), None)]
     anchors: dict[str, Node] = {}
     total = 0
@@ -207,7 +223,7 @@ def _roots(document: Document) -> list[Node]:
         start, end = document.offset(event.start_mark), document.offset(event.end_mark)
         tag = getattr(event, "tag", None)
         if tag is not None and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|seq|map)", tag):
-            raise document.error(f"YAML reads a leading '!' as a tag; {_QUOTE_IT}", start)
+            raise document.error(f"YAML reads a leading '!' as a tag; {_QUOTING_HINT}", start)
         if isinstance(event, yaml.CollectionStartEvent):
             if len(stack) > limits.YAML_NESTING:
                 raise document.error(f"nested more than {limits.YAML_NESTING} deep", start, LimitError)
@@ -221,7 +237,7 @@ def _roots(document: Document) -> list[Node]:
             node, anchor = Node(document, "scalar", start, end, event.value, event.style or ""), event.anchor
             if control := _UNPRINTABLE.search(event.value):
                 raise document.error(f"unexpected character {control.group()!r}", start)
-            node.size += len(event.value) // 100
+            node.size += len(event.value) // _CHARACTERS_PER_NODE
             total += node.size
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in anchors:
@@ -231,10 +247,8 @@ def _roots(document: Document) -> list[Node]:
         else:
             continue
         if total > limits.YAML_NODES:
-            cause = (
-                f"more than {limits.YAML_NODES:,} values, with aliases counted as copies; that is the limit"
-            )
-            raise document.error(cause, start, LimitError)
+            cause = f"more than {limits.YAML_NODES:,} values, with aliases counted as copies"
+            raise document.error(f"{cause}; that is the limit", start, LimitError)
         if anchor is not None:
             anchors[anchor] = node
         stack[-1][0].children.append(node)
@@ -252,9 +266,9 @@ def _syntax_error(document: Document, failure: yaml.MarkedYAMLError) -> StlPlann
     if "nesting depth" in problem:
         return document.error(f"nested more than {limits.YAML_NESTING} deep", offset, LimitError)
     if "mapping values" in problem and line.count(":") > 1:
-        return document.error(f"YAML reads the second ':' as the end of a key; {_QUOTE_IT}", offset)
+        return document.error(f"YAML reads the second ':' as the end of a key; {_QUOTING_HINT}", offset)
     if "tag" in context + problem:
-        return document.error(f"YAML reads a leading '!' as a tag; {_QUOTE_IT}", offset)
+        return document.error(f"YAML reads a leading '!' as a tag; {_QUOTING_HINT}", offset)
     if "flow" in context or "quoted" in context:
         cause = f"the {document.text[opened : opened + 1]} that opens here is not closed as it should be"
         return document.error(f"{cause} ({problem} on line {document.line(offset)})", opened)
@@ -264,5 +278,5 @@ def _syntax_error(document: Document, failure: yaml.MarkedYAMLError) -> StlPlann
         )
     first = re.match(r"""\s*[^\s:]+:\s+([\[{"'*&])""", line)
     if first and (line.rstrip()[-1] not in "]}\"'" or first[1] in "*&"):
-        return document.error(f"YAML gives a leading {first[1]} its own meaning; {_QUOTE_IT}", offset)
+        return document.error(f"YAML gives a leading {first[1]} its own meaning; {_QUOTING_HINT}", offset)
     return document.error(f"this is not valid YAML ({problem}); check the indentation and the colons", offset)

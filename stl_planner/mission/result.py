@@ -10,6 +10,8 @@ from stl_planner.mission.trace import Trace
 
 
 class Status(str, enum.Enum):
+    """The verdict on a trace, or the reason why there is no plan."""
+
     SATISFIED = "satisfied"
     VIOLATED = "violated"
     UNDECIDED = "undecided"
@@ -25,7 +27,11 @@ class Status(str, enum.Enum):
 
 @dataclass(frozen=True)
 class Result:
-    """`robustness` is the verifier's, and `solve_time` is wall seconds. With no plan there is no trace."""
+    """A status, with the trace that it is about. Without a plan there is no trace.
+
+    `robustness` is the verifier's, `objective` is the cost of the plan, and `solve_time` is in wall-clock
+    seconds. `method` names the solver, and `message` says more about the status.
+    """
 
     status: Status
     robustness: float | None = None
@@ -45,12 +51,15 @@ class Result:
 
     @property
     def times(self) -> Floats | None:
+        """The trace's (samples,) times in seconds, or None without a trace."""
         return None if self.trace is None else self.trace.times
 
     @property
     def states(self) -> dict[str, Floats]:
+        """Each state's (samples,) values, by name. Empty without a trace."""
         return {} if self.trace is None else self.trace.states
 
     @property
     def inputs(self) -> dict[str, Floats]:
+        """Each input's (samples,) values, by name, each held until the next sample. Empty without a trace."""
         return {} if self.trace is None else self.trace.inputs

@@ -12,18 +12,21 @@ from stl_planner.logic.formula import Formula, Name
 from stl_planner.logic.term import Kind, Term
 from stl_planner.mission.mission import Mission
 
-_MOST_LISTED = 4
-_DEEPEST = 2
+_MAX_LISTED = 4
+_MAX_DEPTH = 2
+"""Items past `_MAX_LISTED`, and parentheses nested this deep, are elided to keep a message to one line."""
 
 
-def listed(words: Iterable[str], joint: str = "and") -> str:
+def listed(words: Iterable[str], conjunction: str = "and") -> str:
+    """The distinct words as in `a, b and c`. A long list ends in a count of the rest."""
     items = list(dict.fromkeys(words))
-    if len(items) > _MOST_LISTED:
-        items[_MOST_LISTED - 1 :] = [f"{len(items) - _MOST_LISTED + 1} more"]
-    return f" {joint} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    if len(items) > _MAX_LISTED:
+        items[_MAX_LISTED - 1 :] = [f"{len(items) - _MAX_LISTED + 1} more"]
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def metres(length: float) -> str:
+    """A length with its unit: three significant digits, or whole metres from 100 m."""
     return f"{length:.3g} m" if length < 100 else f"{math.floor(length)} m"
 
 
@@ -34,10 +37,10 @@ def described(condition: Term, mission: Mission) -> str:
 
 def _text(condition: Term, mission: Mission, depth: int = 0) -> str:
     if condition.kind is not Kind.ATOM:
-        if depth == _DEEPEST:
+        if depth == _MAX_DEPTH:
             return "(...)"
-        parts = [_text(part, mission, depth + 1) for part in condition.operands[:_MOST_LISTED]]
-        parts += ["..."] * (len(condition.operands) > _MOST_LISTED)
+        parts = [_text(part, mission, depth + 1) for part in condition.operands[:_MAX_LISTED]]
+        parts += ["..."] * (len(condition.operands) > _MAX_LISTED)
         text = f" {condition.kind.name.lower()} ".join(parts)
         return f"({text})" if depth else text
     written = _written(condition.atom.positive, mission)

@@ -22,54 +22,60 @@ from stl_planner.visualization.trajectory import SampledMotion, TrajectoryArtist
 from stl_planner.visualization.world import WorldPanel
 
 _WIDTH, _LEFT, _RIGHT, _TOP = 7.16, 0.5, 7.04, 0.3
+"""The width of IEEE's two columns, and the edges of the panels within it."""
 _WORLD_WIDTH = 3.9
 _WORLD_HEIGHTS = (2.0, 3.7)
+"""The least and the greatest. Between them the panel has the world's aspect ratio."""
 _INPUTS_LEFT = 5.42
 _TIMELINE_LEFT, _TIMELINE_RIGHT = 2.6, 6.15
-_LETTER = 0.044
-_UNDER_WORLD, _ROW, _UNDER_TIMELINE = 0.66, 0.21, 0.56
+_LETTER_WIDTH = 0.044
+"""The mean width of a character of a clause's label."""
+_GAP_UNDER_WORLD, _ROW_HEIGHT, _GAP_UNDER_TIMELINE = 0.66, 0.21, 0.56
 
 
 class MissionFigure:
-    """Without a trace it holds the world alone. Raises TraceError if the trace lacks a series."""
+    """A Matplotlib figure of a mission's world and, given a trace, its motion, inputs and timeline.
+
+    `time_axes` are the panels whose x axis is time. Raises TraceError if the trace lacks a series.
+    """
 
     def __init__(self, mission: Mission, trace: Trace | None, dpi: float) -> None:
         breakdown = None if trace is None else explain(mission, trace)
-        drive = None if trace is None else SampledMotion(mission, trace)
-        points = mission.robot.start_state[None, mission.robot.position] if drive is None else drive.points
+        motion = None if trace is None else SampledMotion(mission, trace)
+        points = mission.robot.start_state[None, mission.robot.position] if motion is None else motion.points
         world = WorldPanel(mission, points)
-        across, up = np.ptp(world.view, axis=0)
-        self._height = float(np.clip(_WORLD_WIDTH * up / across, *_WORLD_HEIGHTS))
+        view_width, view_height = np.ptp(world.view, axis=0)
+        self._height = float(np.clip(_WORLD_WIDTH * view_height / view_width, *_WORLD_HEIGHTS))
         self._legend_top = _TOP + self._height + 0.32
         size = (_LEFT + _WORLD_WIDTH + 0.2, self._legend_top + 0.4)
         if breakdown is not None:
-            size = (
-                _WIDTH,
-                _TOP + self._height + _UNDER_WORLD + _ROW * len(rows_of(breakdown)) + _UNDER_TIMELINE,
-            )
+            timeline_height = _ROW_HEIGHT * len(rows_of(breakdown))
+            size = (_WIDTH, _TOP + self._height + _GAP_UNDER_WORLD + timeline_height + _GAP_UNDER_TIMELINE)
         self.figure = Figure(size, dpi, facecolor="white")
         self.canvas = FigureCanvasAgg(self.figure)
         self.time_axes: list[Axes] = []
         self.world_axes = axes = self._axes(_LEFT, _TOP, _WORLD_WIDTH, self._height)
-        half = max(across / _WORLD_WIDTH, up / self._height) * np.array([_WORLD_WIDTH, self._height]) / 2
+        metres_per_inch = max(view_width / _WORLD_WIDTH, view_height / self._height)
+        half = metres_per_inch * np.array([_WORLD_WIDTH, self._height]) / 2
         low, high = world.view.mean(axis=0) - half, world.view.mean(axis=0) + half
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
         axes.set_title(_title(mission, breakdown), loc="left", size=8, pad=5)
         legend = [*world.draw(axes), mark_start(axes, points[0])]
-        self.trail = None if drive is None else TrajectoryArtists(axes, drive, mission)
+        self.trajectory = None if motion is None else TrajectoryArtists(axes, motion, mission)
         if trace is not None and breakdown is not None:
             legend += self._add_panels(mission, trace, breakdown)
         self._add_legend(legend, columns=4 if trace is None else len(legend))
 
     def _axes(self, left: float, top: float, width: float, height: float) -> Axes:
-        across, up = self.figure.get_size_inches()
-        return self.figure.add_axes((left / across, 1 - (top + height) / up, width / across, height / up))
+        """A new panel, placed from the figure's top left corner."""
+        box = np.array([left, self.figure.get_figheight() - top - height, width, height])
+        return self.figure.add_axes(tuple(box / np.tile(self.figure.get_size_inches(), 2)))
 
     def _add_panels(self, mission: Mission, trace: Trace, breakdown: Breakdown) -> list[Artist]:
-        assert self.trail is not None
-        scale = self._axes(_LEFT + _WORLD_WIDTH + 0.07, _TOP, 0.08, self._height)
-        self.figure.colorbar(self.trail.line, cax=scale).outline.set_visible(False)
-        scale.set_title("t (s)", size=SMALL, pad=5, loc="left")
+        assert self.trajectory is not None
+        colour_bar = self._axes(_LEFT + _WORLD_WIDTH + 0.07, _TOP, 0.08, self._height)
+        self.figure.colorbar(self.trajectory.line, cax=colour_bar).outline.set_visible(False)
+        colour_bar.set_title("t (s)", size=SMALL, pad=5, loc="left")
         series, gap = input_series(trace), 0.14
         height = (self._height + gap) / len(series)
         for index, (name, values) in enumerate(series.items()):
@@ -79,30 +85,30 @@ class MissionFigure:
             axes.yaxis.set_label_coords(-0.2, 0.5)
             self.time_axes.append(axes)
         self.time_axes[-1].set_xlabel("time (s)")
-        top, height = _TOP + self._height + _UNDER_WORLD, _ROW * len(rows_of(breakdown))
+        top, height = _TOP + self._height + _GAP_UNDER_WORLD, _ROW_HEIGHT * len(rows_of(breakdown))
         letters = min(LABEL_WIDTH, max(len(breakdown.clauses[row].text) for row in rows_of(breakdown)))
-        left = max(1.0, _TIMELINE_LEFT - _LETTER * (LABEL_WIDTH - letters))
+        left = max(1.0, _TIMELINE_LEFT - _LETTER_WIDTH * (LABEL_WIDTH - letters))
         timeline = self._axes(left, top, _TIMELINE_RIGHT - left, height)
         bars = self._axes(_TIMELINE_RIGHT + 0.05, top, _RIGHT - _TIMELINE_RIGHT - 0.05, height)
         self.time_axes.append(timeline)
         for axes in self.time_axes:
-            axes.set_xlim(0, max(self.trail.drive.duration, (mission.steps or 1) * mission.dt))
+            axes.set_xlim(0, max(self.trajectory.motion.duration, (mission.steps or 1) * mission.dt))
         legend: list[Artist] = []
         if breakdown.first_violation is not None:
-            point = self.trail.drive.positions(np.array([breakdown.first_violation]))[0]
+            point = self.trajectory.motion.positions(np.array([breakdown.first_violation]))[0]
             legend.append(mark_violation(self.world_axes, point))
         if mission.robot.limits.keys() & series.keys():
             legend.append(Line2D([], [], color=RED, linewidth=0.7, linestyle="--", label="limit"))
-        key = draw_timeline(timeline, bars, signals_of(mission, trace), breakdown)
-        self._add_legend(key, columns=len(key), top=top + height + 0.33, left=left)
+        timeline_legend = draw_timeline(timeline, bars, signals_of(mission, trace), breakdown)
+        self._add_legend(timeline_legend, columns=len(timeline_legend), top=top + height + 0.33, left=left)
         return legend
 
     def _add_legend(self, entries: list[Artist], columns: int, top: float = 0.0, left: float = _LEFT) -> None:
-        across, up = self.figure.get_size_inches()
+        width, height = self.figure.get_size_inches()
         self.figure.legend(
             handles=entries,
             loc="upper left",
-            bbox_to_anchor=(left / across, 1 - (top or self._legend_top) / up),
+            bbox_to_anchor=(left / width, 1 - (top or self._legend_top) / height),
             ncol=columns,
             frameon=False,
             fontsize=SMALL,

@@ -15,21 +15,24 @@ from stl_planner.text import one_line
 from stl_planner.visualization.style import BLUE, PALE, RED
 
 _UNITS = {"v": "m/s", "speed": "m/s", "omega": "rad/s", "ax": "m/s²", "ay": "m/s²"}
-_MOST_PANELS = 4
-_LEAST_RANGE = 0.4
+_MAX_PANELS = 4
+"""Inputs that are drawn. More would not be legible beside the world."""
+_MIN_RANGE = 0.4
+"""The least span of a y axis, in the input's unit, so that noise is not magnified."""
 _FAR_LIMIT = 20.0
 """A limit that is this many times the input's largest value would flatten the curve, and is left out."""
 
 
 def input_series(trace: Trace) -> dict[str, Floats]:
-    """The trace's inputs, or its speed where it has none."""
+    """The trace's inputs by name, each of shape (samples,), or its speed in m/s if it has none."""
     if trace.inputs:
-        return dict(list(trace.inputs.items())[:_MOST_PANELS])
+        return dict(list(trace.inputs.items())[:_MAX_PANELS])
     speeds = np.hypot(np.diff(trace.states["x"]), np.diff(trace.states["y"])) / np.diff(trace.times)
     return {"speed": np.append(speeds, 0.0)}
 
 
 def draw_input(axes: Axes, mission: Mission, name: str, times: Floats, values: Floats) -> None:
+    """Draws one input as a zero-order hold over `times`, in seconds, with its limits as dashed lines."""
     # The last entry is held for no time.
     held = np.append(values[:-1], values[-2:-1]) if len(values) > 1 else values
     largest = float(np.abs(held).max())
@@ -40,8 +43,8 @@ def draw_input(axes: Axes, mission: Mission, name: str, times: Floats, values: F
         axes.axhline(end, color=RED, linewidth=0.7, linestyle="--")
     axes.plot(times, held, drawstyle="steps-post", color=BLUE, linewidth=1.0)
     low, high = min(0.0, held.min(), *limits), max(0.0, held.max(), *limits)
-    room = max(0.1 * (high - low), (_LEAST_RANGE - (high - low)) / 2)
-    axes.set_ylim(low - room, high + room)
+    padding = max(0.1 * (high - low), (_MIN_RANGE - (high - low)) / 2)
+    axes.set_ylim(low - padding, high + padding)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.set_ylabel(one_line(name, 14) + (f" ({_UNITS[name]})" if name in _UNITS else ""))
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,6 +1,8 @@
-"""Places the names of areas where they hide neither the drive nor each other."""
+"""Places the names of areas where they hide neither the trajectory nor each other."""
 
 from __future__ import annotations
+
+import itertools
 
 import numpy as np
 import shapely
@@ -12,51 +14,66 @@ from stl_planner.arrays import Floats
 from stl_planner.text import one_line
 from stl_planner.visualization.style import SMALL
 
-_WIDTH = 28
-_LETTER = 0.6
+_MAX_CHARACTERS = 28
+_LETTER_WIDTH = 0.6
 """A letter's mean width, as a share of its height."""
-_TRIES = np.linspace(0.15, 0.85, 7)
+_CANDIDATE_FRACTIONS = np.linspace(0.15, 0.85, 7)
+"""Where a label is tried within its area's bounding box, along each axis."""
+_OFF_VIEW_COST, _HIDING_COST, _OVERHANG_COST = 20, 4, 3
+"""Costs of a label that lies wholly off the panel, on the trajectory or another label, or off its area."""
+_BESIDE_COST, _UPRIGHT_COST, _OFF_CENTRE_COST, _ORDER_COST = 0.5, 0.25, 0.1, 0.01
+"""Smaller costs, which choose among the positions that hide nothing."""
 
 
 class Labels:
-    """Lengths are in metres, at the scale that the axes have now."""
+    """Writes names on `axes`, clear of the (n, 2) trajectory `points` and of a robot of `radius`.
 
-    def __init__(self, axes: Axes, drive: Floats, radius: float) -> None:
+    Lengths are in metres, so the limits of the axes must not change afterwards.
+    """
+
+    def __init__(self, axes: Axes, points: Floats, radius: float) -> None:
         self._axes = axes
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         self._view = shapely.box(left, bottom, right, top)
-        self._line = SMALL * (right - left) / (axes.bbox.width * 72 / axes.figure.dpi)
-        path = shapely.LineString([*drive, drive[-1]]).simplify(self._line / 4).buffer(self._line / 3)
-        robot = shapely.MultiPoint([drive[0], drive[-1]]).buffer(max(radius, 0.7 * self._line))
-        self._taken: BaseGeometry = path | robot
+        self._line_height = SMALL * (right - left) / (axes.bbox.width * 72 / axes.figure.dpi)
+        path = (
+            shapely.LineString([*points, points[-1]])
+            .simplify(self._line_height / 4)
+            .buffer(self._line_height / 3)
+        )
+        robot = shapely.MultiPoint([points[0], points[-1]]).buffer(max(radius, 0.7 * self._line_height))
+        self._occupied: BaseGeometry = path | robot
 
     def write(self, shape: BaseGeometry, name: str) -> None:
         """Writes a name within its shape if it fits there, upright if need be, and else beside it."""
-        shown, text, line = shape & self._view, one_line(name, _WIDTH), self._line
+        shown, text, line = shape & self._view, one_line(name, _MAX_CHARACTERS), self._line_height
         if shown.area == 0 or not text:
             return
         west, south, east, north = shown.bounds
-        length, (x, y) = _LETTER * line * len(text), shown.centroid.coords[0]
-        inside = [(west + a * (east - west), south + b * (north - south)) for a in _TRIES for b in _TRIES]
+        length, (x, y) = _LETTER_WIDTH * line * len(text), shown.centroid.coords[0]
+        xs, ys = west + _CANDIDATE_FRACTIONS * (east - west), south + _CANDIDATE_FRACTIONS * (north - south)
+        inside = list(itertools.product(xs, ys))
         beside = [(x, north + 0.8 * line), (x, south - 0.8 * line)]
         beside += [(east + (length + line) / 2, y), (west - (length + line) / 2, y)]
-        middles = np.array([(x, y), *inside, *beside, (x, y), *inside])
-        rank = np.arange(len(middles)) - len(inside) - 1
+        centres = np.array([(x, y), *inside, *beside, (x, y), *inside])
+        rank = np.arange(len(centres)) - len(inside) - 1
         is_beside, is_upright = (rank >= 0) & (rank < len(beside)), rank >= len(beside)
         half = np.where(is_upright[:, None], (line, length), (length, line)) / 2
-        boxes = shapely.box(*(middles - half).T, *(middles + half).T)
+        boxes = shapely.box(*(centres - half).T, *(centres + half).T)
 
-        def share(other: BaseGeometry) -> Floats:
+        def overlap(other: BaseGeometry) -> Floats:
             return np.asarray(shapely.area(shapely.intersection(boxes, other))) / (length * line)
 
-        cost = np.where(is_beside, 0.5 + 0.01 * rank, 3 * (1 - share(shown))) + 0.25 * is_upright
-        cost += 4 * share(self._taken) + 20 * (1 - share(self._view))
-        cost += 0.1 * ~is_beside * np.hypot(*(middles - (x, y)).T) / np.hypot(east - west, north - south)
+        cost = np.where(is_beside, _BESIDE_COST + _ORDER_COST * rank, _OVERHANG_COST * (1 - overlap(shown)))
+        cost += _UPRIGHT_COST * is_upright
+        cost += _HIDING_COST * overlap(self._occupied) + _OFF_VIEW_COST * (1 - overlap(self._view))
+        off_centre = np.hypot(*(centres - (x, y)).T)
+        cost += _OFF_CENTRE_COST * ~is_beside * off_centre / np.hypot(east - west, north - south)
         best = int(cost.argmin())
-        self._taken |= boxes[best]
+        self._occupied |= boxes[best]
         self._axes.text(
-            middles[best, 0],
-            middles[best, 1],
+            centres[best, 0],
+            centres[best, 1],
             text,
             size=SMALL,
             ha="center",

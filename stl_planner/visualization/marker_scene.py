@@ -1,4 +1,4 @@
-"""What RViz shows of a mission: its places, how each one stands, and the way that the robot has come."""
+"""What RViz shows of a mission: its areas, the status of each, and the path travelled so far."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from stl_planner.mission.mission import Mission
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.visualization.roles import AreaRole, areas_of
 
-_TRAIL_POINTS = 1000
-_TRAIL_SPACING = 0.05
+_MAX_PATH_POINTS = 1000
+"""Older points are dropped, so that an endless mission needs bounded memory."""
+_PATH_SPACING = 0.05
+"""Metres that the robot must move before a point is added."""
 
 
 class AreaStatus(enum.Enum):
-    """The values are colours."""
+    """Where an area stands in a running mission. Each value is its colour: red, green and blue, 0 to 1."""
 
     DONE = (0.0, 0.62, 0.45)
     PENDING = (0.9, 0.62, 0.0)
@@ -32,6 +34,8 @@ class AreaStatus(enum.Enum):
 
 
 class SceneArea(NamedTuple):
+    """An area with its polygon, in metres in the mission's frame."""
+
     name: str
     role: AreaRole
     shape: shapely.Polygon
@@ -40,7 +44,7 @@ class SceneArea(NamedTuple):
 
 
 class MarkerScene:
-    """The regions, and the conditions on position that are bounded shapes."""
+    """A mission's drawable areas: its regions, and its conditions on position that are bounded polygons."""
 
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
@@ -54,31 +58,32 @@ class MarkerScene:
             if isinstance(shape, shapely.Polygon) and max(map(abs, shape.bounds)) <= 2 * COORDINATE:
                 atoms = frozenset(leaf.atom.positive for leaf in atoms_of(term))
                 self.places.append(SceneArea(area.label, area.role, shape, atoms))
-        self._index = shapely.STRtree([place.shape for place in self.places])
+        self._index = shapely.STRtree([area.shape for area in self.places])
 
     def visit(self, x: float, y: float) -> None:
+        """Marks the areas that contain the point (x, y), in metres, as visited."""
         inside = self._index.query(shapely.Point(x, y), predicate="intersects")
         self.visited.update(self.places[index].name for index in inside)
 
-    def statuses(self, left: list[Term]) -> list[AreaStatus]:
-        """How each place stands, given what is `left` of each clause. A broken clause stays as it began."""
+    def statuses(self, remaining: list[Term]) -> list[AreaStatus]:
+        """Each area's status, given each clause's `remaining` term. A violated clause counts as whole."""
         whole = [clause.term for clause in self.mission.clauses]
-        terms = [old if new is FALSE else new for old, new in zip(whole, left, strict=True)]
-        asked = {leaf.atom.positive for leaf in atoms_of(all_of(*terms))}
-        return [self._status(place, not asked.isdisjoint(place.atoms)) for place in self.places]
+        terms = [old if new is FALSE else new for old, new in zip(whole, remaining, strict=True)]
+        pending = {leaf.atom.positive for leaf in atoms_of(all_of(*terms))}
+        return [self._status(area, not pending.isdisjoint(area.atoms)) for area in self.places]
 
-    def _status(self, place: SceneArea, is_asked: bool) -> AreaStatus:
-        if place.role is AreaRole.GOAL:
-            if is_asked:
+    def _status(self, area: SceneArea, is_pending: bool) -> AreaStatus:
+        if area.role is AreaRole.GOAL:
+            if is_pending:
                 return AreaStatus.PENDING
-            return AreaStatus.DONE if place.name in self.visited else AreaStatus.UNUSED
-        if place.role is AreaRole.FORBIDDEN or (place.role is AreaRole.DOOR and is_asked):
+            return AreaStatus.DONE if area.name in self.visited else AreaStatus.UNUSED
+        if area.role is AreaRole.FORBIDDEN or (area.role is AreaRole.DOOR and is_pending):
             return AreaStatus.FORBIDDEN
-        return AreaStatus.ZONE if place.role is AreaRole.ZONE else AreaStatus.UNUSED
+        return AreaStatus.ZONE if area.role is AreaRole.ZONE else AreaStatus.UNUSED
 
 
-def extended(trail: Floats, point: Floats) -> Floats:
-    """The newest part of `trail`, with `point` at its end if the robot has moved."""
-    if len(trail) and np.linalg.norm(point - trail[-1]) < _TRAIL_SPACING:
-        return trail
-    return np.vstack([trail[1 - _TRAIL_POINTS :], point])
+def extended(path: Floats, point: Floats) -> Floats:
+    """The newest part of the (n, 2) `path`, with `point` appended if the robot has moved."""
+    if len(path) and np.linalg.norm(point - path[-1]) < _PATH_SPACING:
+        return path
+    return np.vstack([path[1 - _MAX_PATH_POINTS :], point])

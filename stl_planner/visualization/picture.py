@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
     from stl_planner.mission.trace import Trace
 
-_DOTS_AN_INCH = {".png": 220, ".svg": 300, ".pdf": 300, ".gif": 120}
+_DPI = {".png": 220, ".svg": 300, ".pdf": 300, ".gif": 120}
 _UNDATED: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+"""Metadata that leaves out the date, so that the same picture gives the same bytes."""
 
 
 def check_picture_path(path: PathLike) -> None:
     """Raises StlPlannerError if no picture can be saved at `path`. Call it before long work."""
-    if Path(path).suffix.lower() not in _DOTS_AN_INCH:
+    if Path(path).suffix.lower() not in _DPI:
         raise StlPlannerError(f"{path}: a picture's name must end in .png, .svg, .pdf or .gif")
     check_writable(path)
 
@@ -42,10 +43,10 @@ def save_picture(mission: Mission, trace: Trace | None, path: PathLike) -> None:
     with rc_context(SETTINGS), warnings.catch_warnings(), atomic_path(path) as scratch:
         # A letter that the font lacks is drawn as a box, which says as much as the warning.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        layout = MissionFigure(mission, trace, _DOTS_AN_INCH[suffix])
+        drawing = MissionFigure(mission, trace, _DPI[suffix])
         if suffix == ".gif":
-            save_film(layout, scratch)
+            save_film(drawing, scratch)
             return
-        if layout.trail is not None:
-            layout.trail.add_samples()
-        layout.figure.savefig(scratch, dpi="figure", facecolor="white", metadata=_UNDATED.get(suffix))
+        if drawing.trajectory is not None:
+            drawing.trajectory.add_samples()
+        drawing.figure.savefig(scratch, dpi="figure", facecolor="white", metadata=_UNDATED.get(suffix))

@@ -1,4 +1,4 @@
-"""What each region and each condition on position is to the spec: a goal, a place to keep out of, a zone."""
+"""The role of each region and each condition on position in the spec, which sets how it is drawn."""
 
 from __future__ import annotations
 
@@ -13,10 +13,11 @@ from stl_planner.mission.mission import Mission
 
 
 class AreaRole(enum.IntEnum):
-    """A place with several roles is shown in the highest."""
+    """What the spec asks of an area. One with several roles is shown in the highest."""
 
     UNUSED = 0
     ZONE = 1
+    """Neither a goal nor forbidden, such as an area with a speed limit."""
     DOOR = 2
     """Forbidden until something has happened."""
     FORBIDDEN = 3
@@ -32,10 +33,12 @@ class Area(NamedTuple):
 
 
 class _Context(NamedTuple):
+    """What the operators above a subformula make of it."""
+
     negated: bool = False
     is_awaited: bool = False
     is_optional: bool = False
-    is_guard: bool = False
+    is_until_left: bool = False
 
 
 def areas_of(mission: Mission) -> list[Area]:
@@ -73,7 +76,7 @@ def _inner(formula: Formula, index: int, context: _Context) -> _Context:
     if isinstance(formula, stl.Not):
         return context._replace(negated=not negated)
     if isinstance(formula, stl.Until) and index == 0:
-        return _Context(negated, is_guard=True)
+        return _Context(negated, is_until_left=True)
     if isinstance(formula, stl.Always | stl.Eventually | stl.Until):
         is_deadline = isinstance(formula, stl.Always) == negated
         return _Context(
@@ -90,7 +93,7 @@ def _role(context: _Context) -> AreaRole:
         return AreaRole.GOAL if context.is_awaited else AreaRole.ZONE
     if context.is_optional:
         return AreaRole.ZONE
-    return AreaRole.DOOR if context.is_guard or context.is_awaited else AreaRole.FORBIDDEN
+    return AreaRole.DOOR if context.is_until_left or context.is_awaited else AreaRole.FORBIDDEN
 
 
 def _is_about_position(formula: Formula, mission: Mission, may_be_named: bool = True) -> bool:

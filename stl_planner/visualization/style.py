@@ -1,4 +1,4 @@
-"""Colours and type. The palette is Okabe and Ito's, which colour-blind readers can tell apart."""
+"""Colours and fonts. The palette is Okabe and Ito's, which colour-blind readers can tell apart."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ GREEN, RED, BLUE, ORANGE = "#009e73", "#d55e00", "#0072b2", "#e69f00"
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e4e4e4"
 TIME_COLOURS = "plasma"
 SMALL = 6.5
+"""The font size of labels, in points."""
 SETTINGS: dict[Any, Any] = {
     # Names are the user's: `$` starts no mathematics.
     "text.parse_math": False,

@@ -1,4 +1,4 @@
-"""A row for each clause: its windows, its condition's robustness over time, and its margin."""
+"""The timeline panel, with a row for each clause: its windows, its robustness over time, and its margin."""
 
 from __future__ import annotations
 
@@ -24,10 +24,14 @@ from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.text import one_line
 from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, RED, SMALL
 
-_MOST_ROWS = 16
+_MAX_ROWS = 16
+"""More would make the figure taller than a page."""
 LABEL_WIDTH = 50
-_MOST_POINTS = 1000
+"""Characters of a clause that are shown."""
+_MAX_POINTS = 1000
+"""Points of one curve: about one for each pixel."""
 _HALF_ROW = 0.42
+"""Half the drawn height of a row, where rows are 1 apart."""
 _WINDOW = to_rgba(BLUE, 0.13)
 _NESTED: dict[str, Any] = {
     "fill": False,
@@ -40,35 +44,37 @@ _MET = {"marker": "o", "markersize": 4, "color": INK, "markeredgecolor": "white"
 _VIOLATED = {**_MET, "marker": "X", "markersize": 6.5, "color": RED}
 _TIGHTEST = {"marker": "|", "markersize": 9, "color": INK, "markeredgewidth": 0.7}
 _COLOURS = {Status.SATISFIED: GREEN, Status.VIOLATED: RED, Status.UNDECIDED: GREY}
+_MIN_WINDOW_WIDTH = 1 / 300
+"""The least drawn width of a window, as a fraction of the timeline, so that an instant is visible."""
 
 
 def rows_of(breakdown: Breakdown) -> list[int]:
-    """The clauses that get a row: all, or else those with the least margin."""
+    """The indices of the clauses that get a row: all, or else those with the least margin."""
     by_margin = sorted(range(len(breakdown.clauses)), key=lambda index: breakdown.clauses[index].margin)
-    return sorted(by_margin[:_MOST_ROWS])
+    return sorted(by_margin[:_MAX_ROWS])
 
 
-def draw_timeline(axes: Axes, bars: Axes, monitor: TraceSignals, breakdown: Breakdown) -> list[Artist]:
+def draw_timeline(axes: Axes, bars: Axes, trace_signals: TraceSignals, breakdown: Breakdown) -> list[Artist]:
     """Draws within the time limits of `axes`, the margins in `bars`, and returns entries for a legend."""
     rows, end = rows_of(breakdown), axes.get_xlim()[1]
-    clauses, resolver = [breakdown.clauses[index] for index in rows], monitor.mission.resolver()
+    clauses, resolver = [breakdown.clauses[index] for index in rows], trace_signals.mission.resolver()
     nested: list[Artist] = []
     for row, (index, clause) in enumerate(zip(rows, clauses, strict=True)):
         for first, last in clause.windows:
-            size = (max(min(last, end) - first, end / 300), 2 * _HALF_ROW)
+            size = (max(min(last, end) - first, end * _MIN_WINDOW_WIDTH), 2 * _HALF_ROW)
             axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, facecolor=_WINDOW))
-        formula = monitor.mission.clauses[index].formula
-        for first, last in _nested_windows(spelt_out(formula, monitor.mission)):
+        formula = trace_signals.mission.clauses[index].formula
+        for first, last in _nested_windows(spelt_out(formula, trace_signals.mission)):
             size = (min(last, end) - first, 2 * _HALF_ROW)
             nested = [axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, **_NESTED))]
-        _draw_curve(axes, -row, monitor, resolver.resolve(formula))
-        for time, look in (
+        _draw_curve(axes, -row, trace_signals, resolver.resolve(formula))
+        for time, style in (
             (clause.tightest_at, _TIGHTEST),
             (clause.met_at, _MET),
             (clause.violated_at, _VIOLATED),
         ):
             if time is not None:
-                axes.add_artist(_mark(look, [time], [-row])).set_clip_on(False)
+                axes.add_artist(_mark(style, [time], [-row])).set_clip_on(False)
     axes.set_yticks(-np.arange(len(rows)), [one_line(clause.text, LABEL_WIDTH) for clause in clauses])
     for label, clause in zip(axes.get_yticklabels(), clauses, strict=True):
         label.set_color(RED if clause.status is Status.VIOLATED else INK)
@@ -102,22 +108,23 @@ def _nested_windows(formula: Formula) -> set[tuple[float, float]]:
     }
 
 
-def _mark(look: dict[str, Any], times: Sequence[float] = (), rows: Sequence[float] = ()) -> Line2D:
-    return Line2D(times, rows, linestyle="", zorder=5, **look)
+def _mark(style: dict[str, Any], times: Sequence[float] = (), rows: Sequence[float] = ()) -> Line2D:
+    return Line2D(times, rows, linestyle="", zorder=5, **style)
 
 
-def _draw_curve(axes: Axes, level: float, monitor: TraceSignals, term: Term) -> None:
-    """The robustness of what the clause's temporal operators are about, squeezed to the row's height."""
+def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Term) -> None:
+    """Draws the robustness of the clause's innermost operand, scaled to the height of the row at `level`."""
     while term.kind in TEMPORAL:
         term = term.operands[-1]
-    values = signals(term, monitor.signal, len(monitor.grid) - 1)[term][: monitor.known]
+    values = signals(term, trace_signals.signal, len(trace_signals.grid) - 1)[term][: trace_signals.known]
     values = values[: len(values) - (0 if term.is_instant else term.reach)]
     finite = np.abs(values[np.isfinite(values)])
     if len(finite) == 0:
         return
     peak = values[np.isfinite(values)].max()
+    # The peak fills the row, unless the negative values are far larger. Those are compressed by tanh.
     scale = max(peak, np.median(finite) / (8 if peak > 0 else 2), 1e-9)
-    times, heights = _thinned(monitor.grid[: len(values)] - monitor.grid[0], values / scale)
+    times, heights = _downsampled(trace_signals.grid[: len(values)] - trace_signals.grid[0], values / scale)
     heights = level + _HALF_ROW * np.where(heights > 0, np.minimum(heights, 1), np.tanh(heights / 3))
     axes.axhline(level, color=GREY, linewidth=0.3)
     holds = heights >= level
@@ -127,9 +134,9 @@ def _draw_curve(axes: Axes, level: float, monitor: TraceSignals, term: Term) -> 
     axes.plot(times, heights, color=GREY, linewidth=0.6)
 
 
-def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _downsampled(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Few enough points to draw, each the least of those that it stands for."""
-    starts = np.arange(0, len(times), 1 + len(times) // _MOST_POINTS)
+    starts = np.arange(0, len(times), 1 + len(times) // _MAX_POINTS)
     return times[starts], np.minimum.reduceat(values, starts)
 
 
@@ -139,9 +146,8 @@ def _draw_margins(bars: Axes, clauses: list[ClauseReport]) -> None:
         length = abs(clause.margin) / (longest or 1.0) if math.isfinite(clause.margin) else 0.0
         bars.add_artist(Rectangle((0.1, -row - 0.25), length, 0.5, facecolor=_COLOURS[clause.status]))
         weight = "bold" if clause.is_limiting else "normal"
-        bars.text(
-            0, -row, clause.margin_text.replace("<=", "≤"), size=SMALL, ha="right", va="center", weight=weight
-        )
+        text = clause.margin_text.replace("<=", "≤")
+        bars.text(0, -row, text, size=SMALL, ha="right", va="center", weight=weight)
     bars.text(0, 0.6, "margin", size=SMALL, ha="right", va="bottom", color=GREY)
     bars.set_xlim(-1.3, 1.1)
     bars.set_axis_off()

@@ -25,23 +25,34 @@ from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, ORANGE, PALE
 from stl_planner.world.occupancy import KEEPOUT, Grid
 from stl_planner.world.regions import Region
 
-_LOOKS = {
+_STYLES = {
     AreaRole.GOAL: ("goal", GREEN, 0.22, "", "-"),
     AreaRole.FORBIDDEN: ("forbidden", RED, 0.16, "//////", "-"),
     AreaRole.DOOR: ("forbidden for a time", ORANGE, 0.2, "......", "-"),
     AreaRole.ZONE: ("zone", BLUE, 0.09, "", "--"),
     AreaRole.UNUSED: ("not in the spec", GREY, 0.06, "", ":"),
 }
+"""For each role: the legend's text, colour, opacity, hatch and line style."""
 _MASK_COLOUR = to_rgba(RED, 0.35)
-_MOST_LABELS = 60
-_MOST_PIXELS = 1500
+_MAX_LABELS = 60
+"""With more areas than this, none is named: the names would hide the picture."""
+_MAX_PIXELS = 1500
+"""Pixels a side to which a map is downsampled, keeping its walls."""
 _CONTOUR_POINTS = 240
+"""Points a side of the grid on which a condition's boundary is traced."""
 _SURROUNDINGS = 2.0
-"""How far round the drive and its goals the world is shown, in multiples of their size."""
+"""How far round the trajectory and its goals the world is shown, in multiples of their size."""
+_MIN_SIZE = 5.0
+"""Metres taken as that size at least, so that a robot that hardly moves has surroundings too."""
+_BORDER, _MIN_BORDER = 0.04, 0.25
+"""The blank border round the view: a fraction of its size, and at least so many metres."""
 
 
 class WorldPanel:
-    """`view` is the corners [[x, y] low, [x, y] high] of what is worth showing."""
+    """The panel that shows a mission's world round the trajectory's (n, 2) `points`.
+
+    `view` is the (2, 2) low and high corners, in metres, of the area worth showing.
+    """
 
     def __init__(self, mission: Mission, points: Floats) -> None:
         self._mission, self._resolver = mission, mission.resolver()
@@ -62,23 +73,23 @@ class WorldPanel:
         for area in self._areas:
             region = self._region(area)
             shape = self._draw_condition(axes, area) if region is None else _draw_region(axes, region, area)
-            if shape is not None and len(self._areas) <= _MOST_LABELS:
+            if shape is not None and len(self._areas) <= _MAX_LABELS:
                 labels.write(shape, area.label)
         self._draw_limits(axes)
         roles = sorted({area.role for area in self._areas}, reverse=True)
-        return [*[Patch(label=_LOOKS[role][0], **_paint(role)) for role in roles], *legend]
+        return [*[Patch(label=_STYLES[role][0], **_patch_style(role)) for role in roles], *legend]
 
     def _region(self, area: Area) -> Region | None:
         return self._mission.regions.get(area.label) if isinstance(area.condition, Name) else None
 
     def _view(self, points: Floats) -> Floats:
-        mission, places = self._mission, PredicateSets(self._mission, 0.0)
+        mission, sets = self._mission, PredicateSets(self._mission, 0.0)
         radius = mission.robot.radius
         needed, wanted = [points - radius, points + radius], [points]
         for area in self._areas:
             region = self._region(area)
             term = self._resolver.resolve(area.condition)
-            outline = shapely.get_coordinates(places.shape(term)) if region is None else region.outline
+            outline = shapely.get_coordinates(sets.shape(term)) if region is None else region.outline
             if np.all(np.abs(outline) <= COORDINATE):
                 (needed if area.role is AreaRole.GOAL else wanted).append(outline)
         if mission.map is not None:
@@ -86,22 +97,21 @@ class WorldPanel:
         bounds = np.array([mission.robot.limit(axis) for axis in "xy"]).T
         wanted.append(np.where(np.isfinite(bounds), bounds, points[0]))
         core = _corners(needed)
-        reach = _SURROUNDINGS * max(np.ptp(core, axis=0).max(), 5.0)
+        reach = _SURROUNDINGS * max(np.ptp(core, axis=0).max(), _MIN_SIZE)
         view = _corners([core, np.clip(_corners(wanted), core[0] - reach, core[1] + reach)])
-        return view + max(0.04 * np.ptp(view, axis=0).max(), 0.25) * np.array([[-1], [1]])
+        return view + max(_BORDER * np.ptp(view, axis=0).max(), _MIN_BORDER) * np.array([[-1], [1]])
 
     def _draw_condition(self, axes: Axes, area: Area) -> shapely.Polygon | None:
         """Fills in where a condition holds, and returns the largest piece."""
-        x, y = np.meshgrid(
-            *[np.linspace(*ends, _CONTOUR_POINTS) for ends in (axes.get_xlim(), axes.get_ylim())]
-        )
+        xs, ys = (np.linspace(*ends, _CONTOUR_POINTS) for ends in (axes.get_xlim(), axes.get_ylim()))
+        x, y = np.meshgrid(xs, ys)
         term = self._resolver.resolve(area.condition)
-        height = np.clip(self._mission.robustness_at(term, Samples(0.0, {"x": x, "y": y})), -1e9, 1e9)
-        if not (height > 0).any():
+        robustness = np.clip(self._mission.robustness_at(term, Samples(0.0, {"x": x, "y": y})), -1e9, 1e9)
+        if not (robustness > 0).any():
             return None
-        (path,) = (filled := axes.contourf(x, y, height, levels=[0, 2e9])).get_paths()
+        (path,) = (filled := axes.contourf(x, y, robustness, levels=[0, 2e9])).get_paths()
         filled.remove()
-        axes.add_artist(PathPatch(path, zorder=2, **_paint(area.role)))
+        axes.add_artist(PathPatch(path, zorder=2, **_patch_style(area.role)))
         rings = [ring for ring in map(np.asarray, path.to_polygons()) if len(ring) > 3]
         pieces = shapely.get_parts(shapely.build_area(shapely.MultiLineString(rings)))
         return max(pieces, key=shapely.area, default=None)
@@ -124,35 +134,35 @@ def _corners(groups: list[Floats]) -> Floats:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _paint(role: AreaRole) -> dict[str, Any]:
-    _, colour, opacity, hatch, line = _LOOKS[role]
+def _patch_style(role: AreaRole) -> dict[str, Any]:
+    _, colour, opacity, hatch, line = _STYLES[role]
     fill, edge = to_rgba(colour, opacity), to_rgba(colour, 0.75)
     return {"facecolor": fill, "edgecolor": edge, "hatch": hatch, "linestyle": line, "linewidth": 0.7}
 
 
 def _draw_region(axes: Axes, region: Region, area: Area) -> shapely.Polygon:
-    axes.add_artist(Polygon(region.outline, zorder=2, **_paint(area.role)))
+    axes.add_artist(Polygon(region.outline, zorder=2, **_patch_style(area.role)))
     return shapely.Polygon(region.outline)
 
 
 def _draw_grid(axes: Axes, grid: Grid, is_mask: bool) -> None:
     shades = grid.blocked * np.uint8(1) + (grid.blocked & (grid.cells >= 0))
-    merge = math.ceil(max(shades.shape) / _MOST_PIXELS)
+    merge = math.ceil(max(shades.shape) / _MAX_PIXELS)
     for axis in (0, 1):
         shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], merge), axis=axis)
     colours: list[Any] = ["none", _MASK_COLOUR, _MASK_COLOUR] if is_mask else ["none", PALE, INK]
     rows, columns = shades.shape
-    placing = Affine2D().scale(merge * grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
+    to_world = Affine2D().scale(merge * grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
     axes.imshow(
         ListedColormap(colours)(shades, bytes=True),
         origin="lower",
         extent=(0, columns, 0, rows),
-        transform=placing + axes.transData,
+        transform=to_world + axes.transData,
         aspect="auto",
         zorder=1 if is_mask else 1.5,
     )
     if not grid.unknown_is_free and not is_mask:
         axes.set_facecolor(PALE)
         axes.add_artist(
-            Rectangle((0, 0), columns, rows, color="white", transform=placing + axes.transData, zorder=0)
+            Rectangle((0, 0), columns, rows, color="white", transform=to_world + axes.transData, zorder=0)
         )

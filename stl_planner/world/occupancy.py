@@ -23,6 +23,7 @@ OCCUPIED_FROM = 65
 _FIELD_CELLS = 150_000, 8_000_000
 """The least and the most cells of the distance field on which routes are found."""
 _FIELD_RESOLUTION = 0.05
+"""Metres a cell of that field. A finer map is downsampled to it, since routes need no more."""
 
 
 def check_map_size(width: int, height: int) -> None:
@@ -70,14 +71,15 @@ class Grid:
         return hashlib.sha256(layout + np.packbits(self.blocked).tobytes()).digest()
 
     def to_world(self, points: Floats) -> Floats:
-        """From (column, row), in cells from the lower-left corner, to metres."""
+        """Converts (..., 2) points from (column, row), in cells from the lower-left corner, to metres."""
         return points * self.resolution @ self._rotation.T + self.origin[:2]
 
     def to_cells(self, points: Floats) -> Floats:
+        """The inverse of `to_world`. The cell coordinates are not rounded."""
         return (points - self.origin[:2]) @ self._rotation / self.resolution
 
-    def _padded_index(self, points: Floats, cells_a_side: int, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-        index = np.clip(np.floor(self.to_cells(points) / cells_a_side) + 1, 0, np.array(shape[::-1]) - 1)
+    def _padded_index(self, points: Floats, merge: int, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
+        index = np.clip(np.floor(self.to_cells(points) / merge) + 1, 0, np.array(shape[::-1]) - 1)
         return index[..., 1].astype(np.intp), index[..., 0].astype(np.intp)
 
     @cached_property
@@ -85,11 +87,12 @@ class Grid:
         return np.pad(self.blocked, 1, constant_values=not self.unknown_is_free)
 
     def blocks(self, points: Floats) -> Bools:
+        """Whether each of the (..., 2) `points`, in metres, lies in a blocked cell."""
         return self._padded[self._padded_index(points, 1, self._padded.shape)]
 
     @cached_property
     def walls(self) -> Floats:
-        """The straight runs of cell edges between blocked and free, as (n, 2 ends, 2); free is left."""
+        """The (n, 2 ends, 2) segments in metres between blocked and free cells, with free on the left."""
         runs = []
         for is_vertical, cells in ((False, self._padded), (True, self._padded.T)):
             for free_above, edges in ((True, cells[:-1] & ~cells[1:]), (False, ~cells[:-1] & cells[1:])):
@@ -100,6 +103,7 @@ class Grid:
 
     @cached_property
     def _field(self) -> tuple[int, Floats]:
+        """The cells merged along each side, and the padded distance field in metres at that resolution."""
         from scipy.ndimage import distance_transform_edt
 
         coarsest, finest = (math.sqrt(self.blocked.size / cells) for cells in _FIELD_CELLS)
@@ -114,10 +118,11 @@ class Grid:
 
     @property
     def rough_resolution(self) -> float:
+        """Metres a cell of the distance field behind `rough_distance`."""
         return self._field[0] * self.resolution
 
     def rough_distance(self, points: Floats) -> Floats:
-        """The distance to the nearest blocked cell, to within `rough_resolution`; negative inside one."""
+        """Metres from (..., 2) `points` to a blocked cell, within `rough_resolution`; negative in one."""
         merge, field = self._field
         distance = field[self._padded_index(points, merge, field.shape)]
         if self.unknown_is_free:
@@ -129,13 +134,10 @@ class Grid:
 
     @cached_property
     def extent(self) -> Floats:
-        """The corners [[x, y] low, [x, y] high] of a box round the cells that matter to a route."""
-        wanted = (
-            ~self.blocked
-            if not self.unknown_is_free and not self.blocked.all()
-            else np.ones_like(self.blocked)
-        )
-        columns, rows = np.flatnonzero(wanted.any(axis=0)), np.flatnonzero(wanted.any(axis=1))
+        """The (2, 2) low and high corners, in metres, of a box round the cells that matter to a route."""
+        is_enclosed = not self.unknown_is_free and not self.blocked.all()
+        relevant = ~self.blocked if is_enclosed else np.ones_like(self.blocked)
+        columns, rows = np.flatnonzero(relevant.any(axis=0)), np.flatnonzero(relevant.any(axis=1))
         corners = [(c, r) for c in (columns[0], columns[-1] + 1) for r in (rows[0], rows[-1] + 1)]
         points = self.to_world(np.array(corners, dtype=float))
         return np.array([points.min(axis=0), points.max(axis=0)])
@@ -181,6 +183,7 @@ class OccupancyMap:
 
     @cached_property
     def walls(self) -> Floats:
+        """The (n, 2 ends, 2) wall segments of all layers, in metres."""
         return np.concatenate([grid.walls for grid in self.grids])
 
     @cached_property
@@ -188,13 +191,15 @@ class OccupancyMap:
         return shapely.STRtree(np.asarray(shapely.linestrings(self.walls)))
 
     def blocks(self, points: Floats) -> Bools:
+        """Whether any layer blocks each of the (..., 2) `points`, in metres."""
         return np.logical_or.reduce([grid.blocks(points) for grid in self.grids])
 
     def rough_distance(self, points: Floats) -> Floats:
+        """The least `Grid.rough_distance` of any layer, in metres."""
         return np.minimum.reduce([grid.rough_distance(points) for grid in self.grids])
 
     def distance(self, starts: Floats, ends: Floats) -> Floats:
-        """The exact distance from each straight line to the blocked cells; negative if it touches one."""
+        """Exact metres from each segment, of (n, 2) ends, to the blocked cells; negative on contact."""
         distance = np.full(len(starts), limits.COORDINATE)
         if len(self.walls):
             lines = np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1)))

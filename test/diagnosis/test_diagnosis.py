@@ -167,7 +167,7 @@ def test_a_patrol_without_end_is_repaired_as_one():
     assert 18 <= east.interval.end <= 24
 
 
-def test_a_stretch_proves_nothing_about_what_has_no_deadline():
+def test_a_finite_prefix_proves_nothing_about_what_has_no_deadline():
     diagnosis = diagnosis_of("F far", horizon=math.inf, regions={"far": Circle((500, 0), 1)})
     assert not diagnosis.proven
     assert diagnosis.reason.startswith("within the first 60 s")

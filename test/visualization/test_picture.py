@@ -24,10 +24,10 @@ TIMES = np.linspace(0, 6, 13)
 TRACE = Trace(TIMES, {"x": 0 * TIMES, "y": TIMES / 2}, {"v": 0 * TIMES + 0.5, "omega": 0 * TIMES})
 
 
-def colour_at(layout, x, y):
-    layout.canvas.draw()
-    pixels = np.asarray(layout.canvas.buffer_rgba())
-    column, row = layout.world_axes.transData.transform((x, y))
+def colour_at(figure, x, y):
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())
+    column, row = figure.world_axes.transData.transform((x, y))
     return pixels[len(pixels) - 1 - int(row), int(column), :3].astype(int)
 
 
@@ -40,7 +40,7 @@ def test_the_suffix_gives_the_format(tmp_path, name, mark):
     assert dict(mpl.rcParams) == settings
 
 
-def test_a_gif_shows_the_drive_frame_by_frame(tmp_path):
+def test_a_gif_shows_the_motion_frame_by_frame(tmp_path):
     save_picture(MISSION, TRACE, tmp_path / "p.gif")
     with Image.open(tmp_path / "p.gif") as film:
         first = np.asarray(film.convert("RGB"))
@@ -49,7 +49,7 @@ def test_a_gif_shows_the_drive_frame_by_frame(tmp_path):
         assert 0 < np.mean(first != np.asarray(film.convert("RGB"))) < 0.05
 
 
-def test_places_are_styled_by_their_part_in_the_spec():
+def test_areas_are_styled_by_their_role_in_the_spec():
     spec = "F a and G !b and (!c U a) and G (d -> v <= 0.5) and F near and G (y <= 9) and G !(1 <= x <= 2)"
     mission = MISSION.replace(spec=spec, predicates={"near": "x^2 + y^2 <= 1"})
     assert {area.label: area.role for area in areas_of(mission)} == {
@@ -65,10 +65,10 @@ def test_places_are_styled_by_their_part_in_the_spec():
 
 
 def test_a_position_predicate_is_filled_up_to_its_zero_contour():
-    layout = MissionFigure(Mission("eventually[0,9] ((x - 5)^2 + (y - 4)^2 <= 4)", ROBOT), None, 100)
-    red, green, _ = colour_at(layout, 5, 5.8)
+    figure = MissionFigure(Mission("eventually[0,9] ((x - 5)^2 + (y - 4)^2 <= 4)", ROBOT), None, 100)
+    red, green, _ = colour_at(figure, 5, 5.8)
     assert green > red + 10
-    assert colour_at(layout, 6.7, 5.7).tolist() == [255, 255, 255]
+    assert colour_at(figure, 6.7, 5.7).tolist() == [255, 255, 255]
 
 
 def test_a_rotated_map_and_its_mask_are_drawn_where_they_block():
@@ -77,18 +77,18 @@ def test_a_rotated_map_and_its_mask_are_drawn_where_they_block():
     world = OccupancyMap(
         Grid(cells, 0.5, (1, -1, 1.0)), keepout=Grid(mask, 1.0, (1, 2, 0), unknown_is_free=True)
     )
-    layout = MissionFigure(Mission("true", ROBOT, horizon=1, map=world), None, 100)
-    wall, floor = world.grids[0].to_world(np.array([[17.0, 8.0], [17.0, 2.0]]))
-    assert colour_at(layout, *wall).max() < 60
-    assert colour_at(layout, *floor).min() == 255
-    red, _, blue = colour_at(layout, 2, 3)
+    figure = MissionFigure(Mission("true", ROBOT, horizon=1, map=world), None, 100)
+    wall, free = world.grids[0].to_world(np.array([[17.0, 8.0], [17.0, 2.0]]))
+    assert colour_at(figure, *wall).max() < 60
+    assert colour_at(figure, *free).min() == 255
+    red, _, blue = colour_at(figure, 2, 3)
     assert red > blue + 40
 
 
-def test_the_trail_is_the_arc_that_the_inputs_drive():
+def test_the_trajectory_is_the_arc_that_the_inputs_give():
     states = ROBOT.dynamics.roll_out(ROBOT.start_state, np.array([[1.0, 1.0]]), np.array([3.0]))
     trace = Trace.of(ROBOT, [0, 3], np.hstack([states, np.ones((2, 2))]))
-    points = MissionFigure(MISSION.replace(dt=3), trace, 50).trail.drive.points
+    points = MissionFigure(MISSION.replace(dt=3), trace, 50).trajectory.motion.points
     assert np.hypot(points[:, 0], points[:, 1] - 1) == pytest.approx(1)
     assert points[:, 0].max() == pytest.approx(1, abs=1e-3)
 
@@ -136,6 +136,8 @@ def test_pyplot_is_left_alone():
 @pytest.mark.parametrize("is_free", [False, True])
 def test_the_legend_names_unknown_cells_where_they_block(is_free):
     world = OccupancyMap(Grid([[0, 100], [0, -1]], 1.0, unknown_is_free=is_free))
-    layout = MissionFigure(Mission("true", ROBOT, horizon=1, map=world), None, 100)
-    words = [text.get_text() for text in layout.figure.findobj(lambda artist: hasattr(artist, "get_text"))]
+    figure = MissionFigure(Mission("true", ROBOT, horizon=1, map=world), None, 100)
+    words = [
+        text.get_text() for text in figure.canvas.figure.findobj(lambda artist: hasattr(artist, "get_text"))
+    ]
     assert ("unknown" in words) != is_free

@@ -23,15 +23,17 @@ from stl_planner.logic.term import (
 
 
 def span(first: int, last: int) -> int:
-    """The bits `first` to `last`."""
+    """The integer whose bits `first` to `last`, inclusive, are set."""
     return (2 << last) - (1 << first) if last >= first else 0
 
 
 def lowest(bits: int) -> int:
+    """The index of the lowest set bit, or -1 if there is none."""
     return (bits & -bits).bit_length() - 1
 
 
 def indices(bits: int) -> list[int]:
+    """The indices of the set bits, in rising order."""
     return [index for index in range(bits.bit_length()) if bits >> index & 1]
 
 
@@ -42,18 +44,20 @@ def run_end(bits: int, first: int) -> int:
 
 @dataclass
 class Condition:
-    """A largest part of the term that one sample decides, and how the term uses it."""
+    """A maximal subterm without temporal operators, and how the term uses it."""
 
     term: Term
     dwells: set[int] = field(default_factory=set)
     """For each use as a goal: how many further steps it must then hold."""
     is_held: bool = False
-    """Whether it must hold over some stretch of time, so that a route may have to keep within it."""
+    """Whether it must hold over an interval, so that a route may have to stay within it."""
     is_scheduled: bool = False
     """Whether it must hold at times that the route cannot choose."""
 
 
 class _Node(NamedTuple):
+    """An operator over earlier signals. A temporal one has a window of `width` samples from `first`."""
+
     kind: Kind
     operands: tuple[int, ...]
     first: int
@@ -71,22 +75,25 @@ class Obligations(NamedTuple):
     progress: tuple[int, ...]
     """Changes whenever an obligation is met or begun."""
     staleness: int
-    """How long the recurring obligations have been waiting, in all."""
+    """The steps for which the recurring obligations have been pending, summed."""
 
 
 class BooleanMonitor:
-    """Conditions are numbered first, then the operators. `permanent` is what must hold at every sample."""
+    """Evaluates a term's Boolean semantics on bit signals over the samples 0 to `steps`.
+
+    Signals are numbered with the `conditions` first, then the operators. The condition `permanent` must hold
+    at every sample; the roadmap enforces it, so it is left out of the evaluation.
+    """
 
     def __init__(self, term: Term, steps: int) -> None:
         self.steps, self.all = steps, span(0, steps)
         clauses = clauses_of(_at_samples(term))
-        lasting = [clause for clause in clauses if self._is_permanent(clause)]
-        self.permanent = all_of(*[clause.operands[0] for clause in lasting])
-        root = all_of(*[clause for clause in clauses if clause not in lasting])
+        invariants = [clause for clause in clauses if self._is_permanent(clause)]
+        self.permanent = all_of(*[clause.operands[0] for clause in invariants])
+        root = all_of(*[clause for clause in clauses if clause not in invariants])
         parts = {t: _grouped(t) for t in walk(root, lambda t: t.is_instant) if not t.is_instant}
-        instants = (
-            [root] if root.is_instant else [o for group in parts.values() for o in group if o.is_instant]
-        )
+        operands = [operand for group in parts.values() for operand in group]
+        instants = [root] if root.is_instant else [operand for operand in operands if operand.is_instant]
         self.conditions = [Condition(instant) for instant in dict.fromkeys(instants)]
         number = {t: index for index, t in enumerate([*[c.term for c in self.conditions], *parts])}
         self._nodes = [self._node(t, tuple(number[o] for o in group)) for t, group in parts.items()]
@@ -116,6 +123,7 @@ class BooleanMonitor:
         return _Node(term.kind, operands, term.first, width, usable, _strides(width))
 
     def _classify(self) -> None:
+        """Fills in how each condition is used, passing (time is free, dwell) pairs down from the root."""
         count = len(self.conditions)
         uses: list[set[tuple[bool, int]]] = [set() for _ in range(count + len(self._nodes))]
         uses[-1].add((False, 0))
@@ -140,7 +148,7 @@ class BooleanMonitor:
             condition.is_held = condition.is_scheduled or index in held
 
     def evaluate(self, conditions: list[int]) -> list[int]:
-        """Every node's truth. The root is last, and its lowest bit is the verdict."""
+        """Every node's signal, given each condition's. The root is last, and its bit 0 is the verdict."""
         values, everywhere = list(conditions), self.all
         for kind, operands, first, _, usable, strides in self._nodes:
             if kind is Kind.AND:
@@ -165,45 +173,50 @@ class BooleanMonitor:
         return values
 
     def holds(self, conditions: list[int]) -> bool:
+        """Whether the term is true, given each condition's signal."""
         return bool(self.evaluate(conditions)[-1] & 1)
 
     def obligations(self, known: list[int], possible: list[int], now: int) -> Obligations | None:
-        """None if even `possible`, the most that each condition can still be true, fails the term."""
-        hoped = self.evaluate(possible)
-        if not hoped[-1] & 1:
+        """What remains to be done after the sample `now`, or None if the term can no longer hold.
+
+        For each condition, `known` has the samples at which it is true, and `possible` those at which it may
+        be.
+        """
+        optimistic = self.evaluate(possible)
+        if not optimistic[-1] & 1:
             return None
-        sure, past, count = self.evaluate(known), span(0, now), len(known)
-        asked = [0] * len(hoped)
-        asked[-1] = 1
+        certain, past, count = self.evaluate(known), span(0, now), len(known)
+        needed = [0] * len(optimistic)
+        needed[-1] = 1
         progress, staleness = [], 0
-        for index in range(len(hoped) - 1, count - 1, -1):
+        for index in range(len(optimistic) - 1, count - 1, -1):
             kind, operands, first, width, usable, strides = self._nodes[index - count]
-            open_at = asked[index] & hoped[index] & ~sure[index]
+            pending = needed[index] & optimistic[index] & ~certain[index]
             if kind is Kind.AND or kind is Kind.OR:
                 # A response is asked for only once its trigger has fired.
-                fired = open_at
+                fired = pending
                 for operand in operands if kind is Kind.OR else ():
                     if operand in self._triggers:
-                        fired &= ~hoped[operand]
+                        fired &= ~optimistic[operand]
                 for operand in operands:
-                    asked[operand] |= open_at if operand in self._triggers else fired
+                    needed[operand] |= pending if operand in self._triggers else fired
                 continue
             right = operands[-1]
             if kind is Kind.EVENTUALLY or kind is Kind.UNTIL:
-                oldest = lowest(open_at)
+                oldest = lowest(pending)
                 progress.append(-2 if oldest > now else oldest)
-                if oldest >= 0 and open_at >> now > 1 and oldest < now:
+                if oldest >= 0 and pending >> now > 1 and oldest < now:
                     staleness += now - oldest
-                # An attempt that is under way, such as a chain whose first stop is done, is carried on.
-                begun = hoped[right] & past & usable
-                if begun and open_at:
-                    carried = open_at & _behind(begun, first, strides)
-                    asked[right] |= _ahead(carried, first, strides) & begun
-                    open_at &= ~carried
-            asked[right] |= _ahead(open_at, first, strides) & usable
+                # An attempt that is under way, such as a sequence whose first goal is met, is continued.
+                begun = optimistic[right] & past & usable
+                if begun and pending:
+                    carried = pending & _behind(begun, first, strides)
+                    needed[right] |= _ahead(carried, first, strides) & begun
+                    pending &= ~carried
+            needed[right] |= _ahead(pending, first, strides) & usable
             if len(operands) == 2:
-                asked[operands[0]] |= _ahead(open_at, 0, _strides(first + width - 1)) & self.all
-        wanted = [bits & self.all & ~past for bits in asked[:count]]
+                needed[operands[0]] |= _ahead(pending, 0, _strides(first + width - 1)) & self.all
+        wanted = [bits & self.all & ~past for bits in needed[:count]]
         return Obligations(wanted, (*progress, *[bits != 0 for bits in wanted]), staleness)
 
 
@@ -217,28 +230,32 @@ def _strides(width: int) -> tuple[int, ...]:
 
 
 def _ahead(bits: int, first: int, strides: tuple[int, ...]) -> int:
+    """The samples in the window of some sample of `bits`."""
     for stride in strides:
         bits |= bits << stride
     return bits << first
 
 
 def _behind(bits: int, first: int, strides: tuple[int, ...]) -> int:
+    """The samples whose window holds some sample of `bits`."""
     for stride in strides:
         bits |= bits >> stride
     return bits >> first
 
 
-def _held(bits: int, width: int) -> int:
+def _holds_for(bits: int, width: int) -> int:
+    """The samples from which `bits` is true `width` times in a row."""
     return ~_behind(~bits, 0, _strides(width)) if width else -1
 
 
 def _until(left: int, right: int, first: int, strides: tuple[int, ...]) -> int:
+    """The signal of `left until right`, by doubling the window with each stride."""
     held, covered = left, 1
     for stride in strides:
-        right |= (held if stride == covered else _held(left, stride)) & (right >> stride)
+        right |= (held if stride == covered else _holds_for(left, stride)) & (right >> stride)
         held &= held >> stride
         covered += stride
-    return (right >> first) & _held(left, first)
+    return (right >> first) & _holds_for(left, first)
 
 
 def _at_samples(root: Term) -> Term:

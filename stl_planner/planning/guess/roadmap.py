@@ -1,4 +1,4 @@
-"""Points spread over the part of the plane that matters, each joined to its neighbours."""
+"""The roadmap: a lattice over the relevant part of the plane, with links between neighbouring points."""
 
 from __future__ import annotations
 
@@ -17,14 +17,39 @@ from stl_planner.planning.guess.sampler import PredicateSampler, is_about_place
 from stl_planner.robots.kinematics import KinematicLimits
 
 START = 0
-_LINK = 2.3
+"""The index of the point at which the robot starts."""
+_LINK_RADIUS = 2.3
 """Spacings within which points are joined: sixteen directions on a plain grid."""
-_MOST_POINTS = 60_000
-_FARTHEST = 500.0
+_MAX_POINTS = 60_000
+"""Bounds the time of each shortest-path search, however fine the roadmap."""
+_MAX_REACH = 500.0
+"""Metres from the start that are covered, so that a robot without a speed limit has a finite area."""
+_BASE_POINTS, _POINTS_PER_ATOM, _MAX_POINTS_FOR_ATOMS = 600, 50, 5000
+"""The coarsest lattice grows with the number of atoms, since more regions leave narrower gaps."""
+_MAP_SPACING, _MAX_POINTS_FOR_MAP = 0.3, 12_000
+"""On a map it aims at this spacing in metres, which resolves a doorway, up to so many points."""
+_MAX_POINTS_PER_SIDE = 2000
+"""Bounds the lattice of a long and thin area."""
+_COARSE_BORDER, _FINE_BORDER, _MIN_BORDER = 0.08, 0.25, 0.7
+"""Room to pass outside the outermost regions: fractions of the area's size, and metres added to either."""
+_CLEARANCE_ERROR = 0.1
+"""Metres allowed for the distance field's error, before a link is taken as clear from its ends alone."""
+_MAX_CHECKS_PER_LINK = 60
+"""Bounds the collision checks on the long links of a large map."""
+_BOUNDARY_CELLS = 40
+"""Cells a side of the lattice on which a comparison's boundary is located."""
+_NEAR_OBSTACLE = 0.6
+"""Spacings from an obstacle's edge within which a point is moved: about half a cell."""
+_SHALLOW_GOAL = 0.25
+"""Spacings of depth below which the lattice has barely hit a goal, so that a point is added for it."""
 
 
 class Roadmap:
-    """`fineness` multiplies the number of points. Point 0 is the robot's start."""
+    """An undirected graph of (n, 2) `points`, about `spacing` metres apart. `fineness` multiplies n.
+
+    Link i joins the points `tails[i]` and `heads[i]`. The (links, 2) `offsets` and the (links,) `lengths` are
+    in metres.
+    """
 
     def __init__(
         self,
@@ -38,27 +63,23 @@ class Roadmap:
         conditions = [condition.term for condition in monitor.conditions]
         atoms = [a for term in [monitor.permanent, *conditions] for a in atoms_of(term) if is_about_place(a)]
         start = problem.start[problem.mission.robot.position]
-        reach = min(kinematics.top_speed * float(problem.times[-1] - problem.times[0]) + 1e-3, _FARTHEST)
+        reach = min(kinematics.top_speed * float(problem.times[-1] - problem.times[0]) + 1e-3, _MAX_REACH)
         self._area = low, high = self._bounds(atoms, start, reach, fineness)
         area = float(np.prod(high - low))
-        count = min(600 + 50 * len(atoms), 5000)
+        count = min(_BASE_POINTS + _POINTS_PER_ATOM * len(atoms), _MAX_POINTS_FOR_ATOMS)
         if problem.mission.map:
-            count = max(count, min(int(area / 0.3**2), 12_000))
-        self.spacing = max(
-            math.sqrt(area / min(count * fineness, _MOST_POINTS)), (high - low).max() / 2000, 1e-6
-        )
-        points = self._freest_in_cell(_lattice(low, high, self.spacing))
-        points = np.vstack([start, points, *self._small_places(points)])
-        keep = (
-            self.clearance(points) > -self.spacing
-            if problem.mission.map
-            else np.ones(len(points), dtype=bool)
-        )
-        keep[START] = True
-        self.points = points[keep]
-        self.tails, self.heads = (
-            cKDTree(self.points).query_pairs(_LINK * self.spacing, output_type="ndarray").T
-        )
+            count = max(count, min(int(area / _MAP_SPACING**2), _MAX_POINTS_FOR_MAP))
+        count = min(count * fineness, _MAX_POINTS)
+        self.spacing = max(math.sqrt(area / count), (high - low).max() / _MAX_POINTS_PER_SIDE, 1e-6)
+        points = self._moved_to_clearance(_lattice(low, high, self.spacing))
+        points = np.vstack([start, points, *self._goal_points(points)])
+        if problem.mission.map:
+            keep = self.clearance(points) > -self.spacing
+            keep[START] = True
+            points = points[keep]
+        self.points = points
+        pairs = cKDTree(points).query_pairs(_LINK_RADIUS * self.spacing, output_type="ndarray")
+        self.tails, self.heads = pairs.T
         self.offsets = self.points[self.heads] - self.points[self.tails]
         self.lengths = np.hypot(*self.offsets.T)
         numbers = np.tile(np.arange(1, len(self.heads) + 1), 2)
@@ -66,15 +87,16 @@ class Roadmap:
         self._links = csr_matrix((numbers, ends), shape=(len(self.points),) * 2)
 
     def weighted(self, weights: Floats) -> csr_matrix:
-        """The graph with a weight for each link, in both directions."""
+        """The symmetric (n, n) adjacency matrix, given the (links,) `weights`."""
         links = self._links
         return csr_matrix((weights[links.data - 1], links.indices, links.indptr), shape=links.shape)
 
     def clearance(self, points: Floats) -> Floats:
-        """How deeply the permanent requirements and the map hold."""
+        """At (k, 2) `points`, the lesser of the permanent condition's depth and `map_clearance`."""
         return np.minimum(self._sampler.depth(self._monitor.permanent, points), self.map_clearance(points))
 
     def map_clearance(self, points: Floats) -> Floats | float:
+        """The approximate gap in metres between the robot's disc and the map. Infinite without a map."""
         mission = self._problem.mission
         return mission.map.rough_distance(points) - mission.robot.radius if mission.map else math.inf
 
@@ -86,40 +108,45 @@ class Roadmap:
         depth = np.asarray(self.map_clearance(self.points))
         depth[START] = max(depth[START], 0.0)
         clear = np.minimum(depth[self.tails], depth[self.heads]) >= 0
-        close = np.flatnonzero(clear & (depth[self.tails] + depth[self.heads] < self.lengths + 0.1))
-        stride = max(
-            min(grid.rough_resolution for grid in world.grids) / 2, self._problem.mission.robot.radius / 2
-        )
-        for share in np.linspace(0, 1, min(math.ceil(_LINK * self.spacing / stride), 60) + 2)[1:-1]:
-            inner = self.points[self.tails[close]] + share * self.offsets[close]
+        covered = depth[self.tails] + depth[self.heads]
+        close = np.flatnonzero(clear & (covered < self.lengths + _CLEARANCE_ERROR))
+        resolution = min(grid.rough_resolution for grid in world.grids)
+        stride = max(resolution, self._problem.mission.robot.radius) / 2
+        checks = min(math.ceil(_LINK_RADIUS * self.spacing / stride), _MAX_CHECKS_PER_LINK)
+        for fraction in np.linspace(0, 1, checks + 2)[1:-1]:
+            inner = self.points[self.tails[close]] + fraction * self.offsets[close]
             clear[close[self.map_clearance(inner) < 0]] = False
         return clear
 
     def _bounds(self, atoms: list[Term], start: Floats, reach: float, fineness: int) -> tuple[Floats, Floats]:
+        """The low and high corners of the area to cover."""
         mission = self._problem.mission
         lower, upper = (bound[mission.robot.position] for bound in self._problem.state_bounds)
         lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
         if mission.map and mission.map.bounds is not None:
             low, high = mission.map.bounds
             return np.minimum(np.maximum(low, lower), start), np.maximum(np.minimum(high, upper), start)
-        places = [start[None], *[grid.extent for grid in (mission.map.grids if mission.map else ())]]
+        extents = [start[None], *[grid.extent for grid in (mission.map.grids if mission.map else ())]]
         for leaf in {leaf.atom.positive: leaf for leaf in atoms}.values():
             region = leaf.atom.region(mission.environment)
-            places.append(self._edge_of(leaf, start, lower, upper) if region is None else region.outline)
-        points = np.clip(np.vstack(places), lower, upper)
+            extents.append(
+                self._boundary_points(leaf, start, lower, upper) if region is None else region.outline
+            )
+        points = np.clip(np.vstack(extents), lower, upper)
         low, high = points.min(axis=0), points.max(axis=0)
-        border = (0.08 if fineness == 1 else 0.25) * (high - low).max() + 2 * mission.robot.radius + 0.7
+        fraction = _COARSE_BORDER if fineness == 1 else _FINE_BORDER
+        border = fraction * (high - low).max() + 2 * mission.robot.radius + _MIN_BORDER
         return np.maximum(low - border, lower), np.minimum(high + border, upper)
 
-    def _edge_of(self, atom: Term, start: Floats, lower: Floats, upper: Floats) -> Floats:
+    def _boundary_points(self, atom: Term, start: Floats, lower: Floats, upper: Floats) -> Floats:
         """Points that span a general predicate's boundary, or its nearest part where that is unbounded."""
-        spacing = float((upper - lower).max()) / 40 + 1e-9
+        spacing = float((upper - lower).max()) / _BOUNDARY_CELLS + 1e-9
         points = _lattice(lower, upper, spacing)
         values = self._sampler.depth(atom, points)
-        on_rim = np.any((points < lower + spacing) | (points > upper - spacing), axis=1)
+        on_border = np.any((points < lower + spacing) | (points > upper - spacing), axis=1)
         for sign in (1.0, -1.0):
             inside = sign * values > 0
-            if not inside[on_rim].any():
+            if not inside[on_border].any():
                 peak = self._sampler.deepest_near(
                     lambda at, sign=sign: sign * self._sampler.depth(atom, at),  # type: ignore[misc]
                     points[np.argmax(sign * values)],
@@ -133,16 +160,16 @@ class Roadmap:
         nearest = others[np.hypot(*(others - start).T).argmin()]
         return np.array([nearest - spacing, nearest + spacing])
 
-    def _freest_in_cell(self, points: Floats) -> Floats:
-        """Moves each point that is near an obstacle to the freest spot of its cell, to find narrow gaps."""
-        close = np.flatnonzero(np.abs(self.clearance(points)) < 0.6 * self.spacing)
+    def _moved_to_clearance(self, points: Floats) -> Floats:
+        """Moves each point near an obstacle to the clearest spot of its cell, to find narrow gaps."""
+        close = np.flatnonzero(np.abs(self.clearance(points)) < _NEAR_OBSTACLE * self.spacing)
         shifts = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)]) * self.spacing / 3
         choices = np.clip(points[close, None] + shifts, *self._area)
         clearance = self.clearance(choices.reshape(-1, 2)).reshape(-1, len(shifts))
         points[close] = choices[np.arange(len(close)), clearance.argmax(axis=1)]
         return points
 
-    def _small_places(self, points: Floats) -> list[Floats]:
+    def _goal_points(self, points: Floats) -> list[Floats]:
         """The middles of the goals, which a coarse lattice may miss."""
         environment, found = self._problem.mission.environment, []
         clearance = self.clearance(points)
@@ -154,12 +181,9 @@ class Roadmap:
             regions = [a.atom.region(environment) for a in atoms_of(condition.term) if not a.atom.negated]
             found += [np.array(region.anchor) for region in regions if region is not None]
             depths = np.minimum(self._sampler.depth(condition.term, points), clearance)
-            if depths.max() < self.spacing / 4:
-                found.append(
-                    self._sampler.deepest_near(
-                        partial(depth, condition.term), points[depths.argmax()], self.spacing
-                    )
-                )
+            if depths.max() < _SHALLOW_GOAL * self.spacing:
+                best = points[depths.argmax()]
+                found.append(self._sampler.deepest_near(partial(depth, condition.term), best, self.spacing))
         return [np.clip(point, *self._area) for point in found]
 
 

@@ -1,4 +1,4 @@
-"""Reads conditions off places: where each holds, how deeply, and up to what speed."""
+"""Evaluates conditions at points of the plane: whether they hold, how robustly, and up to what speed."""
 
 from __future__ import annotations
 
@@ -18,14 +18,28 @@ BARRED = -1.0
 """The speed limit where a condition fails even at rest."""
 _POSITION = frozenset("xy")
 _DIRECTIONS = np.arange(8) * math.tau / 8
+"""The headings, in radians, at which an atom that depends on direction is sampled."""
+_MAX_SAMPLED_SPEED = 20.0
+"""Metres a second. It stands in for the top speed of a robot that is faster, or has no limit."""
+_SPEED_LEVELS, _SPEED_LEVELS_PER_POINT = 100, 8
+"""Speeds tried for an atom on speed alone, and for one that must be sampled at every point."""
+_SEGMENT_FRACTIONS = (0.2, 0.4, 0.6, 0.8)
+"""Where a segment is sampled, for an atom that has no exact minimum along it."""
+_SEARCH_GRID, _SEARCH_ROUNDS, _SEARCH_ZOOM = 9, 4, 4
+"""Points a side, rounds and shrink factor of the grid search. Each grid spans two cells of the last."""
 
 
 def is_about_place(leaf: Term) -> bool:
+    """Whether an atom depends on x or y."""
     return not leaf.atom.variables.isdisjoint(_POSITION)
 
 
 class PredicateSampler:
-    """An atom that neither place nor slowness decides, such as a heading, is taken to hold everywhere."""
+    """Evaluates atoms and conditions at points, given as (n, 2) arrays in metres.
+
+    A point's depth is the robustness of a robot at rest there. An atom that neither position nor a speed
+    limit decides, such as one on the heading, is taken to hold everywhere.
+    """
 
     def __init__(self, problem: PlanningProblem, kinematics: KinematicLimits) -> None:
         self.mission, self._kinematics = problem.mission, kinematics
@@ -33,7 +47,7 @@ class PredicateSampler:
         self._speed_limits: dict[Term, float] = {}
 
     def _robustness(self, leaf: Term, points: Floats, speeds: Floats) -> Floats:
-        """By speed, direction and point."""
+        """An atom's robustness, of shape (speeds, directions, points)."""
         speed, direction = speeds[:, None, None], _DIRECTIONS[:, None]
         ones = np.ones((len(speeds), len(_DIRECTIONS), len(points)))
         values = dict.fromkeys(self.mission.robot.variables, 0 * ones)
@@ -44,7 +58,7 @@ class PredicateSampler:
         return self.mission.robustness_at(leaf, Samples(self._time, values))
 
     def atom_depth(self, leaf: Term, points: Floats) -> Floats | float:
-        """The robustness at rest."""
+        """An atom's (n,) robustness at rest, in the best direction. Infinite if it ignores position."""
         if not is_about_place(leaf):
             return math.inf
         if leaf.atom.variables <= _POSITION:
@@ -52,21 +66,23 @@ class PredicateSampler:
         return self._robustness(leaf, points, np.zeros(1))[0].max(axis=0)
 
     def depth(self, condition: Term, points: Floats) -> Floats:
+        """A condition's (n,) robustness at rest."""
         return np.full(len(points), fold(condition, lambda leaf: self.atom_depth(leaf, points)))
 
     def speed_limit(self, leaf: Term, points: Floats) -> Floats | float:
-        """The speed up to which an atom holds in any direction, given that it holds at rest."""
+        """The speed in m/s up to which an atom holds in any direction, given that it holds at rest."""
         if leaf.atom.variables.isdisjoint(SPEEDS):
             return math.inf
         if is_about_place(leaf):
-            return self._fastest(leaf, points, levels=8)
+            return self._highest_speed(leaf, points, _SPEED_LEVELS_PER_POINT)
         if leaf not in self._speed_limits:
-            self._speed_limits[leaf] = float(self._fastest(leaf, points[:1], levels=100)[0])
+            self._speed_limits[leaf] = float(self._highest_speed(leaf, points[:1], _SPEED_LEVELS)[0])
         return self._speed_limits[leaf]
 
-    def _fastest(self, leaf: Term, points: Floats, levels: int) -> Floats:
-        top = min(self._kinematics.top_speed, 20.0)
-        speeds = top * np.linspace(0, 1, levels + 1) ** 2
+    def _highest_speed(self, leaf: Term, points: Floats, levels: int) -> Floats:
+        top_speed = min(self._kinematics.top_speed, _MAX_SAMPLED_SPEED)
+        # Quadratic spacing resolves low speeds best.
+        speeds = top_speed * np.linspace(0, 1, levels + 1) ** 2
         holds = np.logical_and.accumulate((self._robustness(leaf, points, speeds) >= 0).all(axis=1), axis=0)
         return np.where(holds[-1] | ~holds[0], math.inf, speeds[holds.sum(axis=0) - 1])
 
@@ -75,14 +91,14 @@ class PredicateSampler:
         if leaf.atom.is_distance:
             lines = Segments.straight(starts, ends, self._time)
             return leaf.atom.least_on(lines, self.mission.environment) >= 0
-        inner = [self.depth(leaf, starts + share * (ends - starts)) for share in (0.2, 0.4, 0.6, 0.8)]
+        inner = [self.depth(leaf, starts + fraction * (ends - starts)) for fraction in _SEGMENT_FRACTIONS]
         return np.min(inner, axis=0) >= 0
 
-    def deepest_near(self, depth: Callable[[Floats], Floats], point: Floats, reach: float) -> Floats:
-        """Climbs from `point`, on ever finer grids."""
-        offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, 9)] * 2), axis=-1).reshape(-1, 2)
+    def deepest_near(self, depth: Callable[[Floats], Floats], point: Floats, radius: float) -> Floats:
+        """A local maximum of `depth` within about `radius` metres of `point`, by grid search."""
+        offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, _SEARCH_GRID)] * 2), axis=-1).reshape(-1, 2)
         offsets = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
-        for _ in range(4):
-            points = point + reach * offsets
-            point, reach = points[depth(points).argmax()], reach / 4
+        for _ in range(_SEARCH_ROUNDS):
+            points = point + radius * offsets
+            point, radius = points[depth(points).argmax()], radius / _SEARCH_ZOOM
         return point

@@ -1,4 +1,7 @@
-"""Places that are cut off from the start: by the map, by forbidden regions, or by doors whose keys are."""
+"""Finds goals that the map, forbidden regions or `until` constraints disconnect from the start.
+
+In `not door until key`, the left operand is called the door and the right one the key.
+"""
 
 from __future__ import annotations
 
@@ -18,27 +21,33 @@ from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.planning.infeasibility.propagation import Requirements, TruthPropagator, ends
 from stl_planner.planning.infeasibility.reachability import Reachability
 
+_MAX_END_TIMES = 4
+"""Distinct end times of invariants, latest first, for which a set is built. Each costs polygon clipping."""
+_ADJACENCY_TOLERANCE = 1e-3
+"""Metres, beyond the robot's diameter, within which a region counts as bordering an area."""
+
 
 class ReachableSet(NamedTuple):
-    """Up to the sample `last`, the robot stays within `area`."""
+    """An outer approximation, `area`, of the robot's positions up to the sample `last`."""
 
     area: BaseGeometry
     last: int
-    guards: list[Term]
+    invariants: list[Term]
     """The conditions and `along` terms that keep it there."""
-    locks: list[Lock]
+    untils: list[UntilConstraint]
 
 
-class Lock(NamedTuple):
-    """An until that runs from the start. Where it `is_sealed`, even its last step cannot jump a door."""
+class UntilConstraint(NamedTuple):
+    """An `until` that runs from the start: `invariants` hold until the condition `key` does."""
 
-    guards: list[Term]
+    invariants: list[Term]
     key: Term
-    is_sealed: bool
+    forbids_jump: bool
+    """Whether even the step that reaches the key may not jump over the door."""
 
 
 class Enclosure:
-    """Finds the areas that the robot cannot leave."""
+    """Computes areas that the robot cannot leave. `free_space` is the one that the map alone gives."""
 
     def __init__(
         self, problem: PlanningProblem, sets: PredicateSets, reachability: Reachability, with_map: bool
@@ -46,123 +55,126 @@ class Enclosure:
         self._problem, self._sets, self._reachability = problem, sets, reachability
         robot, world = problem.mission.robot, problem.mission.map
         self._start = shapely.Point(problem.start[robot.position])
-        self.free_space = (
-            free_space_around(world, robot.radius, self._start) if world and with_map else EVERYWHERE
-        )
+        self.free_space: BaseGeometry = EVERYWHERE
+        if world and with_map:
+            self.free_space = free_space_around(world, robot.radius, self._start)
         low, high = (bound[robot.position] for bound in problem.state_bounds)
         beyond = reachability.stray + SLACK
         self._bounds = shapely.box(*np.clip([*(low - beyond), *(high + beyond)], -FAR, FAR))
         self._areas: dict[frozenset[Term], BaseGeometry] = {}
 
-    def reachable_sets(self, truths: TruthPropagator, requirements: Requirements) -> Iterator[ReachableSet]:
-        lasting = {
+    def reachable_sets(
+        self, propagator: TruthPropagator, requirements: Requirements
+    ) -> Iterator[ReachableSet]:
+        """The sets that follow from what `requirements` says must hold from the first sample on."""
+        held_until = {
             term: int(np.append(held, False).argmin()) - (term.kind is not Kind.ALONG)
             for term, held in requirements.held.items()
             if held[0] and (term.is_instant or term.kind is Kind.ALONG) and term.kind is not Kind.AND
         }
-        lasting = {
-            term: min(last, truths.steps)
-            for term, last in lasting.items()
-            if last > 0 and along(term) not in lasting and self._shape(term) is not EVERYWHERE
+        held_until = {
+            term: min(last, propagator.steps)
+            for term, last in held_until.items()
+            if last > 0 and along(term) not in held_until and self._shape(term) is not EVERYWHERE
         }
-        locks = list(self._locks(truths, requirements))
-        for last in sorted({*lasting.values(), truths.steps}, reverse=True)[:4]:
-            guards = [term for term, until in lasting.items() if until >= last]
-            if guards:
-                yield ReachableSet(self._area(guards), last, guards, [])
-            yield from self._locked(guards, last, locks)
+        untils = list(self._untils(propagator, requirements))
+        for last in sorted({*held_until.values(), propagator.steps}, reverse=True)[:_MAX_END_TIMES]:
+            invariants = [term for term, end in held_until.items() if end >= last]
+            if invariants:
+                yield ReachableSet(self._area(invariants), last, invariants, [])
+            yield from self._behind_doors(invariants, last, untils)
 
-    def blame(self, reachable: ReachableSet, condition: Term, _: int) -> str:
-        """Why a condition that lies outside `reachable` does."""
+    def explain(self, reachable: ReachableSet, condition: Term, _: int) -> str:
+        """The sentence that says why `condition`, which lies outside `reachable`, cannot hold."""
         mission, shape = self._problem.mission, self._sets.shape(condition)
         name = described(condition, mission)
-        if reachable.locks:
-            keys = [described(lock.key, mission) for lock in reachable.locks]
-            doors = self._names([guard for lock in reachable.locks for guard in lock.guards], reachable.area)
+        if reachable.untils:
+            keys = [described(until.key, mission) for until in reachable.untils]
+            doors = self._names([c for until in reachable.untils for c in until.invariants], reachable.area)
             if keys == [name]:
                 return f"{name} lies behind {doors}, which stays shut until {name} is reached"
             return f"{name} lies behind {doors}, and so does the key to it: {listed(keys, 'or')}"
-        until = (
-            ""
-            if reachable.last == self._problem.steps
-            else f" until {self._problem.times[reachable.last]:g} s"
-        )
-        for guard in reachable.guards:
-            if distance(shape, self._shape(guard)) > 0:
-                rule = described(_condition(guard), mission)
+        ends_early = reachable.last != self._problem.steps
+        until = f" until {self._problem.times[reachable.last]:g} s" if ends_early else ""
+        for invariant in reachable.invariants:
+            if distance(shape, self._shape(invariant)) > 0:
+                rule = described(_condition(invariant), mission)
                 return f"{name} cannot hold together with {rule}, which must hold{until or ' throughout'}"
-        others = [part for part in self._parts(reachable.guards) if shapely.intersects(part, shape)]
-        walls = self._names(reachable.guards, *others[:1] or [shape], reachable.area) or self._names(
-            reachable.guards
-        )
+        others = [part for part in self._components(reachable.invariants) if shapely.intersects(part, shape)]
+        nearby = self._names(reachable.invariants, *others[:1] or [shape], reachable.area)
+        walls = nearby or self._names(reachable.invariants)
         return f"{name} is cut off from the start{until} by {walls}"
 
-    def _names(self, guards: list[Term], *areas: BaseGeometry) -> str:
-        """The things that the guards forbid. Of many, those next to the smallest of the areas."""
-        parts = [part for guard in guards for part in atoms_of(guard)]
+    def _names(self, invariants: list[Term], *areas: BaseGeometry) -> str:
+        """What the invariants forbid, in words: where possible, only what borders the smallest of `areas`."""
+        parts = [part for invariant in invariants for part in atoms_of(invariant)]
         if areas:
             area = min(areas, key=shapely.area)
             opposites = [self._sets.shape(leaf_of(~part.atom)) for part in parts]
-            near = self._problem.mission.robot.radius * 2 + 1e-3
+            near = self._problem.mission.robot.radius * 2 + _ADJACENCY_TOLERANCE
             parts = [p for p, o in zip(parts, opposites, strict=True) if distance(o, area) <= near] or parts
         mission = self._problem.mission
         return listed(sorted(described(leaf_of(~part.atom), mission) for part in parts))
 
-    def _shape(self, guard: Term) -> BaseGeometry:
-        return self._sets.shape(_condition(guard))
+    def _shape(self, invariant: Term) -> BaseGeometry:
+        return self._sets.shape(_condition(invariant))
 
-    def _parts(self, guards: list[Term]) -> list[BaseGeometry]:
+    def _components(self, invariants: list[Term]) -> list[BaseGeometry]:
+        """The connected components of the set in which all the invariants may hold."""
         # What holds at the samples alone is broken by half a step at most.
-        sampled = intersection([self._shape(guard) for guard in guards if guard.kind is not Kind.ALONG])
+        sampled = intersection([self._shape(c) for c in invariants if c.kind is not Kind.ALONG])
         if sampled is not EVERYWHERE:
             sampled = dilated(intersection([sampled, self._bounds]), self._reachability.longest_step / 2)
-        unbroken = [self._shape(guard) for guard in guards if guard.kind is Kind.ALONG]
-        return list(shapely.get_parts(intersection([self._bounds, *unbroken, sampled, self.free_space])))
+        continuous = [self._shape(c) for c in invariants if c.kind is Kind.ALONG]
+        return list(shapely.get_parts(intersection([self._bounds, *continuous, sampled, self.free_space])))
 
-    def _area(self, guards: list[Term]) -> BaseGeometry:
-        key = frozenset(guards)
+    def _area(self, invariants: list[Term]) -> BaseGeometry:
+        """The component that holds the start."""
+        key = frozenset(invariants)
         if key not in self._areas:
-            parts = self._parts(guards)
+            parts = self._components(invariants)
             found = [part for part in parts if distance(part, self._start) <= SLACK]
-            # Shapes are wider than the truth, so parts that only touch have no way between them.
+            # The shapes are outer approximations, so components that only touch are not connected.
             self._areas[key] = shapely.union_all(found) if found else EVERYWHERE
         return self._areas[key]
 
-    def _locks(self, truths: TruthPropagator, requirements: Requirements) -> Iterator[Lock]:
+    def _untils(self, propagator: TruthPropagator, requirements: Requirements) -> Iterator[UntilConstraint]:
         for term, held in requirements.held.items():
             if term.kind is not Kind.UNTIL:
                 continue
             step, (left, right) = ends(held)[0], term.operands
-            guards = [g for g in clauses_of(left) if step == 0 or requirements.held.get(g, held)[:step].all()]
-            vetoed = [along(part.operands[0]) for part in clauses_of(right) if part.kind is Kind.NO_JUMP]
+            invariants = [c for c in clauses_of(left) if requirements.held.get(c, held)[:step].all()]
+            no_jumps = [along(part.operands[0]) for part in clauses_of(right) if part.kind is Kind.NO_JUMP]
             arrivals = [p for p in clauses_of(right) if p.kind is Kind.ALWAYS and p.first == p.last == 1]
-            if vetoed and truths.window_end(term, step) < truths.steps:
-                key = all_of(*[truths.now[part.operands[0]] for part in arrivals])
-                lock = Lock([guard for guard in guards if guard in vetoed], key, True)
+            if no_jumps and propagator.window_end(term, step) < propagator.steps:
+                key = all_of(*[propagator.now[part.operands[0]] for part in arrivals])
+                until = UntilConstraint([c for c in invariants if c in no_jumps], key, True)
             else:
-                lock = Lock([guard for guard in guards if guard.is_instant], truths.now[right], False)
-            if any(self._shape(guard) is not EVERYWHERE for guard in lock.guards):
-                yield lock
+                until = UntilConstraint([c for c in invariants if c.is_instant], propagator.now[right], False)
+            if any(self._shape(invariant) is not EVERYWHERE for invariant in until.invariants):
+                yield until
 
-    def _locked(self, guards: list[Term], last: int, locks: list[Lock]) -> Iterator[ReachableSet]:
+    def _behind_doors(
+        self, invariants: list[Term], last: int, untils: list[UntilConstraint]
+    ) -> Iterator[ReachableSet]:
         """Opens each door whose key can be reached, until none is left that can."""
-        while locks:
-            area = self._area(guards + [guard for lock in locks for guard in lock.guards])
-            shut = [lock for lock in locks if not self._may_open(lock, area)]
-            if len(shut) == len(locks):
-                yield ReachableSet(area, last, guards, locks)
+        while untils:
+            area = self._area(invariants + [invariant for until in untils for invariant in until.invariants])
+            closed = [until for until in untils if not self._may_reach_key(until, area)]
+            if len(closed) == len(untils):
+                yield ReachableSet(area, last, invariants, untils)
                 return
-            locks = shut
+            untils = closed
 
-    def _may_open(self, lock: Lock, area: BaseGeometry) -> bool:
-        key = self._sets.shape(lock.key)
+    def _may_reach_key(self, until: UntilConstraint, area: BaseGeometry) -> bool:
+        key = self._sets.shape(until.key)
         if distance(key, area) <= SLACK:
             return True
-        if lock.is_sealed:
-            sure = intersection([self._sets.shape(guard.operands[0], outer=False) for guard in lock.guards])
-            key = shapely.difference(key, sure)
+        if until.forbids_jump:
+            inner = intersection([self._sets.shape(c.operands[0], outer=False) for c in until.invariants])
+            key = shapely.difference(key, inner)
         return not key.is_empty and distance(key, area) <= self._reachability.longest_step + SLACK
 
 
-def _condition(guard: Term) -> Term:
-    return guard.operands[0] if guard.kind is Kind.ALONG else guard
+def _condition(invariant: Term) -> Term:
+    return invariant.operands[0] if invariant.kind is Kind.ALONG else invariant

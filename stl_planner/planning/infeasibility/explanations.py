@@ -16,7 +16,7 @@ from stl_planner.planning.infeasibility.reachability import Reachability
 
 
 class Explanations:
-    """Words the causes for one problem, in the mission's own names."""
+    """Puts the causes for one problem into words, with the mission's own names."""
 
     def __init__(self, problem: PlanningProblem, sets: PredicateSets) -> None:
         self._problem, self._mission, self._sets = problem, problem.mission, sets
@@ -25,13 +25,16 @@ class Explanations:
         return described(condition, self._mission)
 
     def time(self, step: int) -> str:
+        """A sample's time, as in `2.5 s`."""
         return f"{self._problem.times[step]:g} s"
 
     def span(self, when: Bools) -> str:
+        """The times from the first to the last sample of the mask `when`."""
         first, last = ends(when)
         return f"at {self.time(first)}" if first == last else f"from {self.time(first)} to {self.time(last)}"
 
     def false_at_start(self, condition: Term, robustness: float, _: int) -> str:
+        """An atom fails in the start state, where it has this `robustness`."""
         if condition.atom.region(self._mission.environment) is None:
             return f"{self._name(condition)} is false at the start"
         region = self._name(leaf_of(condition.atom.positive))
@@ -42,6 +45,7 @@ class Explanations:
         return f"the robot starts inside {region}"
 
     def outside_limits(self, goal: Term, _: int) -> str:
+        """A goal is empty, or lies outside the limits of x and y."""
         if self._sets.shape(goal).is_empty:
             return f"there is no place where {self._name(goal)} holds"
         limits = self._mission.robot.limits
@@ -49,6 +53,7 @@ class Explanations:
         return f"{self._name(goal)} lies outside the robot's limits, {listed(bounds)}"
 
     def walled_in(self, goal: Term, _: int) -> str:
+        """The map leaves no path to a goal."""
         radius, world = self._mission.robot.radius, self._mission.map
         point = shapely.get_coordinates(shapely.point_on_surface(self._sets.shape(goal)))
         is_blocked = world is not None and world.blocks(point).all()
@@ -57,6 +62,7 @@ class Explanations:
         return f"{self._name(goal)} {state}: the map leaves {robot} no way there"
 
     def too_far(self, goal: Term, gap: float, reachability: Reachability, too_far: Bools, step: int) -> str:
+        """A goal, `gap` metres from the start, is out of reach at the samples of the mask `too_far`."""
         where = f"{self._name(goal)} is {metres(gap)} away"
         when = f"by {self.time(step)}"
         if not too_far[step:].all():
@@ -66,23 +72,30 @@ class Explanations:
         return f"{where}, and within its limits the robot cannot reach it {when}"
 
     def out_of_range(self, condition: Term, reachability: Reachability, step: int) -> str:
+        """An atom fails for all values that its variables can have at `step`."""
+
         def bounds(name: str) -> str:
             return ", ".join(f"{round(end[step], 3) + 0.0:g}" for end in reachability.ranges[name])
 
         ranges = [f"{name} is within [{bounds(name)}]" for name in sorted(condition.atom.variables)]
-        return (
-            f"{self._name(condition)} cannot hold at {self.time(step)}, when {listed(ranges)}".removesuffix(
-                ", when "
-            )
-        )
+        cause = f"{self._name(condition)} cannot hold at {self.time(step)}"
+        return f"{cause}, when {listed(ranges)}" if ranges else cause
 
     def too_far_apart(
-        self, goal: Term, stop: Term, when: Bools, is_held: bool, reachability: Reachability | None, step: int
+        self,
+        goal: Term,
+        anchor: Term,
+        when: Bools,
+        is_held: bool,
+        reachability: Reachability | None,
+        step: int,
     ) -> str:
-        duty = f"which must hold {'' if is_held else 'at some time '}{self.span(when)}"
+        """A goal is too far from `anchor`, which holds at all samples of `when` if `is_held`, else at one."""
+        requirement = f"which must hold {'' if is_held else 'at some time '}{self.span(when)}"
         if reachability is None or (is_held and when[step]) or not math.isfinite(reachability.top_speed):
-            return f"{self._name(goal)} cannot hold together with {self._name(stop)}, {duty}"
+            return f"{self._name(goal)} cannot hold together with {self._name(anchor)}, {requirement}"
+        gap = metres(self._sets.gap(goal, anchor))
         return (
-            f"{self._name(goal)} is {metres(self._sets.gap(goal, stop))} from {self._name(stop)}, {duty}: "
+            f"{self._name(goal)} is {gap} from {self._name(anchor)}, {requirement}: "
             f"too far to be there at {self.time(step)}, at {reachability.top_speed:.3g} m/s at most"
         )

@@ -13,29 +13,39 @@ from stl_planner.logic.term import TEMPORAL, TRUE, UNIVERSAL, Kind, Term, is_lea
 
 Cause = Callable[[int], str]
 """Says why a condition cannot hold at a sample."""
-_VISITS_A_TERM = 4
+_MAX_VISITS_PER_TERM = 4
+"""Further visits are dropped, which weakens a proof but never makes it wrong, and bounds the work."""
 
 
 @dataclass
 class Requirements:
-    """What every plan must do: a term is true at all its `held` samples, and at one of each visit's."""
+    """What every plan must do, as masks of shape (steps + 1,) over the samples.
+
+    A term is true at all of its `held` samples, and at one or more samples of each of its `visits`.
+    """
 
     held: dict[Term, Bools] = field(default_factory=dict)
     visits: dict[Term, dict[bytes, Bools]] = field(default_factory=dict)
 
     def hold(self, term: Term, when: Bools) -> None:
+        """Requires `term` at every sample of `when`."""
         if when.any():
             self.held[term] = self.held[term] | when if term in self.held else when
 
     def visit(self, term: Term, when: Bools) -> None:
+        """Requires `term` at some sample of `when`."""
         if np.count_nonzero(when) < 2:
             self.hold(term, when)
-        elif len(self.visits.setdefault(term, {})) < _VISITS_A_TERM:
+        elif len(self.visits.setdefault(term, {})) < _MAX_VISITS_PER_TERM:
             self.visits[term][when.tobytes()] = when
 
 
 class TruthPropagator:
-    """Conditions are ruled out sample by sample, each for a cause. All else is taken to be true."""
+    """Tracks the samples at which each subterm of `root` may still be true.
+
+    A condition is possible until it is ruled out, for a cause. `evaluate` propagates that up to the root,
+    into the (steps + 1,) masks of `possible`, and `requirements` propagates necessity down.
+    """
 
     def __init__(self, root: Term, steps: int) -> None:
         self.root, self.steps = root, steps
@@ -66,7 +76,7 @@ class TruthPropagator:
         return TRUE
 
     def rule_out(self, condition: Term, when: Bools, cause: Cause) -> bool:
-        """Returns whether that is news."""
+        """Marks `condition` as false at the samples of `when`. Returns whether any of them is new."""
         known = self._ruled_out.get(condition, -1)
         fresh = when & (known < 0)
         if not fresh.any():
@@ -103,6 +113,7 @@ class TruthPropagator:
         return np.minimum.accumulate(np.where(signal, self.samples, self.steps + 1)[::-1])[::-1]
 
     def window_end(self, term: Term, step: Ints | int) -> Ints:
+        """The last sample in the window of a temporal `term` that is evaluated at `step`."""
         if term.last is None:
             return np.full_like(step, self.steps - term.reserve)
         return np.minimum(step + term.last, self.steps)
@@ -164,20 +175,20 @@ class TruthPropagator:
                     requirements.visit(operand, np.roll(when, offset))
 
     def causes(self, term: Term, step: int) -> Iterator[str]:
-        """Why a term that is not possible at `step` is not, the most telling cause first."""
+        """The reasons why `term` is impossible at `step`, the most informative first."""
         pending, seen = [(term, step)], set()
         while pending:
             term, step = item = pending.pop()
             if item in seen:
                 continue
             seen.add(item)
-            below = [] if is_leaf(term) else self._culprits(term, step)
+            below = [] if is_leaf(term) else self._failing_operands(term, step)
             ruled_out = self._ruled_out.get(self.now[term])
             if not below and ruled_out is not None and ruled_out[step] >= 0:
                 yield self._causes[ruled_out[step]](step)
             pending.extend(reversed(below))
 
-    def _culprits(self, term: Term, step: int) -> list[tuple[Term, int]]:
+    def _failing_operands(self, term: Term, step: int) -> list[tuple[Term, int]]:
         if term.kind not in TEMPORAL:
             failed = [(operand, step) for operand in term.operands if not self.possible[operand][step]]
             if term.kind is Kind.AND:
@@ -192,8 +203,8 @@ class TruthPropagator:
         if term.kind in UNIVERSAL:
             return [(right, int(self._next(~self.possible[right])[step + term.first]))]
         broken = int(self._next(~self.possible[term.operands[0]])[step]) if term.kind is Kind.UNTIL else last
-        culprits = [(term.operands[0], broken)] if broken < last else []
-        return culprits + [(right, min(broken, last))] * (min(broken, last) >= step + term.first)
+        failing = [(term.operands[0], broken)] if broken < last else []
+        return failing + [(right, min(broken, last))] * (min(broken, last) >= step + term.first)
 
 
 def ends(when: Bools) -> tuple[int, int]:

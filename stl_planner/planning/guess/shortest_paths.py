@@ -1,0 +1,154 @@
+"""Shortest paths on the labelled roadmap, to the sites at which conditions hold."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.planning.guess.leg import Leg
+from stl_planner.planning.guess.roadmap import START
+
+if TYPE_CHECKING:
+    from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, Site
+
+CROWDING = 0.3
+"""The fraction by which a path along an obstacle costs more than one in the open."""
+_WIDE_CLEARANCE, _WIDE_CLEARANCE_GAIN = 0.5, 8
+"""From this wanted clearance, in metres, that extra cost is quadratic and has this gain, to force detours."""
+_AVOIDED_SPACINGS, _MIN_AVOIDED_RADIUS = 2.5, 0.6
+"""The radius round a point to keep away from: in spacings, more than one link spans, and in metres."""
+_AVOIDED_PENALTY = 3.0
+"""The cost factor within that radius, and so the longest detour that is preferred."""
+_COLLISION_PENALTY = 30.0
+"""The cost factor of a blocked link, where one may be used. Nearly any detour is cheaper."""
+_SUFFICIENT_DEPTH = 1.0
+"""Robustness past which a path gains nothing by ending deeper in a large site."""
+_MIN_SPEED_FRACTION = 1e-3
+"""The fraction of the top speed that stands for a limit of zero, which keeps weights finite."""
+
+
+class PathTree(NamedTuple):
+    """Shortest paths to a site: each point's `cost`, and its successor `towards` it (negative at the end)."""
+
+    cost: Floats
+    towards: Ints
+
+
+@dataclass(frozen=True)
+class PathOptions:
+    """How paths on the roadmap are weighted, and where they end."""
+
+    centring: float = 0.6
+    """How deep into a site a leg goes, from 0 at its edge to 1 at its middle."""
+    berth: float = 0.3
+    """The clearance, in metres, that is worth a detour."""
+    may_trespass: bool = False
+    """Whether a path may cross a permanent obstacle, at a penalty. It is the last resort."""
+    shunned: tuple[tuple[float, float], ...] = ()
+    """Points (x, y) to keep away from, to find paths round the other side of an obstacle."""
+
+
+class ShortestPaths:
+    """Cached shortest paths to sites. `kept` is a bit mask of the conditions that must hold on the way.
+
+    A link costs its length in metres, scaled up where it is near an obstacle or has a speed limit.
+    """
+
+    def __init__(self, labelled: LabelledRoadmap, options: PathOptions) -> None:
+        self.labelled, self.options = labelled, options
+        self._trees: dict[tuple[int, int, int], PathTree | None] = {}
+        self._legs: dict[tuple[int, int, int, int], Leg | None] = {}
+        self._graph = cache(self._build_graph)
+
+    @cached_property
+    def _cost_factors(self) -> Floats:
+        roadmap, options = self.labelled.roadmap, self.options
+        tightness = np.clip(1 - self.labelled.permanent.depth / options.berth, 0, 1)
+        steepness = 1 if options.berth < _WIDE_CLEARANCE else _WIDE_CLEARANCE_GAIN * tightness
+        factor = 1 + CROWDING * tightness * steepness
+        if options.shunned:
+            distances = cKDTree(options.shunned).query(roadmap.points)[0]
+            radius = max(_AVOIDED_SPACINGS * roadmap.spacing, _MIN_AVOIDED_RADIUS)
+            factor = factor * np.where(distances < radius, _AVOIDED_PENALTY, 1.0)
+        return (factor[roadmap.tails] + factor[roadmap.heads]) / 2
+
+    def _build_graph(self, kept: int) -> tuple[object, Floats]:
+        """The weighted adjacency matrix, and each point's speed limit in m/s."""
+        labelled, roadmap = self.labelled, self.labelled.roadmap
+        limits, barred = labelled.permanent.limits, labelled.permanent.link_limits < 0
+        link_limits = np.where(barred, math.inf, labelled.permanent.link_limits)
+        violating = np.zeros_like(barred)
+        for index, labelling in enumerate(labelled.labellings):
+            if kept >> index & 1:
+                limits = np.minimum(limits, labelling.limits)
+                link_limits = np.minimum(link_limits, labelling.link_limits)
+                violating |= labelling.link_limits < 0
+        # If every link from the start is blocked, they are penalised instead, so that it can be left.
+        from_start = roadmap.tails == START
+        is_stuck = np.all(barred[from_start])
+        penalty = np.where(self.options.may_trespass | (from_start & is_stuck), _COLLISION_PENALTY, math.inf)
+        top_speed = labelled.kinematics.top_speed
+        speeds = np.clip(link_limits, _MIN_SPEED_FRACTION * top_speed, top_speed)
+        # A link of zero length gets a positive weight, since infinity times zero is undefined.
+        weights = (roadmap.lengths + 1e-9) * self._cost_factors * top_speed / speeds
+        weights = np.where(violating, math.inf, np.where(barred, weights * penalty, weights))
+        return roadmap.weighted(weights), np.where(limits < 0, math.inf, limits)
+
+    def _targets(self, site: Site, kept: int) -> Ints:
+        """The points of a site that are deep enough to end a path."""
+        labelled, points = self.labelled, site.points
+        goal = labelled.labellings[site.condition]
+        depth = np.minimum(goal.depth[points], labelled.permanent.depth[points])
+        for index, labelling in enumerate(labelled.labellings):
+            if kept >> index & 1:
+                depth = np.minimum(depth, labelling.depth[points])
+        deep: Bools = depth >= max(self.options.centring * min(depth.max(), _SUFFICIENT_DEPTH), 0.0)
+        return points[deep]
+
+    def ways(self, site: Site, kept: int = 0) -> PathTree | None:
+        """The shortest paths from all points to `site`, or None if `kept` holds nowhere in it."""
+        key = (site.condition, int(site.points[0]), kept)
+        if key not in self._trees:
+            targets = self._targets(site, kept)
+            self._trees[key] = None
+            if len(targets):
+                graph, _ = self._graph(kept)
+                found = dijkstra(graph, indices=targets, min_only=True, return_predecessors=True)
+                self._trees[key] = PathTree(*found[:2])
+        return self._trees[key]
+
+    def leg(self, origin: int, site: Site, kept: int = 0) -> Leg | None:
+        """The shortest path from the point `origin` to `site`, with its timing, or None if there is none."""
+        key = (origin, site.condition, int(site.points[0]), kept)
+        if key not in self._legs:
+            tree = self.ways(site, kept)
+            self._legs[key] = None
+            if tree is not None and tree.cost[origin] < math.inf:
+                path = [origin]
+                while (point := tree.towards.item(path[-1])) >= 0:
+                    path.append(point)
+                self._legs[key] = self._leg_along(path, self._graph(kept)[1])
+        return self._legs[key]
+
+    def _leg_along(self, path: list[int], limits: Floats) -> Leg:
+        labelled = self.labelled
+        points, limits = labelled.roadmap.points[path], limits[path]
+        caps = np.minimum(limits[:-1], limits[1:])
+        seconds = labelled.kinematics.seconds(points[1:] - points[:-1], caps)
+        truths = [labelled.truths[point] for point in path]
+        speeds = np.minimum(limits, labelled.kinematics.top_speed)
+        for index in labelled.speed_bound:
+            too_fast = labelled.labellings[index].limits[path] < speeds
+            for place in np.flatnonzero(too_fast[1:-1]):
+                truths[place + 1] &= ~(1 << index)
+        breaks = [labelled.breaks.get(link, 0) for link in pairwise(path)]
+        zones = int(np.count_nonzero(caps[1:] != caps[:-1]))
+        return Leg(path[-1], points, seconds, truths, breaks, zones, labelled.roadmap.spacing)
