@@ -13,13 +13,7 @@ import numpy as np
 import yaml
 
 from benchmarks.scenarios import errand
-from stl_planner import Circle, Mission, Trace
-from stl_planner.execution.controller import Controller
-from stl_planner.execution.executive import Executive
-from stl_planner.execution.options import ExecutionOptions
-from stl_planner.execution.status import PlanCommand
-from stl_planner.geometry.measurement import Measurement
-from stl_planner.geometry.pose import Pose
+from stl_planner import Circle, Mission, Navigator, Trace
 from stl_planner.monitoring.verifier import Verdict, judge
 
 _PERIOD = 0.1
@@ -51,20 +45,15 @@ def drive_in_irsim(mission: Mission, obstacles: tuple[str, ...] = OBSTACLES) -> 
         path = Path(folder, "world.yaml")
         path.write_text(yaml.safe_dump(_world(mission, obstacles)))
         world = irsim.make(str(path), display=False, disable_all_plot=True, log_level="ERROR")
-    executive, controller = Executive(ExecutionOptions(replan_period=0.5)), Controller()
-    executive.set_mission(mission.name, mission, 0.0)
+    navigator = Navigator(mission, replan_period=0.5)
     times = _PERIOD * np.arange(round(mission.horizon / _PERIOD) + 1)
-    rows, twist, has_collided = [], (0.0, 0.0, 0.0), False
+    rows, velocity, has_collided = [], (0.0, 0.0), False
     for now in times:
-        pose = Pose(*world.get_robot_state().ravel()[:3].tolist())
-        # A stamp of zero would mean an unstamped message.
-        executive.measure(Measurement(now + 1, mission.frame, pose, twist), now)
-        for event in executive.step(now):
-            if isinstance(event, PlanCommand):
-                controller.follow(event)
-        twist = controller.twist(now + 1, pose, _PERIOD)
-        rows.append([*pose, twist[0], twist[2]])
-        world.step(np.array([[twist[0]], [twist[2]]]))
+        pose = world.get_robot_state().ravel()[:3]
+        command = navigator.step(now, pose, velocity)
+        velocity = command.v, command.omega
+        rows.append([*pose, *velocity])
+        world.step(np.array(velocity)[:, None])
         has_collided |= bool(world.robot.collision)
     return judge(mission, Trace.of(mission.robot, times, np.array(rows))), has_collided
 

@@ -12,35 +12,26 @@ from benchmarks.memory import megabytes, with_peak_memory
 from benchmarks.paper_missions import paper_mission
 from benchmarks.paper_runs import cold_run, random_guesses
 from benchmarks.tables import progress, report, table
-from stl_planner import Box, Circle, Mission, Robot
-from stl_planner.execution.controller import Controller
-from stl_planner.execution.executive import Executive
-from stl_planner.execution.options import ExecutionOptions
-from stl_planner.execution.status import ExecutionState, PlanCommand
-from stl_planner.simulation.simulate import Disturbances, SimulatedBase
+from stl_planner import Box, Circle, ExecutionState, Mission, Navigator, Robot
+from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 
 def replan_seconds(
-    mission: Mission, seconds: float, ticks: int, seed: int = 0
+    mission: Mission, seconds: float, ticks: int, seed: int = 0, method: str = "auto"
 ) -> list[tuple[float, float, float]]:
     """(mission time, solve seconds, resident megabytes) of each replan but the first, under noise 0.01."""
-    plant, controller = SimulatedBase(mission, Disturbances(0.01, ticks=ticks), seed), Controller()
-    executive = Executive(
-        ExecutionOptions(replan_period=plant.period, plan_lifetime=4 * plant.period), mission.frame
-    )
-    executive.set_mission(mission.name, mission, 0.0)
-    replans = []
-    while plant.time < seconds and executive.report.state is not ExecutionState.SUCCEEDED:
-        executive.observe(plant.observation(), plant.time)
-        while (job := executive.poll(plant.time)) is not None:
-            executive.accept(job.run(), plant.time)
-            replans.append((plant.time, job.solve_time, megabytes()))
-        if executive.report.state is ExecutionState.VIOLATED:
-            raise RuntimeError(f"{mission.name} was violated at {plant.time:g} s: {executive.report.message}")
-        for event in executive.drain():
-            if isinstance(event, PlanCommand):
-                controller.follow(event)
-        plant.tick(controller.inputs(plant.time, plant.state, plant.period))
+    base = SimulatedBase(mission, Disturbances(0.01, ticks=ticks), seed)
+    navigator, replans = Navigator(mission, method, replan_period=base.period), []
+    while base.time < seconds and navigator.status.state is not ExecutionState.SUCCEEDED:
+        base.obey(navigator)
+        for status in navigator.reports:
+            if status.state is ExecutionState.VIOLATED:
+                raise RuntimeError(
+                    f"{mission.name} was violated at {status.mission_time:g} s: {status.message}"
+                )
+            # A report repeats the solve time of the one before it unless a solve came between.
+            if status.solve_time >= 0 and (not replans or status.solve_time != replans[-1][1]):
+                replans.append((status.mission_time, status.solve_time, megabytes()))
     return replans[1:]
 
 
@@ -59,7 +50,7 @@ def milliseconds(times: list[float]) -> list[str]:
 def run(options: argparse.Namespace) -> str:
     mission = paper_mission("unicycle")
     warm, cold = [], []
-    # Turn about, so that both meet the same moods of the machine.
+    # Interleaved, so that a change in the machine's speed affects both alike.
     for seed, guess in enumerate(progress("replanning", random_guesses(mission, options.starts))):
         cold.append(cold_run("unicycle", None, "exact", options.cap, guess=guess).seconds)
         warm += [seconds for _, seconds, _ in replan_seconds(mission, mission.horizon, 5, seed)]

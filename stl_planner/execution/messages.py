@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,11 +13,15 @@ from stl_planner.errors import TraceError
 from stl_planner.execution.status import PlanCommand, StatusReport
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.mission.trace import Trace
+from stl_planner.robots.model import registered_model
 from stl_planner.robots.robot import Robot
+from stl_planner.robots.stand_in import stand_in
 
 Message = TypeVar("Message", bound=Any)
 _LATEST = (2**31 - 1) * 10**9
+"""The last nanosecond that a builtin_interfaces/Time can hold."""
 _STANDING_STILL = 1e-4
+"""The m/s below which a robot has no direction of travel."""
 
 
 def set_time(time: Any, seconds: float) -> None:
@@ -38,10 +42,10 @@ def set_pose(pose: Any, x: float, y: float, yaw: float) -> None:
 def fill_path(path: Message, command: PlanCommand, new_pose: Callable[[], Any]) -> Message:
     """Fills a nav_msgs/Path. `new_pose` makes a PoseStamped. An order to stop has no poses."""
     set_header(path.header, command.frame, command.stamp)
-    poses, trace = [], command.trace
-    if trace is not None:
+    poses, robot, trace = [], command.robot, command.trace
+    if robot is not None and trace is not None:
         for time, x, y, yaw in zip(
-            trace.times, trace.states["x"], trace.states["y"], _yaws(trace), strict=True
+            trace.times, trace.states["x"], trace.states["y"], _yaws(robot, trace), strict=True
         ):
             poses.append(new_pose())
             set_header(poses[-1].header, command.frame, command.stamp + float(time))
@@ -70,7 +74,7 @@ def fill_trajectory(message: Message, command: PlanCommand) -> Message:
 
 
 def command_of(message: Any) -> PlanCommand:
-    """From a stl_planner/Trajectory. Raises StlPlannerError."""
+    """The command in a stl_planner/Trajectory. Raises StlPlannerError."""
     stamp, frame = seconds_of(message.header.stamp), message.header.frame_id
     if len(message.times) == 0:
         return PlanCommand(message.spec_id, stamp, frame)
@@ -83,17 +87,31 @@ def command_of(message: Any) -> PlanCommand:
     limits = {
         name: pair for name, *pair in zip(columns, message.lower_limits, message.upper_limits, strict=False)
     }
-    robot = Robot(message.model, limits=limits, integrator=message.integrator)
-    series = []
-    for kind, names, wanted, values in (
-        ("states", message.state_names, robot.model.states, message.states),
-        ("inputs", message.input_names, robot.model.inputs, message.inputs),
-    ):
-        if sorted(names) != sorted(wanted) or len(values) != len(names) * len(message.times):
-            raise TraceError(f"the trajectory's {kind} must hold {', '.join(wanted)} for each of its times")
-        series.append(dict(zip(names, np.reshape(values, (-1, len(names))).T, strict=True)))
-    trace, valid_until = Trace(message.times, *series), seconds_of(message.valid_until)
+    given = Trace(
+        message.times,
+        _series("states", message.state_names, message.states, len(message.times)),
+        _series("inputs", message.input_names, message.inputs, len(message.times)),
+    )
+    robot, trace = _robot_for(message, given, limits)
+    valid_until = seconds_of(message.valid_until)
     return PlanCommand(message.spec_id, stamp, frame, robot, trace, valid_until, bool(message.best_effort))
+
+
+def _series(kind: str, names: Sequence[str], values: Sequence[float], samples: int) -> dict[str, Floats]:
+    if not names or len(set(names)) < len(names):
+        raise TraceError(f"the trajectory must name its {kind}, each once")
+    if len(values) != len(names) * samples:
+        raise TraceError(f"the trajectory's {kind} must hold {', '.join(names)} for each of its times")
+    return dict(zip(names, np.reshape(values, (samples, -1)).T, strict=True))
+
+
+def _robot_for(message: Any, trace: Trace, limits: Mapping[str, Sequence[float]]) -> tuple[Robot, Trace]:
+    """The message's robot, or a stand-in if no model of that name and those variables is registered."""
+    model = registered_model(message.model)
+    if model is not None and ({*model.states}, {*model.inputs}) == ({*trace.states}, {*trace.inputs}):
+        return Robot(message.model, limits=limits, integrator=message.integrator), trace
+    robot, variables = stand_in(message.model, trace.times, trace.states, limits)
+    return robot, Trace.of(robot, trace.times, variables)
 
 
 def fill_status(message: Message, report: StatusReport, frame: str, now: float) -> Message:
@@ -106,15 +124,12 @@ def fill_status(message: Message, report: StatusReport, frame: str, now: float) 
     return message
 
 
-def _yaws(trace: Trace) -> Floats:
+def _yaws(robot: Robot, trace: Trace) -> Floats:
     """The heading, or else the direction of travel. At a standstill that is the one before."""
-    if "theta" in trace.states:
-        return trace.states["theta"]
-    if {"vx", "vy"} <= trace.states.keys():
-        travel = trace.states["vx"] + 1j * trace.states["vy"]
-    else:
-        places = trace.states["x"] + 1j * trace.states["y"]
-        travel = np.diff(places, append=places[-1])
+    if robot.heading is not None:
+        return trace.states[robot.heading]
+    rates = robot.dynamics.rates(*np.hsplit(trace.table(robot), [len(robot.model.states)]))
+    travel = rates[:, robot.position] @ np.array([1, 1j])
     is_moving = np.abs(travel) > _STANDING_STILL
     latest = np.maximum.accumulate(np.where(is_moving, np.arange(len(travel)), is_moving.argmax()))
     return np.angle(travel[latest])

@@ -15,12 +15,12 @@ from stl_planner.world.frames import FrameTracker, frame_name
 
 _JUMP = 0.1
 """Metres by which a new localisation must move the robot for that not to count as driving."""
-_LOYALTY = 0.5
+_SOURCE_TIMEOUT = 0.5
 """Seconds for which the last good source of the state shuts out those in other frames."""
 
 
 class Reading(NamedTuple):
-    """`time` only moves forward, and `measurement` is in the mission's frame."""
+    """A measurement in the mission's frame, and the one before. `time`, in seconds, never goes back."""
 
     time: float
     measurement: Measurement
@@ -33,6 +33,8 @@ class Reading(NamedTuple):
 
 
 class StatePreprocessor:
+    """Turns a stream of measurements into Readings in `frame`, and notes jumps of the clock and the pose."""
+
     def __init__(self, frame: str) -> None:
         self.frames = FrameTracker(frame)
         self._clock = StateClock()
@@ -44,7 +46,7 @@ class StatePreprocessor:
     def read(self, measurement: Measurement, now: float) -> Reading | None:
         """None for a measurement that is out of order, or from a second source. Raises FrameError."""
         source = frame_name(measurement.frame)
-        if source != self._source and 0 <= now - self._source_heard_at < _LOYALTY:
+        if source != self._source and 0 <= now - self._source_heard_at < _SOURCE_TIMEOUT:
             return None
         tick = self._clock.read(measurement.stamp, now)
         if tick is None:

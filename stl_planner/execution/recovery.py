@@ -27,11 +27,22 @@ from stl_planner.robots.tracking import Tracker
 DEEPEST = 0.3
 """Metres past the robot's radius beyond which it is not in a margin any more, but in the place itself."""
 _SECONDS = 8.0
+"""The time that a recovery has for driving, besides that for half a turn."""
+_LONGEST_TURN = 30.0
+"""The most seconds allowed for that turn."""
+_FEWEST_STEPS, _MOST_STEPS = 6, 200
 _TOLERANCE = 0.01
+"""Metres by which a recovery may go deeper."""
 _CLEAR_BY = 0.15
+"""The clearance, in metres, that a recovery aims for."""
 _FAR_ENOUGH = 0.08
-"""The clearance at which an escape ends. At the very edge, the next noise would push the robot back in."""
+"""The clearance at which a recovery ends. At the very edge, the next noise would push the robot back in."""
 _PARTS_A_STEP = 8
+"""How finely a recovery is checked between samples."""
+_DISTANCES, _BEARINGS = 10, 32
+"""The polar grid round the robot on which a free place is sought."""
+_SHARP_TURN = 0.5
+"""Radians from which a turn gets a step to itself before the robot drives."""
 
 
 def forbidden_now(mission: Mission, step: int) -> Term:
@@ -58,7 +69,9 @@ def plan_recovery(stage: Stage, now: PlanningProblem, condition: Term, deadline:
     """A short plan that ends clear, or None. Its verdict is `violated`, as it starts in the margin."""
     mission, robot = now.mission, now.mission.robot
     turning = math.pi / KinematicLimits.of(robot).turn_rate
-    steps = max(6, min(math.ceil((_SECONDS + min(turning, 30.0)) / mission.dt), 200))
+    steps = max(
+        _FEWEST_STEPS, min(math.ceil((_SECONDS + min(turning, _LONGEST_TURN)) / mission.dt), _MOST_STEPS)
+    )
     times = np.concatenate([now.times[:2], now.times[1] + mission.dt * np.arange(1, steps)])
     problem = replace(now, term=temporal(Kind.ALWAYS, 1, steps, (condition,)), times=times, comfort=_CLEAR_BY)
     here = problem.start[robot.position]
@@ -66,7 +79,7 @@ def plan_recovery(stage: Stage, now: PlanningProblem, condition: Term, deadline:
     if depth < -robot.radius - DEEPEST or (mission.map is not None and mission.map.blocks(here[None])[0]):
         return None
     guesses = _guesses(problem, KinematicLimits.of(robot), condition, depth)
-    # The plain ways come first: an optimised one is hastier, and so harder to keep to.
+    # The plain guesses come first: an optimised one is faster, and so harder to track.
     for reference in chain(guesses, _optimised(stage, problem, guesses, deadline)):
         plan = _driven(problem, condition, reference)
         if plan is not None:
@@ -93,7 +106,7 @@ def _driven(problem: PlanningProblem, condition: Term, reference: Floats) -> Pla
 
 
 def continued(plan: Plan, rest: PlanningProblem, condition: Term) -> Plan | None:
-    """An escape, from the robot's new state. None once the robot is out, or if the rest is not safe."""
+    """A recovery, from the robot's new state. None once the robot is out, or if the rest is not safe."""
     robot = rest.mission.robot
     problem = replace(rest, term=temporal(Kind.ALWAYS, 1, rest.steps, (condition,)))
     reference, _ = plan.shifted(problem)
@@ -143,8 +156,8 @@ def _only_improves(first: float, gaps: Floats, slack: float) -> bool:
 
 
 def _braking_distance(problem: PlanningProblem, kinematics: KinematicLimits) -> float:
-    values = dict(zip(problem.mission.robot.model.states, problem.start, strict=True))
-    speed = math.hypot(values.get("vx", 0.0), values.get("vy", 0.0))
+    """Metres that the robot covers before it can stand, with one step to react."""
+    speed = math.hypot(*problem.mission.robot.coasting_velocity(problem.start))
     return speed**2 / (2 * kinematics.acceleration) + speed * problem.mission.dt
 
 
@@ -154,13 +167,13 @@ def _guesses(
     """Turn on the spot, then drive straight to the nearest free place."""
     robot = problem.mission.robot
     here = complex(*problem.start[robot.position])
-    reach = np.linspace(0.1, 1, 10) * (_CLEAR_BY - depth)
-    places = here + reach[:, None] * np.exp(1j * np.arange(32) * math.tau / 32)
+    reach = np.linspace(1 / _DISTANCES, 1, _DISTANCES) * (_CLEAR_BY - depth)
+    places = here + reach[:, None] * np.exp(1j * np.arange(_BEARINGS) * math.tau / _BEARINGS)
     gaps = clearance(problem, condition, np.column_stack([places.real.ravel(), places.imag.ravel()]))
     # A place counts only as far as the way to it stays out of anything deeper.
     is_open = np.minimum.accumulate(gaps.reshape(places.shape), axis=0) >= depth - _TOLERANCE
     goal = places.flat[np.argmax(np.where(is_open.ravel(), gaps, -np.inf))]
-    heading = dict(zip(robot.model.states, problem.start, strict=True)).get("theta", 0.0)
+    heading = robot.pose_at(problem.start).yaw
     guesses = []
     for backwards, speed in ((False, kinematics.forward), (True, kinematics.backward)):
         turn = (
@@ -169,12 +182,10 @@ def _guesses(
         )
         if speed <= 0 or (backwards and not kinematics.steers):
             continue
-        setting_off = turn / kinematics.turn_rate + problem.mission.dt * (turn > 0.5)
+        setting_off = turn / kinematics.turn_rate + problem.mission.dt * (turn > _SHARP_TURN)
         # A crawl is for a margin that lies in a speed zone.
         for seconds in (max(1.0, 2 * abs(goal - here) / speed), _SECONDS / 2):
             shares = np.clip((problem.times - problem.times[0] - setting_off) / seconds, 0, 1)
             gears = np.full(len(shares), backwards)
-            guesses.append(
-                (turn + seconds, through(problem, kinematics, here + shares * (goal - here), gears))
-            )
+            guesses.append((turn + seconds, through(problem, here + shares * (goal - here), gears)))
     return [guess for _, guess in sorted(guesses, key=lambda pair: pair[0])]

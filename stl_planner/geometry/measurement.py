@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stl_planner.errors import TraceError
-from stl_planner.geometry.pose import Pose, pose_of, wrapped
+from stl_planner.geometry.pose import Pose, Twist, pose_of, wrapped
 from stl_planner.limits import COORDINATE
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`pose` is in `frame`, at `stamp` seconds. `twist` is (vx, vy, omega) along the robot's own axes."""
+    """A robot's pose in `frame` at `stamp` seconds, and its velocity if that was measured."""
 
     stamp: float
     frame: str
     pose: Pose
-    twist: tuple[float, float, float] | None = None
+    twist: Twist | None = None
 
 
 def seconds_of(stamp: Any) -> float:
@@ -54,9 +54,14 @@ def with_twist(measurement: Measurement, previous: Measurement | None) -> Measur
 
 
 def values_of(measurement: Measurement) -> dict[str, float]:
+    """The `conventional_values` of a measurement."""
+    return conventional_values(measurement.pose, measurement.twist)
+
+
+def conventional_values(pose: Pose, twist: Twist | None) -> dict[str, float]:
     """x, y and theta; with a twist also v, omega, and vx and vy along the frame's axes."""
-    values = dict(zip(("x", "y", "theta"), measurement.pose, strict=True))
-    if measurement.twist is not None:
-        ahead, aside, values["omega"] = measurement.twist
-        values["v"], (values["vx"], values["vy"]) = ahead, measurement.pose.rotate(ahead, aside)
+    values = dict(zip(("x", "y", "theta"), pose, strict=True))
+    if twist is not None:
+        forward, left, values["omega"] = twist
+        values["v"], (values["vx"], values["vy"]) = forward, pose.rotate(forward, left)
     return values

@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 from stl_planner.errors import TraceError
 from stl_planner.limits import COORDINATE
 
+Twist = tuple[float, float, float]
+"""A velocity in a robot's own axes: forward and to the left in m/s, and anticlockwise in rad/s."""
+STILL: Twist = (0.0, 0.0, 0.0)
+
 
 class Pose(NamedTuple):
-    """Metres and radians. It is also the transform from the frame that stands at it to the parent frame."""
+    """A position in metres and a heading in radians; also the transform from its frame to the parent's."""
 
     x: float = 0.0
     y: float = 0.0
@@ -28,6 +32,12 @@ class Pose(NamedTuple):
 
     def inverse(self) -> Pose:
         return Pose(*Pose(yaw=-self.yaw).rotate(-self.x, -self.y), -self.yaw)
+
+    def advanced(self, twist: Twist, seconds: float) -> Pose:
+        """Where a constant twist leads from this pose."""
+        forward, left, turn = (seconds * rate for rate in twist)
+        chord = math.sin(turn / 2) / (turn / 2) if turn else 1.0
+        return self.compose(Pose(*Pose(yaw=turn / 2).rotate(chord * forward, chord * left), turn))
 
     def towards(self, other: Pose, share: float) -> Pose:
         """The pose `share` of the way to `other`, turning the short way round."""

@@ -18,10 +18,12 @@ from stl_planner.io.result_file import parse_result
 from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
+from stl_planner.robots.names import FORWARD_SPEED, HEADING
 from stl_planner.robots.robot import Robot
 
-_RATE_OF = {"vx": "x", "vy": "y", "ax": "vx", "ay": "vy", "omega": "theta"}
 _EPOCH = 1e6
+"""Seconds from which a stamp is taken to be a date."""
+_ANGLE_TOLERANCE = 1e-3
 
 
 def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Trace:
@@ -39,13 +41,19 @@ def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Tr
         raise LimitError(
             f"{path}: the trace lasts {times[-1]:g} s; the limit is {limits.TRACE_SAMPLES:,} steps"
         )
-    for name in series.keys() & {"theta", *robot.model.angles}:
-        if np.ptp(series[name]) <= math.tau + 1e-3 and not _is_explained(name, times, series):
+    for name in series.keys() & {HEADING, *robot.angles}:
+        if np.ptp(series[name]) <= math.tau + _ANGLE_TOLERANCE and not _is_explained(
+            name, times, series, robot
+        ):
             series[name] = np.unwrap(series[name])
     missing = sorted((variables_of(mission.term) | {"x", "y"}) - series.keys())
     for name in missing:
         if len(times) < 2 or not _derive(name, times, series, robot):
-            advice = ", nor theta, which tells forwards from backwards" if name == "v" else ""
+            advice = (
+                f", nor {robot.heading or HEADING}, which tells forwards from backwards"
+                if name == FORWARD_SPEED
+                else ""
+            )
             raise TraceError(f"{path}: the mission needs {name}, but the trace has no {name}{advice}")
     if missing:
         note = f"{path}: the trace has no {', '.join(missing)}; derived from the change between samples"
@@ -65,6 +73,8 @@ def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, 
         from stl_planner.io.bag_trace import read_bag_series
 
         stamps, measured = read_bag_series(path, mission.frame, topic)
+        if mission.robot.heading is not None:
+            measured[mission.robot.heading] = measured[HEADING]
         # Odometry tells the inputs that led to a state, and a trace those that follow it.
         for name in measured.keys() & set(mission.robot.model.inputs):
             measured[name] = np.append(measured[name][1:], measured[name][-1])
@@ -91,33 +101,38 @@ def _is_bag(path: Path) -> bool:
     return path.suffix.lower() in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
 
 
-def _is_explained(angle: str, times: Floats, series: dict[str, Floats]) -> bool:
-    """Whether the turn rate accounts for every change of heading, even one of more than half a turn."""
-    if angle != "theta" or "omega" not in series:
-        return False
-    return np.allclose(np.diff(series[angle]), series["omega"][:-1] * np.diff(times), atol=1e-3)
+def _is_explained(angle: str, times: Floats, series: dict[str, Floats], robot: Robot) -> bool:
+    """Whether a recorded rate accounts for every change of an angle, even one of more than half a turn."""
+    return any(
+        np.allclose(np.diff(series[angle]), series[rate][:-1] * np.diff(times), atol=_ANGLE_TOLERANCE)
+        for rate, source in robot.rate_of.items()
+        if source == angle and rate in series
+    )
 
 
 def _derive(name: str, times: Floats, series: dict[str, Floats], robot: Robot) -> bool:
     """Adds the series `name` if it follows from the others, and tells whether it does."""
     if name in series:
         return True
-    if name == "v":
+    if name == FORWARD_SPEED:
+        if not {"x", "y"} <= series.keys():
+            return False
         chord_x, chord_y = np.diff(series["x"]), np.diff(series["y"])
         lengths = np.hypot(chord_x, chord_y)
-        if "theta" in series:
-            half_turn = np.diff(series["theta"]) / 2
-            heading = series["theta"][:-1] + half_turn
+        headings = series.get(robot.heading or HEADING)
+        if headings is not None:
+            half_turn = np.diff(headings) / 2
+            heading = headings[:-1] + half_turn
             lengths = np.copysign(lengths, chord_x * np.cos(heading) + chord_y * np.sin(heading))
             if robot.integrator == "exact":
                 lengths /= np.sinc(np.clip(half_turn / math.pi, -0.5, 0.5))
-        elif robot.limit("v")[0] < 0:
+        elif robot.limit(name)[0] < 0:
             return False
         series[name] = _held(lengths / np.diff(times))
         return True
-    if name not in _RATE_OF or not _derive(_RATE_OF[name], times, series, robot):
+    if name not in robot.rate_of or not _derive(robot.rate_of[name], times, series, robot):
         return False
-    source = series[_RATE_OF[name]]
+    source = series[robot.rate_of[name]]
     if name in robot.model.inputs or robot.integrator == "euler":
         series[name] = _held(np.diff(source) / np.diff(times))
     else:

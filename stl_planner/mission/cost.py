@@ -13,16 +13,21 @@ from stl_planner.errors import MissionError, suggestion
 from stl_planner.robots.robot import Robot
 
 _DEFAULT_ROBUSTNESS = 20.0
+"""The reward for a unit of robustness, for a robot that does 1 m/s or more."""
 _DEFAULT_ENOUGH = 1.0
+"""The robustness beyond which a mission without a cost gets no more reward."""
 _DEFAULT_EFFORT = 10.0
 """What it costs to hold one speed or input at its limit throughout a mission."""
 _SHORT_MISSION = 30.0
-_SPEEDS = ("v", "vx", "vy", "omega")
+"""Seconds. A shorter mission's effort is weighed as if it were this long."""
 
 
 @dataclass(frozen=True)
 class Cost:
-    """`robustness` is alpha. Give the diagonal of Q and R by name in `weights`, or the full `Q` and `R`."""
+    """The weights of the objective -α ρ + Σ (xᵀ Q x + uᵀ R u), with ρ the robustness and α `robustness`.
+
+    Give the diagonals of Q and R by name in `weights`, or the full square matrices `Q` and `R`.
+    """
 
     robustness: float = _DEFAULT_ROBUSTNESS
     weights: Mapping[str, float] | None = None
@@ -52,10 +57,10 @@ def objective_of(cost: Cost | None, robot: Robot, dt: float, seconds: float) -> 
     names, states = model.states + model.inputs, len(model.states)
     # Relative to the limits and the mission's length, so that effort weighs alike for any robot and errand.
     share = _DEFAULT_EFFORT * dt / max(seconds, _SHORT_MISSION)
-    gentle = {name: share / robot.extent(name) ** 2 for name in names if name in _SPEEDS + model.inputs}
+    gentle = {name: share / robot.extent(name) ** 2 for name in names if name in robot.speeds + model.inputs}
     if cost is None:
         # A metre takes a slow robot more effort, so its margin must be worth more.
-        slowest = min([1.0, *[robot.extent(name) for name in ("v", "vx") if name in names]])
+        slowest = min(1.0, robot.nominal_speed)
         # Without a cap, a goal such as `x >= 5` would draw the robot on for as long as it can drive.
         matrix = np.diag([gentle.get(name, 0.0) for name in names])
         return Objective(_DEFAULT_ROBUSTNESS / slowest, matrix, _DEFAULT_ENOUGH)

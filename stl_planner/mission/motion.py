@@ -9,11 +9,16 @@ from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
 
 TIME_TOLERANCE = 1e-7
+"""Seconds within which two times are the same instant."""
 _EXPLAINED = 1e-6
+"""How near the model's step must come to the next state for the input to explain it."""
 
 
 class Motion:
-    """The model's own motion where the recorded input explains the next state, and else a straight line."""
+    """A trace interpolated in time.
+
+    It is the model's own motion where the recorded input explains the next state, and else a straight line.
+    """
 
     def __init__(self, robot: Robot, trace: Trace) -> None:
         self.robot, self.times = robot, trace.times
@@ -50,4 +55,5 @@ class Motion:
         return table
 
     def values_at(self, times: Floats, entries: Ints | None = None) -> dict[str, Floats]:
+        """The columns of `table_at`, by name."""
         return dict(zip(self.robot.variables, self.table_at(times, entries).T, strict=True))

@@ -15,7 +15,10 @@ from stl_planner.robots.robot import Robot
 
 @dataclass(frozen=True, init=False, eq=False)
 class Trace:
-    """Series by name, at rising `times` in seconds. An input holds until the next. Raises TraceError."""
+    """A trajectory: states and inputs by name, each of shape (samples,), at rising `times` in seconds.
+
+    An input holds until the next sample. Raises TraceError.
+    """
 
     times: Floats
     states: dict[str, Floats]
@@ -42,6 +45,7 @@ class Trace:
 
     @property
     def series(self) -> dict[str, Floats]:
+        """The states and the inputs together."""
         return {**self.states, **self.inputs}
 
     def table(self, robot: Robot) -> Floats:

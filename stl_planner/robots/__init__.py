@@ -1,6 +1,6 @@
-"""Robot dynamics, one model a file."""
+"""Robots: what a model is, its default behaviour, and the built-in models in `models/`."""
 
-from stl_planner.robots.double_integrator import DoubleIntegrator
-from stl_planner.robots.unicycle import Unicycle
+# This registers every built-in model before any of a user's, which may therefore take the same name.
+from stl_planner.robots.models.unicycle import Unicycle
 
-__all__ = ["DoubleIntegrator", "Unicycle"]
+__all__ = ["Unicycle"]

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
-from stl_planner.robots.model import Model
+from stl_planner.robots.model import Model, implementation, is_built_in
 
 INTEGRATORS = ("exact", "euler")
+_INSTANT = 1e-9
+"""The seconds into a step at which rates are taken. A closed-form step may be singular at zero."""
 
 
 class Dynamics:
-    """Part of a step gives the motion between two samples: the true one, or a straight line for Euler."""
+    """A model's discrete step. Numeric arguments have a row for each point, and durations are in seconds.
+
+    Part of a step gives the motion between two samples: the true one, or a straight line for Euler.
+    """
 
     def __init__(self, model: Model, integrator: str) -> None:
         state, control = ca.SX.sym("state", len(model.states)), ca.SX.sym("control", len(model.inputs))
         duration = ca.SX.sym("duration")
         if integrator == "euler":
             after = state + duration * model.derivative(state, control)
+        elif is_built_in(model.exact_step):
+            after = implementation(model, Model.exact_step)(model, state, control, duration)
         else:
             after = model.exact_step(state, control, duration)
+        self.model, self._symbols, self._after = model, (state, control, duration), after
         self._batched = Batched([state, control, duration], [after])
         self._inputs = len(model.inputs)
         self.is_linear = bool(ca.is_linear(after, ca.vertcat(state, control)))
@@ -36,6 +44,18 @@ class Dynamics:
     def step(self, states: Floats, inputs: Floats, durations: Floats) -> Floats:
         """Steps each row on its own."""
         return self._batched(states, inputs, durations)[0]
+
+    def step_jacobians(self, states: Floats, inputs: Floats, durations: Floats) -> Floats:
+        """The derivatives of `step` by the states and then the inputs, of shape (rows, states, variables)."""
+        return self._step_jacobians(states, inputs, durations)[0].reshape(*states.shape, -1)
+
+    def rates(self, states: Floats, inputs: Floats) -> Floats:
+        """The states' time derivatives, as the step implies them."""
+        return self._rates(states, inputs)[0]
+
+    def rate_jacobians(self, states: Floats, inputs: Floats) -> Floats:
+        """The derivatives of `rates`, shaped as `step_jacobians`."""
+        return self._rate_jacobians(states, inputs)[0].reshape(*states.shape, -1)
 
     def roll_out(self, start: Floats, inputs: Floats, durations: Floats) -> Floats:
         """The states from `start` on, one more than there are `durations`."""
@@ -57,6 +77,22 @@ class Dynamics:
             run()
             states[step + 1] = state[:] = after
         return states
+
+    @cached_property
+    def _step_jacobians(self) -> Batched:
+        return Batched(list(self._symbols), [ca.jacobian(self._after, ca.vertcat(*self._symbols[:2])).T])
+
+    @cached_property
+    def _rates(self) -> Batched:
+        state, control, duration = self._symbols
+        return Batched(
+            [state, control], [ca.substitute(ca.jacobian(self._after, duration), duration, _INSTANT)]
+        )
+
+    @cached_property
+    def _rate_jacobians(self) -> Batched:
+        variables = list(self._symbols[:2])
+        return Batched(variables, [ca.jacobian(self._rates.function(*variables), ca.vertcat(*variables)).T])
 
 
 @lru_cache(maxsize=16)

@@ -1,19 +1,32 @@
-"""What a robot model must provide, and the table of models by name."""
+"""What a robot model provides, its default behaviour, and the table of models by name."""
 
 from __future__ import annotations
 
+import inspect
 from abc import ABC, abstractmethod
-from typing import ClassVar, TypeVar
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
-from stl_planner.arrays import Symbolic
+from stl_planner.arrays import Bools, Floats, Symbolic
 from stl_planner.errors import MissionError, suggestion
+from stl_planner.geometry.pose import Pose, Twist
+from stl_planner.robots import braking, kinematics, lqr, twist
+from stl_planner.robots.kinematics import KinematicLimits
+from stl_planner.robots.reach import Interval, MotionBounds
+from stl_planner.robots.tracking import FeedbackLaw
+from stl_planner.robots.twist import BaseCommand
+
+if TYPE_CHECKING:
+    from stl_planner.robots.robot import Robot
 
 
 class Model(ABC):
-    """Continuous-time dynamics. Subclass it, and register the class to use its `name` in mission files.
+    """A robot's continuous-time dynamics, and how it is driven.
 
-    The states must include `x` and `y`. Routes make a better first guess when the other variables use the
-    names `theta`, `v`, `omega`, `vx`, `vy`, `ax` and `ay` in their usual meaning.
+    A subclass gives `name`, `states` (with `x` and `y`, in metres), `inputs` and `derivative`. Every other
+    method has a default that follows from those. `robot` is the Robot that has this model, with its limits.
+    Arrays hold the variables in the order of `states` and then `inputs`, and times are in seconds.
     """
 
     name: ClassVar[str]
@@ -44,6 +57,47 @@ class Model(ABC):
         """
         return 2.0
 
+    def tracking_law(self, robot: Robot, plan: Floats, dt: float) -> FeedbackLaw:
+        """Feedback along `plan`, of shape (samples, variables). By default, time-varying LQR.
+
+        It is called as `law(step, reference, state, period)`, with the plan's variables at that instant, and
+        returns the inputs to hold for `period`. The caller brings them within the robot's limits.
+        """
+        return lqr.TimeVaryingLqr(robot, plan, dt)
+
+    def braking_inputs(self, robot: Robot, state: Floats, period: float) -> Floats:
+        """The inputs to hold for `period` to stop soonest. By default, found by least squares."""
+        return braking.least_motion_inputs(robot, state, period)
+
+    def base_command(self, robot: Robot, state: Floats, inputs: Floats, period: float) -> BaseCommand:
+        """What a base that takes velocities must do to move as the model does under `inputs`."""
+        return twist.command_from_dynamics(robot, state, inputs, period)
+
+    def measured_variables(self, robot: Robot, pose: Pose, velocity: Twist | None) -> Mapping[str, float]:
+        """The states and inputs, by name, that a pose and a (forward, left, turn) velocity determine."""
+        return twist.variables_from_dynamics(robot, pose, velocity)
+
+    def kinematic_limits(self, robot: Robot) -> KinematicLimits:
+        """Rough top speeds, by which routes are timed. By default, from the robot's limits."""
+        return kinematics.estimated_limits(robot)
+
+    def guess_along_path(
+        self, robot: Robot, start: Floats, velocity: Floats, backwards: Bools, durations: Floats
+    ) -> Mapping[str, Floats]:
+        """A first guess for variables other than x and y, by name, with a value for each sample of a path.
+
+        `velocity` is (samples, 2) in m/s, and `backwards` tells where the robot reverses. The guess need not
+        obey the dynamics. By default, the heading and the conventionally named speeds are filled in.
+        """
+        return kinematics.conventional_guess(robot, start, velocity, backwards, durations)
+
+    def motion_bounds(self, robot: Robot, ranges: Mapping[str, Interval], durations: Floats) -> MotionBounds:
+        """Bounds that hold for every motion whose variables keep within `ranges` at each sample.
+
+        Proofs of infeasibility rest on them, so they must never be too tight. The default claims nothing.
+        """
+        return MotionBounds.unbounded(len(durations))
+
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other) and vars(self) == vars(other)
 
@@ -51,14 +105,52 @@ class Model(ABC):
         return hash(type(self))
 
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+_DYNAMICS = ("states", "inputs", "derivative", "exact_step")
+_BUILT_IN_PACKAGE = f"{__package__}.models."
+
+
+def implementation(model: Model, default: Method) -> Method:
+    """The function, to be called with `model` first, that serves it for a method of Model.
+
+    That is the model's override, with two exceptions. An attribute that only shares the method's name is the
+    user's own. And a subclass that changes the dynamics does not inherit what was derived for the old ones:
+    any method of a built-in model, and anyone's `motion_bounds`.
+    """
+    return cast(Method, _implementation(model.__class__, default))
+
+
+@lru_cache(maxsize=256)
+def _implementation(kind: Any, default: Callable[..., Any]) -> Callable[..., Any]:
+    owner = next(base for base in kind.__mro__ if default.__name__ in vars(base))
+    method = vars(owner)[default.__name__]
+    try:
+        inspect.signature(method).bind(*inspect.signature(default).parameters)
+    except (TypeError, ValueError):
+        return default
+    if is_built_in(owner) or default is Model.motion_bounds:
+        has_changed = any(getattr(kind, name, None) != getattr(owner, name, None) for name in _DYNAMICS)
+        return default if has_changed else method
+    return method
+
+
+def is_built_in(definition: Any) -> bool:
+    """Whether a class or function is defined in `models/`."""
+    return str(getattr(definition, "__module__", "")).startswith(_BUILT_IN_PACKAGE)
+
+
 _MODELS: dict[str, type[Model]] = {}
 M = TypeVar("M", bound=type[Model])
 
 
 def register_model(model: M) -> M:
-    """Makes a model known by its `name`. Use it as a class decorator."""
+    """Makes a model known by its `name`, as in mission files. Use it as a class decorator."""
     _MODELS[model.name] = model
     return model
+
+
+def registered_model(name: str) -> type[Model] | None:
+    return _MODELS.get(name)
 
 
 def model_named(name: str) -> Model:

@@ -9,16 +9,27 @@ from functools import cached_property
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Bools, Floats
 from stl_planner.errors import MissionError, suggestion
+from stl_planner.geometry.pose import Pose, Twist
 from stl_planner.limits import COORDINATE
+from stl_planner.robots import names
 from stl_planner.robots.dynamics import INTEGRATORS, Dynamics, dynamics_of
-from stl_planner.robots.model import Model, model_named
+from stl_planner.robots.kinematics import KinematicLimits
+from stl_planner.robots.model import Model, implementation, model_named
+from stl_planner.robots.reach import Interval, MotionBounds
+from stl_planner.robots.structure import Structure, structure_of
+from stl_planner.robots.tracking import FeedbackLaw
+from stl_planner.robots.twist import BaseCommand
 
 
 @dataclass(frozen=True, init=False)
 class Robot:
-    """`start` and `limits` go by the variables' names; `radius` is in metres. Raises MissionError."""
+    """A disc of `radius` metres that moves by a model, given as a Model or a registered name.
+
+    `start` has states by name, and those left out are 0. `limits` has (low, high) for states and inputs by
+    name. `integrator` is "exact" or "euler". Raises MissionError.
+    """
 
     model: Model
     start: Mapping[str, float]
@@ -55,6 +66,32 @@ class Robot:
         """Where x and y stand among the states."""
         return [self.model.states.index("x"), self.model.states.index("y")]
 
+    @cached_property
+    def heading(self) -> str | None:
+        """The name of the state that tells which way the robot faces, if there is one."""
+        return self.structure.heading
+
+    @cached_property
+    def angles(self) -> tuple[str, ...]:
+        """The states whose measurements wrap round at 2π."""
+        return tuple(name for name in self.model.states if name in self.model.angles or name == self.heading)
+
+    @cached_property
+    def speeds(self) -> tuple[str, ...]:
+        """The variables that are speeds or a turn rate, by their conventional names."""
+        return tuple(name for name in self.variables if name in names.SPEEDS or name == names.TURN_RATE)
+
+    @cached_property
+    def rate_of(self) -> dict[str, str]:
+        """For each variable that is another's time derivative, that other."""
+        return {**names.RATE_OF, **self.structure.rate_of}
+
+    @property
+    def nominal_speed(self) -> float:
+        """The limit of the forward speed, or of that along x, in m/s; 1 where there is none."""
+        speeds = (names.FORWARD_SPEED, names.AXIS_SPEEDS[0])
+        return min((self.extent(name) for name in speeds if name in self.variables), default=1.0)
+
     @property
     def start_state(self) -> Floats:
         return np.array([self.start[name] for name in self.model.states])
@@ -69,6 +106,10 @@ class Robot:
     def dynamics(self) -> Dynamics:
         return dynamics_of(self.model, self.integrator)
 
+    @property
+    def structure(self) -> Structure:
+        return structure_of(self.dynamics)
+
     def limit(self, name: str) -> tuple[float, float]:
         return self.limits.get(name, (-math.inf, math.inf))
 
@@ -79,8 +120,56 @@ class Robot:
 
     def unwrapped(self, state: Floats, near: Floats) -> Floats:
         """`state`, with whole turns added to its angles to bring them closest to those of `near`."""
-        is_angle = np.array([name in self.model.angles for name in self.model.states])
+        is_angle = np.array([name in self.angles for name in self.model.states])
         return state + is_angle * 2 * math.pi * np.round((near - state) / (2 * math.pi))
+
+    def pose_at(self, state: Floats) -> Pose:
+        """The pose in a state. Its yaw is 0 if the model has no heading."""
+        return Pose(*state[self.structure.pose].tolist())
+
+    def placed(self, state: Floats, pose: Pose) -> Floats:
+        """`state`, moved to `pose`."""
+        moved, indices = state.copy(), self.structure.pose
+        moved[indices] = pose[: len(indices)]
+        return moved
+
+    def coasting_velocity(self, state: Floats) -> tuple[float, float]:
+        """The velocity along x and y, in m/s, that a state has with no input. It is zero without inertia."""
+        rates = self.dynamics.rates(state[None], np.zeros((1, len(self.model.inputs))))[0]
+        vx, vy = np.nan_to_num(rates[self.position]).tolist()
+        return vx, vy
+
+    # The model's behaviour, for this robot. Model documents each method.
+
+    def tracking_law(self, plan: Floats, dt: float) -> FeedbackLaw:
+        return implementation(self.model, Model.tracking_law)(self.model, self, plan, dt)
+
+    def braking_inputs(self, state: Floats, period: float) -> Floats:
+        return implementation(self.model, Model.braking_inputs)(self.model, self, state, period)
+
+    def base_command(self, state: Floats, inputs: Floats, period: float) -> BaseCommand:
+        # An override may return a plain tuple, as BaseCommand is not public.
+        return BaseCommand(
+            *implementation(self.model, Model.base_command)(self.model, self, state, inputs, period)
+        )
+
+    def measured_variables(self, pose: Pose, velocity: Twist | None) -> Mapping[str, float]:
+        return implementation(self.model, Model.measured_variables)(self.model, self, pose, velocity)
+
+    @cached_property
+    def kinematic_limits(self) -> KinematicLimits:
+        return implementation(self.model, Model.kinematic_limits)(self.model, self)
+
+    def guess_along_path(
+        self, start: Floats, velocity: Floats, backwards: Bools, durations: Floats
+    ) -> Mapping[str, Floats]:
+        guess = implementation(self.model, Model.guess_along_path)
+        return guess(self.model, self, start, velocity, backwards, durations)
+
+    def motion_bounds(self, ranges: Mapping[str, Interval], durations: Floats) -> MotionBounds:
+        return MotionBounds(
+            *implementation(self.model, Model.motion_bounds)(self.model, self, ranges, durations)
+        )
 
 
 def _start(model: Model, given: Mapping[str, float]) -> dict[str, float]:

@@ -1,76 +1,90 @@
-"""Feedback that keeps a robot on a plan in time as well as in place, so that waits and deadlines hold."""
+"""Applies a model's feedback and braking within the robot's limits.
+
+Feedback keeps the robot on a plan in time as well as in place, so that waits and deadlines hold.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.robots.robot import Robot
 
-_RATE = 2.5
-"""How fast errors decay, in 1/s, where the period allows it."""
+if TYPE_CHECKING:
+    from stl_planner.robots.robot import Robot
+
+FeedbackLaw = Callable[[int, Sequence[float], Sequence[float], float], Sequence[float]]
+"""From a plan's step, its variables at this instant, the robot's state and a period: the inputs to hold."""
+
+_DECAY_RATE = 2.5
+"""How fast a tracking error should decay, in 1/s."""
+_DECAY_A_PERIOD = 0.8
+"""The most of an error that one period may remove. More would overshoot."""
+
+
+def decay_rate(period: float) -> float:
+    """The gain in 1/s for a hand-tuned FeedbackLaw whose inputs are held for `period` seconds."""
+    return min(_DECAY_RATE, _DECAY_A_PERIOD / period)
 
 
 class Tracker:
-    """Knows robots that steer (theta, v, omega) and point masses (ax, ay). Others run open loop."""
+    """Gives inputs that keep their own limits, and those of the states that they drive, such as speeds."""
 
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
-        self._at = {name: index for index, name in enumerate(robot.variables)}
-        self._states = len(robot.model.states)
-        self._limits = [robot.limit(name) for name in robot.model.inputs]
-        self.steers = robot.model.inputs == ("v", "omega") and "theta" in self._at
-        self.is_point_mass = robot.model.inputs == ("ax", "ay") and {"vx", "vy"} <= self._at.keys()
-
-    def inputs(self, reference: Sequence[float], state: Sequence[float], period: float) -> list[float]:
-        """The inputs to hold for `period` seconds. `reference` has the plan's variables at this time."""
-        wanted, at = list(reference[self._states :]), self._at
-        rate = min(_RATE, 0.8 / period)
-        error = {name: reference[index] - state[index] for name, index in at.items() if index < self._states}
-        if self.steers:
-            (speed, turn), heading = wanted, state[at["theta"]]
-            ahead = math.cos(heading) * error["x"] + math.sin(heading) * error["y"]
-            aside = math.cos(heading) * error["y"] - math.sin(heading) * error["x"]
-            askew = math.remainder(error["theta"], math.tau)
-            # Catching up is gentle, since the plan's speed may be a zone's limit.
-            most = 0.3 * abs(speed) + 0.05
-            towards = math.atan(0.4 * rate * aside * speed / (speed * speed + 0.02))
-            wanted = [
-                speed * math.cos(askew) + min(max(0.6 * rate * ahead, -most), most),
-                turn + rate * (askew + towards),
-            ]
-        elif self.is_point_mass:
-            wanted = [
-                a + rate * error[f"v{axis}"] + 0.3 * rate**2 * error[axis]
-                for a, axis in zip(wanted, "xy", strict=True)
-            ]
-        return self._limited(wanted)
+        self._states = size = len(robot.model.states)
+        self._input_limits = [robot.limit(name) for name in robot.model.inputs]
+        self._limited_states = [
+            (index, *robot.limit(name))
+            for index, name in enumerate(robot.model.states)
+            if index not in robot.position
+            and robot.limit(name) != (-math.inf, math.inf)
+            and robot.structure.depends[index, size:].any()
+        ]
 
     def braking(self, state: Sequence[float], period: float) -> list[float]:
-        """The inputs that stop the robot soonest."""
-        if self.is_point_mass:
-            return self._limited([-state[self._at[name]] / period for name in ("vx", "vy")])
-        return self._limited([0.0] * len(self._limits))
+        """The inputs to hold for `period` seconds that stop the robot soonest."""
+        return self._clipped(self.robot.braking_inputs(np.array(state), period))
 
     def follow(self, reference: Floats, start: Floats, durations: Floats) -> Floats:
-        """The inputs that this feedback gives from `start`, a row for each row of `reference`."""
+        """The inputs that the feedback gives from `start`, for `reference` of shape (samples, variables)."""
         rows, spans, dt = reference.tolist(), durations.tolist(), float(durations.max())
-        inputs = np.empty((len(rows), len(self._limits)))
+        law = self.robot.tracking_law(reference, dt)
+        inputs = np.empty((len(rows), len(self._input_limits)))
 
         def steer(step: int, state: Floats) -> Floats:
-            inputs[step] = self.inputs(rows[step], state.tolist(), dt)
-            if self.is_point_mass:
-                for axis, name in enumerate(("vx", "vy")):
-                    low, high = (np.array(self.robot.limit(name)) - state[self._at[name]]) / spans[step]
-                    inputs[step, axis] = min(max(inputs[step, axis], low), high)
+            inputs[step] = self.limited(law(step, rows[step], state.tolist(), dt), state, spans[step])
             return inputs[step]
 
         self.robot.dynamics.drive(start, steer, durations[:-1])
         inputs[-1] = reference[-1, self._states :]
         return inputs
 
-    def _limited(self, inputs: list[float]) -> list[float]:
-        return [min(max(value, low), high) for value, (low, high) in zip(inputs, self._limits, strict=True)]
+    def limited(self, wanted: Sequence[float], state: Floats, period: float) -> list[float]:
+        """The inputs nearest to `wanted` that keep the limits when held for `period` seconds from `state`."""
+        inputs = self._clipped(wanted)
+        if not self._limited_states:
+            return inputs
+        point = state[None], np.array([inputs]), np.array([period])
+        after = self.robot.dynamics.step(*point)[0].tolist()
+        excesses = [
+            (index, after[index] - min(max(after[index], low), high))
+            for index, low, high in self._limited_states
+            if after[index] < low or after[index] > high
+        ]
+        if not excesses:
+            return inputs
+        slopes, corrected = self.robot.dynamics.step_jacobians(*point)[0, :, self._states :], point[1][0]
+        for index, excess in excesses:
+            if (square := slopes[index] @ slopes[index]) > 0:
+                corrected -= slopes[index] * (excess / square)
+        return self._clipped(corrected)
+
+    def _clipped(self, inputs: Sequence[float] | Floats) -> list[float]:
+        return [
+            min(max(float(value), low), high)
+            for value, (low, high) in zip(inputs, self._input_limits, strict=True)
+        ]

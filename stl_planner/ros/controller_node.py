@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from contextlib import suppress
 from typing import Any
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.execution.controller import STILL, Controller, Twist
+from stl_planner.execution.controller import Controller, ControlPeriod
 from stl_planner.execution.messages import command_of, set_header
 from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import measurement_of
+from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.msg import Trajectory
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
@@ -33,9 +33,11 @@ PARAMETERS = (
     *STATE_PARAMETERS,
 )
 _WATCH_PERIOD = 0.05
+"""Wall seconds between checks of the time-outs."""
 _STOP_REPEATS = 20
 """After so many zeros the controller falls silent, and leaves cmd_vel to a joystick or another node."""
 _SHORTEST_PERIOD = 0.02
+"""Seconds. However fast the odometry comes, a base takes about this long to act on a command."""
 
 
 class ControllerNode(process.BaseNode):
@@ -45,7 +47,8 @@ class ControllerNode(process.BaseNode):
         super().__init__("controller_node")
         self._values = declare(self, PARAMETERS)
         self._controller, self._preprocessor = Controller(), StatePreprocessor("map")
-        self._stamps: deque[float] = deque(maxlen=5)
+        self._period = ControlPeriod(_SHORTEST_PERIOD)
+        self._stamp: float | None = None
         self._state_at = self._trajectory_at = -math.inf
         self._state_fault = self._trajectory_fault = ""
         self._base_frame = "base_link"
@@ -90,28 +93,27 @@ class ControllerNode(process.BaseNode):
         if reading is None:
             return
         if reading.clock_jumped:
-            self._stamps.clear()
+            self._period = ControlPeriod(_SHORTEST_PERIOD)
         stamp, pose = reading.measurement.stamp, reading.measurement.pose
-        self._stamps.append(stamp)
+        self._stamp, period = stamp, max(self._period.update(stamp), _SHORTEST_PERIOD)
         self._state_at, self._state_fault = now, ""
         self._base_frame = getattr(message, "child_frame_id", "") or self._base_frame
         if self._why_stopped():
             self._stop()
             return
-        period = (stamp - self._stamps[0]) / max(len(self._stamps) - 1, 1)
-        twist = self._controller.twist(stamp, pose, max(period, _SHORTEST_PERIOD))
+        command = self._controller.base_command(stamp, pose, period)
         self._zeros_left = _STOP_REPEATS
-        self._send(twist if all(map(math.isfinite, twist)) else STILL)
+        self._send(STILL if command is None else (command.v, command.lateral, command.omega))
 
     def _why_stopped(self) -> str | None:
         now, command = time.monotonic(), self._controller.command
         if command is None or command.trace is None:
             return self._trajectory_fault or "there is no plan"
-        if now - self._state_at > self._values["state_timeout"]:
+        if self._stamp is None or now - self._state_at > self._values["state_timeout"]:
             return self._state_fault or f"no new state for over {self._values['state_timeout']:g} s"
         if now - self._trajectory_at > self._values["planner_timeout"]:
             return f"no trajectory for over {self._values['planner_timeout']:g} s: the planner is silent"
-        return self._controller.why_stopped(self._stamps[-1])
+        return self._controller.why_stopped(self._stamp)
 
     def _watch(self) -> None:
         cause, command = self._why_stopped(), self._controller.command
@@ -134,7 +136,7 @@ class ControllerNode(process.BaseNode):
         message = body = self._velocity.msg_type()
         if self._values["cmd_vel_stamped"]:
             # A base drops commands that are old by its own clock, which is the one on its odometry.
-            stamp = self._stamps[-1] + time.monotonic() - self._state_at if self._stamps else self.seconds()
+            stamp = self.seconds() if self._stamp is None else self._stamp + time.monotonic() - self._state_at
             set_header(message.header, self._base_frame, stamp)
             body = message.twist
         body.linear.x, body.linear.y, body.angular.z = map(float, twist)

@@ -11,14 +11,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from stl_planner.execution.controller import STILL, Twist
 from stl_planner.execution.messages import set_header, set_pose, set_time
 from stl_planner.geometry.measurement import seconds_of
-from stl_planner.geometry.pose import Pose
+from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.io.mission_file import load_mission
 from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.resources import mission_path
-from stl_planner.robots.tracking import Tracker
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
@@ -77,7 +75,7 @@ class _Lockstep:
 
 
 class SimulatorNode(process.BaseNode):
-    """Raises StlPlannerError for a bad parameter or mission."""
+    """A base that does as `cmd_vel` says. Raises StlPlannerError for a bad parameter or mission."""
 
     def __init__(self) -> None:
         super().__init__("simulator_node")
@@ -85,8 +83,8 @@ class SimulatorNode(process.BaseNode):
         self._pose, self._frame, self._is_holonomic = Pose(*values["start"]), "map", values["holonomic"]
         if values["mission"]:
             mission = load_mission(mission_path(values["mission"]), require_spec=False)
-            self._pose = Pose(*[mission.robot.start.get(name, 0.0) for name in ("x", "y", "theta")])
-            self._frame, self._is_holonomic = mission.frame, not Tracker(mission.robot).steers
+            self._pose = mission.robot.pose_at(mission.robot.start_state)
+            self._frame, self._is_holonomic = mission.frame, mission.robot.structure.is_holonomic
         self._random = np.random.default_rng(values["seed"])
         self._time = _FIRST_STAMP if values["publish_clock"] else time.time()
         self._command = STILL
@@ -126,7 +124,7 @@ class SimulatorNode(process.BaseNode):
         is_fresh = self._time - self._commanded_at <= self._values["command_timeout"]
         twist = self._command if is_fresh else STILL
         push = self._random.normal(0, self._values["noise"] * math.sqrt(seconds), 3)
-        self._pose = self._pose.compose(_arc(twist, seconds)).compose(Pose(*push.tolist()))
+        self._pose = self._pose.advanced(twist, seconds).compose(Pose(*push.tolist()))
         self._time, self._stepped_at = self._time + seconds, time.monotonic()
         if self._lockstep is not None:
             self._lockstep.is_answered = False
@@ -150,13 +148,6 @@ class SimulatorNode(process.BaseNode):
             set_header(fix.header, self._frame, self._time)
             set_pose(fix.pose.pose, *self._pose)
             self._localization.publish(fix)
-
-
-def _arc(twist: Twist, seconds: float) -> Pose:
-    """Where a steady twist leads, from where it starts."""
-    ahead, aside, turn = (seconds * rate for rate in twist)
-    chord = float(np.sinc(turn / math.tau))
-    return Pose(*Pose(yaw=turn / 2).rotate(chord * ahead, chord * aside), turn)
 
 
 def main() -> int:

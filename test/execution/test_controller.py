@@ -5,12 +5,16 @@ import math
 import numpy as np
 import pytest
 
-from stl_planner.execution.controller import STILL, Controller
+from stl_planner.errors import TraceError
+from stl_planner.execution.controller import Controller
+from stl_planner.execution.messages import command_of, fill_trajectory
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.pose import Pose
+from stl_planner.io.recording import blank
 from stl_planner.mission.motion import Motion
 from stl_planner.robots.robot import Robot
 from test.support.formulas import drive
+from test.support.models import ROBOTS
 from test.support.rig import LIMITS
 
 PLANS = {
@@ -34,16 +38,72 @@ def test_a_robot_that_starts_off_the_plan_joins_it_in_time_as_well_as_in_place(m
     (controller, motion), pose, misses = following(model), Pose(0.2, -0.2, 2.8), []
     for time in np.arange(0, 10, 0.05):
         misses.append(math.dist(pose[:2], motion.table_at(np.array([time]))[0, :2]))
-        twist = controller.twist(100 + time, pose, 0.05)
+        twist = controller.base_command(100 + time, pose, 0.05)[:3]
         assert model != "unicycle" or (abs(twist[0]) <= 1 and twist[1] == 0 and abs(twist[2]) <= 1.5)
-        pose = pose.compose(Pose(*(0.05 * rate for rate in twist)))
+        pose = pose.advanced(twist, 0.05)
     assert max(misses[80:]) < 0.04
 
 
 def test_without_a_plan_in_force_the_robot_stands_still():
     controller, _ = following("unicycle", valid_until=101)
-    assert controller.twist(100.9, Pose(), 0.05) != STILL
-    assert [controller.twist(stamp, Pose(), 0.05) for stamp in (90, 101.1)] == [STILL, STILL]
+    assert controller.base_command(100.9, Pose(), 0.05).omega != 0
+    assert [controller.base_command(stamp, Pose(), 0.05) for stamp in (90, 101.1)] == [None, None]
     assert "has ended" in following("unicycle")[0].why_stopped(110)
     controller.follow(PlanCommand("one", 100.0, "map"))
-    assert controller.twist(100.5, Pose(), 0.05) == STILL
+    assert controller.base_command(100.5, Pose(), 0.05) is None
+
+
+USERS_PLANS = {
+    "car": [(0.4, 0.2)] * 2 + [(0, -0.3)] * 4 + [(0, 0.1)] * 5,
+    "kinematic_car": [(0.7, 0.3)] * 5 + [(0.6, -0.3)] * 6,
+    "battery": [(0.7, 0.2, 0)] * 5 + [(0.6, -0.2, 0)] * 6,
+    "omni": [(0.5, 0.3, 0.2)] * 5 + [(0.2, -0.4, 0)] * 6,
+    "wheels": [(0.5, 0.6)] * 5 + [(0.7, 0.6)] * 6,
+}
+
+
+def users_plan(name):
+    robot = ROBOTS[name]
+    return PlanCommand("one", 0.0, "map", robot, drive(robot, robot.start_state, USERS_PLANS[name]), 99.0)
+
+
+def through_a_message(command):
+    """As the controller node gets it. None of the users' models is registered."""
+    return command_of(fill_trajectory(blank("stl_planner/msg/Trajectory"), command))
+
+
+@pytest.mark.parametrize(
+    ("name", "has_class"),
+    [(name, True) for name in USERS_PLANS] + [(name, False) for name in USERS_PLANS if name != "wheels"],
+)
+def test_a_users_model_joins_its_plan_and_moves_sideways_only_if_it_can(name, has_class):
+    plan, controller, pose, misses = users_plan(name), Controller(), Pose(-0.2, 0.2, 0.1), []
+    controller.follow(plan if has_class else through_a_message(plan))
+    motion = Motion(plan.robot, plan.trace)
+    for time in np.arange(0, 10, 0.05):
+        misses.append(math.dist(pose[:2], motion.table_at(np.array([time]))[0, plan.robot.position]))
+        command = controller.base_command(time, pose, 0.05)
+        assert name == "omni" or command.lateral == 0
+        assert "car" not in name or abs(command.omega) <= 0.7 * abs(command.v) + 0.01
+        pose = pose.advanced(command[:3], 0.05)
+    assert max(misses[160:]) < 0.05
+
+
+def test_a_car_without_its_class_is_not_told_to_turn_on_the_spot():
+    robot, controller = ROBOTS["kinematic_car"], Controller()
+    waiting = drive(robot, (0, 0, 0), [(0, 0)] * 3 + [(1, 0.3)] * 3)
+    controller.follow(through_a_message(PlanCommand("one", 0.0, "map", robot, waiting, 99.0)))
+    assert controller.base_command(1.0, Pose(0, 0.1, 0.5), 0.05).omega == pytest.approx(0, abs=1e-3)
+
+
+def test_a_model_without_its_class_or_a_known_heading_is_refused_with_the_cause():
+    with pytest.raises(TraceError, match=r"'wheels' is not registered.*psi"):
+        through_a_message(users_plan("wheels"))
+
+
+def test_a_lagging_base_keeps_up_with_a_model_that_accelerates():
+    (controller, motion), pose, twist = following("double_integrator"), Pose(), np.zeros(3)
+    for time in np.arange(0, 3, 0.02):
+        twist += 0.15 * (controller.base_command(100 + time, pose, 0.02)[:3] - twist)
+        pose = pose.advanced(twist, 0.02)
+    assert math.dist(pose[:2], motion.table_at(np.array([3.0]))[0, :2]) < 0.06

@@ -60,7 +60,9 @@ def test_a_trajectory_gives_back_its_command():
 @pytest.mark.parametrize(
     ("field", "value"),
     [
-        ("model", "tank"),
+        ("state_names", ["x", "x", "theta"]),
+        ("state_names", ["a", "b", "c"]),
+        ("integrator", "rk9"),
         ("states", [0.0]),
         ("inputs", [math.nan] * 6),
         ("times", [0, 1, 1]),

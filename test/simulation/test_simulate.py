@@ -7,11 +7,12 @@ from benchmarks.closed_loop import outcomes
 from benchmarks.other_simulator import OBSTACLES, drive_in_irsim
 from benchmarks.paper_missions import paper_mission
 from benchmarks.scenarios import errand
-from stl_planner import Circle, Mission, MissionError, Robot, Status, simulate
+from stl_planner import Box, Circle, Mission, MissionError, Robot, Status, simulate
 from stl_planner.execution.replanner import Replanner
 from stl_planner.monitoring.verifier import judge
 from stl_planner.planning.encoding import stage
-from stl_planner.simulation.simulate import Disturbances, SimulatedBase
+from stl_planner.simulation.base import Disturbances, SimulatedBase
+from test.support import models
 
 
 def test_the_result_is_what_the_robot_did():
@@ -35,7 +36,7 @@ def test_one_search_and_one_solver_serve_a_whole_drive(monkeypatch):
 
 def test_noise_has_the_stated_size():
     plant = SimulatedBase(Mission("F[0,1] x >= 0", Robot(), dt=0.25), Disturbances(noise=0.04), seed=0)
-    states = [plant.tick(None) or plant.state for _ in range(3000)]
+    states = [plant.tick([0, 0])[:3] for _ in range(3000)]
     assert np.diff(states, axis=0).std(axis=0) == pytest.approx([0.02] * 3, rel=0.05)
 
 
@@ -48,18 +49,32 @@ def test_a_drive_that_noise_spoils_is_violated():
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"noise": -1}, {"noise": math.nan}, {"duration": 0}, {"when_lost": "go"}]
+    "arguments",
+    [{"noise": -1}, {"noise": math.nan}, {"duration": 0}, {"when_lost": "go"}, {"method": "magic"}],
 )
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(MissionError, match=next(iter(arguments))):
         simulate(errand(1.0), **arguments)
 
 
-@pytest.mark.parametrize("seed", [2, 3])
-def test_replanning_gets_through_noise_lag_and_pushes(seed):
-    run = outcomes(seed)
-    assert run.replanned
-    assert run.claimed
+def test_only_replanning_gets_through_noise_lag_and_a_push_to_the_other_side_of_a_wall():
+    robot = Robot(limits={"v": (0, 1), "omega": (-1, 1)}, radius=0.2)
+    regions = {"goal": Circle((8, 0), 0.5), "wall": Box((2, 6), (0.9, 1.1))}
+    mission = Mission("eventually[0,20] goal and always not wall", robot, regions=regions)
+    run = outcomes(mission, Disturbances(noise=0.02, lag=0.1, pushes={2: (1.0, 2.2)}, ticks=2), seed=0)
+    assert (run.replanned, run.claimed, run.tracked, run.open_loop) == (True, True, False, False)
+
+
+@pytest.mark.parametrize("name", ["car", "drone", "pair", "battery"])
+def test_a_users_model_drives_to_its_goal_under_noise_and_stays_there(name):
+    robot = models.ROBOTS[name]
+    result = simulate(models.errand(robot), noise=0.01, seed=1)
+    table, (lower, upper) = result.trace.table(robot), robot.bounds
+    assert result.satisfied
+    assert models.GOAL.robustness(*table[-1, robot.position]) > 0
+    assert np.all((lower - 1e-6 <= table) & (table <= upper + 1e-6))
+    undisturbed = [index for index in range(len(robot.start)) if index not in robot.structure.pose]
+    assert np.ptp(table[-5:, undisturbed], axis=0).max() < 1e-4
 
 
 def test_a_mission_is_driven_in_irsim_without_a_collision():

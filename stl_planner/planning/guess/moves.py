@@ -1,4 +1,4 @@
-"""How a route grows. A move is: go to a site, and stay a while."""
+"""The successors in the route search. A move drives to a site and stays there for some samples."""
 
 from __future__ import annotations
 
@@ -14,6 +14,11 @@ from stl_planner.planning.guess.leg import SHARP_BEND, Leg, Visit
 from stl_planner.planning.guess.roadmap import START
 
 _MOST_VARIANTS = 6
+"""How many detours and later starts are tried for one move."""
+_MOST_SINGLE_DETOURS = 3
+"""How many of the conditions that a move broke are also avoided one at a time."""
+_ROUNDED_DOWN = 0.3
+"""The share of a step by which a leg may overrun without being given another."""
 
 
 class SpeedAssumption(NamedTuple):
@@ -26,6 +31,8 @@ class SpeedAssumption(NamedTuple):
 
 
 class Route(NamedTuple):
+    """Timed visits to sites. `effort` is the seconds of driving that they need at top speed."""
+
     visits: tuple[Visit, ...]
     sites: tuple[int, ...]
     effort: float
@@ -47,6 +54,8 @@ class SearchNode(NamedTuple):
 
 
 class Moves:
+    """Generates the nodes of the route search, for one assumption about the robot's speed."""
+
     def __init__(
         self, problem: PlanningProblem, paths: ShortestPaths, cost_to_go: CostToGo, pace: SpeedAssumption
     ) -> None:
@@ -56,13 +65,15 @@ class Moves:
         self._conditions = labelled.monitor.conditions
 
     def root(self) -> SearchNode:
-        values = dict(zip(self._problem.mission.robot.model.states, self._problem.start, strict=True))
-        vx, vy = values.get("vx", 0.0), values.get("vy", 0.0)
-        heading, speed = values.get("theta", math.atan2(vy, vx)), math.hypot(vx, vy)
+        """The empty route, at the robot's start."""
+        robot, start = self._problem.mission.robot, self._problem.start
+        vx, vy = robot.coasting_velocity(start)
+        heading = math.atan2(vy, vx) if robot.heading is None else robot.pose_at(start).yaw
+        speed = math.hypot(vx, vy)
         known, route = self._labelled.known_at_start(), Route((), (), 0.0, False)
-        state = self._state(route, 0, START, heading, speed, known)
-        if state is not None:
-            return state
+        node = self._node(route, 0, START, heading, speed, known)
+        if node is not None:
+            return node
         # Hopeless at this pace. A route that is merely late still shows the optimiser where to go.
         everything = [bits | span(1, self._monitor.steps) for bits in known]
         obligations = self._monitor.obligations(known, everything, 0) or Obligations([0] * len(known), (), 0)
@@ -70,34 +81,34 @@ class Moves:
             route, 0, START, heading, speed, known, obligations, self._goals(obligations, START)
         )
 
-    def children(self, state: SearchNode, site: int) -> Iterator[SearchNode]:
+    def children(self, node: SearchNode, site: int) -> Iterator[SearchNode]:
         """The plain move; and, where it breaks something, the same with a detour or a later start."""
         goal = self._cost_to_go.sites[site].condition
-        pending, tried = [(0, state.now)], set[tuple[int, int]]()
+        pending, tried = [(0, node.now)], set[tuple[int, int]]()
         while pending and len(tried) < _MOST_VARIANTS:
             kept, depart = variant = pending.pop(0)
             leg = (
-                None if variant in tried else self._paths.leg(state.point, self._cost_to_go.sites[site], kept)
+                None if variant in tried else self._paths.leg(node.point, self._cost_to_go.sites[site], kept)
             )
             if leg is None:
                 continue
             tried.add(variant)
-            for visit in self._visits(state, site, leg, depart):
-                known = list(state.known)
-                leg.record(known, visit, state.now)
-                child = self._child(state, site, visit, known)
+            for visit in self._visits(node, site, leg, depart):
+                known = list(node.known)
+                leg.record(known, visit, node.now)
+                child = self._child(node, site, visit, known)
                 has_helped = child is not None and (
                     child.route.is_complete
-                    or child.obligations.progress != state.obligations.progress
+                    or child.obligations.progress != node.obligations.progress
                     or self._conditions[goal].is_scheduled
                     # The left side of an until is begun, though that shows only once it is met.
                     or (self._conditions[goal].is_held and visit.arrive > visit.depart)
                 )
                 if child is not None and has_helped:
                     yield child
-                pending += self._remedies(state, goal, visit, known, kept, not has_helped)
+                pending += self._remedies(node, goal, visit, known, kept, not has_helped)
 
-    def _state(
+    def _node(
         self, route: Route, now: int, point: int, heading: float, speed: float, known: list[int]
     ) -> SearchNode | None:
         monitor, truths = self._monitor, self._labelled.truths[point]
@@ -129,10 +140,10 @@ class Moves:
                 goals |= 1 << index
         return goals
 
-    def _seconds_lost(self, state: SearchNode, goal: int, leg: Leg, depart: int) -> float:
+    def _seconds_lost(self, node: SearchNode, goal: int, leg: Leg, depart: int) -> float:
         kinematics, cruise = self._kinematics, leg.length / leg.seconds
-        speed = state.speed if depart == state.now else 0.0
-        lost = kinematics.setting_off(state.heading, speed, leg.first_bearing, leg.length, cruise)
+        speed = node.speed if depart == node.now else 0.0
+        lost = kinematics.setting_off(node.heading, speed, leg.first_bearing, leg.length, cruise)
         lost += sum(
             [kinematics.setting_off(0, cruise, b, leg.length, cruise) for b in leg.bends if b > SHARP_BEND]
         )
@@ -140,45 +151,45 @@ class Moves:
             lost += min(cruise / kinematics.acceleration, math.sqrt(leg.length / kinematics.acceleration)) / 2
         return lost + leg.zones * self._dt / 2
 
-    def _visits(self, state: SearchNode, site: int, leg: Leg, depart: int) -> list[Visit]:
-        goal, route = self._cost_to_go.sites[site].condition, state.route
+    def _visits(self, node: SearchNode, site: int, leg: Leg, depart: int) -> list[Visit]:
+        goal, route = self._cost_to_go.sites[site].condition, node.route
         steps, effort = 0, 0.0
         if len(leg.points) > 1:
-            lost = self._seconds_lost(state, goal, leg, depart)
+            lost = self._seconds_lost(node, goal, leg, depart)
             effort = leg.seconds + lost
             seconds = leg.seconds / self._pace.speed + lost * self._pace.caution
-            steps = max(1, math.ceil(seconds / self._dt - 0.3))
+            steps = max(1, math.ceil(seconds / self._dt - _ROUNDED_DOWN))
         arrive = depart + steps
-        wanted = state.obligations.wanted[goal] >> arrive << arrive
+        wanted = node.obligations.wanted[goal] >> arrive << arrive
         if not wanted:
             return []
         first, condition = lowest(wanted), self._conditions[goal]
         must_stop = goal in self._labelled.speed_bound
         leaves = {first + max(dwell, must_stop) for dwell in condition.dwells}
         if condition.is_scheduled:
-            leaves |= {max(arrive, state.now + 1), run_end(wanted, first)}
-        if steps == 0 and first == state.now + 1 and route.sites[-1:] == (site,):
+            leaves |= {max(arrive, node.now + 1), run_end(wanted, first)}
+        if steps == 0 and first == node.now + 1 and route.sites[-1:] == (site,):
             # Staying on is a move too: briefly, or for as long as it helps, but not again and again.
             leaves = set() if route.sites[-2:-1] == (site,) else {first + 1, run_end(wanted, first)}
         last = self._monitor.steps
         return [Visit(leg, depart, arrive, leave, effort) for leave in sorted({min(k, last) for k in leaves})]
 
-    def _child(self, state: SearchNode, site: int, visit: Visit, known: list[int]) -> SearchNode | None:
-        route, leg = state.route, visit.leg
+    def _child(self, node: SearchNode, site: int, visit: Visit, known: list[int]) -> SearchNode | None:
+        route, leg = node.route, visit.leg
         route = Route((*route.visits, visit), (*route.sites, site), route.effort + visit.effort, False)
         moved = visit.arrive > visit.depart
         speed = leg.length / leg.seconds if moved and visit.leave == visit.arrive else 0.0
-        return self._state(
-            route, visit.leave, leg.end, leg.last_bearing if moved else state.heading, speed, known
+        return self._node(
+            route, visit.leave, leg.end, leg.last_bearing if moved else node.heading, speed, known
         )
 
     def _remedies(
-        self, state: SearchNode, goal: int, visit: Visit, known: list[int], kept: int, has_failed: bool
+        self, node: SearchNode, goal: int, visit: Visit, known: list[int], kept: int, has_failed: bool
     ) -> list[tuple[int, int]]:
         """Variants, as (conditions to keep, departure), that avoid what this visit broke."""
-        during = span(state.now + 1, visit.leave)
+        during = span(node.now + 1, visit.leave)
         avoid, delays = [], []
-        for index, wanted in enumerate(state.obligations.wanted):
+        for index, wanted in enumerate(node.obligations.wanted):
             broken = wanted & during & ~known[index]
             if broken and self._conditions[index].is_held and visit.leg.at_start >> index & 1:
                 if not kept >> index & 1:
@@ -186,7 +197,7 @@ class Moves:
                 delays.append(run_end(wanted, lowest(broken)) + 1 - lowest(during & ~known[index]))
         variants = [(kept | sum(avoid), visit.depart)] if avoid else []
         if has_failed:
-            variants += [(kept | bit, visit.depart) for bit in avoid[:3] if len(avoid) > 1]
-            early = lowest(state.obligations.wanted[goal] >> visit.arrive)
+            variants += [(kept | bit, visit.depart) for bit in avoid[:_MOST_SINGLE_DETOURS] if len(avoid) > 1]
+            early = lowest(node.obligations.wanted[goal] >> visit.arrive)
             variants += [(kept, visit.depart + delay) for delay in sorted({*delays, early}) if delay > 0]
         return [variant for variant in variants if variant[1] < self._monitor.steps]

@@ -6,14 +6,21 @@ import math
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Bools, Floats
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.leg import Visit
 from stl_planner.robots.kinematics import KinematicLimits
 
+_OVERRUN_COST = 30.0
+"""The cost, in squared radians of turning, of a gear so slow that a visit takes twice its time."""
+_REVERSING_COST = 0.01
+"""Breaks ties in favour of driving forwards."""
+_SPARE_CHOICES = 4
+"""How many more partial choices of gears are kept than are asked for."""
+
 
 def at_rest(problem: PlanningProblem) -> Floats:
-    """The robot held at its start."""
+    """The robot held at its start, of shape (samples, variables) as every guess is."""
     robot = problem.mission.robot
     row = np.concatenate([problem.start, np.zeros(len(robot.model.inputs))])
     return np.tile(np.clip(row, *robot.bounds), (problem.steps + 1, 1))
@@ -25,7 +32,7 @@ def gear_choices(
     """The best ways to drive each visit backwards (True) or forwards, with the turning that each needs."""
     if not kinematics.steers:
         return [(0.0, (False,) * len(visits))]
-    heading = float(problem.start[problem.mission.robot.model.states.index("theta")])
+    heading = problem.mission.robot.pose_at(problem.start).yaw
     choices: list[tuple[float, tuple[bool, ...], float]] = [(0.0, (), heading)]
     for visit in visits:
         seconds = (visit.arrive - visit.depart) * problem.mission.dt
@@ -42,15 +49,16 @@ def gear_choices(
                     turn = abs(
                         math.remainder(visit.leg.first_bearing + math.pi * backwards - facing, math.tau)
                     )
-                    price = cost + turn**2 + 30 * overrun + 0.01 * backwards
+                    price = cost + turn**2 + _OVERRUN_COST * overrun + _REVERSING_COST * backwards
                     options.append((price, (*gears, backwards), visit.leg.last_bearing + math.pi * backwards))
-        choices = sorted(options)[: count + 4]
+        choices = sorted(options)[: count + _SPARE_CHOICES]
     return [(cost, gears) for cost, gears, _ in choices[:count]]
 
 
 def along_visits(
     problem: PlanningProblem, kinematics: KinematicLimits, visits: list[Visit], gears: tuple[bool, ...]
 ) -> Floats:
+    """A guess that follows the visits' legs on time, each backwards where its gear is True."""
     robot, dt = problem.mission.robot, problem.mission.dt
     samples = max([problem.steps, *[visit.leave for visit in visits]]) + 1
     positions = np.tile(problem.start[robot.position] @ np.array([1, 1j]), samples)
@@ -67,49 +75,23 @@ def along_visits(
             shares = (np.arange(1, samples - visit.depart) / steps - delay) / (1 - delay)
             positions[visit.depart + 1 :] = np.interp(shares, leg.lingering(steps), leg.points @ [1, 1j])
             backwards[visit.depart :] = gear
-    return through(problem, kinematics, positions[: problem.steps + 1], backwards[: problem.steps + 1])
+    return through(problem, positions[: problem.steps + 1], backwards[: problem.steps + 1])
 
 
-def through(
-    problem: PlanningProblem, kinematics: KinematicLimits, positions: np.ndarray, backwards: np.ndarray
-) -> Floats:
-    """From a position (as a complex number) at each sample. Variables are filled in by their usual names."""
-    robot, durations = problem.mission.robot, problem.durations
+def through(problem: PlanningProblem, positions: np.ndarray, backwards: Bools) -> Floats:
+    """The variables for a position, as a complex number, at each sample. The model fills in the others."""
+    robot = problem.mission.robot
     velocity = np.append(np.diff(positions) / problem.mission.dt, 0)
-    columns = {"x": positions.real, "y": positions.imag, "v": np.abs(velocity) * np.where(backwards, -1, 1)}
-    acceleration = np.append(np.diff(velocity), 0) / durations
-    columns.update(vx=velocity.real, vy=velocity.imag, ax=acceleration.real, ay=acceleration.imag)
-    if kinematics.steers:
-        start = float(problem.start[robot.model.states.index("theta")])
-        columns["theta"] = _headings(
-            start, velocity * np.where(backwards, -1, 1), kinematics.turn_rate * durations
-        )
-        columns["omega"] = np.append(np.diff(columns["theta"]), 0) / durations
+    filled = robot.guess_along_path(
+        problem.start, np.column_stack([velocity.real, velocity.imag]), backwards, problem.durations
+    )
+    columns = {**filled, "x": positions.real, "y": positions.imag}
     variables = at_rest(problem)
     for index, name in enumerate(robot.variables):
         if name in columns:
             variables[:, index] = np.clip(columns[name], *robot.limit(name))
     variables[0, : len(problem.start)] = problem.start
     return variables
-
-
-def _headings(start: float, facing: np.ndarray, most_turn: Floats) -> Floats:
-    """Along the motion, turning during the waits, and never faster than the robot can."""
-    moving = np.flatnonzero(np.abs(facing) > 1e-6)
-    if len(moving) == 0:
-        return np.full(len(facing), start)
-    angles = np.unwrap(np.concatenate([[start], np.angle(facing[moving])]))
-    wanted = np.interp(np.arange(len(facing)), np.concatenate([[-0.5], moving]), angles)
-    wanted = np.convolve(np.pad(wanted, 1, mode="edge"), [0.3, 0.4, 0.3], mode="valid").tolist()
-    limits = most_turn.tolist()
-    early = list(wanted)
-    for k in reversed(range(len(wanted) - 1)):
-        early[k] = min(max(wanted[k], early[k + 1] - limits[k]), early[k + 1] + limits[k])
-    headings = [start]
-    for k in range(1, len(wanted)):
-        aim = (wanted[k] + early[k]) / 2
-        headings.append(min(max(aim, headings[-1] - limits[k - 1]), headings[-1] + limits[k - 1]))
-    return np.array(headings)
 
 
 def wander(problem: PlanningProblem, random: np.random.Generator) -> Floats:

@@ -1,0 +1,90 @@
+"""A differential-drive robot: forward speed in m/s and turn rate in rad/s."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import casadi as ca
+import numpy as np
+
+from stl_planner.arrays import Floats, Symbolic
+from stl_planner.geometry.measurement import conventional_values
+from stl_planner.geometry.pose import Pose, Twist, wrapped
+from stl_planner.robots.model import Model, register_model
+from stl_planner.robots.reach import Interval, MotionBounds, during_steps, integrated, magnitude
+from stl_planner.robots.robot import Robot
+from stl_planner.robots.tracking import FeedbackLaw, decay_rate
+from stl_planner.robots.twist import BaseCommand
+
+_ALONG_GAIN, _ACROSS_GAIN = 0.6, 0.4
+"""How fast errors along and across the path decay, as shares of the heading error's rate."""
+_CATCH_UP_SHARE, _CATCH_UP_SPEED = 0.3, 0.05
+"""Catching up adds at most this share of the planned speed, plus these m/s, as a zone may limit it."""
+_CRAWL_SQUARED = 0.02
+"""In (m/s)². Below this speed the robot stops steering towards the path, which it could not reach."""
+
+
+@register_model
+class Unicycle(Model):
+    """ẋ = v cos θ, ẏ = v sin θ, θ̇ = ω."""
+
+    name = "unicycle"
+    states = ("x", "y", "theta")
+    inputs = ("v", "omega")
+    angles = ("theta",)
+
+    def derivative(self, state: Symbolic, control: Symbolic) -> Symbolic:
+        return ca.vertcat(control[0] * ca.cos(state[2]), control[0] * ca.sin(state[2]), control[1])
+
+    def exact_step(self, state: Symbolic, control: Symbolic, duration: Symbolic) -> Symbolic:
+        half_turn = control[1] * duration / 2
+        chord = control[0] * duration * _sinc(half_turn)
+        heading = state[2] + half_turn
+        return state + ca.vertcat(chord * ca.cos(heading), chord * ca.sin(heading), 2 * half_turn)
+
+    def hull_factor(self, control: Symbolic, duration: Symbolic) -> Symbolic:
+        # An arc's tangents meet at 1 + 1 / cos(half turn). This bounds it, without a pole, up to 135° a step.
+        square = (control[1] * duration / 2) ** 2
+        return 2 + square / 2 + square * square / 2
+
+    def tracking_law(self, robot: Robot, plan: Floats, dt: float) -> FeedbackLaw:
+        return _track
+
+    def braking_inputs(self, robot: Robot, state: Floats, period: float) -> Floats:
+        return np.zeros(2)
+
+    def base_command(self, robot: Robot, state: Floats, inputs: Floats, period: float) -> BaseCommand:
+        return BaseCommand(v=float(inputs[0]), omega=float(inputs[1]))
+
+    def measured_variables(self, robot: Robot, pose: Pose, velocity: Twist | None) -> Mapping[str, float]:
+        return conventional_values(pose, velocity)
+
+    def motion_bounds(self, robot: Robot, ranges: Mapping[str, Interval], durations: Floats) -> MotionBounds:
+        speeds, turn_rates = magnitude(during_steps(ranges["v"])), during_steps(ranges["omega"])
+        narrowed = {axis: integrated(ranges[axis], (-speeds, speeds), durations) for axis in "xy"}
+        narrowed["theta"] = integrated(ranges["theta"], turn_rates, durations)
+        # An arc's sagitta is at most an eighth of its length times its turn, and at most half its length.
+        deviations = speeds * durations * np.minimum(0.5, magnitude(turn_rates) * durations / 8)
+        return MotionBounds(speeds, deviations, narrowed)
+
+
+def _track(step: int, reference: Sequence[float], state: Sequence[float], period: float) -> list[float]:
+    """Feedback on the pose error in the robot's axes: speed corrects along the path, and turning across."""
+    (x, y, heading, speed, turn_rate), rate = reference, decay_rate(period)
+    along, across = Pose(yaw=-state[2]).rotate(x - state[0], y - state[1])
+    heading_error = wrapped(heading - state[2])
+    most = _CATCH_UP_SHARE * abs(speed) + _CATCH_UP_SPEED
+    approach = math.atan(_ACROSS_GAIN * rate * across * speed / (speed * speed + _CRAWL_SQUARED))
+    return [
+        speed * math.cos(heading_error) + min(max(_ALONG_GAIN * rate * along, -most), most),
+        turn_rate + rate * (heading_error + approach),
+    ]
+
+
+def _sinc(angle: Symbolic) -> Symbolic:
+    """sin(a) / a, by its series near zero, where the quotient's derivatives lose all their digits."""
+    small = ca.fabs(angle) < 0.02
+    safe = ca.if_else(small, 1, angle)
+    square = angle * angle
+    return ca.if_else(small, 1 - square / 6 * (1 - square / 20 * (1 - square / 42)), ca.sin(safe) / safe)
