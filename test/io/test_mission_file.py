@@ -2,7 +2,6 @@ import json
 import math
 import random
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -195,13 +194,18 @@ def test_a_damaged_file_gives_a_mission_or_our_own_error():
         "1e999",
         "~/x",
     ]
+    accepted = 0
     for seed in range(600):
         rng, damaged = random.Random(seed), list(pieces)
         for _ in range(rng.randint(1, 2)):
             damaged[rng.randrange(len(damaged))] = rng.choice(rng.choice([junk, pieces]))
-        with suppress(StlPlannerError):
+        try:
             mission = parse_mission("".join(damaged), directory=DATA)
-            assert parse_mission(dump_mission(mission)) == mission, seed
+        except StlPlannerError:
+            continue
+        accepted += 1
+        assert parse_mission(dump_mission(mission)) == mission, seed
+    assert 30 < accepted < 300
 
 
 def test_rounding_is_warned_of_with_the_files_name(tmp_path):

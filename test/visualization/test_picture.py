@@ -4,6 +4,7 @@ import sys
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 from stl_planner.errors import StlPlannerError, TraceError
@@ -46,7 +47,12 @@ def test_a_gif_shows_the_motion_frame_by_frame(tmp_path):
         first = np.asarray(film.convert("RGB"))
         film.seek(film.n_frames - 1)
         assert film.n_frames > 30
-        assert 0 < np.mean(first != np.asarray(film.convert("RGB"))) < 0.05
+        changed = (first != np.asarray(film.convert("RGB"))).any(axis=2)
+    assert changed.mean() < 0.05
+    # The clock and the cursors move too, so look where only the robot does: halfway along its path.
+    axes = MissionFigure(MISSION, TRACE, 120).world_axes
+    column, row = axes.transData.transform((0, 1.5)).astype(int)
+    assert changed[len(changed) - 1 - row, column]
 
 
 def test_areas_are_styled_by_their_role_in_the_spec():
@@ -119,10 +125,17 @@ def test_odd_missions_and_traces_are_drawn(tmp_path, changes, trace, name):
         assert np.asarray(picture.convert("L")).std() > 5
 
 
-def test_a_failure_leaves_the_old_picture_whole(tmp_path):
+def test_a_failure_leaves_the_old_picture_whole(tmp_path, monkeypatch):
+    def fill_the_disk(_, path, **__):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Figure, "savefig", fill_the_disk)
     (tmp_path / "p.png").write_text("old")
     with pytest.raises(TraceError, match="theta"):
         save_picture(MISSION.replace(spec="always (theta <= 1)"), TRACE, tmp_path / "p.png")
+    with pytest.raises(StlPlannerError, match="No space left"):
+        save_picture(MISSION, None, tmp_path / "p.png")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
     with pytest.raises(StlPlannerError, match=r"\.png, \.svg, \.pdf or \.gif"):
         save_picture(MISSION, TRACE, tmp_path / "p.jpg")

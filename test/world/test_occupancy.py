@@ -35,6 +35,17 @@ def test_distances_agree_with_the_cells_as_polygons(seed, unknown_is_free):
     assert np.array_equal(world.blocks(starts), shapely.contains_xy(shape, *starts.T))
 
 
+@pytest.mark.parametrize("resolution", [0.01, 0.2])
+def test_the_rough_distance_is_within_its_resolution_of_the_exact_one(resolution):
+    cells = np.zeros((800, 800))
+    cells[300:450, 200:260] = 100
+    grid = Grid(cells, resolution, (1, -2, 0.5))
+    points = grid.to_world(np.random.default_rng(0).uniform(0, 800, (300, 2)))
+    exact, rough = OccupancyMap(grid).distance(points, points), grid.rough_distance(points)
+    assert rough[exact > 0] == pytest.approx(exact[exact > 0], abs=grid.rough_resolution)
+    assert rough[exact < 0].max() < 0
+
+
 def test_maps_that_block_the_same_places_are_equal():
     world = OccupancyMap(Grid([[0, 100]], 1))
     assert world == OccupancyMap(Grid([[20, -1]], 1))
