@@ -22,6 +22,7 @@ from stl_planner.errors import StlPlannerError, StlPlannerWarning
 from stl_planner.text import printable
 
 _BAD_INPUT = 2
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SWITCH_INTERVAL = 0.0005
 """Seconds after which Python passes the GIL to a waiting thread."""
 _ACK_TIMEOUT = 0.3
@@ -51,7 +52,7 @@ class BaseNode(Node):
 def run(make_node: Callable[[], BaseNode]) -> int:
     """Spins until SIGINT or SIGTERM, and returns 0. A bad argument, parameter or mission gives 2."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
     # The executor gives up the interpreter at each call into ROS, and would wait 5 ms for a solver each time.
     sys.setswitchinterval(_SWITCH_INTERVAL)
@@ -72,6 +73,9 @@ def run(make_node: Callable[[], BaseNode]) -> int:
         _spin(node, lambda: bool(signals))
     finally:
         rclpy.try_shutdown()
+        # Launch sends a second signal. Python drops our handlers as it exits, and would then die of it.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
     if threading.active_count() > 1:
         # A solver written in C cannot be interrupted, nor outlive the interpreter's clean-up.
         sys.stderr.flush()

@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -139,6 +139,18 @@ runpy.run_path(sys.argv[1], run_name="__main__")
     command = [sys.executable, "-c", code, config_directory().parent / "scripts" / node]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
     assert (ended.returncode, ended.stderr) == (0, "")
+
+
+def test_further_signals_do_not_spoil_a_node_s_exit(network):
+    process = network.start("simulator_node").process
+    network.listen("odom")
+    network.next("odom")
+    for _ in range(round(PATIENCE * 1000)):
+        process.send_signal(signal.SIGINT)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.001)
+            break
+    assert process.returncode == 0
 
 
 @pytest.mark.parametrize("node", TABLES)
