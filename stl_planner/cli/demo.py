@@ -32,9 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     file = mission_path(arguments.mission)
     outputs.check_outputs(arguments, mission=file)
     mission = options.read_mission(arguments.mission)
-    from stl_planner.execution.options import ExecutionOptions
+    from stl_planner.execution.replanner import check_loop_method
 
-    method = ExecutionOptions(method=arguments.method).method
+    method = arguments.method
+    check_loop_method(method)
     if arguments.record is not None:
         from stl_planner.io.recording import check_recordable, recording
 

@@ -45,7 +45,7 @@ def add_loop_method(parser: argparse.ArgumentParser) -> None:
         "--method",
         default="auto",
         metavar="M",
-        help="how each replan is solved: auto (default), exact, smooth or micp",
+        help="how each replan is solved: auto (default), exact or smooth",
     )
 
 

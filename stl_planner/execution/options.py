@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 
 from stl_planner.errors import MissionError, suggestion
-from stl_planner.execution.replanner import LOOP_METHODS
+from stl_planner.execution.replanner import check_loop_method
 from stl_planner.execution.tuning import Tuning
 
 WHEN_LOST = ("stop", "best_effort")
@@ -46,7 +46,6 @@ class ExecutionOptions:
             raise MissionError(f"comfort must be 0 or more, not {self.comfort}")
         if self.when_lost not in WHEN_LOST:
             raise MissionError(f"unknown when_lost '{self.when_lost}'{suggestion(self.when_lost, WHEN_LOST)}")
-        if self.method not in LOOP_METHODS:
-            raise MissionError(f"unknown method '{self.method}'{suggestion(self.method, LOOP_METHODS)}")
+        check_loop_method(self.method)
         if self.seed < 0:
             raise MissionError(f"the seed must be 0 or more, not {self.seed}")

@@ -91,11 +91,14 @@ def test_the_delivery_keeps_its_wait_its_order_and_its_speed_zone(demo):
 
 def test_a_mission_that_is_not_met_exits_with_1_and_says_why(demo, tmp_path):
     (tmp_path / "late.yaml").write_text("robot: {model: unicycle, limits: {v: [0, 1]}}\nspec: F[0,2] x >= 9")
-    process = demo("late.yaml")
+    process = demo("late.yaml", "--method", "exact", "--out", "result.json")
+    planner = Path(f"/proc/{nodes_in(process.stderr.readline())[0]}/cmdline").read_text()
+    assert "method: exact" in Path(planner.rstrip("\0").split("\0")[-1]).read_text()
     output, _ = process.communicate(timeout=300)
     assert process.returncode == 1
     assert "violated" in output.splitlines()[0]
     assert "F[0,2] x >= 9" in output
+    assert json.loads((tmp_path / "result.json").read_text())["method"] == "exact"
 
 
 @pytest.mark.parametrize(

@@ -1,20 +1,24 @@
 """Bags through the loop: recorded here, and the public one, whose robot does not follow our plans."""
 
+import itertools
 import json
+import math
 import re
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from stl_planner import StlPlannerError, load_mission, replay
+from stl_planner import StlPlannerError, StlPlannerWarning, load_mission, load_trace, replay
 from stl_planner.cli.main import main
 from stl_planner.execution.messages import set_time
+from stl_planner.execution.replanner import Replanner
 from stl_planner.io.recording import blank
 from stl_planner.monitoring.verifier import judge
 from test.support import bags
-from test.support.bags import check_plans, check_tour, record, straight_drive
+from test.support.bags import check_plans, check_tour, record, straight_drive, transform
 from test.support.shared import shared_file
 
 
@@ -57,10 +61,17 @@ def test_a_touch_of_the_map_is_a_violation_even_if_the_bag_ends_early(tmp_path, 
     assert played.robustness == pytest.approx(-0.1)
 
 
-def test_two_replays_write_the_same_bag(tmp_path, errand):
-    bag, written = record(tmp_path / "drive", straight_drive(9, 0.2, rate=2)), []
-    for name in ("a", "b"):
-        played = replay(bag, errand, out=tmp_path / name, when_lost="best_effort")
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_a_replay_writes_the_same_bag_however_fast_the_computer_is(tmp_path, errand, monkeypatch, method):
+    bag, written = record(tmp_path / "drive", straight_drive(2, 0.2, rate=1)), []
+    # Only the thorough proof shows why this mission has no plan.
+    mission = load_mission(errand).replace(spec="eventually[0,6] (shelf and eventually[0,2] x <= 0)")
+    # The wall clock stands still, and then an hour passes each time that it is read.
+    for name, seconds in (("a", 0.0), ("b", 3600.0)):
+        with monkeypatch.context() as patch:
+            for clock in ("perf_counter", "monotonic"):
+                patch.setattr(time, clock, itertools.count(0.0, seconds).__next__)
+            played = replay(bag, mission, out=tmp_path / name, when_lost="best_effort", method=method)
         with AnyReader([tmp_path / name]) as reader:
             written.append([(link.topic, stamp, bytes(data)) for link, stamp, data in reader.messages()])
     assert written[0] == written[1]
@@ -68,12 +79,32 @@ def test_two_replays_write_the_same_bag(tmp_path, errand):
     assert topics.count("/plan") == topics.count("/trajectory") == len(played.commands)
     assert topics.count("/status") == len(played.reports)
     assert played.plans[-1].is_best_effort
+    assert "no time from" in played.first("NO_PLAN").message
+
+
+def test_the_method_reaches_the_solver(tmp_path, errand, monkeypatch):
+    methods, cold = [], Replanner.cold
+    monkeypatch.setattr(Replanner, "cold", lambda own, *rest: methods.append(own.method) or cold(own, *rest))
+    bag = record(tmp_path / "drive", straight_drive(rate=1))
+    assert main(["replay", str(bag), str(errand), "--method", "exact"]) == 0
+    assert set(methods) == {"exact"}
+
+
+def test_a_replay_and_a_check_read_transforms_alike(tmp_path, errand):
+    message = blank("tf2_msgs/msg/TFMessage")
+    message.transforms = [transform("map", "camera", math.nan), transform("/map", "odom", 0.25)]
+    bag = record(tmp_path / "drive", [(4999, "tf_static", message), *straight_drive(1, frame="odom")])
+    played = replay(bag, errand)
+    assert "the transform is refused" in played.first("BAD_STATE").message
+    with pytest.warns(StlPlannerWarning, match="dropped 1 of the messages"):
+        checked = load_trace(bag, played.mission)
+    assert played.trace.states["x"][0] == checked.states["x"][0] == 0.25
 
 
 def test_specs_and_maps_come_from_the_bag(tmp_path, errand):
     wall = np.zeros((80, 80))
     wall[:, 40] = 100
-    orders = [
+    requests = [
         (5001.0, "spec_text", bags.text("eventually[0,9] shelf")),
         (5001.6, "map", bags.grid(wall)),
         (5002.1, "map", bags.grid(0 * wall)),
@@ -85,7 +116,7 @@ def test_specs_and_maps_come_from_the_bag(tmp_path, errand):
         ),
         (5008.9, "spec_text", bags.text("")),
     ]
-    played = replay(record(tmp_path / "orders", straight_drive() + orders), errand)
+    played = replay(record(tmp_path / "requests", straight_drive() + requests), errand)
     assert played.plans[0].stamp == 101
     assert not any(101.6 < plan.stamp < 102 for plan in played.plans)
     assert played.first("BAD_SPEC").spec_id == "bad"
@@ -93,7 +124,7 @@ def test_specs_and_maps_come_from_the_bag(tmp_path, errand):
     assert played.satisfied
     assert played.trace.states["x"][0] == 1.5
     ignored = replay(
-        tmp_path / "orders", errand, topics={"spec": "", "spec_text": "", "map": ""}, replan_period=2
+        tmp_path / "requests", errand, topics={"spec": "", "spec_text": "", "map": ""}, replan_period=2
     )
     assert {report.spec_id for report in ignored.reports} == {"errand"}
 
@@ -144,6 +175,8 @@ def test_the_command(tmp_path, errand, capsys, monkeypatch):
         (["--json", "errand.yaml"], "--json errand.yaml would overwrite the mission"),
         (["--topic", "odometry=/odom"], "unknown role"),
         (["--topic", "/odmo"], "did you mean '/odom'"),
+        (["--method", "exat"], "did you mean 'exact'"),
+        (["--method", "micp"], "cannot replan"),
         (["--replan-period", "0"], "above 0"),
     ):
         assert main(["replay", "good", "errand.yaml", *options]) == 2
