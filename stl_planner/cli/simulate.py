@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds to drive (default: the horizon, or two minutes where it is `forever`)",
     )
+    options.add_loop_method(parser)
     options.add_when_lost(parser)
 
 
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         seed=arguments.seed,
         duration=arguments.duration,
         when_lost=arguments.when_lost,
+        method=arguments.method,
     )
     breakdown = None if result.trace is None else explain(mission, result.trace)
     lines = [f"{mission.name}: {breakdown or result.status}", *filter(None, [result.message])]

@@ -122,6 +122,11 @@ def test_simulate_saves_what_the_robot_did(cli):
     assert read("s.json")["states"] != read("t.json")["states"]
 
 
+def test_simulate_replans_by_the_method_that_it_is_given(cli):
+    assert cli("simulate m.yaml --method exact --out s.json")[0] == 0
+    assert read("s.json")["method"] == "exact"
+
+
 def test_a_patrol_without_end_is_simulated_for_its_duration(cli):
     write("m.yaml", MISSION.replace("horizon: 10", "horizon: forever").replace("spec: ", "spec: always "))
     assert cli("plan m.yaml")[0] == 2
@@ -166,6 +171,7 @@ def test_a_warning_goes_once_to_standard_error(cli):
         ("simulate m.yaml --noise -0.1", "--noise: must be"),
         ("simulate m.yaml --duration inf", "--duration: must be"),
         ("demo m.yaml --method exat", "did you mean 'exact'"),
+        ("simulate m.yaml --method micp", "cannot replan"),
         ("simulate m.yaml --when-lost panic", "invalid choice"),
     ],
 )
