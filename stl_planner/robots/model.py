@@ -78,7 +78,10 @@ class Model(ABC):
         return twist.variables_from_dynamics(robot, pose, velocity)
 
     def kinematic_limits(self, robot: Robot) -> KinematicLimits:
-        """Rough top speeds, by which routes are timed. By default, from the robot's limits."""
+        """Rough top speeds, by which routes are timed. By default, from the robot's limits.
+
+        An override can change the default's fields with `dataclasses.replace`.
+        """
         return kinematics.estimated_limits(robot)
 
     def guess_along_path(
@@ -95,11 +98,16 @@ class Model(ABC):
         """Bounds that hold for every motion whose variables keep within `ranges` at each sample.
 
         Proofs of infeasibility rest on them, so they must never be too tight. The default claims nothing.
+        They are three: each step's top speed, how far it may leave a box round its ends, and narrower ranges.
         """
         return MotionBounds.unbounded(len(durations))
 
     def __eq__(self, other: object) -> bool:
-        return type(self) is type(other) and vars(self) == vars(other)
+        try:
+            return type(self) is type(other) and vars(self) == vars(other)
+        except (ValueError, RuntimeError):
+            # NumPy and CasADi attributes compare by element. Unequal only costs a rebuild.
+            return False
 
     def __hash__(self) -> int:
         return hash(type(self))

@@ -73,3 +73,17 @@ def test_a_users_model_serves_in_a_mission_file():
 def test_a_bad_robot_is_refused(arguments, cause):
     with pytest.raises(MissionError, match=cause):
         Robot(**arguments)
+
+
+def test_two_models_of_one_class_may_differ_in_an_array():
+    class Drifting(Bicycle):
+        def __init__(self, current):
+            self.current = np.array([current, 0, 0, 0])
+
+        def derivative(self, state, control):
+            return super().derivative(state, control) + self.current
+
+    ends = [
+        Robot(Drifting(c)).dynamics.roll_out(np.zeros(4), np.zeros((1, 2)), np.ones(1))[1, 0] for c in (1, 2)
+    ]
+    assert ends == pytest.approx([1, 2])

@@ -34,6 +34,13 @@ def test_one_search_and_one_solver_serve_a_whole_drive(monkeypatch):
     assert sorted(calls) == ["__init__", "cold"]
 
 
+def test_the_method_reaches_the_loop():
+    mission = Mission("eventually[0,3] x >= 1", Robot(limits={"v": (0, 1), "omega": (-1, 1)}))
+    auto, exact = (simulate(mission, noise=0.01, method=method) for method in ("auto", "exact"))
+    assert (exact.satisfied, exact.method) == (True, "exact")
+    assert not np.array_equal(auto.inputs["v"], exact.inputs["v"])
+
+
 def test_noise_has_the_stated_size():
     plant = SimulatedBase(Mission("F[0,1] x >= 0", Robot(), dt=0.25), Disturbances(noise=0.04), seed=0)
     states = [plant.tick([0, 0])[:3] for _ in range(3000)]
