@@ -35,7 +35,7 @@ Seconds. `auto` and `micp` include building and verifying; the others are the so
 {cap:g} s, and {peer_cap:g} s for the peer at T={steps}. The paper's times are from its own machine."""
 _UNICYCLE = f"""\
 All times are cold: building, solving and verifying. `auto` runs once for each seed. `exact` and `smooth`
-start from states and inputs drawn uniformly. The best objective known beforehand is
+start from states and inputs drawn uniformly. The best objective known is
 {UNICYCLE_BEST_KNOWN}. The paper does not give its circles, so its objectives do not compare."""
 
 Rows = dict[tuple[str, int], dict[str, Run]]

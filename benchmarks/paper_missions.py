@@ -43,7 +43,8 @@ FIGURES = {
 }
 NAMES = tuple(dict.fromkeys(name for name, _ in FIGURES))
 BASE_STEPS = 25
-UNICYCLE_BEST_KNOWN = -3.0486
+UNICYCLE_BEST_KNOWN = -3.3394
+"""The least objective that any method here has reached."""
 
 
 def paper_mission(name: str, steps: int | None = None) -> Mission:

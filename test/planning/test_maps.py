@@ -48,9 +48,11 @@ def test_unknown_cells_block_unless_they_are_declared_free():
     assert plan(crossing(two_rooms(UNKNOWN, unknown_is_free=True))).satisfied
 
 
-def test_a_keep_out_mask_closes_the_door():
+def test_a_keep_out_mask_closes_the_door_only_if_it_covers_it():
     mask = Grid(np.full((2, 1), 100), 0.6, (4.7, 3.9, 0), unknown_is_free=True)
     assert not plan(crossing(two_rooms(), mask)).satisfied
+    aside = Grid(np.full((2, 1), 100), 0.6, (2.0, 4.5, 0), unknown_is_free=True)
+    assert plan(crossing(two_rooms(), aside)).satisfied
 
 
 def test_the_verifier_and_the_dense_check_see_a_wall_between_two_samples():

@@ -1,3 +1,6 @@
+import time
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -5,10 +8,13 @@ from benchmarks.dense import satisfies
 from benchmarks.paper_missions import FIGURES, UNICYCLE_BEST_KNOWN, paper_mission
 from benchmarks.random_missions import random_mission
 from benchmarks.scenarios import errand, key_maze, many_targets
-from stl_planner import Box, Circle, Mission, MissionError, Planner, Robot, Status, Trace, plan
+from stl_planner import Box, Circle, Cost, Mission, MissionError, Planner, Robot, Status, Trace, plan
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.methods import METHODS
 from stl_planner.planning.solvers.exact import ExactSolver
-from stl_planner.planning.solvers.interface import Outcome
+from stl_planner.planning.solvers.interface import Guess, Outcome
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
+from test.support.linear_missions import judged, problem, small_mission
 
 
 def detour(deadline, horizon=10):
@@ -22,14 +28,14 @@ def detour(deadline, horizon=10):
 def test_the_papers_rows_reach_the_best_known(name, steps):
     result = plan(paper_mission(name, steps))
     assert result.satisfied
-    assert result.objective <= 1.005 * FIGURES[name, steps].best_known
+    assert result.objective <= 1.0005 * FIGURES[name, steps].best_known
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_unicycle_mission_reaches_the_best_known(seed):
-    result = plan(paper_mission("unicycle"), seed=seed)
-    assert result.satisfied
-    assert result.objective <= 0.995 * UNICYCLE_BEST_KNOWN
+def test_the_unicycle_mission_reaches_the_best_known_which_its_first_plan_does_not(seed):
+    announced = []
+    result = Planner(paper_mission("unicycle")).plan(seed=seed, on_plan=announced.append)
+    assert result.objective < UNICYCLE_BEST_KNOWN + 1e-3 < announced[0].objective
 
 
 @pytest.mark.parametrize(
@@ -103,6 +109,26 @@ def test_not_found_is_kept_apart_from_impossible():
     assert plan(detour(4)).status is Status.INFEASIBLE
 
 
+def test_without_a_time_limit_a_slow_computer_finds_the_same_plan(monkeypatch):
+    mission, hours = random_mission(2), count(step=3600.0)
+    usual = plan(mission)
+    monkeypatch.setattr(time, "perf_counter", lambda: next(hours))
+    slow = plan(mission)
+    assert slow.solve_time > 3600
+    assert slow.objective == usual.objective
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_methods_solver_reaches_a_known_optimum_by_the_one_signature(method):
+    if method == "micp":
+        pytest.importorskip("pyscipopt")
+    stage, task = problem(small_mission("F[6,6] x >= 3", cost=Cost(robustness=0, weights={"ax": 1})))
+    outcome = METHODS[method].solver(stage).solve(task, Guess(np.zeros((7, 6))), Deadline())
+    verdict, objective = judged(task, outcome)
+    assert verdict.satisfied
+    assert objective == pytest.approx(9 / 55, rel=1e-3)
+
+
 @pytest.mark.parametrize("method", ["auto", "exact"])
 def test_a_guess_of_positions_alone_is_enough(method):
     guess = Trace([0, 6, 8, 15], {"x": [0, 1.5, 2.5, 6], "y": [0, 4.6, 4.6, 0]})
@@ -121,7 +147,7 @@ def test_an_nlp_that_claims_a_violating_plan_is_refused(monkeypatch):
     assert "the verifier refused" in result.message
 
 
-def test_a_witness_solver_that_claims_violating_plans_gets_none_through(monkeypatch):
+def test_an_sqp_that_claims_violating_plans_gets_none_through(monkeypatch):
     solve = SqpSolver.solve
 
     def standing_still(self, guess, **options):

@@ -65,17 +65,15 @@ class Graph:
         """Every node's robustness, from the atoms' values as (samples, atoms)."""
         return self.propagate(atom_values[self.leaf_step, self.leaf_atom])
 
-    def propagate(self, leaves: Floats, fixed: Floats | None = None) -> Floats:
-        """Every node's value, from the leaves'. An inner node takes its entry of `fixed`, if not NaN."""
+    def propagate(self, leaves: Floats, caps: Floats | None = None) -> Floats:
+        """Every node's value, from the leaves'. An inner node is kept at or below its cap, if not NaN."""
         values = np.empty(self.node_count)
         values[: self.leaf_count] = leaves
-        if fixed is not None:
-            values[self.leaf_count :] = fixed
+        if caps is not None:
+            values[self.leaf_count :] = caps
         for nodes, is_max, children, _, starts in self._layers:
             folded = (np.maximum if is_max else np.minimum).reduceat(values[children], starts)
-            values[nodes] = (
-                folded if fixed is None else np.where(np.isnan(values[nodes]), folded, values[nodes])
-            )
+            values[nodes] = folded if caps is None else np.fmin(values[nodes], folded)
         return values
 
     def robustness(self, atom_values: Floats) -> float:

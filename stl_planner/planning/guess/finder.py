@@ -62,7 +62,9 @@ class RouteFinder:
             BooleanMonitor(problem.term, problem.steps),
             PredicateSampler(problem, self.kinematics),
         )
-        self._labelled, self._search = cache(self._build_labelled), cache(self._build_search)
+        self._labelled = cache(self._build_labelled)
+        self.search = cache(self._build_search)
+        """The beam search on the roadmap of a given fineness, with paths of a given style."""
         self._offered: set[tuple[object, ...]] = set()
         self._states_offered: list[Floats] = []
         self._round = _ROUNDS[0]
@@ -81,7 +83,7 @@ class RouteFinder:
             fineness, style, pace, width = self._round
             if self._deadline.has_passed:
                 return
-            routes = self._search(fineness, style).routes(pace, width)
+            routes = self.search(fineness, style).routes(pace, width)
             if not routes[0].is_complete:
                 self._closest.append((routes[0], fineness))
             yield self._guesses([route for route in routes if route.is_complete], fineness)
@@ -94,7 +96,7 @@ class RouteFinder:
     def other_orders(self) -> Iterator[Floats]:
         """More routes like those of the last round, from a wider search."""
         fineness, style, pace, width = self._round
-        search = self._search(fineness, style)
+        search = self.search(fineness, style)
         wider = GUESSES.other_orders_width
         routes = search.routes(pace, wider) if search.was_crowded and width < wider else []
         return self._guesses([route for route in routes if route.is_complete], fineness)
@@ -106,7 +108,7 @@ class RouteFinder:
         shunned = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
         if np.isfinite(self._labelled(fineness).permanent.depth).any():
             for other in (replace(style, shunned=shunned), replace(style, berth=GUESSES.wide_berth)):
-                route = self._search(fineness, other).routes(pace, GUESSES.other_ways_width)[0]
+                route = self.search(fineness, other).routes(pace, GUESSES.other_ways_width)[0]
                 if route.is_complete:
                     yield from self._guesses([route], fineness, gear_count=1)
 

@@ -30,6 +30,8 @@ _LEAST_RANGE, _RANGE_FACTOR = 1e3, 10.0
 Nothing else holds an unchosen node from below, and the barrier would drive it to minus infinity."""
 _NEARLY_MET = 0.5
 """A guess that misses the spec by less than this has made its choices, and they are worth keeping."""
+_TOLERATED_LOSS = 0.05
+"""The share of a guess's robustness that may be lost by starting from the earlier solution's ρᵥ."""
 _LEAST_CARRIED_WEIGHT = 0.5
 """A max node keeps its earlier λ if the children that are left had this much of it."""
 
@@ -79,10 +81,19 @@ class ExactEncoding(Encoding):
             },
         )
 
+    def can_resume(self, leaves: Floats, carried: dict[str, Floats]) -> bool:
+        """False if progression has removed a chosen child, and another would do better than the earlier ρᵥ say.
+
+        An unchosen node's ρᵥ lies far below its robustness, so it cannot tell which child to choose next.
+        """
+        supported = self.graph.propagate(leaves, np.append(carried["nodes"], np.nan))[-1]
+        expected = np.fmin(self.graph.propagate(leaves)[-1], carried["rho"][0])
+        return bool(supported >= expected - _TOLERATED_LOSS * abs(expected))
+
     def start(self, leaves: Floats, carried: dict[str, Floats]) -> tuple[float, dict[str, Start]]:
         """The paper's warm start is each ρᵥ at its node's robustness, and each λ one-hot on the best child.
 
-        Where an earlier solution has a value, that is used instead.
+        Where an earlier solution has a value, that is used instead, as far as the children allow.
         """
         values = self.graph.propagate(leaves, np.append(carried["nodes"], carried["rho"]))
         parents, children = self._max_edges

@@ -81,6 +81,10 @@ class Encoding(ABC):
         `carried` holds each block's values in an earlier solution, with NaN where there are none.
         """
 
+    def can_resume(self, leaves: Floats, carried: dict[str, Floats]) -> bool:
+        """Whether the earlier solution is a better start than the guess's trajectory alone."""
+        return True
+
     @abstractmethod
     def strategy(self, rho: float, has_multipliers: bool) -> Strategy:
         """How to run IPOPT from a first point that has this ρ."""
@@ -152,18 +156,23 @@ class TrajectoryNlp:
 
         leaves = table[graph.leaf_step, graph.leaf_atom]
         offsets = -back_off * self._back_off_signs[graph.leaf_step, graph.leaf_atom]
-        # What the measured state has already met must not cap the margin of all that follows.
-        offsets[given_leaves(self.stage, graph, problem) & (leaves >= 0)] = (
-            np.abs(table).max(initial=0) + comfort
-        )
+        # What the measured state has already met must not cap the margin of all that follows. Only the
+        # witness's leaves are lifted so, or a goal that is barely entered would count as fully met.
+        witness = graph.witness(graph.propagate(leaves))
+        is_met = given_leaves(self.stage, graph, problem) & (leaves >= 0)
+        offsets[witness[is_met[witness]]] = np.abs(table).max(initial=0) + comfort
         lower, upper = variable_bounds(problem)
         starts = {"z": Start(guess.variables.ravel(), lower.ravel(), upper.ravel())}
         slack = np.zeros(problem.steps + 1)
         if comfort:
-            slack = np.where(np.isnan(carried["slack"]), self._shortfall(leaves, problem), carried["slack"])
+            np.maximum.at(slack, graph.leaf_step[witness], comfort - (leaves + offsets)[witness])
+            slack = np.where(np.isnan(carried["slack"]), np.minimum(slack, comfort), carried["slack"])
             starts["slack"] = Start(slack, 0.0, comfort)
         if graph.constant is None:
-            rho, own = self.encoding.start(leaves + offsets + slack[graph.leaf_step], carried)
+            leaves = leaves + offsets + slack[graph.leaf_step]
+            if multipliers is not None and not self.encoding.can_resume(leaves, carried):
+                return self.instance(problem, Guess(guess.variables), back_off)
+            rho, own = self.encoding.start(leaves, carried)
             most = max(mission.objective.enough, comfort)
             starts |= {"rho": Start(np.array([min(rho, most)]), comfort, most), **own}
 
@@ -174,13 +183,6 @@ class TrajectoryNlp:
         point, least, greatest = map(np.concatenate, zip(*blocks, strict=True))
         parameters = np.concatenate([problem.timing.ravel(), offsets, [back_off, comfort], planes.ravel()])
         return Instance(point, parameters, least, greatest, multipliers)
-
-    def _shortfall(self, leaves: Floats, problem: PlanningProblem) -> Floats:
-        """How much of the comfort margin each sample lacks, on the leaves that decide the robustness."""
-        graph, shortfall = self._graph, np.zeros(problem.steps + 1)
-        witness = graph.witness(graph.propagate(leaves))
-        np.maximum.at(shortfall, graph.leaf_step[witness], problem.comfort - leaves[witness])
-        return np.minimum(shortfall, problem.comfort)
 
     def _wall_rows(
         self, problem: PlanningProblem, table: Symbolic, planes: Symbolic, spare: Symbolic, back_off: Symbolic

@@ -128,7 +128,7 @@ def test_a_feasible_but_poor_plan_is_not_stationary():
 def test_random_starts_reach_plans():
     mission = paper_mission("unicycle")
     nlp = ExactSolver(Stage(mission))
-    assert sum(solved(nlp, guess)[0].satisfied for guess in random_guesses(mission, 3)) >= 2
+    assert sum(solved(nlp, guess)[0].satisfied for guess in random_guesses(mission, 3)) == 3
 
 
 def test_the_centre_of_a_circle_is_reached():
