@@ -7,26 +7,22 @@ import math
 import statistics
 import time
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
+from unittest.mock import patch
 
 from benchmarks.paper_missions import paper_mission
 from benchmarks.tables import progress, table
-from stl_planner import Mission
-from stl_planner.execution.controller import Controller
-from stl_planner.execution.executive import Executive
-from stl_planner.execution.options import ExecutionOptions
+from stl_planner import Mission, Navigator
 from stl_planner.execution.replanner import Replanner
-from stl_planner.execution.status import PlanCommand
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.solvers.interface import Guess
-from stl_planner.simulation.simulate import Disturbances, SimulatedBase
+from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 NOISE = 0.01
 WARM, STATES, COLD = "warm: states, ρ, λ and multipliers", "the states alone", "cold: a search's first plan"
-_MISSIONS = (("unicycle", 5, None), ("two-target", 1, None), ("door-puzzle", 1, None), ("delivery", 1, 10))
-"""Each with its replans a step, and how many of them are solved again, if not all."""
+_MISSIONS = (("unicycle", 5, 250), ("two-target", 1, 25), ("door-puzzle", 1, 25), ("delivery", 1, 10))
+"""Each with its replans a step, and how many of them are solved again at most."""
 _QUICK_REPLANS = 10
 
 
@@ -36,29 +32,22 @@ class Solve(NamedTuple):
     is_verified: bool
 
 
-def replans(mission: Mission, ticks: int, seed: int = 0) -> Iterator[tuple[PlanningProblem, Guess]]:
-    """Drives a mission with `exact` under noise, and yields each warm replan's problem and guess."""
-    base, controller = SimulatedBase(mission, Disturbances(NOISE, ticks=ticks), seed), Controller()
-    options = ExecutionOptions(replan_period=base.period, plan_lifetime=4 * base.period, method="exact")
-    executive = Executive(options, mission.frame)
-    executive.set_mission(mission.name, mission, 0.0)
-    while base.time < mission.dt * (mission.steps or math.inf):
-        executive.observe(base.observation(), base.time)
-        while (job := executive.poll(base.time)) is not None:
-            if job.previous is not None:
-                yield job.problem, job.previous.shifted(job.problem)
-            executive.accept(job.run(), base.time)
-        for event in executive.drain():
-            if isinstance(event, PlanCommand):
-                controller.follow(event)
-        base.tick(controller.inputs(base.time, base.state, base.period))
+def replans(mission: Mission, ticks: int, count: int) -> list[tuple[PlanningProblem, Guess]]:
+    """The problem and guess of each of the first `count` warm replans, as `exact` drives under noise."""
+    base = SimulatedBase(mission, Disturbances(NOISE, ticks=ticks), 0)
+    navigator = Navigator(mission, "exact", replan_period=base.period)
+    with patch.object(Replanner, "warm", autospec=True, side_effect=Replanner.warm) as warm:
+        while warm.call_count < count and base.time < mission.dt * (mission.steps or math.inf):
+            base.obey(navigator)
+    calls = [call.args for call in warm.call_args_list[:count]]
+    return [(problem, previous.shifted(problem)) for _, problem, previous, _ in calls]
 
 
-def compare(mission: Mission, ticks: int, count: int | None) -> tuple[dict[str, list[Solve]], list[float]]:
+def compare(mission: Mission, ticks: int, count: int) -> tuple[dict[str, list[Solve]], list[float]]:
     """The solves of the first `count` replans from each start, interleaved; and the seconds of each build."""
     driver, builds, built = Replanner(mission, method="exact").driver, [], None
     solves: dict[str, list[Solve]] = {WARM: [], STATES: [], COLD: []}
-    for problem, guess in islice(replans(mission, ticks), count):
+    for problem, guess in replans(mission, ticks, count):
         # A cancelled solve builds the NLP and takes no step. So no start is charged for the build.
         started = time.perf_counter()
         driver.solver.solve(problem, guess, Deadline(cancelled=lambda: True))

@@ -82,7 +82,7 @@ class ExactEncoding(Encoding):
         )
 
     def can_resume(self, leaves: Floats, carried: dict[str, Floats]) -> bool:
-        """False if progression has removed a chosen child, and another would do better than the earlier ρᵥ say.
+        """False if progression has removed a chosen child, and the earlier ρᵥ understate the others.
 
         An unchosen node's ρᵥ lies far below its robustness, so it cannot tell which child to choose next.
         """

@@ -1,7 +1,6 @@
 """The exact NLP from one replan to the next: what is carried over, and what that saves."""
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pytest
@@ -21,7 +20,7 @@ from test.support.linear_missions import small_mission
 def unicycle():
     """A solver, and replans of a noisy drive: within steps, across them, and past the first deadlines."""
     mission = paper_mission("unicycle")
-    return Replanner(mission, method="exact").driver.solver, list(islice(replans(mission, ticks=2), 18))
+    return Replanner(mission, method="exact").driver.solver, replans(mission, ticks=2, count=18)
 
 
 def without(part, guess):
@@ -31,7 +30,7 @@ def without(part, guess):
         zeros = Multipliers(*map(np.zeros_like, earlier.multipliers))
         return guess._replace(warm_start=replace(earlier, multipliers=zeros))
     point = earlier.point.copy()
-    # A missing λ would be read off ρ, and nearly as well. Equal weights show whether the carried ones are used.
+    # A missing λ is read off ρ nearly as well. Equal weights show whether the carried ones are used.
     earlier.layout.split(point)[part][:] = 1.0 if part == "weights" else np.nan
     return guess._replace(warm_start=replace(earlier, point=point))
 
