@@ -1,4 +1,4 @@
-"""Reads and writes mission files. Every error names the file, the line and the cause."""
+"""Reads mission files. Every error names the file, the line and the cause."""
 
 from __future__ import annotations
 
@@ -9,8 +9,6 @@ import warnings
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from stl_planner import limits
 from stl_planner.errors import MissionError, SpecError, StlPlannerError, StlPlannerWarning
@@ -89,26 +87,6 @@ def parse_mission(
         return Mission(**arguments)
     except StlPlannerError as error:
         raise _located(error, root, given) from None
-
-
-def dump_mission(mission: Mission) -> str:
-    """A mission file's text. Raises MissionError for a map or a region that no file can describe."""
-    horizon = "forever" if mission.horizon == math.inf else mission.horizon
-    document = {
-        "version": VERSION,
-        **{name: getattr(mission, name) for name in ("name", "frame", "dt")},
-        "horizon": float(horizon) if isinstance(horizon, int | float) else horizon,
-        "lookahead": None if mission.lookahead is None else float(mission.lookahead),
-        "safety": mission.safety,
-        **sections.map_keys(mission.map),
-        "robot": sections.robot_keys(mission.robot),
-        "regions": {name: sections.region_keys(region) for name, region in mission.regions.items()} or None,
-        "predicates": {name: sections.formula_text(f) for name, f in mission.predicates.items()} or None,
-        "cost": None if mission.cost is None else sections.cost_keys(mission.cost),
-        "spec": sections.formula_text(mission.spec),
-    }
-    present = {name: value for name, value in document.items() if value is not None}
-    return yaml.safe_dump(present, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
 def _check_version(root: Node) -> None:

@@ -1,4 +1,4 @@
-"""The sections of a mission file, each read from YAML and written back: robot, regions, cost and map."""
+"""Reads the sections of a mission file: robot, regions, cost and map."""
 
 from __future__ import annotations
 
@@ -6,11 +6,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stl_planner.errors import MissionError, SpecError
 from stl_planner.geometry.region import Form
-from stl_planner.io.map_file import FileGrid, load_grid, load_mask, named_path
+from stl_planner.io.map_file import load_grid, load_mask, named_path
 from stl_planner.io.yaml_tree import Node
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.parser import parse
@@ -65,17 +63,6 @@ def read_robot(node: Node, base: Robot | None) -> Robot:
     return Robot(model, **arguments)
 
 
-def robot_keys(robot: Robot) -> dict[str, Any]:
-    """The `robot` section that `read_robot` reads back as `robot`."""
-    return {
-        "model": robot.model.name,
-        "integrator": robot.integrator,
-        "radius": robot.radius,
-        "start": dict(robot.start),
-        "limits": {name: list(pair) for name, pair in robot.limits.items()},
-    }
-
-
 def read_region(node: Node) -> Region:
     """A region of any kind, by the `forms` that its class declares."""
     kinds = region_kinds()
@@ -96,16 +83,6 @@ def _read_form(node: Node, form: Form) -> Any:
     if form is Form.POINTS:
         return tuple(_read_form(item, Form.POINT) for item in node.items(form.value))
     return tuple(node.numbers(2, form.value))
-
-
-def region_keys(region: Region) -> dict[str, Any]:
-    """What `read_region` reads back as `region`. Raises MissionError."""
-    if getattr(region, "kind", None) not in region_kinds():
-        raise MissionError(
-            f"a region of the class {type(region).__name__} cannot be written to a mission file"
-        )
-    values = {field.name: np.array(getattr(region, field.name), float).tolist() for field in fields(region)}
-    return {region.kind: values if len(values) > 1 else next(iter(values.values()))}
 
 
 def _all_of(node: Node, *names: str) -> list[Node]:
@@ -133,17 +110,6 @@ def read_cost(node: Node, robot: Robot) -> Cost:
     return Cost(**arguments)
 
 
-def cost_keys(cost: Cost) -> dict[str, Any]:
-    """The `cost` section that `read_cost` reads back as `cost`."""
-    keys: dict[str, Any] = {"robustness": float(cost.robustness)}
-    if cost.weights is not None:
-        keys["weights"] = {name: float(weight) for name, weight in cost.weights.items()}
-    matrices = {"Q": cost.Q, "R": cost.R}
-    return keys | {
-        name: np.array(rows, float).tolist() for name, rows in matrices.items() if rows is not None
-    }
-
-
 def read_map(keys: dict[str, Node], directory: Path | None, base: OccupancyMap | None) -> OccupancyMap | None:
     """The map from the top-level keys `map` and `keepout`. Either one that is left out comes from `base`."""
     if "map" not in keys and "keepout" not in keys:
@@ -166,18 +132,6 @@ def read_map(keys: dict[str, Node], directory: Path | None, base: OccupancyMap |
         with keys["keepout"].blamed():
             layers[KEEPOUT] = load_mask(path)
     return OccupancyMap(**layers) if layers else None
-
-
-def map_keys(world: OccupancyMap | None) -> dict[str, Any]:
-    """The keys that `read_map` reads back as `world`. Raises MissionError unless its layers are files."""
-    keys: dict[str, Any] = {}
-    for layer, grid in ({} if world is None else world.layers).items():
-        if not isinstance(grid, FileGrid) or layer not in _KEY_OF_LAYER:
-            raise MissionError("only one map and one mask, both from files, can be written to a mission file")
-        is_plain = layer == KEEPOUT or not grid.unknown_is_free
-        path = str(grid.path)
-        keys[_KEY_OF_LAYER[layer]] = path if is_plain else {"file": path, "unknown": "free"}
-    return keys
 
 
 def formula_text(formula: Formula) -> str:

@@ -116,7 +116,7 @@ class TraceSignals:
         # The middle of an arc shows its deviation only while the arc turns less than a full circle.
         for _ in range(_ROUNDS):
             values = whole.segments.samples.values
-            turns = [np.abs(values[name][2] - values[name][0]) for name in self.mission.robot.model.angles]
+            turns = [np.abs(values[name][2] - values[name][0]) for name in self.mission.robot.angles]
             if not np.any(np.array(turns) > 2.0) or len(whole.start) > _MOST_PIECES:
                 break
             whole = self._split(whole, np.arange(len(whole.start)))

@@ -110,7 +110,7 @@ class DemoLog:
         table = np.array([variables_of_measurement(robot, state, before) for state, before in pairs])
         # Odometry tells the inputs that led to a state, and a trace those that follow it.
         table[:-1, len(robot.model.states) :] = table[1:, len(robot.model.states) :].copy()
-        for name in robot.model.angles:
+        for name in robot.angles:
             table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
         times = np.array([state.stamp - states[0].stamp for state in states])
         judged = slice(int(np.searchsorted(times, self.duration)) + 1)

@@ -76,8 +76,7 @@ def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
         if not node.has_parameter(name):
             node.get_logger().warning(f"the unknown parameter '{name}' is ignored{suggestion(name, values)}")
     for entry in table:
-        is_overruled = entry.yields_to_mission or entry.name in ("start", "holonomic")
-        if values.get("mission") and is_overruled and values[entry.name] != entry.default:
+        if values.get("mission") and entry.yields_to_mission and values[entry.name] != entry.default:
             node.get_logger().warning(
                 f"the parameter '{entry.name}' is ignored, as the mission file sets that"
             )

@@ -23,8 +23,15 @@ from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, veloci
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example, which sets the start, the frame and `holonomic`."),
-    Parameter("start", [0.0, 0.0, 0.0], "Without a mission: where the robot starts, in the frame map."),
-    Parameter("holonomic", False, "Without a mission: whether the robot can move sideways."),
+    Parameter(
+        "start",
+        [0.0, 0.0, 0.0],
+        "Without a mission: where the robot starts, in the frame map.",
+        yields_to_mission=True,
+    ),
+    Parameter(
+        "holonomic", False, "Without a mission: whether the robot can move sideways.", yields_to_mission=True
+    ),
     Parameter("rate", 20.0, "Steps, and odometry messages, in a simulated second.", 0.1, 1000.0),
     Parameter("real_time_factor", 1.0, "Simulated seconds in a wall second, at most.", 0.01, 1000.0),
     Parameter("lockstep", False, "Whether simulated time waits for the planner and the controller."),

@@ -81,7 +81,7 @@ class TrajectoryArtists:
         self.line.set_segments(list(self._segments[:count]))
         self.line.set_array(self.motion.times[:count])
         values = {name: float(series[0]) for name, series in self.motion.values(np.array([time])).items()}
-        x, y, heading = values["x"], values["y"], values.get("theta", np.nan)
+        x, y, heading = values["x"], values["y"], values.get(self._mission.robot.heading or "", np.nan)
         self._body.set_center((x, y))
         radius = self._body.radius
         self._heading.set_data([x, x + radius * np.cos(heading)], [y, y + radius * np.sin(heading)])

@@ -9,13 +9,11 @@ import yaml
 
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, StlPlannerWarning
 from stl_planner.io.map_file import load_map
-from stl_planner.io.mission_file import dump_mission, is_mission_text, load_mission, parse_mission
-from stl_planner.logic.expression import predicate
-from stl_planner.logic.formula import Name
+from stl_planner.io.mission_file import is_mission_text, load_mission, parse_mission
 from stl_planner.mission.cost import Cost
 from stl_planner.mission.mission import Mission
 from stl_planner.robots.robot import Robot
-from stl_planner.world.occupancy import Grid, OccupancyMap
+from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Box, Circle, Polygon
 
 DATA = Path(__file__).parent / "data"
@@ -87,7 +85,6 @@ def test_a_region_keeps_its_name(name):
         f'robot: {{}}\nregions: {{{name}: {{box: {{x: [0,1], y: [0,1]}}}}}}\nspec: X "{name}"'
     )
     assert list(mission.regions) == [name.replace("e\u0301", "é")]
-    assert parse_mission(dump_mission(mission)) == mission
 
 
 @pytest.mark.parametrize(
@@ -200,11 +197,10 @@ def test_a_damaged_file_gives_a_mission_or_our_own_error():
         for _ in range(rng.randint(1, 2)):
             damaged[rng.randrange(len(damaged))] = rng.choice(rng.choice([junk, pieces]))
         try:
-            mission = parse_mission("".join(damaged), directory=DATA)
+            parse_mission("".join(damaged), directory=DATA)
         except StlPlannerError:
             continue
         accepted += 1
-        assert parse_mission(dump_mission(mission)) == mission, seed
     assert 30 < accepted < 300
 
 
@@ -253,20 +249,6 @@ def test_mission_text_is_told_from_a_formula(text):
 )
 def test_a_formula_is_told_from_mission_text(text):
     assert not is_mission_text(text)
-
-
-@pytest.mark.parametrize(
-    "changes", [{}, {"horizon": math.inf, "map": None, "cost": None}, {"spec": ~Name("lab")}]
-)
-def test_a_dumped_mission_reads_back(changes):
-    mission = MISSION.replace(**changes)
-    assert parse_mission(dump_mission(mission)) == mission
-
-
-@pytest.mark.parametrize("changes", [{"map": OccupancyMap(Grid([[0]], 1))}, {"spec": predicate(lambda x: x)}])
-def test_what_no_file_can_hold_is_not_dumped(changes):
-    with pytest.raises(MissionError, match="written to a mission file"):
-        dump_mission(MISSION.replace(**changes))
 
 
 def test_the_manuals_example_is_valid():

@@ -1,4 +1,4 @@
-"""The ledger, fed one measurement at a time, against the verifier on the whole trace."""
+"""The online monitor, fed one measurement at a time, against the verifier on the whole trace."""
 
 import math
 
@@ -16,7 +16,7 @@ from test.support.formulas import PLAIN_ATOMS, REGIONS, drive, random_case, rand
 
 
 def feed(mission, trace, times):
-    """Yields the ledger after each measurement, whose inputs are those that led to it."""
+    """Yields the monitor after each measurement, whose inputs are those that led to it."""
     motion, states = Motion(mission.robot, trace), len(mission.robot.model.states)
     table = motion.table_at(times)
     table[1:, states:] = table[:-1, states:].copy()

@@ -10,7 +10,7 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.infeasibility.proof import prove_impossible
-from stl_planner.robots import Unicycle
+from stl_planner.robots.models.unicycle import Unicycle
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import Grid, OccupancyMap
 from stl_planner.world.regions import Box, Circle, Polygon

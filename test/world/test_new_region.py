@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from stl_planner import load_mission, plan, save_picture, simulate
-from stl_planner.io.mission_file import dump_mission, parse_mission
 from stl_planner.world import regions
 
 MISSION = """
@@ -34,11 +33,10 @@ def mission(tmp_path, monkeypatch):
     del sys.modules[f"{regions.__name__}.ellipse"]
 
 
-def test_it_is_planned_round_driven_drawn_and_written_back(mission, tmp_path):
+def test_it_is_planned_round_driven_and_drawn(mission, tmp_path):
     for result in (plan(mission), simulate(mission, noise=0.01)):
         assert result.satisfied
         x, y = result.states["x"], result.states["y"]
         assert np.hypot((x - 4) / 1.2, (y - 0.2) / 2.2).min() > 1
         assert np.hypot(x - 8, y / 0.5).min() < 1
     save_picture(mission, result.trace, tmp_path / "picture.png")
-    assert parse_mission(dump_mission(mission)).regions == mission.regions

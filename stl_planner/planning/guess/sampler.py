@@ -12,7 +12,8 @@ from stl_planner.geometry.samples import Samples, Segments
 from stl_planner.logic.term import Term
 from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.robots.kinematics import SPEEDS, KinematicLimits
+from stl_planner.robots.kinematics import KinematicLimits, cruising
+from stl_planner.robots.names import SPEEDS
 
 BARRED = -1.0
 """The speed limit where a condition fails even at rest."""
@@ -51,10 +52,8 @@ class PredicateSampler:
         speed, direction = speeds[:, None, None], _DIRECTIONS[:, None]
         ones = np.ones((len(speeds), len(_DIRECTIONS), len(points)))
         values = dict.fromkeys(self.mission.robot.variables, 0 * ones)
-        values.update(x=points[:, 0] * ones, y=points[:, 1] * ones, theta=(direction - math.pi) * ones)
-        values.update(
-            v=speed * ones, vx=speed * np.cos(direction) * ones, vy=speed * np.sin(direction) * ones
-        )
+        values.update(cruising(self.mission.robot, speed * ones, (direction - math.pi) * ones))
+        values.update(x=points[:, 0] * ones, y=points[:, 1] * ones)
         return self.mission.robustness_at(leaf, Samples(self._time, values))
 
     def atom_depth(self, leaf: Term, points: Floats) -> Floats | float:
