@@ -21,7 +21,7 @@ from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 NOISE = 0.01
 WARM, STATES, COLD = "warm: states, ρ, λ and multipliers", "the states alone", "cold: a search's first plan"
-_MISSIONS = (("unicycle", 5, 250), ("two-target", 1, 25), ("door-puzzle", 1, 25), ("delivery", 1, 10))
+_MISSIONS = (("unicycle", 5, 250), ("two-target", 1, 25), ("door-puzzle", 1, 25), ("delivery", 1, 6))
 """Each with its replans a step, and how many of them are solved again at most."""
 _QUICK_REPLANS = 10
 

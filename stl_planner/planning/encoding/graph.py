@@ -99,7 +99,8 @@ class Graph:
         """For each node, the same node in the graph of `elapsed` steps before, or -1.
 
         Progression drops the past from a formula. So an inner node is known by its kind and by the set of
-        (atom, sample) leaves beneath it that still lie ahead. The roots always correspond.
+        (atom, sample) leaves beneath it that still lie ahead. A root that matches nothing, as when a goal
+        has been met, is the earlier root.
         """
         if earlier is self and elapsed == 0:
             return np.arange(self.node_count)
@@ -112,7 +113,8 @@ class Graph:
         # Of nodes that differ only in their past, the lowest is kept, as it has the least of it.
         known = dict(reversed([(key, node) for node, key in enumerate(earlier._identities(elapsed))]))
         matches = np.array([known.get(key, -1) for key in self._identities(0)])
-        matches[-1] = earlier.node_count - 1
+        if matches[-1] < 0:
+            matches[-1] = earlier.node_count - 1
         return matches
 
     def _identities(self, now: int) -> list[tuple[str, int]]:
