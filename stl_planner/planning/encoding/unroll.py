@@ -134,19 +134,29 @@ class _Nodes:
         return self.pair(not is_max, self.sliding(not is_max, before, term.first), met)
 
     def _until(self, is_max: bool, left: Ints, right: Ints, width: int) -> Ints:
-        """Until over `width` samples, joined from runs of 2^k: linear in size and logarithmic in depth."""
+        """Until over `width` samples, joined from runs of 2^k: linear in size and logarithmic in depth.
+
+        The longest run comes last. So as a deadline draws nearer the runs stay, and keep their warm starts.
+        """
         met, held, span = right, left, 1
-        result: Ints | None = None
+        front: tuple[Ints, Ints] | None = None
         while True:
             if width & span:
-                tail = None if result is None else self.pair(not is_max, held, result[span:])
-                result = met if tail is None else self.pair(is_max, met, tail)
+                run = met, held
+                front = run if front is None else self._joined(is_max, front, run, width % span)
             if 2 * span > width:
-                assert result is not None
-                return result
-            met = self.pair(is_max, met, self.pair(not is_max, held, met[span:]))
-            held = self.pair(not is_max, held, held[span:])
+                assert front is not None
+                return front[0]
+            met, held = self._joined(is_max, (met, held), (met, held), span)
             span *= 2
+
+    def _joined(
+        self, is_max: bool, first: tuple[Ints, Ints], second: tuple[Ints, Ints], length: int
+    ) -> tuple[Ints, Ints]:
+        """A run of `length` samples, then another. Each is (the until is met in it, its left side holds)."""
+        (met, held), (met_later, held_later) = first, second
+        met = self.pair(is_max, met, self.pair(not is_max, held, met_later[length:]))
+        return met, self.pair(not is_max, held, held_later[length:])
 
     def finish(self, root: int, atoms: list[Term], steps: int, flatten: bool) -> Graph:
         """Drops what the root does not reach, and sorts the rest into layers."""

@@ -89,3 +89,11 @@ def test_a_node_is_known_by_the_leaves_that_lie_ahead():
     matches = after.matches(before, elapsed=2)
     assert len(set(matches)) == after.node_count
     assert before.evaluate(table)[matches] == pytest.approx(after.evaluate(table[2:]))
+
+
+@pytest.mark.parametrize("deadline", range(5, 18))
+def test_every_node_of_an_until_survives_a_step(deadline):
+    stage = Stage(small_mission(f"x <= 1 until[0,{deadline}] y >= 1", horizon=deadline))
+    later = stage.mission.replace(spec=parse(f"x <= 1 until[0,{deadline - 1}] y >= 1"))
+    before, after = stage.graph(stage.mission.term, deadline), stage.graph(later.term, deadline - 1)
+    assert after.matches(before, elapsed=1).min() >= 0
