@@ -50,12 +50,14 @@ def add_loop_method(parser: argparse.ArgumentParser) -> None:
 
 
 def positive(text: str) -> float:
+    """An argument type: a finite number above 0."""
     if not 0 < (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"must be a finite number above 0, not '{text}'")
     return value
 
 
 def not_negative(text: str) -> float:
+    """An argument type: a finite number, 0 or more."""
     if not 0 <= (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"must be a finite number, 0 or more, not '{text}'")
     return value

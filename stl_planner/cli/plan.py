@@ -82,6 +82,7 @@ def _progress() -> Callable[[Result], None]:
 
 
 def diagnosed(mission: Mission, time_limit: float | None = None) -> Diagnosis:
+    """Why a mission has no plan, with a note while the user waits."""
     from stl_planner.diagnosis.diagnosis import diagnose
 
     seconds = min(time_limit or _DIAGNOSIS_SECONDS, _DIAGNOSIS_SECONDS)

@@ -51,9 +51,12 @@ class GoalTracker:
 
     A visit counts at a region's very edge, but the target holds on to it while the robot is still heading
     deeper. In an endless mission the target also has a soft deadline for each goal that has no deadline.
+    `closed` are the same clauses with no triggered response left open; they are aimed at until that fails.
     """
 
-    def __init__(self, mission: Mission, clauses: list[Term], tuning: Tuning, is_endless: bool) -> None:
+    def __init__(
+        self, mission: Mission, clauses: list[Term], closed: list[Term], tuning: Tuning, is_endless: bool
+    ) -> None:
         self._tuning, self._is_endless = tuning, is_endless
         self._goals = [goal_atoms(clause) for clause in clauses]
         self._last_values: Values = {}
@@ -61,7 +64,8 @@ class GoalTracker:
         self._depth = 0.0
         """The robustness at which the target counts a goal as visited."""
         self.deadline = SoftDeadline(mission, tuning)
-        self.clauses = clauses
+        self.clauses, self.closed = clauses, closed
+        self._aims_at_closed = True
         self.targets = self._plain_targets()
 
     def plain_target(self, clause: Term) -> Term:
@@ -92,13 +96,19 @@ class GoalTracker:
             leaf for leaf, value in values.items() if leaf.kind is Kind.ATOM and self.is_shallow(leaf, value)
         }
         stalled = {leaf for leaf in self._shallow - shallow if values[leaf] < self._depth}
+        self.closed = [
+            new if closed is old else _advanced_without((), closed, values, steps_left)
+            for closed, old, new in zip(self.closed, self.clauses, clauses, strict=True)
+        ]
         for index, (target, clause) in enumerate(zip(self.targets, clauses, strict=True)):
             goals = self._goals[index]
             if target is self.clauses[index] and not self._is_endless and goals.isdisjoint(shallow):
                 self.targets[index] = clause
                 continue
             rest = _advanced_without(goals & shallow, target, values, steps_left)
-            self.targets[index] = self.plain_target(clause) if rest is FALSE or goals & stalled else rest
+            self.targets[index] = (
+                self.plain_target(self._aim(index, clause)) if rest is FALSE or goals & stalled else rest
+            )
         self.clauses, self._last_values, self._shallow = clauses, values, shallow
         if self.deadline.advance():
             self.targets = self._plain_targets()
@@ -108,12 +118,18 @@ class GoalTracker:
         before, self._depth = self.targets, 0.0
         may_retry = self.deadline.double()
         self.targets = self._plain_targets()
+        if self.targets == before:
+            self._aims_at_closed = False
+            self.targets = self._plain_targets()
         if self.targets == before or not self._is_endless:
             self.deadline.reset()
         return may_retry and self.targets != before
 
     def _plain_targets(self) -> list[Term]:
-        return [self.plain_target(clause) for clause in self.clauses]
+        return [self.plain_target(self._aim(index, clause)) for index, clause in enumerate(self.clauses)]
+
+    def _aim(self, index: int, clause: Term) -> Term:
+        return self.closed[index] if self._aims_at_closed and self.closed[index] is not FALSE else clause
 
 
 class BestEffortGoals:
@@ -121,7 +137,7 @@ class BestEffortGoals:
 
     def __init__(self, mission: Mission, tuning: Tuning) -> None:
         clauses = list(clauses_of(without_deadlines(mission.term, mission.steps)))
-        self.goals = GoalTracker(mission, clauses, tuning, is_endless=True)
+        self.goals = GoalTracker(mission, clauses, clauses, tuning, is_endless=True)
 
     def advance(self, values: Values) -> None:
         """Moves on one step, in which the leaves had `values`."""

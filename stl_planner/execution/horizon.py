@@ -99,7 +99,7 @@ def truncated(term: Term, steps: int) -> Term:
     return all_of(
         *[
             temporal(Kind.ALWAYS, clause.first, None, clause.operands, clause.operands[0].reach)
-            if _repeats(clause) and clause.reach > steps
+            if _repeats(clause) and (clause.last is None or clause.reach > steps)
             else clause
             for clause in clauses_of(term)
         ]

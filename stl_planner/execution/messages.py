@@ -30,11 +30,13 @@ def set_time(time: Any, seconds: float) -> None:
 
 
 def set_header(header: Any, frame: str, seconds: float) -> None:
+    """Fills a std_msgs/Header."""
     header.frame_id = frame
     set_time(header.stamp, seconds)
 
 
 def set_pose(pose: Any, x: float, y: float, yaw: float) -> None:
+    """Fills a geometry_msgs/Pose, from metres and radians."""
     pose.position.x, pose.position.y = float(x), float(y)
     pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
 

@@ -13,7 +13,8 @@ from stl_planner.execution.job import Purpose
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.recovery import clearance, forbidden_now
 from stl_planner.execution.replanner import Plan
-from stl_planner.logic.term import FALSE, TRUE, Term, all_of
+from stl_planner.logic.progression import goal_atoms
+from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, clauses_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
@@ -33,7 +34,10 @@ class MissionProgress:
         self, mission: Mission, options: ExecutionOptions, started: float, variables: Floats
     ) -> None:
         self.monitor = OnlineMonitor(mission, variables)
-        self.goals = GoalTracker(mission, self.monitor.left, options.tuning, is_endless=mission.steps is None)
+        closed = [clause.closed_term for clause in mission.clauses]
+        self.goals = GoalTracker(
+            mission, self.monitor.left, closed, options.tuning, is_endless=mission.steps is None
+        )
         self.window = window_of(mission)
         """The mission's lookahead in steps, or None."""
         wants_best_effort = options.when_lost == "best_effort"
@@ -97,6 +101,19 @@ class MissionProgress:
             return status
         is_going_deeper = self.monitor.steps_left > 0 and self._target(self.goals) is not TRUE
         return Status.UNDECIDED if is_going_deeper else status
+
+    def left_open(self) -> list[str]:
+        """For a mission that has succeeded: the clauses with a response that is triggered and not met."""
+
+        def is_owed(rest: Term) -> bool:
+            rest = self.monitor.settled(rest)
+            begun = [
+                part for part in clauses_of(rest) if part.kind is not Kind.ALWAYS or part.last is not None
+            ]
+            return rest is FALSE or bool(goal_atoms(all_of(*begun)))
+
+        pairs = zip(self.mission.clauses, self.goals.closed, strict=True)
+        return [f"`{c.formula.text}`" for c, rest in pairs if c.closed_term is not c.term and is_owed(rest)]
 
     def violation(self) -> str:
         """Why the mission is violated, quoting the user's clauses."""

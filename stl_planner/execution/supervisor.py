@@ -104,7 +104,9 @@ class PlanSupervisor:
             return None
         # What was never measured counts against the verdict, so the figure has the verdict's sign.
         if verdict is Status.SATISFIED:
-            outcome = Outcome(_SUCCEEDED, progress.monitor.robustness(unknown=-math.inf))
+            notes = [f"a response of {clause} is left open" for clause in progress.left_open()]
+            status = _SUCCEEDED._replace(message="; ".join([_SUCCEEDED.message, *notes]))
+            outcome = Outcome(status, progress.monitor.robustness(unknown=-math.inf))
         else:
             status = ExecutionStatus(ExecutionState.VIOLATED, ErrorCode.SPEC_VIOLATED, progress.violation())
             outcome = Outcome(status, progress.monitor.robustness(unknown=math.inf))

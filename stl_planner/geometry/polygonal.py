@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import astuple
 from functools import cached_property
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry import sets
+from stl_planner.geometry.convex import convex_pieces, supporting_planes
 from stl_planner.geometry.faces import polygon_faces
 from stl_planner.geometry.region import Pieces, Region
 from stl_planner.geometry.smooth import HalfPlane
 from stl_planner.minmax import MinMax, fold
 
 _MOST_STACKED = 16
+_MOST_PAIRS = 500_000
+"""Of points and edges that are worked on at once."""
+_NARROW = 3.5
+"""In radii. In a wider gap, a disc gets past even two square corners that face each other."""
 
 
 class PolygonalRegion(Region):
@@ -57,3 +65,63 @@ class PolygonalRegion(Region):
             return sets.half_plane(face.normal_x, face.normal_y, face.offset - level)
 
         return fold(self.faces, side, sets.intersection, sets.union)
+
+    @cached_property
+    def parts(self) -> list[Floats]:
+        return [self.outline] if self.is_convex else convex_pieces(self.outline)
+
+    @cached_property
+    def _sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each side's first corner and its vector, as columns of complex numbers."""
+        corners = (self.outline @ np.array([1, 1j]))[:, None]
+        return corners, np.roll(corners, -1, axis=0) - corners
+
+    def distance(self, x: Floats, y: Floats) -> Floats:
+        inside, points = self.robustness(x, y), np.ravel(x + 1j * y)
+        to_edge = self._in_batches(lambda at: _to_lines(at, *self._sides).min(axis=0), points)
+        return np.where(inside < 0, to_edge.reshape(np.shape(inside)), -inside)
+
+    def least_distance(self, start: Floats, end: Floats) -> Floats:
+        corners, sides = self._sides
+
+        def to_edge(first: np.ndarray, last: np.ndarray) -> Floats:
+            line, offsets = last - first, first - corners
+            before, after = (sides.conj() * offsets).imag, (sides.conj() * (offsets + line)).imag
+            aside = (line.conj() * offsets).imag
+            crosses = (before * after < 0) & (aside * (aside - (line.conj() * sides).imag) < 0)
+            ends = np.minimum(_to_lines(first, corners, sides), _to_lines(last, corners, sides))
+            return np.where(crosses, 0.0, np.minimum(ends, _to_lines(corners, first, line))).min(axis=0)
+
+        gap = self._in_batches(to_edge, start[0] + 1j * start[1], end[0] + 1j * end[1])
+        by_faces = self.least_between(start, end, outside=True)
+        if by_faces.min(initial=1.0) > 0:
+            return gap
+        return np.where((gap > 1e-9) & (self.robustness(*start) < 0), gap, by_faces)
+
+    def _in_batches(self, function: Callable[..., Floats], *columns: np.ndarray) -> Floats:
+        size = _MOST_PAIRS // len(self._sides[0])
+        starts = range(0, max(len(columns[0]), 1), size)
+        return np.concatenate([function(*[column[at : at + size] for column in columns]) for at in starts])
+
+    def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:
+        """The disc is clear of each convex part if it is behind one of the half-planes that hold the part."""
+        parts = []
+        for part in self.parts:
+            shape = shapely.Polygon(part)
+            near = landmarks.geometries[landmarks.query(shape, "dwithin", distance=_NARROW * radius)]
+            gaps = np.diff(shapely.get_coordinates(shapely.shortest_line(shape, near)), axis=0)[::2]
+            across = [math.atan2(y, x) for x, y in sorted(gaps.tolist()) if math.hypot(x, y) > radius / 2]
+            parts.append(MinMax(True, tuple(supporting_planes(part, across))))
+        return MinMax(False, tuple(parts))
+
+    def within(self, metres: float, outer: bool) -> BaseGeometry:
+        rim = shapely.get_coordinates(sets.disc((0.0, 0.0), metres, outer))
+        clouds = [(part[:, None] + rim).reshape(-1, 2) for part in self.parts]
+        return sets.union([shapely.convex_hull(shapely.LineString(cloud)) for cloud in clouds])
+
+
+def _to_lines(points: np.ndarray, starts: np.ndarray, vectors: np.ndarray) -> Floats:
+    """The distances from points to line segments, all given as complex numbers that broadcast together."""
+    offsets, lengths = points - starts, (vectors * vectors.conj()).real + 1e-300
+    shares = np.minimum(np.maximum((offsets * vectors.conj()).real / lengths, 0), 1)
+    return np.abs(offsets - shares * vectors)

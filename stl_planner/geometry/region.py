@@ -80,6 +80,33 @@ class Region(ABC):
         """An outer, or else an inner, approximation of the points whose robustness is at least `level`."""
         return sets.unknown(outer)
 
+    # A robot's disc is kept out by the true distance. The defaults take the negated robustness for it, which
+    # is exact for a circle, and otherwise too careful but safe.
+
+    def distance(self, x: Floats, y: Floats) -> Floats:
+        """Metres from the region, element by element. Inside it, the negated robustness."""
+        return -self.robustness(x, y)
+
+    def least_distance(self, start: Floats, end: Floats) -> Floats:
+        """A lower bound on `distance` along lines, given as (2, n) ends."""
+        return self.least_between(start, end, outside=True)
+
+    def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:
+        """Smooth pieces whose negated value is at most `distance`.
+
+        It should be close where a disc of `radius` passes between this region and one of the `landmarks`.
+        """
+        return self.smooth_pieces(outside=True)
+
+    def within(self, metres: float, outer: bool) -> BaseGeometry:
+        """An outer, or else an inner, approximation of the points whose `distance` is at most `metres`."""
+        return self.level_set(-metres, outer)
+
+    @property
+    def parts(self) -> list[Floats]:
+        """Outlines that cover it, as landmarks. Convex ones show the gaps between its own corners too."""
+        return [self.outline]
+
 
 @dataclass(frozen=True)
 class _Robustness(SmoothFunction):

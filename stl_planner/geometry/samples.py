@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
+
+_ALLOWANCE = 1.25
+"""An arc or a parabola strays furthest from its chord in the middle. This leaves room for other curves."""
+_CUBIC_SHARE = 0.1
+"""Of an arc's deviation, for each radian up to 2, by which one coordinate can differ from a parabola."""
 
 
 class Samples(NamedTuple):
@@ -40,15 +46,38 @@ class Segments(NamedTuple):
     """At the start, the middle and the end of each, as (3, n)."""
     deviation: Floats
     """(n,): the most metres by which the position strays from the straight line between the ends."""
+    turn: Floats
+    """(n,): the radians by which the heading changes."""
+
+    @classmethod
+    def through(cls, samples: Samples, angles: Sequence[str]) -> Segments:
+        """From (3, n) samples of a motion that is smooth between them, and the names of its angles."""
+        sagitta = np.hypot(_sagitta(samples.x), _sagitta(samples.y))
+        turns = [np.abs(samples.values[name][2] - samples.values[name][0]) for name in angles]
+        return cls(samples, _ALLOWANCE * sagitta, reduce(np.fmax, turns, np.zeros_like(sagitta)))
 
     @classmethod
     def straight(cls, starts: Floats, ends: Floats, time: float = 0.0) -> Segments:
         """Positions alone, on the lines between (n, 2) points."""
         points = np.array([starts, (starts + ends) / 2, ends])
-        return cls(Samples.at_points(points, time), np.zeros(len(starts)))
+        return cls(Samples.at_points(points, time), *np.zeros((2, len(starts))))
 
     @property
     def ends(self) -> tuple[Floats, Floats]:
         """The positions at the start and at the end, each as (2, n)."""
         x, y = self.samples.x, self.samples.y
         return np.array([x[0], y[0]]), np.array([x[2], y[2]])
+
+    def deviation_of(self, name: str) -> Floats:
+        """(n,): the most by which one variable strays from changing at a steady rate."""
+        own = _ALLOWANCE * np.abs(_sagitta(self.samples.values[name]))
+        return own + _CUBIC_SHARE * self.turn * self.deviation if name in ("x", "y") else own
+
+    def is_constant(self, name: str) -> bool:
+        """Whether a variable stays the same along each segment, as an input does."""
+        values = self.samples.values[name]
+        return bool((values[0] == values[1:]).all())
+
+
+def _sagitta(values: Floats) -> Floats:
+    return values[1] - (values[0] + values[2]) / 2

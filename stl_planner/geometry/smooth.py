@@ -54,6 +54,20 @@ class SmoothFunction(ABC):
 
 
 @dataclass(frozen=True)
+class Coordinate(SmoothFunction):
+    """One state or input itself."""
+
+    name: str
+
+    def evaluate(self, sample: Samples) -> Symbolic:
+        return sample.values[self.name]
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return frozenset([self.name])
+
+
+@dataclass(frozen=True)
 class HalfPlane(SmoothFunction):
     """The signed distance from a line, in metres. The unit normal points to the positive side."""
 

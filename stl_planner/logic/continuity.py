@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from stl_planner.logic.term import (
+    FALSE,
     TRUE,
     Kind,
     Term,
@@ -12,6 +13,7 @@ from stl_planner.logic.term import (
     along,
     any_of,
     clauses_of,
+    junction,
     later,
     no_jump,
     temporal,
@@ -49,16 +51,35 @@ def _between(term: Term, done: dict[Term, Term], between: dict[Term, Term]) -> T
     """What the motion of one step must do, beyond `term` holding at both its ends."""
     if term.kind is Kind.AND:
         return all_of(*[between[operand] for operand in term.operands])
-    if term.is_instant:
-        return along(term) if variables_of(term) & {"x", "y"} else TRUE
+    steps, condition = _delayed(term)
+    if condition is not None:
+        return later(steps, along(condition))
     if term.kind is Kind.ALWAYS and term.first == term.last:
         return later(term.first, between[term.operands[0]])
     if term.kind is Kind.OR:
         instant = any_of(*[operand for operand in term.operands if operand.is_instant])
-        if variables_of(instant) & {"x", "y"}:
+        if instant is not FALSE:
             others = any_of(*[done[operand] for operand in term.operands if not operand.is_instant])
             return any_of(along(instant), others, later(1, others))
     return TRUE
+
+
+def _delayed(term: Term) -> tuple[int, Term | None]:
+    """The steps and the condition, if one sample that many steps ahead decides `term`."""
+    if term.is_instant:
+        return 0, term
+    if term.kind is Kind.ALWAYS and term.first == term.last:
+        steps, condition = _delayed(term.operands[0])
+        return term.first + steps, condition
+    if term.kind in (Kind.AND, Kind.OR) and term.operands[0].reach == term.reach:
+        conditions = []
+        for operand in term.operands:
+            steps, condition = _delayed(operand)
+            if condition is None or steps != term.reach:
+                return 0, None
+            conditions.append(condition)
+        return term.reach, junction(term.kind, conditions)
+    return 0, None
 
 
 def _until(term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[str]) -> Term:

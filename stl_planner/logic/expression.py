@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,9 +17,9 @@ from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
 from stl_planner.errors import SpecError
 from stl_planner.logic.formula import COMPARISON, Formula
+from stl_planner.logic.functions import FUNCTIONS
 from stl_planner.text import number_text
 
-FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos")
 _OPERATORS = {
     "+": operator.add,
     "-": operator.sub,
@@ -31,11 +31,25 @@ _SUM, _PRODUCT, _SIGN, _POWER, _LEAF = range(5)
 
 
 class Expression:
-    """A number that depends on the robot. Comparing two with `<=` or `>=` gives a formula."""
+    """A number that depends on the robot's states and inputs. Comparing two gives a formula."""
 
     @property
     def operands(self) -> tuple[Expression, ...]:
         return ()
+
+    @property
+    def operation(self) -> str:
+        """The name of what it does to its operands."""
+        return ""
+
+    def with_operands(self, operands: Sequence[Expression]) -> Expression:
+        """The same operation on other operands."""
+        return self
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        """Whether it holds a Python function, of which only values are known."""
+        return any(operand.is_opaque for operand in self.operands)
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -97,7 +111,7 @@ class Expression:
         return Number(-self.value) if isinstance(self, Number) else Negative(self)
 
     def __abs__(self) -> Expression:
-        return Call("abs", self)
+        return Call("abs", (self,))
 
     def __le__(self, other: Expression | float) -> Comparison:
         return self._compare("<=", other)
@@ -118,6 +132,8 @@ def _lift(value: Expression | float) -> Expression:
 
 @dataclass(frozen=True)
 class Number(Expression):
+    """A finite constant."""
+
     value: float
 
     def __post_init__(self) -> None:
@@ -148,16 +164,29 @@ class Variable(Expression):
         return values[self.name]
 
     def __str__(self) -> str:
-        return self.name
+        return self.name.removeprefix("#")
+
+
+TIME = Variable("#t")
+"""The mission's time in seconds, written `t`. No state or input can have this name."""
 
 
 @dataclass(frozen=True)
 class Negative(Expression):
+    """Minus its operand."""
+
     operand: Expression
 
     @property
     def operands(self) -> tuple[Expression, ...]:
         return (self.operand,)
+
+    @property
+    def operation(self) -> str:
+        return "negative"
+
+    def with_operands(self, operands: Sequence[Expression]) -> Expression:
+        return Negative(*operands)
 
     def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
         return -self.operand.evaluate(values, library)
@@ -171,6 +200,8 @@ class Negative(Expression):
 
 @dataclass(frozen=True)
 class Arithmetic(Expression):
+    """Two operands and one of the symbols `+`, `-`, `*`, `/` and `^`."""
+
     symbol: str
     left: Expression
     right: Expression
@@ -178,6 +209,13 @@ class Arithmetic(Expression):
     @property
     def operands(self) -> tuple[Expression, ...]:
         return (self.left, self.right)
+
+    @property
+    def operation(self) -> str:
+        return self.symbol
+
+    def with_operands(self, operands: Sequence[Expression]) -> Expression:
+        return Arithmetic(self.symbol, *operands)
 
     def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
         return _OPERATORS[self.symbol](
@@ -196,19 +234,28 @@ class Arithmetic(Expression):
 
 @dataclass(frozen=True)
 class Call(Expression):
+    """One of `FUNCTIONS`, applied to its arguments."""
+
     function: str
-    operand: Expression
+    arguments: tuple[Expression, ...]
 
     @property
     def operands(self) -> tuple[Expression, ...]:
-        return (self.operand,)
+        return self.arguments
+
+    @property
+    def operation(self) -> str:
+        return self.function
+
+    def with_operands(self, operands: Sequence[Expression]) -> Expression:
+        return Call(self.function, tuple(operands))
 
     def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
-        function = getattr(library, "fabs" if self.function == "abs" else self.function)
-        return function(self.operand.evaluate(values, library))
+        arguments = [argument.evaluate(values, library) for argument in self.arguments]
+        return FUNCTIONS[self.function].evaluate(library, *arguments)
 
     def __str__(self) -> str:
-        return f"{self.function}({self.operand})"
+        return f"{self.function}({', '.join(map(str, self.arguments))})"
 
 
 @dataclass(frozen=True)
@@ -226,6 +273,10 @@ class Custom(Expression):
     @cached_property
     def variables(self) -> frozenset[str]:
         return frozenset(self.parameters)
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        return True
 
     @cached_property
     def _numeric(self) -> Batched:

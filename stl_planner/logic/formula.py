@@ -95,21 +95,27 @@ class Formula:
         raise TypeError("a formula has no truth value: use & | ~ for and, or, not, and (1 <= x) & (x <= 2)")
 
     def implies(self, other: Formula) -> Formula:
+        """`self -> other`."""
         return Implies(self, _checked(other))
 
     def iff(self, other: Formula) -> Formula:
+        """`self <-> other`."""
         return Iff(self, _checked(other))
 
     def always(self, start: float = 0.0, end: float = math.inf) -> Formula:
+        """This formula holds at every time from `start` to `end` seconds ahead."""
         return Always(Interval(start, end), self)
 
     def eventually(self, start: float = 0.0, end: float = math.inf) -> Formula:
+        """This formula holds at some time from `start` to `end` seconds ahead."""
         return Eventually(Interval(start, end), self)
 
     def until(self, other: Formula, start: float = 0.0, end: float = math.inf) -> Formula:
+        """`other` holds at some time from `start` to `end` seconds ahead, and this formula until then."""
         return Until(Interval(start, end), self, _checked(other))
 
     def next(self) -> Formula:
+        """This formula holds one step of `dt` ahead."""
         return Next(self)
 
 
@@ -121,6 +127,8 @@ def _checked(operand: Formula) -> Formula:
 
 @dataclass(frozen=True)
 class Truth(Formula):
+    """`true` or `false`."""
+
     value: bool
 
     def __str__(self) -> str:
@@ -162,10 +170,14 @@ class _Untimed(_Prefixed):
 
 
 class Not(_Untimed):
+    """Its operand does not hold."""
+
     word = "not"
 
 
 class Next(_Untimed):
+    """Its operand holds one step ahead."""
+
     word = "next"
 
 
@@ -183,10 +195,14 @@ class _Timed(_Prefixed):
 
 
 class Always(_Timed):
+    """Its operand holds at every time in the interval."""
+
     word = "always"
 
 
 class Eventually(_Timed):
+    """Its operand holds at some time in the interval."""
+
     word = "eventually"
 
 
@@ -204,10 +220,14 @@ class _Junction(Formula):
 
 
 class And(_Junction):
+    """All its parts hold."""
+
     word, tightness = "and", AND
 
 
 class Or(_Junction):
+    """One of its parts holds."""
+
     word, tightness = "or", OR
 
 
@@ -226,15 +246,21 @@ class _Connective(Formula):
 
 
 class Implies(_Connective):
+    """The right side holds if the left does."""
+
     word, tightness = "->", IMPLIES
 
 
 class Iff(_Connective):
+    """Both sides hold, or neither does."""
+
     word, tightness = "<->", IFF
 
 
 @dataclass(frozen=True)
 class Until(Formula):
+    """The right side holds at some time in the interval, and the left from now until just before."""
+
     interval: Interval
     left: Formula
     right: Formula

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from stl_planner import limits
 from stl_planner.errors import LimitError, SpecError, suggestion
 from stl_planner.logic import formula as stl
-from stl_planner.logic.expression import FUNCTIONS, Arithmetic, Call, Comparison, Expression, Number, Variable
+from stl_planner.logic.expression import Arithmetic, Call, Comparison, Expression, Number, Variable
 from stl_planner.logic.formula import Formula, Interval, Source
+from stl_planner.logic.functions import FUNCTIONS
 from stl_planner.logic.tokens import Token, tokenize
 
 _SUM, _PRODUCT, _SIGN, _POWER = range(stl.COMPARISON + 1, stl.COMPARISON + 5)
@@ -183,14 +184,13 @@ class _Parser:
             hint = suggestion(name.text, (*FUNCTIONS, *_OPERATOR_WORDS))
             raise self.error(f"{name} is not a function or an operator{hint}", name.start)
         self.take()
-        argument = self.expression(self.climb(0))
-        if name.text == "pow":
-            self.expect(",", "',' and the exponent")
-            node = argument ** self.expression(self.climb(0))
-        else:
-            node = Call(name.text, argument)
+        arguments = [self.expression(self.climb(0))]
+        _, least, most = FUNCTIONS.get(name.text, (None, 2, 2))
+        while len(arguments) < least or (len(arguments) < most and self.ahead.kind == ","):
+            self.expect(",", f"',' and another argument of {name}")
+            arguments.append(self.expression(self.climb(0)))
         self.expect(")", "')'")
-        return node
+        return arguments[0] ** arguments[1] if name.text == "pow" else Call(name.text, tuple(arguments))
 
     def number(self, token: Token) -> float:
         if not math.isfinite(float(token.text)):

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 from stl_planner.logic.expression import Arithmetic, Call, Expression, Negative, Number, Variable
 from stl_planner.minmax import MinMax
 
-_MOST_SPLITS = 6
-"""Each split doubles the cases, so further kinks stay within them."""
+_MOST_CASES = 64
+"""Each split multiplies the cases. Past this many, further kinks stay within them."""
 
 
-def smooth_cases(expression: Expression, splits: int = _MOST_SPLITS) -> MinMax[Expression] | Expression:
+def smooth_cases(expression: Expression, budget: float = _MOST_CASES) -> MinMax[Expression] | Expression:
     """A tree with the expression's value. |a| is max(a, -a), so what rises with it is a maximum of two."""
-    split = _split_abs(expression) if splits else None
+    split = _split(expression) if budget >= 2 else None
     if split is None:
         return expression
     slope, cases = split
-    return MinMax(slope < 0, tuple(smooth_cases(case, splits - 1) for case in cases))
+    return MinMax(slope < 0, tuple(smooth_cases(case, budget / len(cases)) for case in cases))
 
 
 def is_affine(expression: Expression) -> bool:
@@ -33,16 +32,20 @@ def is_affine(expression: Expression) -> bool:
     return not expression.variables
 
 
-def _split_abs(expression: Expression) -> tuple[float, list[Expression]] | None:
-    """For the first `abs` in which the expression is monotone: the direction, and the two cases."""
-    if isinstance(expression, Call) and expression.function == "abs" and expression.variables:
-        return 1.0, [expression.operand, -expression.operand]
-    for index, operand in enumerate(expression.operands):
+def _split(expression: Expression) -> tuple[float, list[Expression]] | None:
+    """For the first kink in which the expression is monotone: 1 for a maximum or -1, and its cases."""
+    if expression.variables and expression.operation in ("min", "max"):
+        return (1.0 if expression.operation == "max" else -1.0), list(expression.operands)
+    if expression.variables and expression.operation == "abs":
+        (inner,) = expression.operands
+        # Each side of a wrapped angle jumps at half a turn. Its size does not, so that is a third case.
+        whole = [Call("norm", (inner,))] if inner.operation == "wrap" else []
+        return 1.0, [inner, -inner, *whole]
+    for index, operand in enumerate(operands := expression.operands):
         slope = _slope(expression, index)
-        inner = _split_abs(operand) if slope else None
-        if inner is not None:
-            field = "operand" if len(expression.operands) == 1 else ("left", "right")[index]
-            return slope * inner[0], [replace(expression, **{field: case}) for case in inner[1]]  # type: ignore[type-var]
+        if slope and (below := _split(operand)) is not None:
+            cases = [(*operands[:index], case, *operands[index + 1 :]) for case in below[1]]
+            return slope * below[0], [expression.with_operands(case) for case in cases]
     return None
 
 

@@ -53,7 +53,7 @@ def _pieces(expression: Expression, sign: float) -> list[Polynomial]:
     if isinstance(expression, Negative):
         return _pieces(expression.operand, -sign)
     if isinstance(expression, Call) and expression.function == "abs" and sign < 0:
-        inner = _polynomial(expression.operand)
+        inner = _polynomial(expression.operands[0])
         return [] if inner is None else [inner, _scaled(inner, -1.0)]
     if isinstance(expression, Arithmetic) and expression.symbol in "+-":
         left = _pieces(expression.left, sign)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Container
 from itertools import islice
 
 from stl_planner.logic.term import (
+    ON_STEP,
     TEMPORAL,
     UNIVERSAL,
     Kind,
@@ -53,11 +54,13 @@ def _expand(root: Term, truth: Callable[[Term], bool | None], steps_left: float,
     now: dict[Term, Term] = {}
     for term in walk(root, waits):
         if is_leaf(term):
-            known = truth(term)
+            known = True if term.kind in ON_STEP and steps_left < 1 else truth(term)
             now[term] = term if known is None else constant(known)
+        elif term.kind is Kind.NEAR_HORIZON:
+            now[term] = constant(steps_left < term.reserve)
         elif term.kind not in TEMPORAL:
             now[term] = _simplified(term.kind, [now[operand] for operand in term.operands])
-        elif term.last is None and steps_left - term.reserve < term.first:
+        elif steps_left - term.reserve < term.first:
             now[term] = constant(term.kind in UNIVERSAL)
         else:
             outer, inner = (Kind.AND, Kind.OR) if term.kind in UNIVERSAL else (Kind.OR, Kind.AND)
@@ -70,7 +73,7 @@ def _expand(root: Term, truth: Callable[[Term], bool | None], steps_left: float,
 
 def _rest(term: Term, steps_left: float, shift: int) -> Term:
     """A temporal term without its first sample."""
-    if term.last is None and steps_left - term.reserve < 1:
+    if steps_left - term.reserve < 1:
         return constant(term.kind in UNIVERSAL)
     if shift == 0 and len(term.operands) == 1:
         return temporal(term.kind, max(term.first, 1), term.last, term.operands, term.reserve)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from stl_planner import limits
 from stl_planner.errors import LimitError, suggestion
@@ -11,8 +12,9 @@ from stl_planner.logic import formula as stl
 from stl_planner.logic.atoms.atom import Atom
 from stl_planner.logic.atoms.comparison import ComparisonAtom
 from stl_planner.logic.expression import Comparison
+from stl_planner.logic.finite_trace import Node, Reading
 from stl_planner.logic.formula import Formula
-from stl_planner.logic.term import UNIVERSAL, Kind, Term, constant, junction, later, leaf_of, temporal
+from stl_planner.logic.term import UNIVERSAL, Kind, Term, constant, leaf_of
 
 _OFF_GRID = 1e-9
 
@@ -26,13 +28,22 @@ def to_steps(seconds: float, dt: float, round_up: bool) -> int:
 
 
 def is_on_grid(seconds: float, dt: float) -> bool:
+    """Whether `seconds` is a whole number of steps."""
     return to_steps(seconds, dt, True) == to_steps(seconds, dt, False)
+
+
+class _Resolved(NamedTuple):
+    formula: Formula
+    """Kept, so that its `id` stays its own."""
+    node: Node
+    height: int
 
 
 class Resolver:
     """Resolves formulas against one mission's names, and collects the warnings that they give.
 
     `dt` is a step's seconds, `variables` are the robot's, and `atoms` and `predicates` what a name can mean.
+    A mission that `is_endless` has no horizon.
     """
 
     def __init__(
@@ -41,85 +52,76 @@ class Resolver:
         variables: Collection[str],
         atoms: Mapping[str, Atom],
         predicates: Mapping[str, Formula],
+        is_endless: bool = False,
     ) -> None:
         self._dt, self._variables, self._atoms, self._predicates = dt, variables, atoms, predicates
-        self._done: dict[tuple[int, bool], tuple[Formula, Term, int, int]] = {}
+        self._readings = {closed: Reading(is_endless, closed) for closed in (False, True)}
+        self._done: dict[tuple[int, bool], _Resolved] = {}
         self._open_predicates: list[str] = []
-        self._depth = 0
+        self._heights = [0]
         self.warnings: dict[str, None] = {}
 
-    def resolve(self, formula: Formula, negated: bool = False) -> Term:
-        """Raises SpecError for an unknown name or an empty window, and LimitError."""
-        key = (id(formula), negated)
-        if key not in self._done:
-            self._depth += 1
-            if self._depth > limits.FORMULA_NESTING:
-                raise self._too_deep()
-            term = self._translate(formula, negated)
-            self._depth -= 1
-            # Reach is read off the formula: folding `true or ...` away must not lengthen an open window.
-            below = [self._entry(operand) for operand in self._below(formula)]
-            reach = self._own_reach(formula, negated) + max([entry[2] for entry in below], default=0)
-            height = 1 + max([entry[3] for entry in below], default=0)
-            if height > limits.FORMULA_NESTING:
-                raise self._too_deep()
-            self._done[key] = (formula, term, reach, height)
-        return self._done[key][1]
+    def resolve(self, formula: Formula, closes_responses: bool = False) -> Term:
+        """Raises SpecError for an unknown name or an empty window, and LimitError.
+
+        A term that `closes_responses` also asks that no triggered response is left open at the horizon.
+        """
+        return self._readings[closes_responses].term(self._node(formula, False))
 
     def reach(self, formula: Formula) -> int:
         """How many steps ahead a formula that has been resolved looks."""
-        return self._entry(formula)[2]
-
-    @staticmethod
-    def _too_deep() -> LimitError:
-        return LimitError(f"the spec with its predicates is nested more than {limits.FORMULA_NESTING} deep")
-
-    def _entry(self, formula: Formula) -> tuple[Formula, Term, int, int]:
         keys = [(id(formula), False), (id(formula), True)]
-        return max([self._done[key] for key in keys if key in self._done], key=lambda entry: entry[2])
+        return max([self._done[key].node.reach for key in keys if key in self._done])
 
-    def _below(self, formula: Formula) -> tuple[Formula, ...]:
-        if isinstance(formula, stl.Name) and formula.name in self._predicates:
-            return (self._predicates[formula.name],)
-        return formula.operands
+    def _node(self, formula: Formula, negated: bool) -> Node:
+        key = (id(formula), negated)
+        if key not in self._done:
+            self._heights.append(0)
+            self._check_nesting(0)
+            node = self._translate(formula, negated)
+            self._done[key] = _Resolved(formula, node, 1 + self._heights.pop())
+        _, node, height = self._done[key]
+        self._heights[-1] = max(self._heights[-1], height)
+        self._check_nesting(height)
+        return node
 
-    def _own_reach(self, formula: Formula, negated: bool) -> int:
-        if isinstance(formula, stl.Always | stl.Eventually | stl.Until):
-            first, last = self._window(formula, negated)
-            return first if last is None else last
-        return int(isinstance(formula, stl.Next))
+    def _check_nesting(self, below: int) -> None:
+        if len(self._heights) - 1 + below > limits.FORMULA_NESTING:
+            raise LimitError(
+                f"the spec with its predicates is nested more than {limits.FORMULA_NESTING} deep"
+            )
 
-    def _translate(self, formula: Formula, negated: bool) -> Term:
+    def _translate(self, formula: Formula, negated: bool) -> Node:
         both, either = (Kind.OR, Kind.AND) if negated else (Kind.AND, Kind.OR)
         match formula:
             case stl.Truth(value):
-                return constant(value != negated)
+                return Node(Kind.ATOM, leaf=constant(value != negated))
             case stl.Name():
                 return self._name(formula, negated)
             case Comparison():
                 return self._comparison(formula, negated)
             case stl.Not(operand):
-                return self.resolve(operand, not negated)
+                return self._node(operand, not negated)
             case stl.Next(operand):
-                return later(1, self.resolve(operand, negated))
+                return Node(Kind.ALWAYS, self._node(operand, negated), first=1, last=1)
             case stl.And(parts) | stl.Or(parts):
                 kind = both if isinstance(formula, stl.And) else either
-                return junction(kind, [self.resolve(part, negated) for part in parts])
+                return Node(kind, *[self._node(part, negated) for part in parts])
             case stl.Implies(left, right):
-                return junction(either, [self.resolve(left, not negated), self.resolve(right, negated)])
+                return Node(either, self._node(left, not negated), self._node(right, negated))
             case stl.Iff(left, right):
                 directions = [
-                    junction(either, [self.resolve(cause, not negated), self.resolve(effect, negated)])
+                    Node(either, self._node(cause, not negated), self._node(effect, negated))
                     for cause, effect in ((left, right), (right, left))
                 ]
-                return junction(both, directions)
+                return Node(both, *directions)
             case stl.Always() | stl.Eventually() | stl.Until():
-                operands = tuple([self.resolve(operand, negated) for operand in formula.operands])
-                reserve = max(map(self.reach, formula.operands))
-                return temporal(_kind(formula, negated), *self._window(formula, negated), operands, reserve)
+                operands = [self._node(operand, negated) for operand in formula.operands]
+                first, last = self._window(formula, negated)
+                return Node(_kind(formula, negated), *operands, first=first, last=last)
         raise TypeError(f"not a formula: {formula!r}")
 
-    def _comparison(self, formula: Comparison, negated: bool) -> Term:
+    def _comparison(self, formula: Comparison, negated: bool) -> Node:
         # Level by level, since arithmetic built in Python may be too deep for recursion.
         level = [formula.left, formula.right]
         for _ in range(limits.EXPRESSION_NESTING):
@@ -128,17 +130,17 @@ class Resolver:
                 break
         else:
             raise LimitError(f"arithmetic is nested more than {limits.EXPRESSION_NESTING} deep, the limit")
-        atom = ComparisonAtom.of(formula)
+        atom = ComparisonAtom.of(formula, self._variables)
         for name in sorted(atom.variables - set(self._variables)):
             raise formula.error(
                 f"the robot has no state or input '{name[:60]}'{suggestion(name, self._variables)}"
             )
-        return leaf_of(~atom if negated else atom)
+        return _leaf(atom, negated)
 
-    def _name(self, formula: stl.Name, negated: bool) -> Term:
+    def _name(self, formula: stl.Name, negated: bool) -> Node:
         name = formula.name
         if name in self._atoms:
-            return leaf_of(~self._atoms[name] if negated else self._atoms[name])
+            return _leaf(self._atoms[name], negated)
         if name in self._open_predicates:
             raise formula.error(f"the predicate '{name}' is defined by itself")
         if name not in self._predicates:
@@ -147,9 +149,9 @@ class Resolver:
             hint = suggestion(name, [*self._atoms, *self._predicates])
             raise formula.error(f"unknown region or predicate '{name[:60]}'{hint}")
         self._open_predicates.append(name)
-        term = self.resolve(self._predicates[name], negated)
+        node = self._node(self._predicates[name], negated)
         self._open_predicates.pop()
-        return term
+        return node
 
     def _window(
         self, formula: stl.Always | stl.Eventually | stl.Until, negated: bool
@@ -169,6 +171,10 @@ class Resolver:
                 f"the interval {interval} is off the {dt:g} s grid: rounded to the stricter {rounded}"
             ] = None
         return first, last
+
+
+def _leaf(atom: Atom, negated: bool) -> Node:
+    return Node(Kind.ATOM, leaf=leaf_of(~atom if negated else atom))
 
 
 def _kind(formula: Formula, negated: bool) -> Kind:

@@ -8,15 +8,18 @@ from functools import reduce
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.logic.term import TEMPORAL, UNIVERSAL, Term, is_leaf, walk
+from stl_planner.logic.term import ON_STEP, TEMPORAL, UNIVERSAL, Kind, Term, is_leaf, walk
 
 
 def signals(root: Term, leaf: Callable[[Term], Floats], steps: int) -> dict[Term, Floats]:
-    """Each subterm's robustness at the samples 0 to `steps`. `leaf` gives that of atoms and `along` terms."""
+    """Each subterm's robustness at the samples 0 to `steps`. `leaf` gives that of the leaves."""
     values: dict[Term, Floats] = {}
     for term in walk(root, is_leaf):
         if is_leaf(term):
-            values[term] = leaf(term)
+            values[term] = np.append(leaf(term)[:steps], np.inf) if term.kind in ON_STEP else leaf(term)
+            continue
+        if term.kind is Kind.NEAR_HORIZON:
+            values[term] = np.where(np.arange(steps + 1) > steps - term.reserve, np.inf, -np.inf)
             continue
         # A minimum is the maximum of the negated operands, negated.
         sign = -1.0 if term.kind in UNIVERSAL else 1.0

@@ -24,6 +24,8 @@ class Kind(enum.Enum):
     It guards the last step of an until, so that no locked door is jumped to reach its key. It only vetoes:
     its robustness is infinite unless it fails.
     """
+    NEAR_HORIZON = enum.auto()
+    """Fewer than `reserve` steps are left."""
     AND = enum.auto()
     OR = enum.auto()
     ALWAYS = enum.auto()
@@ -46,7 +48,7 @@ class Term:
     Equal terms are one object, so build them only with this module's functions.
 
     A temporal term covers the steps `first` to `last` from now. With `last` None it runs until `reserve`
-    steps before the horizon.
+    steps before the horizon. Every window is cut short there, and the motion after it is not judged.
     """
 
     __slots__ = (
@@ -66,7 +68,7 @@ class Term:
         self.kind, self.operands, self._content = kind, operands, content
         self.first, self.last, self.reserve = first, last, reserve
         below = max([operand.reach for operand in operands], default=0)
-        self.reach: int = first + reserve if last is None else last + below + (kind is Kind.ALONG)
+        self.reach: int = first + max(reserve, below) if last is None else last + below + (kind is Kind.ALONG)
         """The fewest further steps that this term needs."""
         self.is_instant: bool = kind in (Kind.ATOM, Kind.AND, Kind.OR) and all(o.is_instant for o in operands)
         """Whether one sample decides it."""
@@ -90,6 +92,7 @@ class Term:
         return steps - self.reserve - step if self.last is None else self.last
 
     def with_operands(self, operands: Iterable[Term]) -> Term:
+        """The same operator over other operands."""
         parts = tuple(operands)
         if parts == self.operands:
             return self
@@ -102,6 +105,8 @@ class Term:
     def __repr__(self) -> str:
         if self.kind is Kind.ATOM:
             return repr(self._content)
+        if self.kind is Kind.NEAR_HORIZON:
+            return f"NEAR_HORIZON({self.reserve})"
         window = f"[{self.first},{self.last}]" if self.kind in TEMPORAL else ""
         return f"{self.kind.name}{window}({', '.join(map(repr, self.operands))})"
 
@@ -132,6 +137,7 @@ FALSE = _shared(Kind.OR)
 
 
 def constant(value: bool) -> Term:
+    """The term that is always true, or always false."""
     return TRUE if value else FALSE
 
 
@@ -141,11 +147,18 @@ def leaf_of(content: Atom | SmoothPredicate) -> Term:
 
 
 def along(operand: Term) -> Term:
+    """`operand`, a condition, holds on the whole step that follows."""
     return operand if operand in (TRUE, FALSE) else _shared(Kind.ALONG, (operand,))
 
 
 def no_jump(operand: Term) -> Term:
+    """See `Kind.NO_JUMP`."""
     return TRUE if operand in (TRUE, FALSE) else _shared(Kind.NO_JUMP, (operand,))
+
+
+def near_horizon(steps: int) -> Term:
+    """True at the samples from which the horizon is fewer than `steps` away."""
+    return _shared(Kind.NEAR_HORIZON, reserve=steps) if steps else FALSE
 
 
 def junction(kind: Kind, operands: Iterable[Term]) -> Term:
@@ -160,14 +173,17 @@ def junction(kind: Kind, operands: Iterable[Term]) -> Term:
 
 
 def all_of(*operands: Term) -> Term:
+    """The `and` of terms."""
     return junction(Kind.AND, operands)
 
 
 def any_of(*operands: Term) -> Term:
+    """The `or` of terms."""
     return junction(Kind.OR, operands)
 
 
 def temporal(kind: Kind, first: int, last: int | None, operands: tuple[Term, ...], reserve: int = 0) -> Term:
+    """A temporal operator over the steps `first` to `last`, with constants and empty windows folded."""
     empty = constant(kind in UNIVERSAL)
     if operands[-1] is empty or (last is not None and last < first):
         return empty
@@ -182,10 +198,12 @@ def temporal(kind: Kind, first: int, last: int | None, operands: tuple[Term, ...
 
 
 def later(steps: int, operand: Term) -> Term:
+    """`operand` holds so many steps ahead, unless that is past the horizon."""
     return temporal(Kind.ALWAYS, steps, steps, (operand,))
 
 
 def clauses_of(term: Term) -> tuple[Term, ...]:
+    """The operands of an `and`, or else the term itself."""
     return term.operands if term.kind is Kind.AND else (term,)
 
 

@@ -35,6 +35,8 @@ _TOKEN = re.compile(
 
 
 class Token(NamedTuple):
+    """One word, number or symbol, and the offset at which it starts."""
+
     kind: str
     """`number`, `name`, `quoted`, `end`, or the main spelling of a keyword or symbol."""
     text: str

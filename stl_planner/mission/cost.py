@@ -47,6 +47,7 @@ class Objective:
         return float(np.sum(variables @ self.matrix * variables))
 
     def value(self, variables: Floats, robustness: float) -> float:
+        """The objective of a (samples, variables) trajectory with this robustness."""
         rewarded = min(robustness, self.enough)
         return self.effort(variables) - (self.alpha * rewarded if math.isfinite(rewarded) else 0.0)
 

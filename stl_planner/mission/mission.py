@@ -6,22 +6,25 @@ import math
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
 from stl_planner.geometry.samples import Samples
+from stl_planner.geometry.sets import FAR
 from stl_planner.logic.atoms.atom import Environment
 from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
 from stl_planner.logic.parser import parse
 from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
-from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, walk
+from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, leaves_of, walk
 from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
 from stl_planner.robots.robot import Robot
@@ -36,13 +39,16 @@ class Clause(NamedTuple):
 
     formula: Formula
     term: Term
+    closed_term: Term
+    """The same, with no triggered response left open at the horizon. The planner tries this first."""
 
 
 @dataclass(frozen=True, init=False)
 class Mission:
-    """The arguments are the keys of a mission file, with times in seconds and `math.inf` for `forever`.
+    """A robot, its world and what it must do, validated.
 
-    Raises MissionError, SpecError or LimitError. `warnings` lists what was rounded.
+    The arguments are the keys of a mission file, with times in seconds and `math.inf` for `forever`.
+    `warnings` lists what was rounded. Raises MissionError, SpecError or LimitError.
     """
 
     spec: Formula
@@ -94,9 +100,20 @@ class Mission:
     def clauses(self) -> tuple[Clause, ...]:
         return vars(self)["_clauses"]
 
-    @property
+    @cached_property
     def term(self) -> Term:
+        """The whole spec, ready to compute with."""
         return all_of(*[clause.term for clause in self.clauses])
+
+    @cached_property
+    def closed_term(self) -> Term:
+        """`term`, with no triggered response left open at the horizon."""
+        return all_of(*[clause.closed_term for clause in self.clauses])
+
+    @cached_property
+    def leaves(self) -> list[Term]:
+        """The distinct leaves of both terms."""
+        return list(dict.fromkeys(leaves_of(self.term) + leaves_of(self.closed_term)))
 
     @property
     def steps(self) -> int | None:
@@ -118,12 +135,20 @@ class Mission:
     @cached_property
     def environment(self) -> Environment:
         """What the atoms of the spec refer to."""
-        return Environment(self.regions, self.robot.radius)
+        return Environment(
+            self.regions, self.robot.radius, cache(partial(_landmarks, self.regions, self.robot))
+        )
+
+    @cached_property
+    def states_limited_on_steps(self) -> list[int]:
+        """The places of the states whose limits have to be checked between samples too."""
+        curved = self.robot.dynamics.curved_states if self.safety == "continuous" else []
+        return [index for index in curved if np.isfinite(self.robot.limit(self.robot.variables[index])).any()]
 
     def resolver(self) -> Resolver:
         """A new resolver for formulas over this mission's names."""
         atoms = {name: RegionAtom(name) for name in self.regions}
-        return Resolver(self.dt, self.robot.variables, atoms, self.predicates)
+        return Resolver(self.dt, self.robot.variables, atoms, self.predicates, self.horizon == math.inf)
 
     def robustness_at(self, condition: Term, samples: Samples) -> Floats:
         """The robustness, at each sample, of a term without temporal operators."""
@@ -140,17 +165,19 @@ class Mission:
         with _Place("spec"):
             formulas = conjuncts(self.spec)
             terms = [resolver.resolve(formula) for formula in formulas]
+            closed = [resolver.resolve(formula, closes_responses=True) for formula in formulas]
             longest = max(formulas, key=resolver.reach)
             steps = self._count_steps(longest, resolver, is_constant=all_of(*terms) in (TRUE, FALSE))
         if self.safety == "continuous":
-            terms = [with_motion(term, self.robot.model.inputs) for term in terms]
+            strengthened = {term: with_motion(term, self.robot.model.inputs) for term in {*terms, *closed}}
+            terms, closed = ([strengthened[term] for term in group] for group in (terms, closed))
         size = len(walk(all_of(*terms))) * (steps or resolver.reach(longest))
         if size > limits.GRAPH_EDGES:
             with _Place("spec"):
                 raise LimitError(
                     f"the spec's graph would have {size:,} nodes; the limit is {limits.GRAPH_EDGES:,}"
                 )
-        clauses = tuple(map(Clause, formulas, terms))
+        clauses = tuple(map(Clause, formulas, terms, closed))
         vars(self).update(_clauses=clauses, _steps=steps, _warnings=tuple(resolver.warnings))
 
     def _count_steps(self, longest: Formula, resolver: Resolver, is_constant: bool) -> int | None:
@@ -188,6 +215,15 @@ class _Place:
             error.key = self.key
             if isinstance(error, SpecError):
                 error.args = (": ".join([*self.key, str(error)]),)
+
+
+def _landmarks(regions: Mapping[str, Region], robot: Robot) -> shapely.STRtree:
+    """The regions' parts, the start, and the lines that bound the position."""
+    low, high = (np.clip(bound[robot.position], -FAR, FAR) for bound in robot.bounds)
+    corners = shapely.get_coordinates(shapely.box(*(low - robot.radius), *(high + robot.radius)))
+    shapes = [shapely.Polygon(part) for region in regions.values() for part in region.parts]
+    sides = [shapely.LineString(side) for side in pairwise(corners)]
+    return shapely.STRtree([*shapes, *sides, shapely.Point(robot.start_state[robot.position])])
 
 
 def _formula(given: Formula | str, *key: str) -> Formula:

@@ -15,7 +15,11 @@ from stl_planner.mission.mission import Mission
 
 @dataclass(frozen=True, eq=False)
 class PlanningProblem:
-    """A whole mission, or what is left of one. `times` are mission times, and the first step may be short."""
+    """A term to satisfy from a start: a whole mission, or what is left of one.
+
+    `start` is the (states,) state at the first of `times`, which are (steps + 1,) mission times in seconds.
+    The first step may be short.
+    """
 
     mission: Mission
     term: Term

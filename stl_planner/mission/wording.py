@@ -53,7 +53,7 @@ def _written(atom: Atom, mission: Mission) -> Formula:
     """A positive atom as the user wrote it: by a predicate's name, or else in the spec's own words."""
 
     def means_it(formula: Formula) -> bool:
-        return isinstance(formula, Comparison) and ComparisonAtom.of(formula) == atom
+        return isinstance(formula, Comparison) and ComparisonAtom.of(formula, mission.robot.variables) == atom
 
     for name, formula in mission.predicates.items():
         if means_it(formula):

@@ -14,9 +14,9 @@ from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.windows import closed, spelt_out, windows_of
-from stl_planner.monitoring.event_times import contact_at, decided_at, tightest_at
+from stl_planner.monitoring.event_times import contact_at, decided_at, left_open_at, tightest_at
 from stl_planner.monitoring.trace_signals import TraceSignals
-from stl_planner.monitoring.verdict import endless_clauses, status_of
+from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
 from stl_planner.monitoring.verifier import judge, robustness_range, signals_of
 from stl_planner.text import number, one_line, seconds
 
@@ -28,7 +28,10 @@ _CLAUSE_WIDTH = 100
 
 @dataclass(frozen=True)
 class ClauseReport:
-    """Times are seconds from the trace's start. An undecided clause's `margin` is the most it can reach."""
+    """One clause's verdict, margin and times, which are seconds from the trace's start.
+
+    An undecided clause's `margin` is the most that it can reach.
+    """
 
     text: str
     status: Status
@@ -43,6 +46,8 @@ class ClauseReport:
     """The sample that sets the margin, or after which the motion does."""
     is_limiting: bool
     """Whether no other clause has less margin."""
+    left_open_at: float | None = None
+    """When a response was first triggered that is still unmet, and not yet due, at the horizon."""
 
     @property
     def margin_text(self) -> str:
@@ -78,6 +83,7 @@ class Breakdown:
         return min(self.clauses, key=lambda clause: clause.margin)
 
     def as_dict(self) -> dict[str, Any]:
+        """The keys of a result file's `breakdown`."""
         clauses = [{**asdict(clause), "status": str(clause.status)} for clause in self.clauses]
         return {**asdict(self), "status": str(self.status), "clauses": clauses, "notes": list(self.notes)}
 
@@ -108,7 +114,10 @@ class Breakdown:
 
 
 def explain(mission: Mission, trace: Trace) -> Breakdown:
-    """Judges `trace`, which starts with the mission. Raises TraceError if it lacks a series."""
+    """The verdict on `trace`, clause by clause. The trace's first entry is the mission's start.
+
+    Raises TraceError if it lacks a series that the spec needs.
+    """
     verdict, monitor = judge(mission, trace), signals_of(mission, trace)
     duration = float(trace.times[-1] - trace.times[0])
     ranges = [robustness_range(monitor, clause.term) for clause in mission.clauses]
@@ -127,7 +136,7 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
         None if mission.map is None else verdict.clearance,
         contact,
         duration,
-        tuple(_notes(mission, trace, float(monitor.grid[-1]))),
+        (*open_responses(monitor), *_notes(mission, trace, float(monitor.grid[-1]))),
     )
 
 
@@ -145,13 +154,24 @@ def _report(
     return ClauseReport(
         clause.formula.text,
         status,
-        margin,
+        reported(margin),
         tuple(dict.fromkeys((interval.start, interval.end) for interval in intervals)),
         decided_at(monitor, term, True) if status is Status.SATISFIED else None,
         decided_at(monitor, term, False) if status is Status.VIOLATED else None,
         tightest_at(monitor, term, margin, status is Status.SATISFIED),
         most < math.inf and most <= least_margin + _TIE and (most < 0) == (least_margin < 0),
+        left_open_at(monitor, clause) if status is Status.SATISFIED else None,
     )
+
+
+def open_responses(monitor: TraceSignals) -> list[str]:
+    """A sentence for each clause that holds with a triggered response left open at the horizon."""
+    return [
+        f"`{one_line(clause.formula.text, _CLAUSE_WIDTH)}` is triggered at {seconds(time)}, "
+        "and its response is left open at the horizon"
+        for clause in monitor.mission.clauses
+        if (time := left_open_at(monitor, clause)) is not None
+    ]
 
 
 def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:

@@ -10,7 +10,9 @@ import numpy as np
 from stl_planner.arrays import Bools, Floats
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import ON_STEP, TEMPORAL, Kind, Term, is_leaf
+from stl_planner.mission.mission import Clause
 from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verifier import robustness_range
 
 _LOOKS = 33
 _MOST_REFINED = 200
@@ -60,6 +62,29 @@ def tightest_at(monitor: TraceSignals, term: Term, margin: float, is_met: bool) 
         else:
             return None
     return float(monitor.grid[step] - monitor.grid[0])
+
+
+def left_open_at(monitor: TraceSignals, clause: Clause) -> float | None:
+    """The first sample time, from the trace's start, whose trigger has a response left open at the horizon.
+
+    None if there is none, or if the clause is not satisfied.
+    """
+    term = clause.closed_term
+    if term is clause.term or robustness_range(monitor, clause.term)[0] < 0:
+        return None
+    values = signals(
+        term, lambda leaf: np.nan_to_num(monitor.signal(leaf, 0.0), nan=-1.0), len(monitor.grid) - 1
+    )
+    if values[term][0] >= 0:
+        return None
+    # No trigger before the last of the windows can be left open.
+    earliest = max(len(monitor.grid) - 1 - term.reach, 0)
+    failures = [
+        earliest + np.flatnonzero(values[part.operands[0]][earliest:] < 0)
+        for part in values
+        if part.kind is Kind.ALWAYS and part.last is None and not part.operands[0].is_instant
+    ]
+    return float(monitor.grid[min(np.concatenate([[len(monitor.grid) - 1], *failures]))] - monitor.grid[0])
 
 
 def contact_at(monitor: TraceSignals) -> float | None:

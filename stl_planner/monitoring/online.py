@@ -1,4 +1,4 @@
-"""The verifier for a trace that is still being measured. It keeps what is left to do, not the trace.
+"""The online monitor: the verifier of a growing trace. It keeps what is left to do, not the trace.
 
 Each stretch is judged in the world as it then was, so regions and maps can change without rewriting history.
 """
@@ -34,7 +34,7 @@ from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
-from stl_planner.monitoring.verdict import endless_clauses, status_of, with_contact
+from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
 
 Values = dict[Term, float]
 _MOST_PENDING = 200
@@ -42,6 +42,8 @@ _FORGOTTEN_AT_ONCE = 10
 
 
 class ClosedStep(NamedTuple):
+    """A step that the measurements have completed, and what is `left` of each clause after it."""
+
     values: Values
     """Each leaf's robustness on the step."""
     left: list[Term]
@@ -61,7 +63,11 @@ def _settled(term: Term, truths: tuple[bool | None, ...], steps_left: float) -> 
 
 
 class OnlineMonitor:
-    """Times are mission times. `mission` may be replaced by one that differs only in its regions or map."""
+    """Judges a trace as it is measured, from the robot's (variables,) at the mission's start.
+
+    Times are mission times in seconds. `mission` may be replaced by one that differs only in its regions
+    or map.
+    """
 
     def __init__(self, mission: Mission, variables: Floats) -> None:
         self.mission = mission
@@ -71,7 +77,7 @@ class OnlineMonitor:
         """What each clause asks from that sample on."""
         self.touched_map_at: float | None = None
         self._broken_at: float | None = None
-        leaves = _leaves_of(mission.term)
+        leaves = mission.leaves
         self._vetoes = [leaf for leaf in leaves if leaf.kind is Kind.NO_JUMP]
         self._leaves = list(dict.fromkeys(leaves + [along(veto.operands[0]) for veto in self._vetoes]))
         inputs = mission.robot.model.inputs
@@ -111,6 +117,8 @@ class OnlineMonitor:
         completed = []
         while time >= (self.step + 1) * dt - TIME_TOLERANCE:
             completed.append(self._close_step(self._measure(min((self.step + 1) * dt, time))))
+            if self.steps_left == 0:
+                self._finish_before_stop()
         if len(self._times) > _MOST_PENDING:
             self.flush()
         return completed
@@ -152,7 +160,7 @@ class OnlineMonitor:
         return status_of(least, most, self._clearance if is_final or left is TRUE else 0.0)
 
     def breach_time(self) -> float:
-        """When a violated spec failed. Between two samples, that is known only to within their step."""
+        """The seconds at which a violated spec failed. Between samples it is known only to the step."""
         if self._broken_at is not None:
             return self._broken_at
         atoms = {leaf: value >= 0 for leaf, value in self._known().items() if leaf.kind is Kind.ATOM}
@@ -160,7 +168,7 @@ class OnlineMonitor:
         return self.step * self.mission.dt if is_at_sample else self.time
 
     def robustness(self, future: TraceSignals | None = None, unknown: float = math.inf) -> float:
-        """The whole mission's, if it goes on as in `future`. Leaves beyond both count as `unknown`."""
+        """The whole mission's robustness, if it goes on as in `future`. Leaves past both are `unknown`."""
         filled = len(self._history)
         ahead = 1 if future is None else len(future.grid)
         steps = self.mission.steps or filled + ahead + 2 * self.mission.term.reach + 2
@@ -179,17 +187,28 @@ class OnlineMonitor:
         if self.mission.steps is None and self.step > filled:
             term = all_of(*self._lasting)
         value = min(float(signals(term, columns.__getitem__, steps)[term][0]), self._forgotten_robustness)
-        return with_contact(value, self._clearance)
+        return reported(value, self._clearance)
+
+    def _finish_before_stop(self) -> None:
+        """At the horizon the robot stops. If the inputs that led there complete the mission, they count."""
+        values = self._values_at_sample(self._atoms)
+        if advance(all_of(*self.left), lambda atom: values[atom] >= 0, 0) is TRUE:
+            self._open = values
 
     def _known(self) -> Values:
         if self._open:
             return self._open
         mission, row = self.mission, self._rows[0]
         if self._on_sample is None or self._on_sample[0] is not mission or self._on_sample[1] is not row:
-            sample = Samples(self._times[0], dict(zip(mission.robot.variables, row[:, None], strict=True)))
-            known = {atom: float(mission.robustness_at(atom, sample)[0]) for atom in self._state_atoms}
-            self._on_sample = mission, row, known
+            self._on_sample = mission, row, self._values_at_sample(self._state_atoms)
         return self._on_sample[2]
+
+    def _values_at_sample(self, atoms: list[Term]) -> Values:
+        values = dict(zip(self.mission.robot.variables, self._rows[0][:, None], strict=True))
+        return {
+            atom: float(self.mission.robustness_at(atom, Samples(self._times[0], values))[0])
+            for atom in atoms
+        }
 
     def _measure(self, until: float) -> TraceSignals:
         trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))

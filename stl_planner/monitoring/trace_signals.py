@@ -8,22 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.geometry.samples import Samples, Segments
-from stl_planner.logic.term import Kind, Term, along, atoms_of
+from stl_planner.logic.atoms.atom import TOLERANCE
+from stl_planner.logic.atoms.comparison import ComparisonAtom
+from stl_planner.logic.expression import Variable
+from stl_planner.logic.term import Kind, Term, along, atoms_of, leaf_of
+from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import fold
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE, Motion
 from stl_planner.mission.trace import Trace
+from stl_planner.robots.model import is_built_in
 
 _SPLIT = 4
-_ROUNDS = 14
+_ROUNDS = 20
 _MOST_PIECES = 400_000
 _ACCURACY = 1e-4
-"""How closely a margin between samples is found. Its sign is found to `_ROUNDING`."""
-_ROUNDING = 1e-9
-_DEVIATION_FACTOR = 1.25
-"""An arc or a parabola strays furthest from its chord in the middle. This leaves room for other curves."""
+"""How closely a margin between samples is found. Its sign is found to the atoms' `TOLERANCE`."""
+_WIDEST_TURN = 2.0
+"""Radians. The middle of an arc shows its deviation only while the arc turns well short of a full circle."""
+_FINE_PIECES = 8
+"""For each entry of the trace, where the least value is only estimated."""
 
 
 class _Pieces(NamedTuple):
@@ -85,6 +91,16 @@ class TraceSignals:
             condition, Samples(times - self._origin, self.motion.values_at(times))
         )
 
+    def leaves_range(self, name: str, low: float, high: float) -> Bools:
+        """For each step, whether a variable leaves the range from `low` to `high` on it."""
+        segments, failed = self._pieces.segments, np.zeros(len(self.grid), dtype=bool)
+        values, deviation = segments.samples.values[name], segments.deviation_of(name)
+        for sign, bound in ((1.0, low), (-1.0, high)):
+            if np.any(sign * (values - bound) < deviation):
+                inside = leaf_of(ComparisonAtom(sign * (Variable(name) - float(bound)), holds_at_zero=True))
+                failed |= self.signal(along(inside), 0.0) < 0
+        return failed
+
     def clearance(self) -> tuple[float, float]:
         """The least gap between the robot's disc and the map's obstacles, and when (the first, if < 0)."""
         world, radius = self.mission.map, self.mission.robot.radius
@@ -98,8 +114,8 @@ class TraceSignals:
                 break
             (start, end), deviation = pieces.segments.ends, pieces.segments.deviation
             gap = world.distance(start.T, end.T) - radius
-            unsure = (np.abs(gap) < deviation) & (deviation > _ROUNDING)
-            gaps.append((gap - deviation * (deviation > _ROUNDING))[~unsure])
+            unsure = (np.abs(gap) < deviation) & (deviation > TOLERANCE)
+            gaps.append((gap - deviation * (deviation > TOLERANCE))[~unsure])
             times.append(pieces.start[~unsure])
             pieces = self._split(pieces, np.flatnonzero(unsure))
         gap, time = np.concatenate(gaps), np.concatenate(times)
@@ -113,31 +129,28 @@ class TraceSignals:
         start, end = cuts[:-1], cuts[1:]
         step = np.searchsorted(grid, start + TIME_TOLERANCE, side="right") - 1
         whole = self._measured(start, end, self.motion.entry_at(start), step)
-        # The middle of an arc shows its deviation only while the arc turns less than a full circle.
         for _ in range(_ROUNDS):
-            values = whole.segments.samples.values
-            turns = [np.abs(values[name][2] - values[name][0]) for name in self.mission.robot.angles]
-            if not np.any(np.array(turns) > 2.0) or len(whole.start) > _MOST_PIECES:
+            if not np.any(whole.segments.turn > _WIDEST_TURN) or len(whole.start) > _MOST_PIECES:
                 break
             whole = self._split(whole, np.arange(len(whole.start)))
-        return whole
+        # The built-in models move on arcs and parabolas, which three points describe. Others may wind.
+        robot = self.mission.robot
+        return whole if robot.dynamics.is_straight or is_built_in(type(robot.model)) else self._finer(whole)
 
     @cached_property
     def _fine_pieces(self) -> _Pieces:
         """Enough pieces to show the curvature of a general predicate."""
-        pieces = self._pieces
-        return (
-            self._split(pieces, np.arange(len(pieces.start)), 8)
-            if len(pieces.start) < 4 * self.known
-            else pieces
-        )
+        return self._finer(self._pieces)
+
+    def _finer(self, pieces: _Pieces) -> _Pieces:
+        is_dense = len(pieces.start) >= _FINE_PIECES / 2 * self.known
+        return pieces if is_dense else self._split(pieces, np.arange(len(pieces.start)), _FINE_PIECES)
 
     def _measured(self, start: Floats, end: Floats, entry: Ints, step: Ints) -> _Pieces:
         times = np.array([start, (start + end) / 2, end])
         values = self.motion.values_at(times.ravel(), np.tile(entry, 3))
         samples = Samples(times - self._origin, {name: row.reshape(3, -1) for name, row in values.items()})
-        sagitta = np.hypot(*[axis[1] - (axis[0] + axis[2]) / 2 for axis in (samples.x, samples.y)])
-        return _Pieces(start, end, entry, step, Segments(samples, _DEVIATION_FACTOR * sagitta))
+        return _Pieces(start, end, entry, step, Segments.through(samples, self.mission.robot.angles))
 
     def _split(self, pieces: _Pieces, chosen: Ints, parts: int = _SPLIT) -> _Pieces:
         start, length = pieces.start[chosen, None], (pieces.end - pieces.start)[chosen, None]
@@ -152,18 +165,21 @@ class TraceSignals:
 
     def _least_along(self, condition: Term, matters_below: float) -> Floats:
         """The least robustness on each step, by branch and bound."""
-        is_regions = all(leaf.atom.is_distance for leaf in atoms_of(condition))
-        pieces = self._pieces if is_regions else self._fine_pieces
+        is_estimated = any(leaf.atom.is_estimated for leaf in atoms_of(condition))
+        pieces = self._fine_pieces if is_estimated else self._pieces
         least = np.full(pieces.step.max(initial=-1) + 1, np.inf)
         for rounds_left in reversed(range(_ROUNDS)):
             floor, reached = self._bounds(condition, pieces)
             np.minimum.at(least, pieces.step, reached)
             best = least[pieces.step]
-            unsure = (floor < -_ROUNDING) & (best >= 0)
-            chosen = np.flatnonzero(unsure | (floor < np.minimum(best, matters_below) - _ACCURACY))
+            unsure = (floor < -TOLERANCE) & (best >= 0)
+            wanted = np.minimum(best, matters_below)
+            chosen = np.flatnonzero(unsure | (floor < wanted - _ACCURACY * np.maximum(1, np.abs(wanted))))
             if len(chosen) == 0:
                 break
             if rounds_left == 0 or len(chosen) * _SPLIT > _MOST_PIECES:
+                # What is still undecided is a strict comparison that touches 0, or else counts as failed.
+                floor[(floor < 0) & (floor > -4 * TOLERANCE)] = FAILED_ZERO
                 np.minimum.at(least, pieces.step[chosen], floor[chosen])
                 break
             pieces = self._split(pieces, chosen)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from stl_planner.logic.term import Kind, Term, clauses_of
+from stl_planner.logic.zero import plain
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
 
@@ -17,9 +18,9 @@ def status_of(least: float, most: float, clearance: float = 0.0, is_endless: boo
     return Status.UNDECIDED if least < 0 or is_endless else Status.SATISFIED
 
 
-def with_contact(robustness: float, clearance: float) -> float:
+def reported(robustness: float, clearance: float = 0.0) -> float:
     """The robustness to report: the map counts only once the robot has touched it."""
-    return min(robustness, clearance) if clearance < 0 else robustness
+    return plain(min(robustness, clearance) if clearance < 0 else robustness)
 
 
 def endless_clauses(term: Term, mission: Mission) -> list[Term]:

@@ -20,14 +20,14 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
-from stl_planner.monitoring.verdict import endless_clauses, status_of, with_contact
+from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
 
 _LIMIT_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """For an undecided trace, `robustness` is the most that the mission can still reach."""
+    """The verifier's answer. For an undecided trace, `robustness` is the most that it can still reach."""
 
     status: Status
     robustness: float
@@ -43,7 +43,7 @@ class Verdict:
 
 
 def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
-    """Judges a plan: one row of inputs for each sample. Inputs are clipped to their limits first."""
+    """Judges a plan from its (samples, inputs) inputs alone, which are clipped to their limits first."""
     robot = problem.mission.robot
     lower, upper = robot.bounds
     count = len(problem.start)
@@ -52,20 +52,41 @@ def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
     if not (np.isfinite(states).all() and np.isfinite(inputs).all()):
         return Verdict(Status.VIOLATED, -math.inf, None, fault="the plan holds values that are not finite")
     trace = Trace.of(robot, problem.times, np.hstack([states, inputs]))
-    verdict = _judge(
-        TraceSignals(problem.mission, trace, problem.times), problem.term, trace, is_endless=False
-    )
-    low, high = problem.state_bounds
-    for step, index in np.argwhere(np.maximum(low - states, states - high) > _LIMIT_TOLERANCE):
-        fault = f"{robot.variables[index]} leaves its limits at {problem.times[step]:g} s"
-        return replace(verdict, status=Status.VIOLATED, fault=verdict.fault or fault)
-    return verdict
+    monitor = TraceSignals(problem.mission, trace, problem.times)
+    verdict = _judge(monitor, problem.term, trace, is_endless=False)
+    fault = _limit_fault(problem, states, monitor)
+    return replace(verdict, status=Status.VIOLATED, fault=verdict.fault or fault) if fault else verdict
+
+
+def _limit_fault(problem: PlanningProblem, states: Floats, monitor: TraceSignals) -> str:
+    """Which state leaves its limits, and when. Empty if none does."""
+    names, (low, high) = problem.mission.robot.variables, problem.state_bounds
+    low, high = low - _LIMIT_TOLERANCE, high + _LIMIT_TOLERANCE
+    for step, index in np.argwhere((states < low) | (states > high)):
+        return f"{names[index]} leaves its limits at {problem.times[step]:g} s"
+    for index in problem.mission.states_limited_on_steps:
+        for step in np.flatnonzero(monitor.leaves_range(names[index], low[index], high[index])):
+            return f"{names[index]} leaves its limits just after {problem.times[step]:g} s"
+    return ""
 
 
 def judge(mission: Mission, trace: Trace) -> Verdict:
     """Judges what a robot did, from the trace's first entry. Raises TraceError if a series is missing."""
     is_endless = bool(endless_clauses(mission.term, mission))
     return _judge(signals_of(mission, trace), mission.term, trace, is_endless)
+
+
+def without_final_stop(mission: Mission, trace: Trace) -> Trace:
+    """A drive that ends at the horizon, as it is to be judged.
+
+    The robot stops there, so at that instant its inputs have two values. The mission is met if it is met with
+    either, so the last entry gets the inputs that led to it where only those satisfy the mission.
+    """
+    if len(trace.times) < 2 or variables_of(mission.term).isdisjoint(trace.inputs):
+        return trace
+    led_there = {name: np.append(values[:-1], values[-2]) for name, values in trace.inputs.items()}
+    held = Trace(trace.times, trace.states, led_there)
+    return held if not judge(mission, trace).satisfied and judge(mission, held).satisfied else trace
 
 
 def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
@@ -103,11 +124,11 @@ def _judge(monitor: TraceSignals, term: Term, trace: Trace, is_endless: bool) ->
     clearance, when = monitor.clearance()
     status = status_of(least, most, clearance, is_endless)
     if status is Status.SATISFIED:
-        return Verdict(status, least, trace, clearance, monitor=monitor)
+        return Verdict(status, reported(least), trace, clearance, monitor=monitor)
     if clearance < 0:
         fault = f"the robot touches the map's obstacles at {when - monitor.grid[0]:g} s"
     elif status is Status.VIOLATED:
         fault = "the spec is violated"
     else:
         fault = "the trace ends before the spec is decided"
-    return Verdict(status, with_contact(most, clearance), trace, clearance, fault)
+    return Verdict(status, reported(most, clearance), trace, clearance, fault)

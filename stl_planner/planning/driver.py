@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -51,12 +52,14 @@ class Driver:
         seed: int,
         improvement: float,
         guess: Floats | None = None,
+        is_optional: bool = False,
         on_plan: Callable[[Verdict], None] = lambda _: None,
     ) -> Outcome:
         """A plan that owes nothing to an earlier one, a proof that there is none, or why neither was found.
 
         `improvement` is the share of the search's budget for bettering its first plan, and `on_plan` hears
-        of each better plan. `guess` is the caller's, as (samples, variables).
+        of each better plan. `guess` is the caller's, as (samples, variables). A problem that `is_optional`
+        has an easier one to fall back on, and is given up once its routes have failed.
         """
         role = self._method.search_role
         if (proof := prove_impossible(problem)) is not None:
@@ -68,7 +71,9 @@ class Driver:
         if search.find(guess, rounds=SEARCH.rounds_before_proof) is None and not deadline.has_passed:
             if (proof := prove_impossible(problem, thorough=True, deadline=deadline)) is not None:
                 return _impossible(proof)
-            if search.find() is None and role is SearchRole.PLANS:
+            if is_optional:
+                search.find(rounds=sys.maxsize)
+            elif search.find() is None and role is SearchRole.PLANS:
                 self._rescue(search, deadline)
         if improvement:
             search.improve(improvement)

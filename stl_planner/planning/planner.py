@@ -10,18 +10,23 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, suggestion
+from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Result, Status
 from stl_planner.mission.trace import Trace
-from stl_planner.monitoring.verifier import Verdict
+from stl_planner.monitoring.breakdown import open_responses
+from stl_planner.monitoring.verifier import Verdict, verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.driver import Driver
 from stl_planner.planning.guess.trajectory import at_rest
 from stl_planner.planning.methods import METHODS, SearchRole
-from stl_planner.planning.solvers.interface import SolverOptions
+from stl_planner.planning.solvers.interface import Outcome, SolverOptions
 from stl_planner.robots.robot import Robot
+
+_FOR_CLOSING = 0.5
+"""The share of a time limit that goes to a plan that leaves no triggered response open."""
 
 
 class Planner:
@@ -71,28 +76,49 @@ class Planner:
         def announce(verdict: Verdict) -> None:
             plan_times.append(deadline.elapsed)
             if on_plan is not None:
-                on_plan(replace(self._success(verdict, deadline), first_plan_time=plan_times[0]))
+                on_plan(replace(self._success(problem, verdict, deadline), first_plan_time=plan_times[0]))
 
-        outcome = self._driver.cold(
-            problem,
-            deadline,
-            seed=seed,
-            improvement=1.0 if is_anytime and not first_only else 0.0,
-            guess=None if guess is None else _on_samples(guess, problem),
-            on_plan=announce if is_anytime else lambda _: None,
-        )
+        def solve(term: Term, deadline: Deadline) -> Outcome:
+            return self._driver.cold(
+                replace(problem, term=term),
+                deadline,
+                seed=seed,
+                improvement=1.0 if is_anytime and not first_only else 0.0,
+                guess=None if guess is None else _on_samples(guess, problem),
+                is_optional=term is not problem.term,
+                on_plan=announce if is_anytime else lambda _: None,
+            )
+
+        outcome, closed = None, self.mission.closed_term
+        # A method that proves its optimum must not be given a narrower problem.
+        if closed is not problem.term and method.search_role is not SearchRole.NONE:
+            outcome = solve(closed, Deadline(_FOR_CLOSING * deadline.remaining, cancelled))
+        if outcome is None or not outcome.satisfied:
+            outcome = solve(problem.term, deadline)
         if outcome.verdict is None or not outcome.verdict.satisfied:
             status = Status.INFEASIBLE if outcome.proven_infeasible else Status.NOT_FOUND
             return Result(status, solve_time=deadline.elapsed, method=self.method, message=outcome.message)
-        result = self._success(outcome.verdict, deadline)
+        result = self._success(problem, outcome.verdict, deadline)
         first_plan_time = plan_times[0] if plan_times else result.solve_time
-        return replace(result, gap=outcome.gap, message=outcome.message, first_plan_time=first_plan_time)
+        message = "; ".join(filter(None, [outcome.message, result.message]))
+        return replace(result, gap=outcome.gap, message=message, first_plan_time=first_plan_time)
 
-    def _success(self, verdict: Verdict, deadline: Deadline) -> Result:
+    def _success(self, problem: PlanningProblem, verdict: Verdict, deadline: Deadline) -> Result:
         assert verdict.trace is not None
-        objective = self.mission.objective.value(verdict.trace.table(self.mission.robot), verdict.robustness)
+        mission, table, notes = self.mission, verdict.trace.table(self.mission.robot), []
+        if mission.closed_term is not mission.term:
+            # The verdict may be on the narrower problem, whose robustness is not the mission's.
+            verdict = verify(problem, table[:, len(problem.start) :])
+            notes = [] if verdict.monitor is None else open_responses(verdict.monitor)
+        objective = mission.objective.value(table, verdict.robustness)
         return Result(
-            verdict.status, verdict.robustness, objective, deadline.elapsed, verdict.trace, self.method
+            verdict.status,
+            verdict.robustness,
+            objective,
+            deadline.elapsed,
+            verdict.trace,
+            self.method,
+            "; ".join(notes),
         )
 
 

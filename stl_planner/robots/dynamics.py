@@ -36,7 +36,9 @@ class Dynamics:
         self._batched = Batched([state, control, duration], [after])
         self._inputs = len(model.inputs)
         self.is_linear = bool(ca.is_linear(after, ca.vertcat(state, control)))
-        self.is_straight = bool(ca.is_linear(after, duration))
+        self.curved_states = [i for i in range(after.numel()) if not ca.is_linear(after[i], duration)]
+        """The places of the states that do not change at a steady rate within a step."""
+        self.is_straight = not self.curved_states
 
     def symbolic_step(self, state: Symbolic, control: Symbolic, duration: Symbolic) -> Symbolic:
         return self._batched.function(state, control, duration)

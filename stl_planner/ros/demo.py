@@ -26,6 +26,7 @@ from stl_planner.geometry.measurement import measurement_of, seconds_of
 from stl_planner.io.mission_sections import formula_text
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.verifier import without_final_stop
 from stl_planner.msg import PlanStatus, Predicate, Region, Spec, Trajectory
 from stl_planner.resources import config_directory
 from stl_planner.robots.state import variables_of_measurement
@@ -114,7 +115,7 @@ class DemoLog:
             table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
         times = np.array([state.stamp - states[0].stamp for state in states])
         judged = slice(int(np.searchsorted(times, self.duration)) + 1)
-        return Trace.of(robot, times[judged], table[judged])
+        return without_final_stop(self.mission, Trace.of(robot, times[judged], table[judged]))
 
     def hear(self, topic: str, message: Any) -> None:
         if topic == "odom":

@@ -160,7 +160,7 @@ class _Player:
         # A measurement holds the inputs that led to it, and a trace those that follow.
         table[:-1, states:] = table[1:, states:]
         # The loop drives on after a touch of the map, but no more of the bag could make up for it.
-        status = Status.VIOLATED if progress.map_touch() else progress.monitor.status()
+        status = progress.monitor.status(is_final=True)
         return Replay(
             status,
             progress.monitor.robustness(unknown=-math.inf if status is Status.SATISFIED else math.inf),

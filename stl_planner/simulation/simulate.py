@@ -15,7 +15,8 @@ from stl_planner.logic.resolve import to_steps
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Result
 from stl_planner.mission.trace import Trace
-from stl_planner.monitoring.verifier import judge
+from stl_planner.monitoring.breakdown import open_responses
+from stl_planner.monitoring.verifier import judge, without_final_stop
 from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 _ENDLESS_SECONDS = 120.0
@@ -63,9 +64,11 @@ def simulate(
             troubles.setdefault(report.code, f"at {report.mission_time:g} s: {report.message}")
 
     trace = drive(navigator, SimulatedBase(mission, Disturbances(noise), seed), steps, note)
+    trace = without_final_stop(mission, trace)
     verdict = judge(mission, trace)
     objective = mission.objective.value(trace.table(mission.robot), verdict.robustness)
-    message = "" if verdict.satisfied else "; ".join(troubles.values()) or verdict.fault
+    notes = troubles.values() if verdict.monitor is None else open_responses(verdict.monitor)
+    message = "; ".join(notes) or verdict.fault
     return Result(
         verdict.status, verdict.robustness, objective, perf_counter() - started, trace, method, message
     )

@@ -20,7 +20,7 @@ REGIONS = {
     "box": Box((-2, 0), (0, 1)),
     "ell": Polygon([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]),
 }
-WORLD = Mission("true", Robot(), regions=REGIONS)
+WORLD = Mission("true", Robot(radius=0.3), regions=REGIONS)
 TEXTS = [*REGIONS, "x - 2 * y >= 1", "x^2 + y^2 <= 2", "abs(x) - abs(y - 1) <= 1"]
 POINTS = np.random.default_rng(0).uniform(-3, 3, (60, 2))
 
@@ -42,7 +42,12 @@ def test_the_smooth_pieces_give_the_value(atom):
 
         return fold(atom.smooth_pieces(WORLD.environment), piece)
 
-    assert [at(point) for point in POINTS] == pytest.approx(values_of(atom), abs=1e-6)
+    pieces, values = np.array([at(point) for point in POINTS]), values_of(atom)
+    if atom.negated and atom.is_distance:
+        assert np.all((pieces <= values + 1e-9) | (values < 0))
+        assert np.all(pieces + 0.3 >= np.minimum(values + 0.3, (values + 0.3) / 2**0.5) - 1e-9)
+    else:
+        assert pieces == pytest.approx(values, abs=1e-6)
 
 
 def test_the_least_value_on_a_short_segment_is_a_close_lower_bound(atom):

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from stl_planner import limits
 from stl_planner.errors import LimitError, SpecError, StlPlannerError
-from stl_planner.logic.expression import FUNCTIONS, Arithmetic, Call, Number, Variable
+from stl_planner.logic.expression import Arithmetic, Call, Number, Variable
 from stl_planner.logic.formula import Name, conjuncts
+from stl_planner.logic.functions import FUNCTIONS
 from stl_planner.logic.parser import parse
 from stl_planner.mission.mission import Mission
 from stl_planner.monitoring.verifier import judge
@@ -24,11 +25,17 @@ WORDS = re.findall(
     """( ( ) ) [ ] [0,2] [1:3s] , not ! and && or -> <-> G F U X □ ◇ true false disc crate
     x y v pi 0 1 2.5 1e999 1e-3 inf ms + - * / ^ <= > == != abs( sqrt( log( pow( " "a" # é""",
 )
+
+
+def call(name, *arguments):
+    return Call(name, arguments[: min(FUNCTIONS[name].most_arguments, 2)])
+
+
 EXPRESSIONS = st.recursive(
     st.sampled_from("xyv").map(Variable) | st.floats(allow_nan=False, allow_infinity=False).map(Number),
     lambda inner: (
         st.builds(Arithmetic, st.sampled_from("+-*/^"), inner, inner)
-        | st.builds(Call, st.sampled_from(FUNCTIONS), inner)
+        | st.builds(call, st.sampled_from(list(FUNCTIONS)), inner, inner)
         | inner.map(lambda operand: -operand)
     ),
     max_leaves=8,

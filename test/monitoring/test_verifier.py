@@ -16,7 +16,7 @@ from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import Grid, OccupancyMap
 from stl_planner.world.regions import Box, Circle, Polygon
 from test.support.formulas import REGIONS, drive, first_samples, random_case, random_drive
-from test.support.naive import depth_in
+from test.support.naive import depth_in, gap_to
 
 SEEDS = range(120)
 WALL = Box((1.4, 1.401), (-5, 5))
@@ -57,11 +57,13 @@ SMALL = {
     "right": Circle((2, 0), 3),
 }
 CONDITIONS = {
-    "not post and not wall and not shard": lambda d, r, x, y: -max(d["post"], d["wall"], d["shard"]) - r,
-    "left or right": lambda d, r, x, y: max(d["left"], d["right"]),
-    "wall -> y >= 0": lambda d, r, x, y: max(-d["wall"] - r, y),
-    "x^2 + y^2 >= 0.3": lambda d, r, x, y: x * x + y * y - 0.3,
-    "sin(3 * x) + y^2 >= -0.9": lambda d, r, x, y: math.sin(3 * x) + y * y + 0.9,
+    "not post and not wall and not shard": lambda r, x, y: min(
+        gap_to(SMALL[name], x, y, r) for name in ("post", "wall", "shard")
+    ),
+    "left or right": lambda r, x, y: max(depth_in(SMALL[name], x, y) for name in ("left", "right")),
+    "wall -> y >= 0": lambda r, x, y: max(gap_to(SMALL["wall"], x, y, r), y),
+    "x^2 + y^2 >= 0.3": lambda r, x, y: x * x + y * y - 0.3,
+    "sin(3 * x) + y^2 >= -0.9": lambda r, x, y: math.sin(3 * x) + y * y + 0.9,
 }
 
 
@@ -72,7 +74,7 @@ def test_continuous_safety_agrees_with_a_dense_check(condition):
         robot = random_robot(seed)
         trace = random_drive(robot, 2, seed)
         least = min(
-            CONDITIONS[condition]({name: depth_in(used[name], x, y) for name in used}, robot.radius, x, y)
+            CONDITIONS[condition](robot.radius, x, y)
             for x, y in zip(*map(np.ravel, dense_path(robot, trace)), strict=True)
         )
         found = judge(Mission(f"G[0,2] ({condition})", robot, dt=1, regions=used), trace).robustness

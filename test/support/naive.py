@@ -3,6 +3,8 @@
 import math
 from functools import cache
 
+import shapely
+
 from stl_planner.logic import formula as stl
 from stl_planner.logic.expression import Comparison
 from stl_planner.world.regions import Circle
@@ -29,44 +31,100 @@ def depth_in(region, x, y):
     )
 
 
-def naive_robustness(mission, trace):
-    rows = [dict(zip(trace.series, row, strict=True)) for row in zip(*trace.series.values(), strict=True)]
+def gap_to(region, x, y, radius):
+    """The robustness of staying out: by the true distance for a disc."""
+    depth = depth_in(region, x, y)
+    if depth >= 0 or radius == 0 or isinstance(region, Circle):
+        return -depth - radius
+    return shapely.Polygon(region.outline).distance(shapely.Point(x, y)) - radius
 
-    @cache
-    def value(formula, t, negated):
-        """`negated` tells a region that it stands under an odd number of negations, so the radius counts."""
+
+def pushed(formula, negated=False):
+    """Negation normal form, as (operator, window, operands), or ("atom", negated, formula)."""
+    match formula:
+        case stl.Not(operand):
+            return pushed(operand, not negated)
+        case stl.Implies(left, right):
+            return pushed(stl.Or((~left, right)), negated)
+        case stl.Iff(left, right):
+            return pushed(stl.And((left >> right, right >> left)), negated)
+        case stl.Next(operand):
+            return "always", (1, 1), (pushed(operand, negated),)
+        case stl.And() | stl.Or():
+            name, window = ("and", "or")[isinstance(formula, stl.Or) != negated], (0, 0)
+        case stl.Until(interval):
+            name, window = ("until", "release")[negated], (interval.start, interval.end)
+        case stl.Always(interval) | stl.Eventually(interval):
+            name = ("eventually", "always")[isinstance(formula, stl.Always) != negated]
+            window = (interval.start, interval.end)
+        case _:
+            return "atom", negated, formula
+    return name, window, tuple(pushed(operand, negated) for operand in formula.operands)
+
+
+def steps_of(node):
+    name, window, operands = node
+    return 0 if name == "atom" else max(map(steps_of, operands)) + window[math.isfinite(window[1])]
+
+
+def alternatives(node):
+    name, window, operands = node
+    if name == "or":
+        return [part for operand in operands for part in alternatives(operand)]
+    if name in ("eventually", "until"):
+        return [(name, window, (*operands[:-1], part)) for part in alternatives(operands[-1])]
+    return [node]
+
+
+def naive_robustness(mission, trace):
+    """A strict comparison at 0 gives a tiny negative number, so that the sign is the verdict."""
+    rows = [dict(zip(trace.series, row, strict=True)) for row in zip(*trace.series.values(), strict=True)]
+    horizon = mission.steps
+
+    def atom(formula, row, negated):
+        sign = -1 if negated else 1
         match formula:
             case stl.Truth(truth):
-                return math.inf if truth else -math.inf
+                return sign * (math.inf if truth else -math.inf)
             case stl.Name(name):
-                depth = depth_in(mission.regions[name], rows[t]["x"], rows[t]["y"])
-                return depth + mission.robot.radius * negated
+                place = mission.regions[name], row["x"], row["y"]
+                return gap_to(*place, mission.robot.radius) if negated else depth_in(*place)
             case Comparison(left, relation, right):
-                gap = eval(f"({left}) - ({right})".replace("^", "**"), dict(_FUNCTIONS), rows[t])
-                return {"<": -gap, "<=": -gap, "==": -abs(gap), "!=": abs(gap)}.get(relation, gap)
-            case stl.Not(operand):
-                return -value(operand, t, not negated)
-            case stl.Next(operand):
-                return value(operand, t + 1, negated)
-            case stl.And(parts):
-                return min(value(part, t, negated) for part in parts)
-            case stl.Or(parts):
-                return max(value(part, t, negated) for part in parts)
-            case stl.Implies(left, right):
-                return max(-value(left, t, not negated), value(right, t, negated))
-            case stl.Iff(left, right):
-                return value((left >> right) & (right >> left), t, negated)
-        end = formula.interval.end
-        last = mission.steps - max(map(reach, formula.operands)) if math.isinf(end) else t + round(end)
-        window = range(t + round(formula.interval.start), last + 1)
-        rights = [value(formula.operands[-1], s, negated) for s in window]
-        if isinstance(formula, stl.Always):
-            return min(rights, default=math.inf)
-        if isinstance(formula, stl.Until):
-            rights = [
-                min([right, *[value(formula.left, r, negated) for r in range(t, s)]])
-                for s, right in zip(window, rights, strict=True)
-            ]
-        return max(rights, default=-math.inf)
+                gap = eval(f"({left}) - ({right})".replace("^", "**"), dict(_FUNCTIONS), row)
+                margin = {"<": -gap, "<=": -gap, "==": -abs(gap), "!=": abs(gap)}.get(relation, gap)
+                return sign * margin or (0.0 if eval(f"0 {relation} 0") != negated else -1e-300)
 
-    return value(mission.spec, 0, False)
+    def scan(name, first, last, operands, t, is_lasting):
+        """Over the samples `first` to `last`, which may pass the horizon: there everything holds."""
+        is_min = name in ("always", "release")
+        outer, inner = (min, max) if is_min else (max, min)
+        found = [math.inf if is_min else -math.inf]
+        for s in range(round(first), round(last) + 1):
+            lefts = [value(left, r, is_lasting) for left in operands[:-1] for r in range(t, s)]
+            found.append(inner([value(operands[-1], s, is_lasting), *lefts]))
+        return outer(found)
+
+    @cache
+    def value(node, t, is_lasting):
+        """`is_lasting` is true within an always that has no end."""
+        name, window, operands = node
+        if t > horizon:
+            return math.inf
+        if name == "atom":
+            return atom(operands, rows[t], window)
+        if name in ("and", "or"):
+            return (min if name == "and" else max)(value(part, t, is_lasting) for part in operands)
+        first = t + window[0]
+        if math.isfinite(window[1]):
+            return scan(name, first, t + window[1], operands, t, is_lasting)
+        if name in ("always", "release"):
+            return scan(name, first, horizon, operands, t, True)
+        found = []
+        for part in alternatives(node):
+            last = horizon - steps_of(part) + window[0]
+            if is_lasting and last < first:
+                last = max(horizon, first)
+            found.append(scan(name, first, last, part[2], t, is_lasting))
+        return max(found)
+
+    return value(pushed(mission.spec), 0, False)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from shapely import STRtree
 from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
@@ -21,6 +22,8 @@ from stl_planner.logic.smooth_predicate import SmoothPredicate
 from stl_planner.minmax import MinMax
 
 SmoothPieces = MinMax[SmoothPredicate] | SmoothPredicate
+TOLERANCE = 1e-9
+"""Between samples, a lower bound that falls short of 0 by no more than this is taken for rounding."""
 
 
 class Environment(NamedTuple):
@@ -29,6 +32,8 @@ class Environment(NamedTuple):
     regions: Mapping[str, Region]
     radius: float
     """The robot's, in metres."""
+    landmarks: Callable[[], STRtree]
+    """Gives an index of the things between which the robot may have to squeeze."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,16 @@ class Atom(ABC):
     @abstractmethod
     def variables(self) -> frozenset[str]:
         """The states and inputs that it reads."""
+
+    @property
+    def is_time_varying(self) -> bool:
+        """Whether its value can change while the robot stands still."""
+        return False
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether `least_on` is only an estimate from samples, so that it needs short segments."""
+        return False
 
     @property
     @abstractmethod
@@ -89,9 +104,9 @@ class Atom(ABC):
         """Polynomials of degree 2 at most whose minimum is the value; or none."""
         return []
 
-    def negation_gap(self, environment: Environment) -> float:
-        """By how much the values of this atom and of its negation add up to less than 0, at least."""
-        return 0.0
+    def excludes_negation(self, environment: Environment) -> bool:
+        """Whether this atom and its negation never hold together, even where both would have the value 0."""
+        return False
 
     def region(self, environment: Environment) -> Region | None:
         """The region that it is about, if any."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,56 +15,86 @@ from stl_planner.geometry import sets
 from stl_planner.geometry.samples import Samples, Segments
 from stl_planner.geometry.smooth import SmoothFunction
 from stl_planner.logic import polynomials
-from stl_planner.logic.atoms.atom import Atom, Environment, SmoothPieces
-from stl_planner.logic.expression import Comparison, Expression
+from stl_planner.logic.atoms.atom import TOLERANCE, Atom, Environment, SmoothPieces
+from stl_planner.logic.enclosure import enclose
+from stl_planner.logic.expression import TIME, Comparison, Custom, Expression, Variable
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.intervals import Range, range_of
 from stl_planner.logic.piecewise import is_affine, smooth_cases
 from stl_planner.logic.smooth_predicate import SmoothPredicate
+from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import mapped
 
 
 @dataclass(frozen=True)
 class ComparisonAtom(Atom):
-    """`margin` >= 0. Values are in the expression's own units."""
+    """`margin` is above 0. Values are in the expression's own units."""
 
     margin: Expression
+    holds_at_zero: bool | None
+    """Whether the positive atom holds where the margin is 0. With None, so does its negation."""
 
     @classmethod
-    def of(cls, comparison: Comparison) -> ComparisonAtom:
-        return cls(comparison.margin)
+    def of(cls, comparison: Comparison, variables: Collection[str]) -> ComparisonAtom:
+        """`t` is the mission's time, unless it is one of the robot's `variables`."""
+        margin = comparison.margin if "t" in variables else _with_time(comparison.margin)
+        is_predicate = isinstance(comparison.left, Custom) and comparison.relation == ">="
+        return cls(margin, None if is_predicate else comparison.relation in ("<=", ">=", "=="))
 
     @property
     def _sign(self) -> float:
         return -1.0 if self.negated else 1.0
 
     @property
+    def _is_strict(self) -> bool:
+        return self.holds_at_zero is self.negated
+
+    @cached_property
     def variables(self) -> frozenset[str]:
-        return self.margin.variables
+        return self.margin.variables - TIME.variables
+
+    @property
+    def is_time_varying(self) -> bool:
+        return TIME.name in self.margin.variables
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.margin.is_opaque
 
     @property
     def formula(self) -> Formula:
-        return self.margin >= 0
+        return self.margin > 0 if self.holds_at_zero is False else self.margin >= 0
 
     def value(self, samples: Samples, environment: Environment) -> Floats:
         with np.errstate(all="ignore"):
-            value = self._sign * self.margin.evaluate(samples.values) + np.zeros_like(samples.x)
-        return np.where(np.isnan(value), -np.inf, value)
+            value = self._sign * self.margin.evaluate(_named(samples)) + np.zeros_like(samples.x)
+        value = np.where(np.isnan(value), -np.inf, value)
+        return np.where(value == 0, FAILED_ZERO, value) if self._is_strict else value
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
         cases = smooth_cases(self.margin)
         return mapped(cases, lambda case: SmoothPredicate(_Arithmetic(case), self._sign), self.negated)
 
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
-        # An estimate: the least of the three values, less their second difference.
         values = self.value(segments.samples, environment)
-        with np.errstate(invalid="ignore"):
-            dip = np.nan_to_num(values[0] - 2 * values[1] + values[2], nan=0.0)
-        return values.min(axis=0) - np.maximum(dip, 0)
+        if not self.is_time_varying and all(map(segments.is_constant, self.variables)):
+            return np.where(values[0] == FAILED_ZERO, -2 * TOLERANCE, values[0])
+        if self.is_estimated:
+            # The least of the three values, less their second difference.
+            with np.errstate(invalid="ignore"):
+                dip = np.nan_to_num(values[0] - 2 * values[1] + values[2], nan=0.0)
+            return values.min(axis=0) - np.maximum(dip, 0)
+        enclosure = enclose(self.margin, segments)
+        least = -enclosure.bounds[1] if self.negated else enclosure.bounds[0]
+        # The monitor lets a bound fall short of 0 by its tolerance, which a strict comparison must not.
+        return np.where(enclosure.may_be_undefined, -np.inf, least - 2 * TOLERANCE * self._is_strict)
 
     def upper_bound(self, times: Floats, ranges: Mapping[str, Range], environment: Environment) -> Floats:
-        low, high = range_of(self.margin, ranges)
+        low, high = range_of(self.margin, {**ranges, TIME.name: (times, times)})
         return -low if self.negated else high
+
+    def excludes_negation(self, environment: Environment) -> bool:
+        return self.holds_at_zero is not None
 
     def position_set(self, level: float, outer: bool, environment: Environment) -> BaseGeometry:
         parts = [polynomials.level_set(part, level, outer) for part in self.polynomials]
@@ -72,7 +102,7 @@ class ComparisonAtom(Atom):
 
     @cached_property
     def polynomials(self) -> list[polynomials.Polynomial]:
-        return polynomials.as_minimum(self.margin, self._sign)
+        return [] if self.is_time_varying else polynomials.as_minimum(self.margin, self._sign)
 
 
 @dataclass(frozen=True)
@@ -81,7 +111,7 @@ class _Arithmetic(SmoothFunction):
     bounds_a_goal = False
 
     def evaluate(self, sample: Samples) -> Symbolic:
-        return self.expression.evaluate(sample.values, ca)
+        return self.expression.evaluate(_named(sample), ca)
 
     @property
     def variables(self) -> frozenset[str]:
@@ -93,3 +123,15 @@ class _Arithmetic(SmoothFunction):
 
     def is_concave(self, sign: float) -> bool:
         return is_affine(self.expression)
+
+
+def _named(samples: Samples) -> dict[str, Symbolic]:
+    return {**samples.values, TIME.name: samples.time}
+
+
+def _with_time(expression: Expression) -> Expression:
+    if "t" not in expression.variables:
+        return expression
+    if isinstance(expression, Variable):
+        return TIME
+    return expression.with_operands([_with_time(operand) for operand in expression.operands])

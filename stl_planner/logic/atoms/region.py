@@ -35,28 +35,43 @@ class RegionAtom(Atom):
     def region(self, environment: Environment) -> Region:
         return environment.regions[self.name]
 
+    def _by_distance(self, environment: Environment) -> bool:
+        """A disc is judged by its true distance. A point keeps the robustness that the literature uses."""
+        return self.negated and environment.radius > 0
+
     def value(self, samples: Samples, environment: Environment) -> Floats:
-        inside = self.region(environment).robustness(samples.x, samples.y)
-        return -inside - environment.radius if self.negated else inside
+        region = self.region(environment)
+        if self._by_distance(environment):
+            return region.distance(samples.x, samples.y) - environment.radius
+        inside = region.robustness(samples.x, samples.y)
+        return -inside if self.negated else inside
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
-        sign, offset = (-1.0, environment.radius) if self.negated else (1.0, 0.0)
-        pieces = self.region(environment).smooth_pieces(outside=self.negated)
+        region, radius = self.region(environment), environment.radius
+        if self._by_distance(environment):
+            pieces = region.distance_pieces(radius, environment.landmarks())
+        else:
+            pieces = region.smooth_pieces(outside=self.negated)
+        sign, offset = (-1.0, radius) if self.negated else (1.0, 0.0)
         return mapped(pieces, lambda function: SmoothPredicate(function, sign, offset), self.negated)
 
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
-        on_chord = self.region(environment).least_between(*segments.ends, outside=self.negated)
-        return on_chord - segments.deviation - environment.radius * self.negated
+        region = self.region(environment)
+        if self._by_distance(environment):
+            return region.least_distance(*segments.ends) - environment.radius - segments.deviation
+        return region.least_between(*segments.ends, outside=self.negated) - segments.deviation
 
     def position_set(self, level: float, outer: bool, environment: Environment) -> BaseGeometry:
-        level = -level - environment.radius if self.negated else level
-        return _position_set(self.region(environment), level, self.negated, outer)
+        return _position_set(self.region(environment), level, self.negated, environment.radius, outer)
 
-    def negation_gap(self, environment: Environment) -> float:
-        return environment.radius
+    def excludes_negation(self, environment: Environment) -> bool:
+        return environment.radius > 0
 
 
 @lru_cache(maxsize=1024)
-def _position_set(region: Region, level: float, outside: bool, outer: bool) -> BaseGeometry:
-    shape = region.level_set(level, outer != outside)
-    return sets.complement(shape) if outside else shape
+def _position_set(region: Region, level: float, outside: bool, radius: float, outer: bool) -> BaseGeometry:
+    if not outside:
+        return region.level_set(level, outer)
+    if radius > 0 and level + radius > 0:
+        return sets.complement(region.within(level + radius, not outer))
+    return sets.complement(region.level_set(-level - radius, not outer))

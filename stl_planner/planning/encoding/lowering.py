@@ -36,7 +36,7 @@ def _at_sample(condition: Term, mission: Mission) -> Term:
 def _on_whole_step(predicate: SmoothPredicate, robot: Robot) -> Term:
     """A concave predicate is least at a corner of the step's triangle. Others are taken as parabolas."""
     start = leaf_of(predicate)
-    if predicate.variables.isdisjoint(robot.model.states):
+    if predicate.variables <= set(robot.model.inputs):
         return start
     reads_inputs = not predicate.variables.isdisjoint(robot.model.inputs)
     end = leaf_of(replace(predicate, phase=Phase.END)) if reads_inputs else later(1, start)

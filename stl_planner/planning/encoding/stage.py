@@ -14,7 +14,7 @@ from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
 from stl_planner.errors import LimitError
 from stl_planner.geometry.samples import Samples
-from stl_planner.geometry.smooth import HalfPlane, SmoothFunction
+from stl_planner.geometry.smooth import Coordinate, HalfPlane, SmoothFunction
 from stl_planner.logic.smooth_predicate import Phase, SmoothPredicate
 from stl_planner.logic.term import (
     Kind,
@@ -23,11 +23,11 @@ from stl_planner.logic.term import (
     atoms_of,
     clauses_of,
     leaf_of,
-    leaves_of,
     substitute,
     variables_of,
 )
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.wording import described
 from stl_planner.planning.encoding.graph import Graph
 from stl_planner.planning.encoding.lowering import lower_leaf
@@ -47,6 +47,15 @@ class Evaluation(NamedTuple):
     """The state that the step leads to."""
     table: Floats
     """Each smooth predicate's value."""
+
+
+class StepLimit(NamedTuple):
+    """sign · (h - bound) >= 0 on every step, where h is the table's `column`: a state at the step's apex."""
+
+    state: int
+    column: int
+    sign: float
+    bound: float
 
 
 class Stage:
@@ -72,9 +81,10 @@ class Stage:
             if mission.map
             else []
         )
-        self.atoms = list(
-            dict.fromkeys(corners + [a for term in self._lowered.values() for a in atoms_of(term)])
-        )
+        apexes = {index: _apex_of(robot.variables[index]) for index in mission.states_limited_on_steps}
+        lowered = [atom for term in self._lowered.values() for atom in atoms_of(term)]
+        self.atoms = list(dict.fromkeys([*corners, *apexes.values(), *lowered]))
+        self._apex_columns = {index: self.atoms.index(apex) for index, apex in apexes.items()}
         self.predicates: list[SmoothPredicate] = [term.predicate for term in self.atoms]
         self.reads_state_alone = np.array(
             [p.phase is Phase.SAMPLE and p.variables.isdisjoint(robot.model.inputs) for p in self.predicates],
@@ -91,6 +101,15 @@ class Stage:
         self._slopes = Batched([self._variables, self._timing], [jacobian.T for jacobian in jacobians])
         self.graph: Callable[[Term, int], Graph] = lru_cache(maxsize=2)(self._graph)
         """The robustness graph of a term on so many steps, over this stage's table."""
+
+    def limits_on_steps(self, problem: PlanningProblem) -> list[StepLimit]:
+        """What keeps the states within their limits between samples."""
+        return [
+            StepLimit(state, column, sign, float(bounds[state]))
+            for state, column in self._apex_columns.items()
+            for sign, bounds in zip((1.0, -1.0), problem.state_bounds, strict=True)
+            if np.isfinite(bounds[state])
+        ]
 
     def origin_of(self, column: int) -> str:
         """The region or comparison from which a column of the table comes, in words."""
@@ -150,12 +169,16 @@ class Stage:
         return Batched([self._variables, self._timing, *weights], [ca.hessian(total, self._variables)[0]])
 
 
+def _apex_of(state: str) -> Term:
+    return leaf_of(SmoothPredicate(Coordinate(state), phase=Phase.APEX))
+
+
 def _lowered_leaves(mission: Mission) -> dict[Term, Term]:
     """Raises LimitError as soon as the predicates are too many to build in a few seconds."""
     lowered: dict[Term, Term] = {}
     seen: set[Term] = set()
     operations = 0
-    for leaf in leaves_of(mission.term):
+    for leaf in mission.leaves:
         lowered[leaf] = lower_leaf(leaf, mission)
         fresh = set(atoms_of(lowered[leaf])) - seen
         seen |= fresh

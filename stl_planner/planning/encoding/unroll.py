@@ -35,6 +35,8 @@ def unroll(root: Term, steps: int, flatten: bool = True, atoms: list[Term] | Non
         begin, end = spans[term]
         is_max = term.kind not in UNIVERSAL
         row = rows[term] = np.full(steps + 1, _FALSE if is_max else _TRUE)
+        if term.kind is Kind.NEAR_HORIZON:
+            row[max(steps + 1 - term.reserve, 0) :] = _TRUE
         if begin >= end or not term.operands:
             continue
         operands = [rows[operand] for operand in term.operands]

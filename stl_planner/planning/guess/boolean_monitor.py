@@ -159,6 +159,8 @@ class BooleanMonitor:
                 bits = 0
                 for operand in operands:
                     bits |= values[operand]
+            elif kind is Kind.NEAR_HORIZON:
+                bits = everywhere & ~usable
             else:
                 flip = everywhere if kind is Kind.ALWAYS or kind is Kind.RELEASE else 0
                 bits = (values[operands[-1]] ^ flip) & usable
@@ -192,7 +194,7 @@ class BooleanMonitor:
         for index in range(len(optimistic) - 1, count - 1, -1):
             kind, operands, first, width, usable, strides = self._nodes[index - count]
             pending = needed[index] & optimistic[index] & ~certain[index]
-            if kind is Kind.AND or kind is Kind.OR:
+            if kind not in TEMPORAL:
                 # A response is asked for only once its trigger has fired.
                 fired = pending
                 for operand in operands if kind is Kind.OR else ():

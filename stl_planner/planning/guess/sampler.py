@@ -32,7 +32,7 @@ _SEARCH_GRID, _SEARCH_ROUNDS, _SEARCH_ZOOM = 9, 4, 4
 
 def is_about_place(leaf: Term) -> bool:
     """Whether an atom depends on x or y."""
-    return not leaf.atom.variables.isdisjoint(_POSITION)
+    return not (leaf.atom.variables.isdisjoint(_POSITION) or leaf.atom.is_time_varying)
 
 
 class PredicateSampler:

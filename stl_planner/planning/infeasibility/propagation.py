@@ -88,7 +88,9 @@ class TruthPropagator:
     def evaluate(self) -> None:
         """Brings `possible` up to date."""
         for term in self.order:
-            if is_leaf(term) or not term.operands:
+            if term.kind is Kind.NEAR_HORIZON:
+                possible = self.samples > self.steps - term.reserve
+            elif is_leaf(term) or not term.operands:
                 possible = np.full(self.steps + 1, term.kind is not Kind.OR)
             elif term.kind in TEMPORAL:
                 possible = self._temporal(term)

@@ -14,6 +14,7 @@ from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.sets import EVERYWHERE, FAR, SLACK, distance
 from stl_planner.logic.term import Kind, Term, leaf_of, variables_of
+from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
@@ -150,7 +151,7 @@ class Prover:
         for condition in self._atoms:
             if variables_of(condition) <= values.keys():
                 robustness = self._mission.robustness_at(condition, start)[0]
-                if robustness < self._margin - _ROUNDING:
+                if robustness < self._margin - _ROUNDING or robustness == FAILED_ZERO:
                     cause = partial(self._explanations.false_at_start, condition, robustness)
                     self._propagator.rule_out(condition, self._propagator.samples == 0, cause)
 
@@ -199,8 +200,8 @@ class Prover:
     def _check_opposites(self, propagator: TruthPropagator, requirements: Requirements) -> bool:
         changed = False
         for condition in requirements.held.keys() & self._atoms:
-            # On an edge, a condition and its negation both have robustness 0.
-            if condition.atom.negation_gap(self._mission.environment) + self._margin > SLACK:
+            # On a region's edge, a point is both inside and outside, though with no margin.
+            if condition.atom.excludes_negation(self._mission.environment) or self._margin > SLACK:
                 opposite, held = leaf_of(~condition.atom), requirements.held[condition]
                 cause = partial(self._explanations.too_far_apart, opposite, condition, held, True, None)
                 changed |= propagator.rule_out(opposite, held, cause)

@@ -3,7 +3,7 @@
 With zₜ = (xₜ, uₜ) the states and inputs at sample t, and W the matrix of the mission's cost:
 
     minimise    Σₜ (Δtₜ / dt) zₜᵀ W zₜ  -  α ρ  +  c Σₜ sₜ
-    subject to  xₜ₊₁ = f(zₜ, Δtₜ),   x₀ = start,   z within the limits
+    subject to  xₜ₊₁ = f(zₜ, Δtₜ),   x₀ = start,   z within the limits, and so is each step's apex
                 ρ ≤ the robustness of the leaves h(zₜ) + sₜ        (the encoding)
                 comfort ≤ ρ ≤ enough,   0 ≤ sₜ ≤ comfort
                 a·p + b + sₜ ≥ comfort                             (half-planes on the position p)
@@ -36,7 +36,13 @@ from stl_planner.planning.solvers.interface import Guess, Outcome, Solver, Solve
 from stl_planner.planning.solvers.ipopt import Instance, Ipopt, Strategy
 from stl_planner.planning.solvers.prices import comfort_price, effort_scale
 from stl_planner.planning.solvers.shift import Labels, Layout, NlpWarmStart
-from stl_planner.planning.solvers.transcription import BACK_OFF, back_off_signs, given_leaves, variable_bounds
+from stl_planner.planning.solvers.transcription import (
+    BACK_OFF,
+    LIMIT_EASING,
+    back_off_signs,
+    given_leaves,
+    variable_bounds,
+)
 
 _SETTLED = 1e-3
 """The corridor is not renewed once a solve moves no variable by more than this."""
@@ -125,6 +131,12 @@ class TrajectoryNlp:
         planes = ca.SX.sym("planes", 3, problem.steps * Corridor.PLANES if mission.map else 0)
         if mission.map:
             inequalities |= self._wall_rows(problem, table, planes, slack - comfort, back_off)
+        for _, column, sign, bound in stage.limits_on_steps(problem):
+            # Eased, so that a robot that stands on its limit leaves the barrier an interior.
+            inside = sign * (table[column, :-1].T - bound) + LIMIT_EASING
+            inequalities[f"limit {sign:+g} of column {column}"] = Block(
+                inside, Labels.of_samples(problem.steps, 1)
+            )
         if problem.comfort:
             unknowns["slack"] = Block(slack, Labels.of_samples(samples, 1))
             inequalities |= _limit_rows(problem, z, slack - comfort)
@@ -142,7 +154,7 @@ class TrajectoryNlp:
     @staticmethod
     def structure_of(problem: PlanningProblem) -> tuple[object, ...]:
         """All that an NLP takes from a problem when it is built, within one mission."""
-        limits = _position_limits(problem) if problem.comfort else None
+        limits = tuple(np.concatenate(problem.state_bounds)), bool(problem.comfort)
         return problem.term, problem.steps, problem.start_is_measured, problem.mission.map is None, limits
 
     def instance(self, problem: PlanningProblem, guess: Guess, back_off: float = BACK_OFF) -> Instance:

@@ -11,6 +11,8 @@ from stl_planner.planning.encoding.stage import Stage
 
 BACK_OFF = 1e-6
 """Many optima have a robustness of zero. Asking for this much more keeps the verified value from below it."""
+LIMIT_EASING = 1e-8
+"""By how much a step's apex may pass a limit. The verifier allows ten times that."""
 
 
 def variable_bounds(problem: PlanningProblem) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ class ConstraintKind(enum.IntEnum):
     SPEC = 0
     """A leaf of the witness: at least the robustness."""
     LIMIT = 1
-    """A bound on the position."""
+    """A bound on the position, or on any state between samples."""
     WALL = 2
     """A corridor's plane: room beyond it is worth something."""
 

@@ -195,4 +195,9 @@ class SqpProblem:
             for sign, bound in ((1.0, low[column]), (-1.0, high[column]))
             if math.isfinite(bound)
         ]
+        for state, column, sign, bound in self.stage.limits_on_steps(self.problem):
+            # The comfort margin is in metres, and so only for the position.
+            offset = -sign * bound + (0.0 if state in self.position else self.penalties.comfort)
+            columns = np.full_like(later, self.width + column)
+            rows.append(Constraints.single(later - 1, columns, ConstraintKind.LIMIT, sign, offset))
         return [Constraints.joined(rows)] if rows else []
