@@ -16,7 +16,7 @@ from stl_planner.errors import StlPlannerError
 from stl_planner.logic.term import UNIVERSAL, walk
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.mission.windows import reach_of
+from stl_planner.mission.windows import horizon_of
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.infeasibility.proof import start_fault
 from stl_planner.text import one_line, printable
@@ -105,7 +105,7 @@ def _examined_steps(mission: Mission) -> int:
     if mission.steps is not None:
         return mission.steps
     lookahead = math.ceil((mission.lookahead or 0.0) / mission.dt)
-    return min(limits.STEPS, max(_MIN_PREFIX_STEPS, lookahead, 2 * reach_of(mission.spec, mission)))
+    return min(limits.STEPS, max(_MIN_PREFIX_STEPS, lookahead, 2 * horizon_of(mission.spec, mission)))
 
 
 def _for_infinite_horizon(repair: Repair) -> Repair | None:

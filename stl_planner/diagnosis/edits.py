@@ -14,7 +14,7 @@ from stl_planner.logic import formula as stl
 from stl_planner.logic.formula import Formula, Interval
 from stl_planner.logic.resolve import to_steps
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.windows import Changes, Window, edited, reach_of, windows_of
+from stl_planner.mission.windows import Changes, Window, edited, horizon_of, windows_of
 from stl_planner.text import one_line, seconds
 
 _MAX_DELAY_STEPS = 2000
@@ -202,7 +202,7 @@ class SpecEditor:
         return not window.within and (is_open or self._reach(window.node, {}) >= self._steps)
 
     def _reach(self, formula: Formula, changes: Changes) -> int:
-        return reach_of(self._applied(formula, changes), self.mission)
+        return horizon_of(self._applied(formula, changes), self.mission)
 
     def _whole_steps(self, time: float) -> int:
         return to_steps(time, self.mission.dt, round_up=False)

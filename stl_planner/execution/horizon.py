@@ -29,7 +29,7 @@ def _rewritten(root: Term, end_of: Callable[[Term], int | None]) -> Term:
     for term in walk(root, is_leaf):
         operands = () if is_leaf(term) else tuple(done[operand] for operand in term.operands)
         if term.kind in TEMPORAL:
-            growth = max(o.reach for o in operands) - max(o.reach for o in term.operands)
+            growth = max(o.horizon for o in operands) - max(o.horizon for o in term.operands)
             last = end_of(term) if term.kind in _DEADLINES else term.last
             done[term] = temporal(term.kind, term.first, last, operands, max(term.reserve + growth, 0))
         else:
@@ -55,13 +55,13 @@ def _relaxed(clause: Term, steps: int | None) -> Term:
     if not (body.is_instant or is_leaf(body)):
         # A patrol's visits may be late, but it asks for no new ones after the mission's end.
         body = _rewritten(body, lambda _: None)
-        return temporal(Kind.ALWAYS, clause.first, last, (body,), body.reach)
+        return temporal(Kind.ALWAYS, clause.first, last, (body,), body.horizon)
     if asks_for_a_region(clause) and clause.first > 0 and last is not None:
         # An appointment becomes a stay of the same length, at any later time.
         stay = temporal(Kind.ALWAYS, 0, last - clause.first, clause.operands)
-        return temporal(Kind.EVENTUALLY, clause.first, None, (stay,), stay.reach)
+        return temporal(Kind.EVENTUALLY, clause.first, None, (stay,), stay.horizon)
     if steps is not None and last is not None and last >= steps - 1:
-        return temporal(Kind.ALWAYS, clause.first, None, clause.operands, body.reach)
+        return temporal(Kind.ALWAYS, clause.first, None, clause.operands, body.horizon)
     return clause
 
 
@@ -75,7 +75,7 @@ def steps_to_deadlines(term: Term, steps_left: float) -> int:
     parts = [clause.operands[0] if _repeats(clause) else clause for clause in clauses_of(term)]
     if steps_left < math.inf and any(t.last is None for part in parts for t in walk(part, is_leaf)):
         return int(steps_left)
-    return max([part.reach + 1 for part in parts], default=1)
+    return max([part.horizon + 1 for part in parts], default=1)
 
 
 def window_of(mission: Mission) -> int | None:
@@ -88,7 +88,7 @@ def plan_length(term: Term, steps_left: float, window: int | None, tuning: Tunin
     if window is None and steps_left < math.inf:
         return int(steps_left)
     needed = steps_to_deadlines(term, steps_left)
-    recurs = any(_repeats(c) and c.operands[0].reach > 1 for c in clauses_of(term))
+    recurs = any(_repeats(c) and c.operands[0].horizon > 1 for c in clauses_of(term))
     slack = tuning.rolling_slack if window is None else 2 * window
     length = max(needed + slack, tuning.patrol_rounds * needed if recurs else 0)
     return int(min(length, steps_left, max(limits.STEPS, needed)))
@@ -98,8 +98,8 @@ def truncated(term: Term, steps: int) -> Term:
     """`term` for a plan that ends before the mission does: what repeats ends with the plan."""
     return all_of(
         *[
-            temporal(Kind.ALWAYS, clause.first, None, clause.operands, clause.operands[0].reach)
-            if _repeats(clause) and (clause.last is None or clause.reach > steps)
+            temporal(Kind.ALWAYS, clause.first, None, clause.operands, clause.operands[0].horizon)
+            if _repeats(clause) and (clause.last is None or clause.horizon > steps)
             else clause
             for clause in clauses_of(term)
         ]

@@ -194,7 +194,7 @@ class MissionProgress:
         mission = self.mission
         surplus = (elapsed - self.monitor.time) // mission.dt - self._options.tuning.gap_steps
         if surplus > 0:
-            surplus -= mission.steps or 2 * mission.term.reach
+            surplus -= mission.steps or 2 * mission.term.horizon
         skipped = max(surplus, 0) * mission.dt
         self._skipped += skipped
         return elapsed - skipped

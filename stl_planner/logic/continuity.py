@@ -71,14 +71,14 @@ def _delayed(term: Term) -> tuple[int, Term | None]:
     if term.kind is Kind.ALWAYS and term.first == term.last:
         steps, condition = _delayed(term.operands[0])
         return term.first + steps, condition
-    if term.kind in (Kind.AND, Kind.OR) and term.operands[0].reach == term.reach:
+    if term.kind in (Kind.AND, Kind.OR) and term.operands[0].horizon == term.horizon:
         conditions = []
         for operand in term.operands:
             steps, condition = _delayed(operand)
-            if condition is None or steps != term.reach:
+            if condition is None or steps != term.horizon:
                 return 0, None
             conditions.append(condition)
-        return term.reach, junction(term.kind, conditions)
+        return term.horizon, junction(term.kind, conditions)
     return 0, None
 
 

@@ -40,8 +40,8 @@ class Node:
         self, kind: Kind, *operands: Node, first: int = 0, last: int | None = 0, leaf: Term = FALSE
     ) -> None:
         self.kind, self.operands, self.first, self.last, self.leaf = kind, operands, first, last, leaf
-        below = max([operand.reach for operand in operands], default=0)
-        self.reach: int = below + (first if last is None else last)
+        below = max([operand.horizon for operand in operands], default=0)
+        self.horizon: int = below + (first if last is None else last)
         """The fewest further steps in which all its windows fit."""
         self.has_deadline: bool = any(operand.has_deadline for operand in operands) or (
             kind in (Kind.EVENTUALLY, Kind.UNTIL) and last is not None and last > first
@@ -66,17 +66,17 @@ class Node:
 
     @cached_property
     def alternatives(self) -> list[Node]:
-        """Formulas of different reach whose `or` is this one. `eventually` distributes over `or`."""
+        """Formulas of different horizons whose `or` is this one. `eventually` distributes over `or`."""
         if self.kind in (Kind.EVENTUALLY, Kind.UNTIL) and len(self.operands[-1].alternatives) > 1:
             parts = [self.with_last_operand(part) for part in self.operands[-1].alternatives]
         elif self.kind is Kind.OR:
             parts = [part for operand in self.operands for part in operand.alternatives]
         else:
             return [self]
-        by_reach = defaultdict(list)
+        by_horizon = defaultdict(list)
         for part in parts:
-            by_reach[part.reach].append(part)
-        return [Node(Kind.OR, *group) for group in by_reach.values()] if len(by_reach) > 1 else [self]
+            by_horizon[part.horizon].append(part)
+        return [Node(Kind.OR, *group) for group in by_horizon.values()] if len(by_horizon) > 1 else [self]
 
 
 class _Windows(enum.Enum):
@@ -145,11 +145,11 @@ class Reading:
 
     def _lasting(self, node: Node) -> Term:
         if self._is_endless and node.kind is Kind.RELEASE:
-            return self._operator(node, None, _Windows.FIT, node.reach - node.first)
+            return self._operator(node, None, _Windows.FIT, node.horizon - node.first)
         if node.kind is Kind.RELEASE:
             return self._operator(node, None, _Windows.LEFT_OPEN)
         if self._is_endless:
-            parts = [(self.term(part), part.reach) for part in node.operands[0].flattened(Kind.AND)]
+            parts = [(self.term(part), part.horizon) for part in node.operands[0].flattened(Kind.AND)]
         else:
             body = self._term(node.operands[0], _Windows.LEFT_OPEN)
             parts = [_with_reserve(clause) for clause in clauses_of(body)]
@@ -168,11 +168,11 @@ class Reading:
         return [node.with_last_operand(part) for part in alternatives] if len(alternatives) > 1 else [node]
 
     def _awaited(self, node: Node, windows: _Windows) -> Term:
-        term = self._operator(node, None, _Windows.FIT, node.reach - node.first)
-        if windows is _Windows.FIT or node.reach == 0:
+        term = self._operator(node, None, _Windows.FIT, node.horizon - node.first)
+        if windows is _Windows.FIT or node.horizon == 0:
             return term
         # An enclosing `always` asks for it even where no time fits any more. It is cut short there.
-        late = all_of(near_horizon(node.reach), self._operator(node, None, windows))
+        late = all_of(near_horizon(node.horizon), self._operator(node, None, windows))
         is_left_open = windows is _Windows.LEFT_OPEN
         return any_of(term, late, self._left_open(node, node.first) if is_left_open else FALSE)
 

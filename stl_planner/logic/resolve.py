@@ -68,10 +68,10 @@ class Resolver:
         """
         return self._readings[closes_responses].term(self._node(formula, False))
 
-    def reach(self, formula: Formula) -> int:
+    def horizon(self, formula: Formula) -> int:
         """How many steps ahead a formula that has been resolved looks."""
         keys = [(id(formula), False), (id(formula), True)]
-        return max([self._done[key].node.reach for key in keys if key in self._done])
+        return max([self._done[key].node.horizon for key in keys if key in self._done])
 
     def _node(self, formula: Formula, negated: bool) -> Node:
         key = (id(formula), negated)

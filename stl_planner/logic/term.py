@@ -53,7 +53,7 @@ class Term:
 
     __slots__ = (
         *("kind", "operands", "first", "last", "reserve", "_content"),
-        *("reach", "is_instant", "is_minimum", "__weakref__"),
+        *("horizon", "is_instant", "is_minimum", "__weakref__"),
     )
 
     def __init__(
@@ -67,9 +67,11 @@ class Term:
     ) -> None:
         self.kind, self.operands, self._content = kind, operands, content
         self.first, self.last, self.reserve = first, last, reserve
-        below = max([operand.reach for operand in operands], default=0)
-        self.reach: int = first + max(reserve, below) if last is None else last + below + (kind is Kind.ALONG)
-        """The fewest further steps that this term needs."""
+        below = max([operand.horizon for operand in operands], default=0)
+        self.horizon: int = (
+            first + max(reserve, below) if last is None else last + below + (kind is Kind.ALONG)
+        )
+        """The formula horizon: the fewest further steps that this term needs."""
         self.is_instant: bool = kind in (Kind.ATOM, Kind.AND, Kind.OR) and all(o.is_instant for o in operands)
         """Whether one sample decides it."""
         self.is_minimum = {Kind.AND: True, Kind.OR: False}.get(kind)

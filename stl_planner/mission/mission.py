@@ -93,7 +93,7 @@ class Mission:
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
         vars(self).update(spec=_formula(spec, "spec"))
         self._resolve()
-        seconds = dt * (self.steps or 2 * self.term.reach)
+        seconds = dt * (self.steps or 2 * self.term.horizon)
         vars(self).update(_objective=objective_of(cost, robot, dt, seconds))
 
     @property
@@ -166,12 +166,12 @@ class Mission:
             formulas = conjuncts(self.spec)
             terms = [resolver.resolve(formula) for formula in formulas]
             closed = [resolver.resolve(formula, closes_responses=True) for formula in formulas]
-            longest = max(formulas, key=resolver.reach)
+            longest = max(formulas, key=resolver.horizon)
             steps = self._count_steps(longest, resolver, is_constant=all_of(*terms) in (TRUE, FALSE))
         if self.safety == "continuous":
             strengthened = {term: with_motion(term, self.robot.model.inputs) for term in {*terms, *closed}}
             terms, closed = ([strengthened[term] for term in group] for group in (terms, closed))
-        size = len(walk(all_of(*terms))) * (steps or resolver.reach(longest))
+        size = len(walk(all_of(*terms))) * (steps or resolver.horizon(longest))
         if size > limits.GRAPH_EDGES:
             with _Place("spec"):
                 raise LimitError(
@@ -181,7 +181,7 @@ class Mission:
         vars(self).update(_clauses=clauses, _steps=steps, _warnings=tuple(resolver.warnings))
 
     def _count_steps(self, longest: Formula, resolver: Resolver, is_constant: bool) -> int | None:
-        reach = resolver.reach(longest)
+        reach = resolver.horizon(longest)
         to_steps(reach * self.dt, self.dt, round_up=True)
         if self.horizon is None:
             if reach == 0 and not is_constant:

@@ -38,22 +38,22 @@ def windows_of(formula: Formula, negated: bool = False, within: tuple[Timed, ...
         yield from windows_of(operand, negated != flips, within)
 
 
-def reach_of(formula: Formula, mission: Mission) -> int:
+def horizon_of(formula: Formula, mission: Mission) -> int:
     """How many steps ahead a formula looks."""
     resolver = mission.resolver()
     resolver.resolve(formula)
-    return resolver.reach(formula)
+    return resolver.horizon(formula)
 
 
 def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
     """An outermost operator's interval, with an open end set to where a horizon in seconds puts it."""
     if math.isfinite(node.interval.end):
         return node.interval
-    end = horizon - mission.dt * max(reach_of(operand, mission) for operand in node.operands)
+    end = horizon - mission.dt * max(horizon_of(operand, mission) for operand in node.operands)
     return Interval(node.interval.start, max(node.interval.start, round(end, 9)))
 
 
-def spelt_out(formula: Formula, mission: Mission) -> Formula:
+def inline_predicates(formula: Formula, mission: Mission) -> Formula:
     """`formula` with the definition in place of each named predicate that looks ahead."""
     resolver, allowance = mission.resolver(), iter(range(_MOST_DEFINITIONS))
     resolver.resolve(formula)
@@ -62,7 +62,7 @@ def spelt_out(formula: Formula, mission: Mission) -> Formula:
         if not isinstance(part, stl.Name):
             return _with_operands(part, [spell(operand) for operand in part.operands])
         definition = mission.predicates.get(part.name)
-        if definition is None or not (resolver.reach(part) or any(windows_of(definition))):
+        if definition is None or not (resolver.horizon(part) or any(windows_of(definition))):
             return part
         return part if next(allowance, None) is None else spell(definition)
 

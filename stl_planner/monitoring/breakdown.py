@@ -13,7 +13,7 @@ from stl_planner.mission.mission import Clause, Mission
 from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
-from stl_planner.mission.windows import closed, spelt_out, windows_of
+from stl_planner.mission.windows import closed, inline_predicates, windows_of
 from stl_planner.monitoring.event_times import contact_at, decided_at, left_open_at, tightest_at
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
@@ -148,7 +148,7 @@ def _report(
     status = status_of(least, most, is_endless=bool(endless_clauses(term, mission)))
     margin = least if status is Status.SATISFIED else most
     outermost = [
-        window.node for window in windows_of(spelt_out(clause.formula, mission)) if not window.within
+        window.node for window in windows_of(inline_predicates(clause.formula, mission)) if not window.within
     ]
     intervals = [closed(node, mission, horizon) for node in outermost]
     return ClauseReport(

@@ -78,7 +78,7 @@ def left_open_at(monitor: TraceSignals, clause: Clause) -> float | None:
     if values[term][0] >= 0:
         return None
     # No trigger before the last of the windows can be left open.
-    earliest = max(len(monitor.grid) - 1 - term.reach, 0)
+    earliest = max(len(monitor.grid) - 1 - term.horizon, 0)
     failures = [
         earliest + np.flatnonzero(values[part.operands[0]][earliest:] < 0)
         for part in values

@@ -171,7 +171,7 @@ class OnlineMonitor:
         """The whole mission's robustness, if it goes on as in `future`. Leaves past both are `unknown`."""
         filled = len(self._history)
         ahead = 1 if future is None else len(future.grid)
-        steps = self.mission.steps or filled + ahead + 2 * self.mission.term.reach + 2
+        steps = self.mission.steps or filled + ahead + 2 * self.mission.term.horizon + 2
         table = np.full((max(steps + 1, filled + ahead), len(self._leaves)), np.nan)
         table[:filled] = np.reshape(self._history, (filled, len(self._leaves)))
         known = self._known()
@@ -244,13 +244,13 @@ class OnlineMonitor:
         self.step += 1
         if self._can_forget():
             self._forgotten_robustness = self.robustness()
-            while len(self._history) > self.mission.term.reach + 1:
+            while len(self._history) > self.mission.term.horizon + 1:
                 self._history.popleft()
         return ClosedStep(values, self.left, self.steps_left + 1)
 
     def _can_forget(self) -> bool:
         """An endless mission keeps only its longest window, once the clauses that can end have done so."""
-        kept = len(self._history) - self.mission.term.reach
+        kept = len(self._history) - self.mission.term.horizon
         if self.mission.steps is not None or kept < _FORGOTTEN_AT_ONCE:
             return False
         clauses = zip(self.mission.clauses, self.left, strict=True)

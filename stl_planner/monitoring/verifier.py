@@ -97,7 +97,7 @@ def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
     steps = mission.steps
     if steps is None:
         # Far enough for every window that has opened to close, so that the open ends are unknown.
-        steps = math.ceil((trace.times[-1] - trace.times[0]) / mission.dt) + 2 * mission.term.reach + 2
+        steps = math.ceil((trace.times[-1] - trace.times[0]) / mission.dt) + 2 * mission.term.horizon + 2
     return TraceSignals(mission, trace, trace.times[0] + mission.dt * np.arange(steps + 1), trace.times[0])
 
 

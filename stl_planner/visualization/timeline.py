@@ -18,7 +18,7 @@ from stl_planner.logic.formula import Formula
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import TEMPORAL, Term
 from stl_planner.mission.result import Status
-from stl_planner.mission.windows import spelt_out, windows_of
+from stl_planner.mission.windows import inline_predicates, windows_of
 from stl_planner.monitoring.breakdown import Breakdown, ClauseReport
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.text import one_line
@@ -64,7 +64,7 @@ def draw_timeline(axes: Axes, bars: Axes, trace_signals: TraceSignals, breakdown
             size = (max(min(last, end) - first, end * _MIN_WINDOW_WIDTH), 2 * _HALF_ROW)
             axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, facecolor=_WINDOW))
         formula = trace_signals.mission.clauses[index].formula
-        for first, last in _nested_windows(spelt_out(formula, trace_signals.mission)):
+        for first, last in _nested_windows(inline_predicates(formula, trace_signals.mission)):
             size = (min(last, end) - first, 2 * _HALF_ROW)
             nested = [axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, **_NESTED))]
         _draw_curve(axes, -row, trace_signals, resolver.resolve(formula))
@@ -117,7 +117,7 @@ def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Ter
     while term.kind in TEMPORAL:
         term = term.operands[-1]
     values = signals(term, trace_signals.signal, len(trace_signals.grid) - 1)[term][: trace_signals.known]
-    values = values[: len(values) - (0 if term.is_instant else term.reach)]
+    values = values[: len(values) - (0 if term.is_instant else term.horizon)]
     finite = np.abs(values[np.isfinite(values)])
     if len(finite) == 0:
         return

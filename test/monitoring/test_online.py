@@ -64,7 +64,7 @@ def test_an_endless_mission_forgets_its_trace_but_not_its_worst_moment():
             seed,
             str(mission.spec),
         )
-        assert len(monitor._history) <= mission.term.reach + 12
+        assert len(monitor._history) <= mission.term.horizon + 12
 
 
 def test_a_late_breach_of_an_open_until_has_a_negative_robustness():

@@ -9,9 +9,9 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.boolean_monitor import indices, lowest
 from stl_planner.planning.guess.cost_to_go import CostToGo
-from stl_planner.planning.guess.labelled_roadmap import ShortestPaths
 from stl_planner.planning.guess.moves import Moves, Route, SearchNode, SpeedAssumption
 from stl_planner.planning.guess.route_options import BEAM
+from stl_planner.planning.guess.shortest_paths import ShortestPaths
 
 
 class RouteSearch:

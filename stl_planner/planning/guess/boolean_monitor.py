@@ -81,7 +81,7 @@ class Obligations(NamedTuple):
 class BooleanMonitor:
     """Evaluates a term's Boolean semantics on bit signals over the samples 0 to `steps`.
 
-    Signals are numbered with the `conditions` first, then the operators. The condition `permanent` must hold
+    Signals are numbered with the `conditions` first, then the operators. The condition `invariant` must hold
     at every sample; the roadmap enforces it, so it is left out of the evaluation.
     """
 
@@ -89,7 +89,7 @@ class BooleanMonitor:
         self.steps, self.all = steps, span(0, steps)
         clauses = clauses_of(_at_samples(term))
         invariants = [clause for clause in clauses if self._is_permanent(clause)]
-        self.permanent = all_of(*[clause.operands[0] for clause in invariants])
+        self.invariant = all_of(*[clause.operands[0] for clause in invariants])
         root = all_of(*[clause for clause in clauses if clause not in invariants])
         parts = {t: _grouped(t) for t in walk(root, lambda t: t.is_instant) if not t.is_instant}
         operands = [operand for group in parts.values() for operand in group]

@@ -7,8 +7,9 @@ from functools import cache
 
 from stl_planner.arrays import Floats
 from stl_planner.planning.guess.boolean_monitor import indices
-from stl_planner.planning.guess.labelled_roadmap import CROWDING, ShortestPaths, Site
+from stl_planner.planning.guess.labelled_roadmap import Site
 from stl_planner.planning.guess.route_options import BEAM
+from stl_planner.planning.guess.shortest_paths import PROXIMITY_COST, ShortestPaths
 
 
 class CostToGo:
@@ -32,21 +33,21 @@ class CostToGo:
         return self._seconds[site].item(point)
 
     def _number_sites(self, condition: int) -> range:
-        labelled, first = self._paths.labelled, len(self.sites)
-        for site in labelled.sites_of(condition):
-            ways = self._paths.ways(site)
+        labelled_roadmap, first = self._paths.labelled_roadmap, len(self.sites)
+        for site in labelled_roadmap.sites_of(condition):
+            ways = self._paths.tree_to(site)
             if ways is not None:
                 self.sites.append(site)
-                self._seconds.append(ways.cost / labelled.kinematics.top_speed)
+                self._seconds.append(ways.cost / labelled_roadmap.kinematics.top_speed)
                 self._depths.append(min(float(self._seconds[-1][site.points].max()), BEAM.unreachable_depth))
         return range(first, len(self.sites))
 
     def _soonest(self, point: int, condition: int) -> float:
         """About the least time until a condition can hold: ways end deep in a site, so that is taken off."""
-        if not self._paths.labelled.monitor.conditions[condition].dwells:
+        if not self._paths.labelled_roadmap.monitor.conditions[condition].dwells:
             return 0.0
         times = [self.seconds(point, site) - self._depths[site] for site in self.sites_of(condition)]
-        return max(min(times, default=math.inf), 0.0) / (1 + CROWDING)
+        return max(min(times, default=math.inf), 0.0) / (1 + PROXIMITY_COST)
 
     def _site_distance(self, site: int, condition: int) -> float:
         points = self.sites[site].points

@@ -14,12 +14,13 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.beam_search import RouteSearch
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
-from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, PathOptions, ShortestPaths
+from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap
 from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.roadmap import Roadmap
 from stl_planner.planning.guess.route_options import BEAM, GUESSES
 from stl_planner.planning.guess.sampler import PredicateSampler
 from stl_planner.planning.guess.schedule import relaxed
+from stl_planner.planning.guess.shortest_paths import PathOptions, ShortestPaths
 from stl_planner.planning.guess.trajectory import along_visits, gear_choices
 from stl_planner.robots.kinematics import KinematicLimits
 
@@ -38,7 +39,7 @@ _EASY = SpeedAssumption(speed=0.85, caution=1.0)
 _BRISK = SpeedAssumption(speed=1.0, caution=0.7)
 _BOLD = SpeedAssumption(speed=1.15, caution=0.2)
 _RECKLESS = SpeedAssumption(speed=1.6, caution=0.0)
-_PLAIN, _SKIMMING = PathOptions(), PathOptions(centring=0.1, berth=0.05)
+_PLAIN, _SKIMMING = PathOptions(), PathOptions(goal_depth=0.1, clearance=0.05)
 _ROUNDS = [
     Round(1, _PLAIN, _EASY, width=3),
     Round(1, _PLAIN, _BRISK, width=10),
@@ -47,7 +48,7 @@ _ROUNDS = [
     Round(4, _SKIMMING, _BOLD, width=48),
     Round(4, _SKIMMING, _RECKLESS, width=16),
     Round(16, _SKIMMING, _BOLD, width=8),
-    Round(1, replace(_SKIMMING, may_trespass=True), _RECKLESS, width=8),
+    Round(1, replace(_SKIMMING, may_collide=True), _RECKLESS, width=8),
 ]
 """Each round asks more of the robot, or of the computer: tight deadlines first, and then narrow gaps."""
 
@@ -62,7 +63,7 @@ class RouteFinder:
             BooleanMonitor(problem.term, problem.steps),
             PredicateSampler(problem, self.kinematics),
         )
-        self._labelled = cache(self._build_labelled)
+        self._labelled_roadmap = cache(self._build_labelled_roadmap)
         self.search = cache(self._build_search)
         """The beam search on the roadmap of a given fineness, with paths of a given style."""
         self._offered: set[tuple[object, ...]] = set()
@@ -70,12 +71,14 @@ class RouteFinder:
         self._round = _ROUNDS[0]
         self._closest: list[tuple[Route, int]] = []
 
-    def _build_labelled(self, fineness: int) -> LabelledRoadmap:
+    def _build_labelled_roadmap(self, fineness: int) -> LabelledRoadmap:
         roadmap = Roadmap(self._problem, self._monitor, self._sampler, self.kinematics, fineness)
         return LabelledRoadmap(roadmap, self._monitor, self._sampler, self.kinematics)
 
     def _build_search(self, fineness: int, style: PathOptions) -> RouteSearch:
-        return RouteSearch(self._problem, ShortestPaths(self._labelled(fineness), style), self._deadline)
+        return RouteSearch(
+            self._problem, ShortestPaths(self._labelled_roadmap(fineness), style), self._deadline
+        )
 
     def rounds(self) -> Iterator[Iterator[Floats]]:
         """Each round's guesses, the most promising first. A round that finds no whole route offers none."""
@@ -105,9 +108,12 @@ class RouteFinder:
         """Routes that keep away from a plan's path, or give obstacles a wider berth."""
         fineness, style, pace, _ = self._round
         path = plan[:, self._problem.mission.robot.position]
-        shunned = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
-        if np.isfinite(self._labelled(fineness).permanent.depth).any():
-            for other in (replace(style, shunned=shunned), replace(style, berth=GUESSES.wide_berth)):
+        avoided_points = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
+        if np.isfinite(self._labelled_roadmap(fineness).invariant.depth).any():
+            for other in (
+                replace(style, avoided_points=avoided_points),
+                replace(style, clearance=GUESSES.wide_berth),
+            ):
                 route = self.search(fineness, other).routes(pace, GUESSES.other_ways_width)[0]
                 if route.is_complete:
                     yield from self._guesses([route], fineness, gear_count=1)
@@ -128,7 +134,7 @@ class RouteFinder:
             if key not in self._offered:
                 self._offered.add(key)
                 if id(route) not in timed:
-                    timed[id(route)] = relaxed(route, self._labelled(fineness))
+                    timed[id(route)] = relaxed(route, self._labelled_roadmap(fineness))
                 visits = timed[id(route)]
                 guess = along_visits(problem, kinematics, visits, gears[: len(visits)])
                 if self._is_new(guess):
@@ -137,7 +143,7 @@ class RouteFinder:
     def _is_new(self, guess: Floats) -> bool:
         """Routes that differ only in which visits they name, and not in where they go, are one guess."""
         states = guess[:, : len(self._problem.start)]
-        alike = GUESSES.alike_spacings * self._labelled(self._round.fineness).roadmap.spacing
+        alike = GUESSES.alike_spacings * self._labelled_roadmap(self._round.fineness).roadmap.spacing
         if any(np.abs(states - other).max() < alike for other in self._states_offered):
             return False
         self._states_offered.append(states)

@@ -14,11 +14,8 @@ from stl_planner.logic.term import Term, atoms_of
 from stl_planner.minmax import fold
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.roadmap import START, Roadmap
-from stl_planner.planning.guess.sampler import BARRED, PredicateSampler, is_about_place
-from stl_planner.planning.guess.shortest_paths import CROWDING, PathOptions, ShortestPaths
+from stl_planner.planning.guess.sampler import BLOCKED, PredicateSampler, depends_on_position
 from stl_planner.robots.kinematics import KinematicLimits
-
-__all__ = ["CROWDING", "LabelledRoadmap", "Labelling", "PathOptions", "ShortestPaths", "Site"]
 
 _MAX_SITES = 8
 """Sites of one condition that are kept, the nearest first, since each is a branch of the route search."""
@@ -48,8 +45,8 @@ class Site(NamedTuple):
 class LabelledRoadmap:
     """A roadmap with a labelling for each of the monitor's conditions. All searches on it share it.
 
-    `permanent` labels what must always hold, the map included. `sites_of(index)` gives a condition's sites,
-    the nearest first, and `speed_bound` lists the conditions that limit the speed somewhere.
+    `invariant` labels what must always hold, the map included. `sites_of(index)` gives a condition's sites,
+    the nearest first, and `speed_limited` lists the conditions that limit the speed somewhere.
     """
 
     def __init__(
@@ -62,25 +59,27 @@ class LabelledRoadmap:
         self.roadmap, self.monitor, self.kinematics, self._sampler = roadmap, monitor, kinematics, sampler
         self._atom = cache(self._label_atom)
         self.labellings = [self._label(condition.term) for condition in monitor.conditions]
-        depth, limits, link_limits = self._label(monitor.permanent)
+        depth, limits, link_limits = self._label(monitor.invariant)
         depth = np.minimum(depth, roadmap.map_clearance(roadmap.points))
-        self.permanent = Labelling(depth, limits, np.where(roadmap.clear_of_map(), link_limits, BARRED))
+        self.invariant = Labelling(depth, limits, np.where(roadmap.clear_of_map(), link_limits, BLOCKED))
         holds = np.array([labelling.limits >= 0 for labelling in self.labellings])
-        self.truths: list[int] = [0] * len(depth)
+        self.labels: list[int] = [0] * len(depth)
         """For each point, a bit for each condition that holds there at rest."""
         for first in range(0, len(holds), _BITS_PER_WORD):
             rows = holds[first : first + _BITS_PER_WORD]
             words = ((1 << np.arange(len(rows))) @ rows).tolist()
-            self.truths = [low | high << first for low, high in zip(self.truths, words, strict=True)]
-        self.breaks: dict[tuple[int, int], int] = {}
+            self.labels = [low | high << first for low, high in zip(self.labels, words, strict=True)]
+        self.link_violations: dict[tuple[int, int], int] = {}
         """For each link, the conditions that hold at both its ends but not between them."""
         for index, labelling in enumerate(self.labellings):
             if monitor.conditions[index].is_held:
                 at_both_ends = holds[index, roadmap.tails] & holds[index, roadmap.heads]
                 broken = at_both_ends & (labelling.link_limits < 0)
                 for link in zip(roadmap.tails[broken].tolist(), roadmap.heads[broken].tolist(), strict=True):
-                    self.breaks[link] = self.breaks[link[::-1]] = self.breaks.get(link, 0) | 1 << index
-        self.speed_bound = [
+                    self.link_violations[link] = self.link_violations[link[::-1]] = (
+                        self.link_violations.get(link, 0) | 1 << index
+                    )
+        self.speed_limited = [
             index
             for index, labelling in enumerate(self.labellings)
             if np.any((labelling.limits >= 0) & (labelling.limits < math.inf))
@@ -89,20 +88,20 @@ class LabelledRoadmap:
 
     def known_at_start(self) -> list[int]:
         """Each condition's signal when only the first sample is known: 1 if it holds there, else 0."""
-        return [self.truths[START] >> index & 1 for index in range(len(self.labellings))]
+        return [self.labels[START] >> index & 1 for index in range(len(self.labellings))]
 
     def _label_atom(self, leaf: Term) -> Labelling:
         roadmap, size = self.roadmap, len(self.roadmap.points)
         depth = np.broadcast_to(self._sampler.atom_depth(leaf, roadmap.points), size)
-        limits = np.where(depth >= 0, self._sampler.speed_limit(leaf, roadmap.points), BARRED)
+        limits = np.where(depth >= 0, self._sampler.speed_limit(leaf, roadmap.points), BLOCKED)
         link_limits = np.minimum(limits[roadmap.tails], limits[roadmap.heads])
-        if is_about_place(leaf):
+        if depends_on_position(leaf):
             unchecked = link_limits >= 0
             if leaf.atom.is_distance:
                 unchecked &= depth[roadmap.tails] + depth[roadmap.heads] < roadmap.lengths
             links = np.flatnonzero(unchecked)
             ends = roadmap.points[roadmap.tails[links]], roadmap.points[roadmap.heads[links]]
-            link_limits[links[~self._sampler.holds_between(leaf, *ends)]] = BARRED
+            link_limits[links[~self._sampler.holds_between(leaf, *ends)]] = BLOCKED
         return Labelling(depth, limits, link_limits)
 
     def _label(self, condition: Term) -> Labelling:
@@ -116,13 +115,13 @@ class LabelledRoadmap:
         )
 
     def _sites(self, condition: int) -> list[Site]:
-        holds = (self.labellings[condition].limits >= 0) & (self.permanent.depth >= 0)
+        holds = (self.labellings[condition].limits >= 0) & (self.invariant.depth >= 0)
         points = np.flatnonzero(holds)
         if len(points) == 0:
             return []
         if holds.all() or self._is_one_region(condition):
             return [Site(condition, points)]
-        graph = self.roadmap.weighted((self.permanent.link_limits >= 0).astype(float))[points][:, points]
+        graph = self.roadmap.weighted((self.invariant.link_limits >= 0).astype(float))[points][:, points]
         graph.eliminate_zeros()
         count, labels = connected_components(graph, directed=False)
         sites = [Site(condition, points[labels == label]) for label in range(count)]

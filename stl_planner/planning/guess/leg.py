@@ -19,7 +19,7 @@ SHARP_BEND = LEGS.sharp_bend
 class Leg:
     """A path on the roadmap that ends at the point `end`. Places along it are shares of its time, 0 to 1.
 
-    `points` is (n, 2) in metres, and `seconds` the time of each of its n - 1 edges. `truths` has a bit for
+    `points` is (n, 2) in metres, and `seconds` the time of each of its n - 1 edges. `labels` has a bit for
     each condition that holds at a point, and `breaks` for each that fails within an edge. `zones` counts its
     changes of speed limit.
     """
@@ -29,7 +29,7 @@ class Leg:
         end: int,
         points: Floats,
         seconds: Floats,
-        truths: list[int],
+        labels: list[int],
         breaks: list[int],
         zones: int,
         spacing: float,
@@ -38,7 +38,7 @@ class Leg:
         clock = np.concatenate([[0.0], np.cumsum(seconds + 1e-12)])
         self.seconds = float(clock[-1])
         self.shares = clock / (self.seconds or 1.0)
-        self.at_start, self.at_end = truths[0], truths[-1]
+        self.at_start, self.at_end = labels[0], labels[-1]
         self._stride = max(round(LEGS.chord / spacing), 2)
         corners = (points[:: self._stride] @ [1, 1j]).tolist()
         corners = [*corners[: max(1, len(corners) - 1)], complex(*points[-1])]
@@ -46,7 +46,7 @@ class Leg:
         self.length = sum(map(abs, chords))
         self.first_bearing, self.last_bearing = (math.atan2(c.imag, c.real) for c in (chords[0], chords[-1]))
         self.bends = [abs(cmath.phase(b * a.conjugate())) for a, b in pairwise(chords)]
-        self._stretches = self._find_stretches(truths, breaks)
+        self._stretches = self._find_stretches(labels, breaks)
 
     def lingering(self, steps: int) -> Floats:
         """`shares`, slowed round sharp bends. A step cannot turn a corner, so samples are needed there."""
@@ -57,13 +57,13 @@ class Leg:
         extra *= min(1 / steps, LEGS.most_lingering / (extra.sum() + 1e-9))
         return self.shares * (1 - extra.sum()) + np.cumsum(extra)
 
-    def _find_stretches(self, truths: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:
+    def _find_stretches(self, labels: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:
         """(condition, from, to, whether it has held before) for each stretch on which a condition holds."""
         shares = self.shares.tolist()
         stretches, since, seen = [], dict[int, float](), 0
         before = 0
-        for place, now in enumerate([*truths, 0]):
-            cut = before & now & breaks[place - 1] if 0 < place < len(truths) else 0
+        for place, now in enumerate([*labels, 0]):
+            cut = before & now & breaks[place - 1] if 0 < place < len(labels) else 0
             changed = (before ^ now) | cut
             while changed:
                 index = lowest(changed)

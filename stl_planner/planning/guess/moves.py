@@ -9,9 +9,9 @@ from typing import NamedTuple
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.boolean_monitor import Obligations, lowest, run_end, span
 from stl_planner.planning.guess.cost_to_go import CostToGo
-from stl_planner.planning.guess.labelled_roadmap import ShortestPaths
 from stl_planner.planning.guess.leg import SHARP_BEND, Leg, Visit
 from stl_planner.planning.guess.roadmap import START
+from stl_planner.planning.guess.shortest_paths import ShortestPaths
 
 _MOST_VARIANTS = 6
 """How many detours and later starts are tried for one move."""
@@ -60,9 +60,13 @@ class Moves:
         self, problem: PlanningProblem, paths: ShortestPaths, cost_to_go: CostToGo, pace: SpeedAssumption
     ) -> None:
         self._problem, self._paths, self._cost_to_go, self._pace = problem, paths, cost_to_go, pace
-        self._labelled = labelled = paths.labelled
-        self._monitor, self._kinematics, self._dt = labelled.monitor, labelled.kinematics, problem.mission.dt
-        self._conditions = labelled.monitor.conditions
+        self._labelled_roadmap = labelled_roadmap = paths.labelled_roadmap
+        self._monitor, self._kinematics, self._dt = (
+            labelled_roadmap.monitor,
+            labelled_roadmap.kinematics,
+            problem.mission.dt,
+        )
+        self._conditions = labelled_roadmap.monitor.conditions
 
     def root(self) -> SearchNode:
         """The empty route, at the robot's start."""
@@ -70,7 +74,7 @@ class Moves:
         vx, vy = robot.coasting_velocity(start)
         heading = math.atan2(vy, vx) if robot.heading is None else robot.pose_at(start).yaw
         speed = math.hypot(vx, vy)
-        known, route = self._labelled.known_at_start(), Route((), (), 0.0, False)
+        known, route = self._labelled_roadmap.known_at_start(), Route((), (), 0.0, False)
         node = self._node(route, 0, START, heading, speed, known)
         if node is not None:
             return node
@@ -111,11 +115,11 @@ class Moves:
     def _node(
         self, route: Route, now: int, point: int, heading: float, speed: float, known: list[int]
     ) -> SearchNode | None:
-        monitor, truths = self._monitor, self._labelled.truths[point]
+        monitor, labels = self._monitor, self._labelled_roadmap.labels[point]
         future, per_second = span(now + 1, monitor.steps), 1 / (self._dt * self._pace.speed)
         possible, staying = [], []
         for index, bits in enumerate(known):
-            if truths >> index & 1:
+            if labels >> index & 1:
                 possible.append(bits | future)
                 staying.append(bits | future)
             else:
@@ -134,7 +138,7 @@ class Moves:
         )
 
     def _goals(self, obligations: Obligations, point: int) -> int:
-        here, goals = self._labelled.truths[point], 0
+        here, goals = self._labelled_roadmap.labels[point], 0
         for index, wanted in enumerate(obligations.wanted):
             if wanted and (self._conditions[index].dwells or not here >> index & 1):
                 goals |= 1 << index
@@ -164,7 +168,7 @@ class Moves:
         if not wanted:
             return []
         first, condition = lowest(wanted), self._conditions[goal]
-        must_stop = goal in self._labelled.speed_bound
+        must_stop = goal in self._labelled_roadmap.speed_limited
         leaves = {first + max(dwell, must_stop) for dwell in condition.dwells}
         if condition.is_scheduled:
             leaves |= {max(arrive, node.now + 1), run_end(wanted, first)}

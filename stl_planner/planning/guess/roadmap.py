@@ -13,7 +13,7 @@ from stl_planner.arrays import Bools, Floats
 from stl_planner.logic.term import Term, atoms_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
-from stl_planner.planning.guess.sampler import PredicateSampler, is_about_place
+from stl_planner.planning.guess.sampler import PredicateSampler, depends_on_position
 from stl_planner.robots.kinematics import KinematicLimits
 
 START = 0
@@ -61,7 +61,9 @@ class Roadmap:
     ) -> None:
         self._problem, self._monitor, self._sampler = problem, monitor, sampler
         conditions = [condition.term for condition in monitor.conditions]
-        atoms = [a for term in [monitor.permanent, *conditions] for a in atoms_of(term) if is_about_place(a)]
+        atoms = [
+            a for term in [monitor.invariant, *conditions] for a in atoms_of(term) if depends_on_position(a)
+        ]
         start = problem.start[problem.mission.robot.position]
         reach = min(kinematics.top_speed * float(problem.times[-1] - problem.times[0]) + 1e-3, _MAX_REACH)
         self._area = low, high = self._bounds(atoms, start, reach, fineness)
@@ -93,7 +95,7 @@ class Roadmap:
 
     def clearance(self, points: Floats) -> Floats:
         """At (k, 2) `points`, the lesser of the permanent condition's depth and `map_clearance`."""
-        return np.minimum(self._sampler.depth(self._monitor.permanent, points), self.map_clearance(points))
+        return np.minimum(self._sampler.depth(self._monitor.invariant, points), self.map_clearance(points))
 
     def map_clearance(self, points: Floats) -> Floats | float:
         """The approximate gap in metres between the robot's disc and the map. Infinite without a map."""

@@ -15,7 +15,7 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.robots.kinematics import KinematicLimits, cruising
 from stl_planner.robots.names import SPEEDS
 
-BARRED = -1.0
+BLOCKED = -1.0
 """The speed limit where a condition fails even at rest."""
 _POSITION = frozenset("xy")
 _DIRECTIONS = np.arange(8) * math.tau / 8
@@ -30,7 +30,7 @@ _SEARCH_GRID, _SEARCH_ROUNDS, _SEARCH_ZOOM = 9, 4, 4
 """Points a side, rounds and shrink factor of the grid search. Each grid spans two cells of the last."""
 
 
-def is_about_place(leaf: Term) -> bool:
+def depends_on_position(leaf: Term) -> bool:
     """Whether an atom depends on x or y."""
     return not (leaf.atom.variables.isdisjoint(_POSITION) or leaf.atom.is_time_varying)
 
@@ -58,7 +58,7 @@ class PredicateSampler:
 
     def atom_depth(self, leaf: Term, points: Floats) -> Floats | float:
         """An atom's (n,) robustness at rest, in the best direction. Infinite if it ignores position."""
-        if not is_about_place(leaf):
+        if not depends_on_position(leaf):
             return math.inf
         if leaf.atom.variables <= _POSITION:
             return self.mission.robustness_at(leaf, Samples.at_points(points, self._time))
@@ -72,7 +72,7 @@ class PredicateSampler:
         """The speed in m/s up to which an atom holds in any direction, given that it holds at rest."""
         if leaf.atom.variables.isdisjoint(SPEEDS):
             return math.inf
-        if is_about_place(leaf):
+        if depends_on_position(leaf):
             return self._highest_speed(leaf, points, _SPEED_LEVELS_PER_POINT)
         if leaf not in self._speed_limits:
             self._speed_limits[leaf] = float(self._highest_speed(leaf, points[:1], _SPEED_LEVELS)[0])

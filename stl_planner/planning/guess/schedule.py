@@ -10,15 +10,15 @@ from stl_planner.planning.guess.moves import Route
 from stl_planner.planning.guess.route_options import LEGS
 
 
-def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
+def relaxed(route: Route, labelled_roadmap: LabelledRoadmap) -> list[Visit]:
     """The route's visits, slowed down for as long as the formula still holds on the roadmap."""
     visits = list(route.visits)
     if not route.is_complete or not visits:
         return visits
-    schedule = _Schedule(visits, labelled)
+    schedule = _Schedule(visits, labelled_roadmap)
     lengths = [visit.arrive - visit.depart for visit in visits]
     hardest = max(visit.effort for visit in visits)
-    low, high = 0.0, float(labelled.monitor.steps)
+    low, high = 0.0, float(labelled_roadmap.monitor.steps)
     while hardest and high - low > max(1.0, LEGS.slowdown_precision * low):
         middle = math.sqrt(max(low, 1.0) * high)
         trial = [
@@ -36,7 +36,7 @@ def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
         trial = [length + chunks[index] * (k == index) for k, length in enumerate(lengths)]
         if (
             index < len(schedule.best)
-            and schedule.best[index].arrive < labelled.monitor.steps
+            and schedule.best[index].arrive < labelled_roadmap.monitor.steps
             and schedule.accepts(trial)
         ):
             lengths = trial
@@ -50,8 +50,8 @@ def relaxed(route: Route, labelled: LabelledRoadmap) -> list[Visit]:
 class _Schedule:
     """Tries lengths for a route's legs, in steps. `best` is the last timing that met the formula."""
 
-    def __init__(self, visits: list[Visit], labelled: LabelledRoadmap) -> None:
-        self._visits, self._labelled = visits, labelled
+    def __init__(self, visits: list[Visit], labelled_roadmap: LabelledRoadmap) -> None:
+        self._visits, self._labelled_roadmap = visits, labelled_roadmap
         self.best = visits
         # What follows an arrival is a wait for a window, which slower travel may use up, and then a dwell.
         self._dwells = [self._dwell(index) for index in range(len(visits))]
@@ -60,7 +60,7 @@ class _Schedule:
         visit = self._visits[index]
         dwells = [
             dwell
-            for number, condition in enumerate(self._labelled.monitor.conditions)
+            for number, condition in enumerate(self._labelled_roadmap.monitor.conditions)
             if visit.leg.at_end >> number & 1
             for dwell in condition.dwells
             if dwell <= visit.leave - visit.arrive
@@ -80,7 +80,7 @@ class _Schedule:
     def _timed(self, lengths: list[int], uses_waits: bool) -> list[Visit]:
         timed, now, was = [], 0, 0
         for visit, length, dwell in zip(self._visits, lengths, self._dwells, strict=True):
-            if now >= self._labelled.monitor.steps:
+            if now >= self._labelled_roadmap.monitor.steps:
                 break
             depart = max(now, visit.depart) if uses_waits else now + visit.depart - was
             arrive = depart + length
@@ -94,8 +94,8 @@ class _Schedule:
         return timed
 
     def _holds(self, visits: list[Visit]) -> bool:
-        monitor = self._labelled.monitor
-        bits = self._labelled.known_at_start()
+        monitor = self._labelled_roadmap.monitor
+        bits = self._labelled_roadmap.known_at_start()
         previous = 0
         for visit in [*visits[:-1], visits[-1]._replace(leave=max(visits[-1].leave, monitor.steps))]:
             visit.leg.record(bits, visit, previous)

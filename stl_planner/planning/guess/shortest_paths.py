@@ -6,20 +6,18 @@ import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, Site
 from stl_planner.planning.guess.leg import Leg
 from stl_planner.planning.guess.roadmap import START
 
-if TYPE_CHECKING:
-    from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, Site
-
-CROWDING = 0.3
+PROXIMITY_COST = 0.3
 """The fraction by which a path along an obstacle costs more than one in the open."""
 _WIDE_CLEARANCE, _WIDE_CLEARANCE_GAIN = 0.5, 8
 """From this wanted clearance, in metres, that extra cost is quadratic and has this gain, to force detours."""
@@ -46,13 +44,13 @@ class PathTree(NamedTuple):
 class PathOptions:
     """How paths on the roadmap are weighted, and where they end."""
 
-    centring: float = 0.6
+    goal_depth: float = 0.6
     """How deep into a site a leg goes, from 0 at its edge to 1 at its middle."""
-    berth: float = 0.3
+    clearance: float = 0.3
     """The clearance, in metres, that is worth a detour."""
-    may_trespass: bool = False
+    may_collide: bool = False
     """Whether a path may cross a permanent obstacle, at a penalty. It is the last resort."""
-    shunned: tuple[tuple[float, float], ...] = ()
+    avoided_points: tuple[tuple[float, float], ...] = ()
     """Points (x, y) to keep away from, to find paths round the other side of an obstacle."""
 
 
@@ -62,31 +60,31 @@ class ShortestPaths:
     A link costs its length in metres, scaled up where it is near an obstacle or has a speed limit.
     """
 
-    def __init__(self, labelled: LabelledRoadmap, options: PathOptions) -> None:
-        self.labelled, self.options = labelled, options
+    def __init__(self, labelled_roadmap: LabelledRoadmap, options: PathOptions) -> None:
+        self.labelled_roadmap, self.options = labelled_roadmap, options
         self._trees: dict[tuple[int, int, int], PathTree | None] = {}
         self._legs: dict[tuple[int, int, int, int], Leg | None] = {}
         self._graph = cache(self._build_graph)
 
     @cached_property
     def _cost_factors(self) -> Floats:
-        roadmap, options = self.labelled.roadmap, self.options
-        tightness = np.clip(1 - self.labelled.permanent.depth / options.berth, 0, 1)
-        steepness = 1 if options.berth < _WIDE_CLEARANCE else _WIDE_CLEARANCE_GAIN * tightness
-        factor = 1 + CROWDING * tightness * steepness
-        if options.shunned:
-            distances = cKDTree(options.shunned).query(roadmap.points)[0]
+        roadmap, options = self.labelled_roadmap.roadmap, self.options
+        tightness = np.clip(1 - self.labelled_roadmap.invariant.depth / options.clearance, 0, 1)
+        steepness = 1 if options.clearance < _WIDE_CLEARANCE else _WIDE_CLEARANCE_GAIN * tightness
+        factor = 1 + PROXIMITY_COST * tightness * steepness
+        if options.avoided_points:
+            distances = cKDTree(options.avoided_points).query(roadmap.points)[0]
             radius = max(_AVOIDED_SPACINGS * roadmap.spacing, _MIN_AVOIDED_RADIUS)
             factor = factor * np.where(distances < radius, _AVOIDED_PENALTY, 1.0)
         return (factor[roadmap.tails] + factor[roadmap.heads]) / 2
 
     def _build_graph(self, kept: int) -> tuple[object, Floats]:
         """The weighted adjacency matrix, and each point's speed limit in m/s."""
-        labelled, roadmap = self.labelled, self.labelled.roadmap
-        limits, barred = labelled.permanent.limits, labelled.permanent.link_limits < 0
-        link_limits = np.where(barred, math.inf, labelled.permanent.link_limits)
+        labelled_roadmap, roadmap = self.labelled_roadmap, self.labelled_roadmap.roadmap
+        limits, barred = labelled_roadmap.invariant.limits, labelled_roadmap.invariant.link_limits < 0
+        link_limits = np.where(barred, math.inf, labelled_roadmap.invariant.link_limits)
         violating = np.zeros_like(barred)
-        for index, labelling in enumerate(labelled.labellings):
+        for index, labelling in enumerate(labelled_roadmap.labellings):
             if kept >> index & 1:
                 limits = np.minimum(limits, labelling.limits)
                 link_limits = np.minimum(link_limits, labelling.link_limits)
@@ -94,8 +92,8 @@ class ShortestPaths:
         # If every link from the start is blocked, they are penalised instead, so that it can be left.
         from_start = roadmap.tails == START
         is_stuck = np.all(barred[from_start])
-        penalty = np.where(self.options.may_trespass | (from_start & is_stuck), _COLLISION_PENALTY, math.inf)
-        top_speed = labelled.kinematics.top_speed
+        penalty = np.where(self.options.may_collide | (from_start & is_stuck), _COLLISION_PENALTY, math.inf)
+        top_speed = labelled_roadmap.kinematics.top_speed
         speeds = np.clip(link_limits, _MIN_SPEED_FRACTION * top_speed, top_speed)
         # A link of zero length gets a positive weight, since infinity times zero is undefined.
         weights = (roadmap.lengths + 1e-9) * self._cost_factors * top_speed / speeds
@@ -104,16 +102,16 @@ class ShortestPaths:
 
     def _targets(self, site: Site, kept: int) -> Ints:
         """The points of a site that are deep enough to end a path."""
-        labelled, points = self.labelled, site.points
-        goal = labelled.labellings[site.condition]
-        depth = np.minimum(goal.depth[points], labelled.permanent.depth[points])
-        for index, labelling in enumerate(labelled.labellings):
+        labelled_roadmap, points = self.labelled_roadmap, site.points
+        goal = labelled_roadmap.labellings[site.condition]
+        depth = np.minimum(goal.depth[points], labelled_roadmap.invariant.depth[points])
+        for index, labelling in enumerate(labelled_roadmap.labellings):
             if kept >> index & 1:
                 depth = np.minimum(depth, labelling.depth[points])
-        deep: Bools = depth >= max(self.options.centring * min(depth.max(), _SUFFICIENT_DEPTH), 0.0)
+        deep: Bools = depth >= max(self.options.goal_depth * min(depth.max(), _SUFFICIENT_DEPTH), 0.0)
         return points[deep]
 
-    def ways(self, site: Site, kept: int = 0) -> PathTree | None:
+    def tree_to(self, site: Site, kept: int = 0) -> PathTree | None:
         """The shortest paths from all points to `site`, or None if `kept` holds nowhere in it."""
         key = (site.condition, int(site.points[0]), kept)
         if key not in self._trees:
@@ -129,7 +127,7 @@ class ShortestPaths:
         """The shortest path from the point `origin` to `site`, with its timing, or None if there is none."""
         key = (origin, site.condition, int(site.points[0]), kept)
         if key not in self._legs:
-            tree = self.ways(site, kept)
+            tree = self.tree_to(site, kept)
             self._legs[key] = None
             if tree is not None and tree.cost[origin] < math.inf:
                 path = [origin]
@@ -139,16 +137,16 @@ class ShortestPaths:
         return self._legs[key]
 
     def _leg_along(self, path: list[int], limits: Floats) -> Leg:
-        labelled = self.labelled
-        points, limits = labelled.roadmap.points[path], limits[path]
+        labelled_roadmap = self.labelled_roadmap
+        points, limits = labelled_roadmap.roadmap.points[path], limits[path]
         caps = np.minimum(limits[:-1], limits[1:])
-        seconds = labelled.kinematics.seconds(points[1:] - points[:-1], caps)
-        truths = [labelled.truths[point] for point in path]
-        speeds = np.minimum(limits, labelled.kinematics.top_speed)
-        for index in labelled.speed_bound:
-            too_fast = labelled.labellings[index].limits[path] < speeds
+        seconds = labelled_roadmap.kinematics.seconds(points[1:] - points[:-1], caps)
+        labels = [labelled_roadmap.labels[point] for point in path]
+        speeds = np.minimum(limits, labelled_roadmap.kinematics.top_speed)
+        for index in labelled_roadmap.speed_limited:
+            too_fast = labelled_roadmap.labellings[index].limits[path] < speeds
             for place in np.flatnonzero(too_fast[1:-1]):
-                truths[place + 1] &= ~(1 << index)
-        breaks = [labelled.breaks.get(link, 0) for link in pairwise(path)]
+                labels[place + 1] &= ~(1 << index)
+        breaks = [labelled_roadmap.link_violations.get(link, 0) for link in pairwise(path)]
         zones = int(np.count_nonzero(caps[1:] != caps[:-1]))
-        return Leg(path[-1], points, seconds, truths, breaks, zones, labelled.roadmap.spacing)
+        return Leg(path[-1], points, seconds, labels, breaks, zones, labelled_roadmap.roadmap.spacing)

@@ -174,7 +174,7 @@ class Prover:
             shape = self._sets.shape(goal)
             gap, (west, south, east, north) = distance(shape, self._start), shape.bounds
             outside = (right < west) | (left > east) | (top < south) | (bottom > north)
-            too_far = (reachability.mileage < gap) | outside
+            too_far = (reachability.max_distance < gap) | outside
             cause = partial(self._explanations.too_far, goal, gap, reachability, too_far)
             changed |= propagator.rule_out(goal, too_far, cause)
         for condition in self._atoms:
@@ -231,7 +231,7 @@ class Prover:
         for anchor, when, is_held in anchors:
             if self._sets.shape(anchor) is EVERYWHERE or self._must_stop:
                 continue
-            in_reach = _max_distance(reachability.mileage, when, is_held)
+            in_reach = _max_distance(reachability.max_distance, when, is_held)
             shortest = in_reach.min()
             self._work += len(self._goals) / _PAIRS_PER_WORK_UNIT
             for goal in self._goals:
@@ -248,11 +248,11 @@ def _is_goal(condition: Term) -> bool:
     )
 
 
-def _max_distance(mileage: Floats, when: Bools, is_held: bool) -> Floats:
+def _max_distance(max_distance: Floats, when: Bools, is_held: bool) -> Floats:
     """At each sample, the most metres from a set that the robot is in at all, or one, of `when`."""
     if not is_held:
         first, last = ends(when)
-        return np.maximum(mileage - mileage[first], mileage[last] - mileage)
-    before = np.maximum.accumulate(np.where(when, mileage, -np.inf))
-    after = np.minimum.accumulate(np.where(when, mileage, np.inf)[::-1])[::-1]
-    return np.minimum(mileage - before, after - mileage)
+        return np.maximum(max_distance - max_distance[first], max_distance[last] - max_distance)
+    before = np.maximum.accumulate(np.where(when, max_distance, -np.inf))
+    after = np.minimum.accumulate(np.where(when, max_distance, np.inf)[::-1])[::-1]
+    return np.minimum(max_distance - before, after - max_distance)

@@ -24,5 +24,5 @@ class Reachability:
         self.stray = 0.0 if robot.dynamics.is_straight else float(deviations.max(initial=0.0))
         """How far the motion between two samples may leave a box that holds them both."""
         lengths = speeds * durations if self.longest_step < FAR else np.full(problem.steps, 4 * FAR)
-        self.mileage: Floats = np.concatenate([[0.0], np.cumsum(lengths)])
+        self.max_distance: Floats = np.concatenate([[0.0], np.cumsum(lengths)])
         """The path between two samples is no longer than the difference of their entries."""

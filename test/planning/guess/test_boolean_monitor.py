@@ -27,7 +27,7 @@ def test_a_sketch_holds_exactly_when_the_term_does(seed):
                 signals(term, lambda atom: mission.robustness_at(atom, Samples(0.0, values)), 25)[term] >= 0
             )
 
-        if truth(monitor.permanent).all():
+        if truth(monitor.invariant).all():
             bits = [sum(1 << int(k) for k in np.flatnonzero(truth(c.term))) for c in monitor.conditions]
             assert monitor.holds(bits) == truth(mission.term)[0]
 

@@ -9,8 +9,8 @@ from stl_planner import Box, Circle, Mission, Robot
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.finder import RouteFinder
-from stl_planner.planning.guess.labelled_roadmap import PathOptions
 from stl_planner.planning.guess.moves import SpeedAssumption
+from stl_planner.planning.guess.shortest_paths import PathOptions
 
 FULL_SPEED = SpeedAssumption(speed=1.0, caution=0.0)
 LINE = {"near": Circle((2, 0), 0.5), "far": Circle((7, 0), 0.5), "behind": Circle((-3, 0), 0.5)}
