@@ -10,7 +10,7 @@ from stl_planner.diagnosis.budgeted_planner import BudgetedPlanner
 from stl_planner.logic import formula as stl
 from stl_planner.logic.formula import Formula, conjuncts
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.windows import closed, horizon_of, inline_predicates
+from stl_planner.mission.windows import inline_predicates
 from stl_planner.monitoring.verifier import robustness_range, signals_of
 
 _MIN_USEFUL_MARGIN = 1e-4
@@ -59,13 +59,10 @@ def _split(written: Formula, mission: Mission) -> Iterator[Part]:
     if len(subformulas) == 1 or len(subformulas) != len(originals):
         yield Part(written.text, clause, clause, clause)
         return
-    reach = horizon_of(clause.operand, mission)
     for original, subformula in zip(originals, subformulas, strict=True):
-        # An open window ends early by the longest reach within it, which must not change with the split.
-        is_longest = horizon_of(subformula, mission) == reach
-        interval = clause.interval if is_longest else closed(clause, mission, mission.horizon or math.inf)
         text = original.text if isinstance(original, stl.Name) else f"({original.text})"
-        yield Part(f"always{clause.interval} {text}", stl.Always(interval, subformula), clause, subformula)
+        alone = stl.Always(clause.interval, subformula)
+        yield Part(f"always{clause.interval} {text}", alone, clause, subformula)
 
 
 def proven_conflict(

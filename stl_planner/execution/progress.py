@@ -33,7 +33,7 @@ class MissionProgress:
     def __init__(
         self, mission: Mission, options: ExecutionOptions, started: float, variables: Floats
     ) -> None:
-        self.monitor = OnlineMonitor(mission, variables)
+        self.monitor = OnlineMonitor(mission, _near_start(mission.robot, variables))
         closed = [clause.closed_term for clause in mission.clauses]
         self.goals = GoalTracker(
             mission, self.monitor.left, closed, options.tuning, is_endless=mission.steps is None
@@ -214,3 +214,12 @@ class MissionProgress:
                 part = settled(goals.plain_target(clause), steps_left, is_excused=True)
             parts.append(part)
         return all_of(*parts)
+
+
+def _near_start(robot: Robot, variables: Floats) -> Floats:
+    """A first measurement. An angle that is about the mission's start is counted in the same turn as that."""
+    start, state = robot.start_state, variables[: len(robot.model.states)]
+    unwrapped = robot.unwrapped(state, start)
+    return np.append(
+        np.where(np.abs(unwrapped - start) < math.pi / 2, unwrapped, state), variables[len(start) :]
+    )

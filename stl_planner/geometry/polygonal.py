@@ -12,6 +12,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
+from stl_planner.errors import MissionError
 from stl_planner.geometry import sets
 from stl_planner.geometry.convex import convex_pieces, supporting_planes
 from stl_planner.geometry.faces import polygon_faces
@@ -27,11 +28,22 @@ _NARROW = 3.5
 
 
 class PolygonalRegion(Region):
-    """A region that is exactly its `outline`. Its robustness is a min/max tree of the sides' distances."""
+    """A region that is exactly its `outline`, in either winding. Robustness is a tree over its sides."""
+
+    @cached_property
+    def _corners(self) -> Floats:
+        """The outline, anticlockwise and without repeats. Raises MissionError."""
+        points = self.outline[np.any(self.outline != np.roll(self.outline, -1, axis=0), axis=1)]
+        if len(points) < 3 or not shapely.Polygon(points).is_valid:
+            raise MissionError(f"the outline of this {self.kind} has no area, or crosses itself")
+        return points if shapely.LinearRing(points).is_ccw else points[::-1]
+
+    def __post_init__(self) -> None:
+        _ = self._corners
 
     @cached_property
     def faces(self) -> MinMax[HalfPlane]:
-        return polygon_faces(self.outline)
+        return polygon_faces(self._corners)
 
     @cached_property
     def is_convex(self) -> bool:
@@ -68,12 +80,12 @@ class PolygonalRegion(Region):
 
     @cached_property
     def parts(self) -> list[Floats]:
-        return [self.outline] if self.is_convex else convex_pieces(self.outline)
+        return [self._corners] if self.is_convex else convex_pieces(self._corners)
 
     @cached_property
     def _sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Each side's first corner and its vector, as columns of complex numbers."""
-        corners = (self.outline @ np.array([1, 1j]))[:, None]
+        corners = (self._corners @ np.array([1, 1j]))[:, None]
         return corners, np.roll(corners, -1, axis=0) - corners
 
     def distance(self, x: Floats, y: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +70,14 @@ def read_region(node: Node) -> Region:
     if len(given) != 1:
         raise node.error(f"a region is exactly one of {', '.join(kinds)}")
     ((name, body),) = given.items()
-    forms = dict(zip([field.name for field in fields(kinds[name])], kinds[name].forms, strict=True))
-    entries = [body] if len(forms) == 1 else _all_of(body, *forms)
-    arguments = {key: _read_form(entry, forms[key]) for key, entry in zip(forms, entries, strict=True)}
+    declared = fields(kinds[name])
+    entries = {declared[0].name: body} if len(declared) == 1 else body.entries([f.name for f in declared])
+    arguments = {}
+    for field, form in zip(declared, kinds[name].forms, strict=True):
+        if field.name in entries:
+            arguments[field.name] = _read_form(entries[field.name], form)
+        elif field.default is MISSING:
+            raise body.error(f"the key '{field.name}' is missing")
     with body.blamed():
         return kinds[name](**arguments)
 
@@ -83,14 +88,6 @@ def _read_form(node: Node, form: Form) -> Any:
     if form is Form.POINTS:
         return tuple(_read_form(item, Form.POINT) for item in node.items(form.value))
     return tuple(node.numbers(2, form.value))
-
-
-def _all_of(node: Node, *names: str) -> list[Node]:
-    keys = node.entries(names)
-    for name in names:
-        if name not in keys:
-            raise node.error(f"the key '{name}' is missing")
-    return [keys[name] for name in names]
 
 
 def read_cost(node: Node, robot: Robot) -> Cost:

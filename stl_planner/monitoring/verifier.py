@@ -23,6 +23,8 @@ from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
 
 _LIMIT_TOLERANCE = 1e-7
+_INTEGRATION_TOLERANCE = 1e-3
+_TOO_STIFF = "the model changes too fast to be integrated at this dt; lower dt, or override exact_step"
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
     states = robot.dynamics.roll_out(problem.start, inputs, problem.durations[:-1])
     if not (np.isfinite(states).all() and np.isfinite(inputs).all()):
         return Verdict(Status.VIOLATED, -math.inf, None, fault="the plan holds values that are not finite")
+    if (
+        robot.dynamics.integration_error(states[:-1], inputs[:-1], problem.durations[:-1])
+        > _INTEGRATION_TOLERANCE
+    ):
+        return Verdict(Status.VIOLATED, -math.inf, None, fault=_TOO_STIFF)
     trace = Trace.of(robot, problem.times, np.hstack([states, inputs]))
     monitor = TraceSignals(problem.mission, trace, problem.times)
     verdict = _judge(monitor, problem.term, trace, is_endless=False)

@@ -32,6 +32,7 @@ class Dynamics:
             after = implementation(model, Model.exact_step)(model, state, control, duration)
         else:
             after = model.exact_step(state, control, duration)
+        self._is_approximate = integrator == "exact" and type(model).exact_step is Model.exact_step
         self.model, self._symbols, self._after = model, (state, control, duration), after
         self._batched = Batched([state, control, duration], [after])
         self._inputs = len(model.inputs)
@@ -46,6 +47,17 @@ class Dynamics:
     def step(self, states: Floats, inputs: Floats, durations: Floats) -> Floats:
         """Steps each row on its own."""
         return self._batched(states, inputs, durations)[0]
+
+    def integration_error(self, states: Floats, inputs: Floats, durations: Floats) -> float:
+        """How far numerical integration may be off on these steps, judged against two half steps.
+
+        It is in the states' own units, or a share of a state's change where that is over 1.
+        """
+        if not self._is_approximate:
+            return 0.0
+        finer = self.step(self.step(states, inputs, durations / 2), inputs, durations / 2)
+        error = np.abs(self.step(states, inputs, durations) - finer) / np.maximum(np.abs(finer - states), 1)
+        return float(np.nan_to_num(error, nan=np.inf).max(initial=0.0))
 
     def step_jacobians(self, states: Floats, inputs: Floats, durations: Floats) -> Floats:
         """The derivatives of `step` by the states and then the inputs, of shape (rows, states, variables)."""

@@ -8,6 +8,9 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
+import casadi as ca
+import numpy as np
+
 from stl_planner.arrays import Bools, Floats, Symbolic
 from stl_planner.errors import MissionError, suggestion
 from stl_planner.geometry.pose import Pose, Twist
@@ -40,9 +43,10 @@ class Model(ABC):
         """The states' rates of change, as a CasADi column, from CasADi columns of states and inputs."""
 
     def exact_step(self, state: Symbolic, control: Symbolic, duration: Symbolic) -> Symbolic:
-        """The state after `control` is held for `duration` seconds. By default, four Runge-Kutta steps."""
-        h = duration / 4
-        for _ in range(4):
+        """The state after `control` is held for `duration` seconds. By default, by Runge-Kutta steps."""
+        count = _substeps(self)
+        h = duration / count
+        for _ in range(count):
             k1 = self.derivative(state, control)
             k2 = self.derivative(state + h / 2 * k1, control)
             k3 = self.derivative(state + h / 2 * k2, control)
@@ -113,6 +117,18 @@ class Model(ABC):
         return hash(type(self))
 
 
+def _substeps(model: Model) -> int:
+    """Four, or enough for none to be longer than the model's fastest time constant at rest."""
+    state, control = ca.SX.sym("state", len(model.states)), ca.SX.sym("control", len(model.inputs))
+    jacobian = ca.Function(
+        "A", [state, control], [ca.jacobian(ca.SX(model.derivative(state, control)), state)]
+    )
+    rate = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian(0, 0).full(), posinf=0.0, neginf=0.0))).max()
+    return int(np.clip(np.ceil(rate * _USUAL_STEP), 4, _MOST_SUBSTEPS))
+
+
+_USUAL_STEP, _MOST_SUBSTEPS = 0.5, 64
+"""The seconds of a step for which substeps are counted, and their limit. The verifier checks the accuracy."""
 Method = TypeVar("Method", bound=Callable[..., Any])
 _DYNAMICS = ("states", "inputs", "derivative", "exact_step")
 _BUILT_IN_PACKAGE = f"{__package__}.models."

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import casadi as ca
 import numpy as np
 import pytest
 import shapely
@@ -12,6 +13,7 @@ from stl_planner import (
     Circle,
     ExecutionState,
     Mission,
+    Model,
     Navigator,
     Polygon,
     Robot,
@@ -199,3 +201,24 @@ def test_a_disc_gets_out_between_two_corners_of_one_polygon():
     regions = {"cave": cave, "goal": Circle((3, 3), 0.5)}
     mission = Mission("eventually goal and always not cave", robot, horizon=15, regions=regions)
     assert gap_to(cave, densely(mission, plan(mission))) >= 0.2
+
+
+class Lagging(Model):
+    name, states, inputs = "lagging", ("x", "y", "v"), ("command",)
+
+    def derivative(self, state, control):
+        return ca.vertcat(state[2], 0, (control[0] - state[2]) / 0.04)
+
+
+def test_a_fast_lag_is_integrated_accurately_or_not_believed():
+    robot = Robot(Lagging(), limits={"command": (0, 1)})
+    far = plan(Mission("eventually[0,3] x >= 2.9", robot))
+    assert far.states["x"].max() == pytest.approx(2.96, abs=1e-3)
+    verdict = verify(PlanningProblem.of(Mission("eventually[0,6] x >= 50", robot, dt=3)), np.ones((3, 1)))
+    assert "lower dt" in verdict.fault
+
+
+def test_a_first_heading_is_counted_in_the_turn_of_the_start():
+    navigator = Navigator(Mission("always[0,1] theta >= 3", Robot(start={"theta": 3.1})))
+    navigator.step(0, (0, 0, 3.2 - math.tau))
+    assert navigator.status.state is ExecutionState.EXECUTING

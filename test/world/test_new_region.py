@@ -2,12 +2,15 @@
 
 import re
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from stl_planner import load_mission, plan, save_picture, simulate
+from stl_planner import MissionError, load_mission, plan, save_picture, simulate
+from stl_planner.geometry.polygonal import PolygonalRegion
+from stl_planner.geometry.region import Form
 from stl_planner.world import regions
 
 MISSION = """
@@ -40,3 +43,19 @@ def test_it_is_planned_round_driven_and_drawn(mission, tmp_path):
         assert np.hypot((x - 4) / 1.2, (y - 0.2) / 2.2).min() > 1
         assert np.hypot(x - 8, y / 0.5).min() < 1
     save_picture(mission, result.trace, tmp_path / "picture.png")
+
+
+@dataclass(frozen=True)
+class Diamond(PolygonalRegion):
+    size: float
+    kind, forms = "diamond", (Form.NUMBER,)
+
+    @property
+    def outline(self):
+        return self.size * np.array([(1.0, 0), (0, -1), (-1, 0), (0, 1)])
+
+
+def test_an_outline_may_be_clockwise_but_not_empty():
+    assert Diamond(1).distance(np.array([0.0, 3]), np.zeros(2)) == pytest.approx([-(0.5**0.5), 2])
+    with pytest.raises(MissionError, match="diamond has no area"):
+        Diamond(0)
