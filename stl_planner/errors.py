@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 _EXCERPT_BEFORE, _EXCERPT_AFTER = 60, 40
 """Characters of a formula that are shown round a fault, so that the excerpt fits a terminal's line."""
+_LEAST_LIKENESS = 0.72
+"""Of a suggestion. Two letters of three in common, as in `tan` and `and`, are a coincidence."""
 _MAX_SUGGESTED = 12
 """Known words that a message lists."""
 
@@ -61,9 +63,18 @@ class StlPlannerWarning(UserWarning):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else a list of them."""
     names = {name.casefold(): name for name in known}
-    near = difflib.get_close_matches(word.casefold(), names, n=1)
+    folded = word.casefold()
+    near = difflib.get_close_matches(folded, names, n=1, cutoff=_LEAST_LIKENESS)
+    near = near or [name for name in names if _is_one_slip(folded, name)]
     if near:
         return f"; did you mean '{names[near[0]]}'?"
     listed = sorted(names.values())
     more = ", ..." if len(listed) > _MAX_SUGGESTED else ""
     return f"; known: {', '.join(listed[:_MAX_SUGGESTED])}{more}" if listed else ""
+
+
+def _is_one_slip(word: str, name: str) -> bool:
+    """One wrong letter, or two swapped: that costs a short word too much likeness to pass on that alone."""
+    wrong = sum(a != b for a, b in zip(word, name, strict=False))
+    is_swap = wrong == 2 and sorted(word) == sorted(name)
+    return len(word) == len(name) and (is_swap or (wrong == 1 and len(word) > 2))

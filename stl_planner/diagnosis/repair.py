@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import and_
 from typing import Any
 
 from stl_planner.diagnosis.budgeted_planner import BudgetedPlanner
-from stl_planner.diagnosis.conflict import Conflict, Part, proven_conflict
+from stl_planner.diagnosis.conflict import Conflict, Part, parts_of, proven_conflict
 from stl_planner.diagnosis.edits import Edit, SpecEditor, Variant
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Result
 from stl_planner.mission.windows import windows_of
+from stl_planner.mission.wrapping import with_wrapped_angles
 
 _EDIT_TIME_SHARE = 0.75
 """The share of the time after which only leaving a clause out is tried."""
@@ -33,7 +36,7 @@ class Repair:
     """A changed mission, with the verified plan that shows that it works."""
 
     kind: str
-    """`deadline`, `horizon`, `window`, `wait` or `drop`."""
+    """`wrap`, `deadline`, `horizon`, `window`, `wait` or `drop`."""
     change: str
     """What was changed, in words."""
     mission: Mission = field(repr=False)
@@ -63,6 +66,8 @@ class Repair:
 def find_repair(editor: SpecEditor, conflict: Conflict, budget: BudgetedPlanner) -> Repair | None:
     """The first of the editor's edits that plans, as small as it can be made; or else leaving clauses out."""
     editing = budget.with_time_share(_EDIT_TIME_SHARE)
+    if repair := _tried("wrap", _wrapped(editor.mission, conflict), editing):
+        return repair
     for edit in editor.edits():
         if editing.deadline.has_passed:
             break
@@ -72,6 +77,23 @@ def find_repair(editor: SpecEditor, conflict: Conflict, budget: BudgetedPlanner)
         if repair := _tried("drop", editor.without(dropped), budget):
             return repair
     return None
+
+
+def _wrapped(mission: Mission, conflict: Conflict) -> Variant | None:
+    """The mission with whole turns left out of the clauses in conflict, if they compare an angle."""
+    at_fault, changed = {part.text for part in conflict.parts}, []
+    clauses = [clause.formula for clause in mission.clauses]
+    for index, clause in enumerate(mission.clauses):
+        wrapped = with_wrapped_angles(clause.formula, mission)
+        if wrapped is not None and any(
+            p.text in at_fault for p in parts_of(mission.replace(spec=clause.formula))
+        ):
+            clauses[index] = wrapped
+            changed.append(f"`{wrapped}`")
+    if not changed:
+        return None
+    cause = "an angle keeps count of whole turns, so the same direction can differ by 2π; `wrap` ignores them"
+    return Variant(mission.replace(spec=reduce(and_, clauses)), f"{cause}: {', '.join(changed)}")
 
 
 def _tried(

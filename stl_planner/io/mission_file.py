@@ -22,7 +22,7 @@ _KEYS = (
     *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "map", "keepout"),
     *("robot", "regions", "predicates", "cost", "spec"),
 )
-_STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:""")
+_STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:(?!=)""")
 
 
 def load_mission(path: PathLike, *, require_spec: bool = True) -> Mission:
@@ -124,10 +124,14 @@ def _formula_text(node: Node) -> str:
             f"YAML reads this as a {node.shape}; write one formula, in quotes if it starts with [ or {{"
         )
     # YAML folds lines into one, after which a comment would swallow the clauses below it.
-    if "#" in node.value and "\n" in node.written.rstrip():
+    if re.search("#|//", node.value) and "\n" in node.written.rstrip():
         if node.style in ("|", ">"):
             return node.written.partition("\n")[2]
-        if node.style != '"' and re.search(r'^(?:[^"#]|"[^"]*")*#', node.value) and "\n" not in node.value:
+        if (
+            node.style != '"'
+            and re.search(r'^(?:[^"#]|"[^"]*")*(?:#|//)', node.value)
+            and "\n" not in node.value
+        ):
             raise node.error("a formula with comments must stand on the lines below a '>' or '|'")
     return node.text("a formula")
 

@@ -15,6 +15,7 @@ KEYWORDS = frozenset(
     ["not", "and", "or", "implies", "iff", "always", "eventually", "until", "next", "true", "false", *"GFUX"]
 )
 NAME_PATTERN = r"[^\W\d]\w*"
+COMMENT_PATTERN = r"(?:\#|//)[^\n]*|/\*[^*]*\*+(?:[^/*][^*]*\*+)*/"
 IFF, IMPLIES, OR, AND, UNTIL, PREFIX, COMPARISON, ATOM = range(1, 9)
 """How tightly each kind of formula binds."""
 
@@ -62,13 +63,20 @@ class Formula:
     def depth(self) -> int:
         return 1 + max([operand.depth for operand in self.operands], default=0)
 
+    @cached_property
+    def size(self) -> int:
+        """How many operators and atoms it has when it is written out."""
+        return 1 + sum([operand.size for operand in self.operands])
+
     @property
     def text(self) -> str:
         """The user's own words where there are any, on one line and without comments."""
         if self.source is None:
             return str(self)
         written = self.source.text[self.source.start : self.source.end]
-        return re.sub(r'("[^"\n]+")|(?:\s|#[^\n]*)+', lambda match: match[1] or " ", written).strip()
+        return re.sub(
+            rf'("[^"\n]+")|(?:\s|{COMMENT_PATTERN})+', lambda match: match[1] or " ", written
+        ).strip()
 
     def error(self, cause: str) -> SpecError:
         """An error that points at this formula."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from stl_planner import limits
 from stl_planner.errors import LimitError, SpecError, suggestion
 from stl_planner.logic import formula as stl
+from stl_planner.logic.contextual import with_operators
 from stl_planner.logic.expression import Arithmetic, Call, Comparison, Expression, Number, Variable
 from stl_planner.logic.formula import Formula, Interval, Source
 from stl_planner.logic.functions import FUNCTIONS
@@ -19,10 +20,11 @@ _SUM, _PRODUCT, _SIGN, _POWER = range(stl.COMPARISON + 1, stl.COMPARISON + 5)
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 _TIGHTNESS = {
     "iff": stl.IFF,
+    "xor": stl.IFF,
     "implies": stl.IMPLIES,
     "or": stl.OR,
     "and": stl.AND,
-    "until": stl.UNTIL,
+    **dict.fromkeys(("until", "unless", "release"), stl.UNTIL),
     **dict.fromkeys(_RELATIONS, stl.COMPARISON),
     "+": _SUM,
     "-": _SUM,
@@ -31,8 +33,9 @@ _TIGHTNESS = {
     "^": _POWER,
 }
 _UNITS = {"h": (3600, 1), "min": (60, 1), "s": (1, 1), "ms": (1, 1e3), "us": (1, 1e6), "ns": (1, 1e9)}
-_OPERATOR_WORDS = ("always", "eventually", "until", "not", "next", "and", "or", "implies", "iff")
+_OPERATOR_WORDS = ("always", "eventually", "until", "not", "next", "and", "or", "implies", "iff", "unless")
 _OPEN_CALLS = 250
+_LONE_EQUALS = "'=' only names a whole formula; compare with <=, >= or =="
 
 
 def parse(text: str) -> Formula:
@@ -53,7 +56,8 @@ class _Piece(NamedTuple):
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = tokenize(text)
+        self.tokens = with_operators(tokenize(text), text)
+        self.definitions: dict[str, Formula] = {}
         self.index = 0
         self.open_calls = 0
 
@@ -64,11 +68,34 @@ class _Parser:
     def whole(self) -> Formula:
         if self.ahead.kind == "end":
             raise SpecError("the formula is empty")
-        piece = self.climb(0)
-        if self.ahead.kind == ")":
-            raise self.error("this ')' closes nothing", self.ahead.start)
-        self.expect("end", "an operator such as 'and'")
-        return self.formula(piece)
+        while True:
+            name, formula = self.statement()
+            if self.ahead.kind == ")":
+                raise self.error("this ')' closes nothing", self.ahead.start)
+            if self.ahead.kind == ";":
+                self.take()
+            if name is None or not self.is_at_definition():
+                self.expect("end", "an operator such as 'and'")
+                return formula
+            self.definitions[name] = formula
+
+    def is_at_definition(self) -> bool:
+        return self.ahead.kind == "name" and self.tokens[self.index + 1].kind in ("=", ":=")
+
+    def statement(self) -> tuple[str | None, Formula]:
+        """A formula, or `name = formula` as in RTAMT and Breach, which later statements may use."""
+        if not self.is_at_definition():
+            return None, self.formula(self.climb(0))
+        name, sign = self.take(), self.take()
+        start = self.ahead
+        try:
+            piece = self.climb(0)
+            return name.text, self.formula(piece)
+        except SpecError as error:
+            # In `x = 1 and ...`, it is the 1 that is found not to be a condition.
+            if error.offset == start.start and sign.kind == "=":
+                raise self.error(_LONE_EQUALS, sign.start) from None
+            raise
 
     def take(self) -> Token:
         token = self.ahead
@@ -81,6 +108,8 @@ class _Parser:
     def expect(self, kind: str, wanted: str) -> Token:
         if self.ahead.kind == kind:
             return self.take()
+        if self.ahead.kind == "=":
+            raise self.error(_LONE_EQUALS, self.ahead.start)
         # A misspelt operator reads as a name, so the trouble shows on it or just after it.
         for token in (self.ahead, self.tokens[max(self.index - 1, 0)]):
             hint = suggestion(token.text, _OPERATOR_WORDS) if token.kind == "name" else ""
@@ -95,12 +124,19 @@ class _Parser:
             node = replace(node, source=Source(self.text, start, end))
         if node.depth > limit:
             raise LimitError(f"the spec is nested more than {limit} deep, which is the limit")
+        if isinstance(node, Formula) and node.size > limits.SPEC_CHARACTERS:
+            raise LimitError(
+                f"written out, the spec has over {limits.SPEC_CHARACTERS:,} operators, the limit"
+            )
         return _Piece(node, start, end)
 
     def formula(self, piece: _Piece) -> Formula:
         if isinstance(piece.node, Variable):
-            return stl.Name(piece.node.name, source=Source(self.text, piece.start, piece.end))
+            written = stl.Name(piece.node.name, source=Source(self.text, piece.start, piece.end))
+            return self.definitions.get(piece.node.name, written)
         if isinstance(piece.node, Expression):
+            if self.ahead.kind == "=":
+                raise self.error(_LONE_EQUALS, self.ahead.start)
             raise self.error("this is a number, not a condition; compare it with <= or >=", piece.start)
         return piece.node
 
@@ -131,12 +167,15 @@ class _Parser:
                 parts.append(self.formula(self.climb(tightness + 1)))
             return (stl.And if kind == "and" else stl.Or)(tuple(parts))
         self.take()
-        if kind == "until":
-            return stl.Until(self.interval(), self.formula(left), self.formula(self.climb(tightness + 1)))
+        if tightness == stl.UNTIL:
+            return _binary_temporal(
+                kind, self.interval(), self.formula(left), self.formula(self.climb(tightness + 1))
+            )
         if kind == "implies":
             return stl.Implies(self.formula(left), self.formula(self.climb(tightness)))
-        if kind == "iff":
-            return stl.Iff(self.formula(left), self.formula(self.climb(tightness + 1)))
+        if kind in ("iff", "xor"):
+            same = stl.Iff(self.formula(left), self.formula(self.climb(tightness + 1)))
+            return same if kind == "iff" else ~same
         first = self.expression(left)
         return Arithmetic(kind, first, self.expression(self.climb(_SIGN if kind == "^" else tightness + 1)))
 
@@ -180,6 +219,14 @@ class _Parser:
         return self.piece(node, token.start)
 
     def call(self, name: Token) -> Expression:
+        if name.text not in FUNCTIONS and [t.text for t in self.tokens[self.index : self.index + 3]] == [
+            "(",
+            "t",
+            ")",
+        ]:
+            # A signal read at the present time, as papers write it.
+            self.index += 3
+            return Variable(name.text)
         if name.text not in (*FUNCTIONS, "pow"):
             hint = suggestion(name.text, (*FUNCTIONS, *_OPERATOR_WORDS))
             raise self.error(f"{name} is not a function or an operator{hint}", name.start)
@@ -198,13 +245,22 @@ class _Parser:
         return float(token.text)
 
     def interval(self) -> Interval:
+        if self.ahead.kind == "{":
+            self.take()
+            interval = self.interval()
+            self.expect("}", "an interval in square brackets, and then '}'")
+            return interval
         if self.ahead.kind != "[":
             return Interval()
         bracket = self.take()
         start, start_unit = self.bound()
         self.expect(":" if self.ahead.kind == ":" else ",", "',' between the interval's bounds")
         end, end_unit = self.bound()
-        self.expect("]", "']'")
+        if self.ahead.kind == ")" and end < math.inf:
+            raise self.error(
+                "an interval includes its end: write ']', with an earlier end if need be", self.ahead.start
+            )
+        self.expect(")" if self.ahead.kind == ")" else "]", "']'")
         # As in RTAMT, a unit on one bound serves for both.
         first, last = _UNITS[start_unit or end_unit or "s"], _UNITS[end_unit or start_unit or "s"]
         if end < math.inf == end * last[0]:
@@ -215,7 +271,7 @@ class _Parser:
             raise self.error(error.cause, bracket.start) from None
 
     def bound(self) -> tuple[float, str]:
-        if self.ahead.text == "inf":
+        if self.ahead.kind == "inf" or self.ahead.text.casefold() in ("inf", "infinity"):
             self.take()
             return math.inf, ""
         value = self.number(self.expect("number", "a time in seconds, 0 or more"))
@@ -225,3 +281,10 @@ class _Parser:
         if unit.text not in _UNITS:
             raise self.error(f"{unit} is not a unit of time; use {', '.join(_UNITS)}", unit.start)
         return value, unit.text
+
+
+def _binary_temporal(kind: str, interval: Interval, left: Formula, right: Formula) -> Formula:
+    if kind == "release":
+        return ~stl.Until(interval, ~left, ~right)
+    until = stl.Until(interval, left, right)
+    return until if kind == "until" else until | left.always(0, interval.end)

@@ -49,6 +49,8 @@ def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
     """An outermost operator's interval, with an open end set to where a horizon in seconds puts it."""
     if math.isfinite(node.interval.end):
         return node.interval
+    if isinstance(node, stl.Always):
+        return Interval(node.interval.start, max(node.interval.start, horizon))
     end = horizon - mission.dt * max(horizon_of(operand, mission) for operand in node.operands)
     return Interval(node.interval.start, max(node.interval.start, round(end, 9)))
 
@@ -60,7 +62,7 @@ def inline_predicates(formula: Formula, mission: Mission) -> Formula:
 
     def spell(part: Formula) -> Formula:
         if not isinstance(part, stl.Name):
-            return _with_operands(part, [spell(operand) for operand in part.operands])
+            return with_operands(part, [spell(operand) for operand in part.operands])
         definition = mission.predicates.get(part.name)
         if definition is None or not (resolver.horizon(part) or any(windows_of(definition))):
             return part
@@ -80,13 +82,14 @@ def edited(formula: Formula, changes: Changes) -> Formula | None:
             return None
         if len(operands) == 1:
             return operands[0]
-    formula = _with_operands(formula, operands)
+    formula = with_operands(formula, operands)
     if interval is not None and isinstance(formula, Timed):
         return replace(formula, interval=interval, source=None)
     return formula
 
 
-def _with_operands(formula: Formula, operands: list[Formula]) -> Formula:
+def with_operands(formula: Formula, operands: list[Formula]) -> Formula:
+    """The same operator over other operands. It is `formula` itself if they are its own."""
     if list(map(id, operands)) == list(map(id, formula.operands)):
         return formula
     if isinstance(formula, stl.And | stl.Or):

@@ -14,6 +14,7 @@ from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.windows import closed, inline_predicates, windows_of
+from stl_planner.mission.wrapping import with_wrapped_angles
 from stl_planner.monitoring.event_times import contact_at, decided_at, left_open_at, tightest_at
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
@@ -136,7 +137,11 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
         None if mission.map is None else verdict.clearance,
         contact,
         duration,
-        (*open_responses(monitor), *_notes(mission, trace, float(monitor.grid[-1]))),
+        (
+            *open_responses(monitor),
+            *_unwrapped(monitor, clauses),
+            *_notes(mission, trace, float(monitor.grid[-1])),
+        ),
     )
 
 
@@ -172,6 +177,19 @@ def open_responses(monitor: TraceSignals) -> list[str]:
         for clause in monitor.mission.clauses
         if (time := left_open_at(monitor, clause)) is not None
     ]
+
+
+def _unwrapped(monitor: TraceSignals, reports: tuple[ClauseReport, ...]) -> Iterator[str]:
+    """A sentence for each clause that is violated only because an angle is off by whole turns."""
+    mission = monitor.mission
+    for clause, report in zip(mission.clauses, reports, strict=True):
+        wrapped = with_wrapped_angles(clause.formula, mission) if report.status is Status.VIOLATED else None
+        if wrapped is not None:
+            term = mission.replace(
+                spec=wrapped, horizon=mission.horizon or mission.dt * (mission.steps or 1)
+            ).term
+            if robustness_range(monitor, term)[1] >= 0:
+                yield f"an angle keeps count of whole turns; the trace would not violate `{wrapped}`"
 
 
 def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:
