@@ -228,7 +228,7 @@ class _Parser:
             self.index += 3
             return Variable(name.text)
         if name.text not in (*FUNCTIONS, "pow"):
-            hint = suggestion(name.text, (*FUNCTIONS, *_OPERATOR_WORDS))
+            hint = suggestion(name.text, (*FUNCTIONS, "always", "eventually"))
             raise self.error(f"{name} is not a function or an operator{hint}", name.start)
         self.take()
         arguments = [self.expression(self.climb(0))]
