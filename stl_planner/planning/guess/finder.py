@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.logic.term import TRUE, all_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.beam_search import RouteSearch
-from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
+from stl_planner.planning.guess.boolean_monitor import BooleanMonitor, indices
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap
+from stl_planner.planning.guess.leg import Visit
 from stl_planner.planning.guess.moves import Route, SpeedAssumption
+from stl_planner.planning.guess.pieces import PositionPieces
 from stl_planner.planning.guess.roadmap import Roadmap
 from stl_planner.planning.guess.route_options import BEAM, GUESSES
 from stl_planner.planning.guess.sampler import PredicateSampler
 from stl_planner.planning.guess.schedule import relaxed
 from stl_planner.planning.guess.shortest_paths import PathOptions, ShortestPaths
-from stl_planner.planning.guess.trajectory import along_visits, gear_choices
+from stl_planner.planning.guess.trajectory import along_visits, gear_choices, leg_samples
 from stl_planner.robots.kinematics import KinematicLimits
 
 
@@ -63,6 +66,7 @@ class RouteFinder:
             BooleanMonitor(problem.term, problem.steps),
             PredicateSampler(problem, self.kinematics),
         )
+        self._pieces, self._samples_of = PositionPieces(problem.mission), cache(self._place_samples)
         self._labelled_roadmap = cache(self._build_labelled_roadmap)
         self.search = cache(self._build_search)
         """The beam search on the roadmap of a given fineness, with paths of a given style."""
@@ -136,9 +140,16 @@ class RouteFinder:
                 if id(route) not in timed:
                     timed[id(route)] = relaxed(route, self._labelled_roadmap(fineness))
                 visits = timed[id(route)]
-                guess = along_visits(problem, kinematics, visits, gears[: len(visits)])
+                guess = along_visits(problem, visits, gears[: len(visits)], self._samples_of)
                 if self._is_new(guess):
                     yield guess
+
+    def _place_samples(self, visit: Visit) -> Floats:
+        mission, monitor = self._problem.mission, self._monitor
+        kept = [monitor.conditions[index] for index in indices(visit.leg.throughout)]
+        condition = all_of(monitor.invariant, *[each.term for each in kept if each.is_held])
+        shortfall = partial(self._pieces.shortfall, condition if mission.safety == "continuous" else TRUE)
+        return leg_samples(visit, mission.dt, self.kinematics, shortfall)
 
     def _is_new(self, guess: Floats) -> bool:
         """Routes that differ only in which visits they name, and not in where they go, are one guess."""

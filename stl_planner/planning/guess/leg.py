@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import cmath
 import math
+from functools import reduce
 from itertools import pairwise
+from operator import and_, or_
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +41,8 @@ class Leg:
         self.seconds = float(clock[-1])
         self.shares = clock / (self.seconds or 1.0)
         self.at_start, self.at_end = labels[0], labels[-1]
+        self.throughout = reduce(and_, labels) & ~reduce(or_, breaks, 0)
+        """A bit for each condition that holds all the way."""
         self._stride = max(round(LEGS.chord / spacing), 2)
         corners = (points[:: self._stride] @ [1, 1j]).tolist()
         corners = [*corners[: max(1, len(corners) - 1)], complex(*points[-1])]

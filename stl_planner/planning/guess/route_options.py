@@ -62,4 +62,22 @@ class LegOptions:
     """The budget for that, counted in legs, so that a long patrol costs no more than a short errand."""
 
 
-BEAM, GUESSES, LEGS = BeamOptions(), GuessOptions(), LegOptions()
+@dataclass(frozen=True)
+class PlacementOptions:
+    """How samples slide along a leg. Lengths are in steps of its even timing, and shortfalls in radii."""
+
+    harmless: float = 0.45
+    """The shortfall that is left alone. A path that touches a square corner has up to 0.41 beside it."""
+    reach: int = 6
+    """How many samples may move on either side of a step that falls shorter."""
+    per_step: int = 3
+    per_bad_step: int = 12
+    """How many places a sample may take within a step, and within one that falls short."""
+    longest_step: float = 2.5
+    shortfall_cost: float = 12.0
+    """A step costs its squared length, plus this for each radius of shortfall."""
+    worst_shortfall: float = 3.0
+    """Any more costs the same."""
+
+
+BEAM, GUESSES, LEGS, PLACEMENT = BeamOptions(), GuessOptions(), LegOptions(), PlacementOptions()

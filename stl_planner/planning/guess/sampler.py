@@ -35,6 +35,11 @@ def depends_on_position(leaf: Term) -> bool:
     return not (leaf.atom.variables.isdisjoint(_POSITION) or leaf.atom.is_time_varying)
 
 
+def is_decided_by_position(leaf: Term) -> bool:
+    """Whether an atom depends on x or y, and on nothing else."""
+    return depends_on_position(leaf) and leaf.atom.variables <= _POSITION
+
+
 class PredicateSampler:
     """Evaluates atoms and conditions at points, given as (n, 2) arrays in metres.
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.leg import Visit
+from stl_planner.planning.guess.placement import Shortfall, placed, points_at
 from stl_planner.robots.kinematics import KinematicLimits
 
 _OVERRUN_COST = 30.0
@@ -56,26 +58,35 @@ def gear_choices(
 
 
 def along_visits(
-    problem: PlanningProblem, kinematics: KinematicLimits, visits: list[Visit], gears: tuple[bool, ...]
+    problem: PlanningProblem,
+    visits: list[Visit],
+    gears: tuple[bool, ...],
+    samples_of: Callable[[Visit], Floats],
 ) -> Floats:
-    """A guess that follows the visits' legs on time, each backwards where its gear is True."""
-    robot, dt = problem.mission.robot, problem.mission.dt
+    """A guess that follows the visits' legs on time, each backwards where its gear is True.
+
+    `samples_of` gives a visit's positions from its departure to its arrival, as `leg_samples` does.
+    """
+    robot = problem.mission.robot
     samples = max([problem.steps, *[visit.leave for visit in visits]]) + 1
     positions = np.tile(problem.start[robot.position] @ np.array([1, 1j]), samples)
     backwards = np.zeros(samples, dtype=bool)
     for visit, gear in zip(visits, gears, strict=True):
-        leg, steps = visit.leg, visit.arrive - visit.depart
-        if steps:
-            # Time lost in setting off is spent at the leg's start.
-            delay = (
-                min(1 - leg.seconds / visit.effort, max(0.0, 1 - leg.seconds / (steps * dt)))
-                * kinematics.steers
-                / 2
-            )
-            shares = (np.arange(1, samples - visit.depart) / steps - delay) / (1 - delay)
-            positions[visit.depart + 1 :] = np.interp(shares, leg.lingering(steps), leg.points @ [1, 1j])
+        if visit.arrive > visit.depart:
+            positions[visit.depart : visit.arrive + 1] = samples_of(visit) @ [1, 1j]
+            positions[visit.arrive :] = positions[visit.arrive]
             backwards[visit.depart :] = gear
     return through(problem, positions[: problem.steps + 1], backwards[: problem.steps + 1])
+
+
+def leg_samples(visit: Visit, dt: float, kinematics: KinematicLimits, shortfall: Shortfall) -> Floats:
+    """The (steps + 1, 2) positions on a visit's leg. They are evenly timed, except at corners."""
+    leg, steps = visit.leg, visit.arrive - visit.depart
+    # Time lost in setting off is spent at the leg's start.
+    lost = min(1 - leg.seconds / visit.effort, max(0.0, 1 - leg.seconds / (steps * dt)))
+    delay = lost * kinematics.steers / 2
+    passed = steps * (delay + (1 - delay) * leg.lingering(steps))
+    return points_at(placed(leg.points, passed, steps, shortfall), passed, leg.points)
 
 
 def through(problem: PlanningProblem, positions: np.ndarray, backwards: Bools) -> Floats:

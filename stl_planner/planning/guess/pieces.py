@@ -1,0 +1,79 @@
+"""Conditions on the position as the optimiser has them: minima and maxima of smooth predicates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from stl_planner.arrays import Floats, Ints
+from stl_planner.batched import Batched
+from stl_planner.geometry.samples import Samples, Segments
+from stl_planner.geometry.smooth import HalfPlane, SmoothFunction
+from stl_planner.logic.atoms.atom import SmoothPieces
+from stl_planner.logic.smooth_predicate import SmoothPredicate
+from stl_planner.logic.term import Term
+from stl_planner.minmax import fold
+from stl_planner.mission.mission import Mission
+from stl_planner.planning.guess.sampler import is_decided_by_position
+
+_ROUNDING = 1e-9
+
+
+class PositionPieces:
+    """The smooth pieces of a mission's atoms, evaluated at (n, 2) points in metres."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.mission = mission
+        self.of: Callable[[Term], SmoothPieces] = cache(
+            lambda leaf: leaf.atom.smooth_pieces(mission.environment)
+        )
+
+    def shortfall(self, condition: Term, points: Floats, tails: Ints, heads: Ints) -> Floats:
+        """How far the straight steps from `points[tails]` to `points[heads]` are from keeping a condition.
+
+        A step keeps it by staying behind one piece of each obstacle, and off the map's walls. The unit is the
+        robot's radius, since cutting a corner by less is mended by the optimiser, and crossing a wall is not.
+        A condition that the radius does not widen falls short by a huge number, or not at all.
+        """
+        mission, starts, ends = self.mission, points[tails], points[heads]
+        radius = mission.robot.radius + _ROUNDING
+
+        def of_piece(piece: SmoothPredicate) -> Floats:
+            values = piece_values(piece, points)
+            least = np.minimum(values[tails], values[heads])
+            return least if piece.is_concave else np.minimum(least, piece_values(piece, (starts + ends) / 2))
+
+        def of_atom(leaf: Term) -> Floats | float:
+            if not is_decided_by_position(leaf):
+                return math.inf
+            if isinstance(self.of(leaf), SmoothPredicate):
+                least = leaf.atom.least_on(Segments.straight(starts, ends), mission.environment)
+            else:
+                least = fold(self.of(leaf), of_piece)
+            return least / (radius if leaf.atom.is_distance and leaf.atom.negated else _ROUNDING)
+
+        margin = np.full(len(tails), fold(condition, of_atom))
+        if mission.map:
+            half = np.hypot(*(ends - starts).T) / 2
+            near = mission.map.rough_distance((starts + ends) / 2) < half + radius
+            gaps = mission.map.distance(starts[near], ends[near]) - mission.robot.radius
+            margin[near] = np.minimum(margin[near], gaps / radius)
+        return np.maximum(-margin, 0)
+
+
+def piece_values(piece: SmoothPredicate, points: Floats) -> Floats:
+    """The (n,) values of a predicate that reads only x and y."""
+    if isinstance(piece.function, HalfPlane):
+        return piece.sign * piece.function.depth(*points.T) - piece.offset
+    (values,) = _compiled(piece.function)(points)
+    return np.nan_to_num(piece.sign * values.ravel() - piece.offset, nan=-1.0)
+
+
+@lru_cache(maxsize=256)
+def _compiled(function: SmoothFunction) -> Batched:
+    point = ca.SX.sym("point", 2)
+    return Batched([point], [function.evaluate(Samples(0.0, {"x": point[0], "y": point[1]}))])
