@@ -37,7 +37,7 @@ PROMISES = {
     "patrol": lambda at, _: max(longest_absence(at["dock"]), longest_absence(at["desk"])) <= 20.5,
     "respond": lambda at, _: any(0 <= time - at["shelf"][0] <= 12 for time in at["dock"]),
     "speed zone": lambda at, result: result.inputs["v"][np.isin(result.times, at["lab"])].max() <= 0.3,
-    "park": lambda at, result: at["dock"][-1] == 40 and abs(result.states["theta"][-1] - np.pi) <= 0.2,
+    "park": lambda at, result: at["dock"][-1] == 40 and np.cos(result.states["theta"][-1]) <= -np.cos(0.2),
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from functools import cached_property
 from typing import NamedTuple
 
@@ -173,7 +174,7 @@ class TraceSignals:
             np.minimum.at(least, pieces.step, reached)
             best = least[pieces.step]
             unsure = (floor < -TOLERANCE) & (best >= 0)
-            wanted = np.minimum(best, matters_below)
+            wanted = np.minimum(best, min(matters_below, sys.float_info.max))
             chosen = np.flatnonzero(unsure | (floor < wanted - _ACCURACY * np.maximum(1, np.abs(wanted))))
             if len(chosen) == 0:
                 break

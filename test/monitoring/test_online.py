@@ -37,7 +37,10 @@ def test_verdict_and_robustness_agree_with_the_verifier(safety):
     seen = []
     for seed in range(100):
         mission, _ = random_case(seed, safety)
-        trace = random_drive(mission.robot, mission.steps + 1, seed)
+        table = random_drive(mission.robot, mission.steps + 1, seed).table(mission.robot)
+        # Inputs that jump at the horizon count as a stop online, and are taken at their word offline.
+        table[-2, 3:] = table[-3, 3:]
+        trace = drive(mission.robot, table[0, :3], table[:, 3:])
         verdict, said = judge(mission, trace), set()
         times = uneven(trace, seed) if mission.robot.integrator == "exact" else trace.times
         for monitor in feed(mission, trace, times):

@@ -176,9 +176,13 @@ def random_drive(random):
     dynamics = (robot := Robot(model, start=start, **options)).dynamics
     dt = random.choice([0.5, 1.0])
     states = dynamics.roll_out(robot.start_state, inputs, np.full(STEPS, dt))
-    for name, series in zip(robot.model.states, states.T, strict=True):
+    shares = np.tile(np.linspace(0, dt, 50), STEPS)
+    motion = dynamics.step(*[np.repeat(part[:STEPS], 50, axis=0) for part in (states, inputs)], shares)
+    for name, series in zip(robot.model.states, motion.T, strict=True):
         if random.random() < 0.7:
-            limits[name] = (series.min(), series.max())
+            # The position can go a little further between the instants that were looked at.
+            room = 2e-4 * (name in "xy" and not dynamics.is_straight)
+            limits[name] = (series.min() - room, series.max() + room)
     return Robot(model, start=start, limits=limits, **options), dt, inputs, states[:, :2]
 
 
