@@ -24,6 +24,7 @@ from stl_planner.execution.messages import fill_path, fill_status, fill_trajecto
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
+from stl_planner.io.map_file import MapWarning
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.spec_request import SpecRequest, has_spec
 from stl_planner.mission.mission import Mission
@@ -114,6 +115,7 @@ class PlannerNode(process.BaseNode):
 
     def __init__(self) -> None:
         super().__init__("planner_node")
+        self.log_warnings(MapWarning)
         values = declare(self, PARAMETERS)
         options = ExecutionOptions(
             **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values}

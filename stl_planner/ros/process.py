@@ -40,6 +40,16 @@ class BaseNode(Node):
         """The time on the node's own clock, in seconds."""
         return float(self.get_clock().now().nanoseconds / 1e9)
 
+    def log_warnings(self, category: type[Warning]) -> None:
+        """Sends Python's warnings to the node's log, and lets those of `category` through from any thread."""
+        warnings.simplefilter("always", category)
+        logger = self.get_logger()
+
+        def show(message: Warning | str, *_: object, **__: object) -> None:
+            logger.warning(printable(str(message)))
+
+        warnings.showwarning = show
+
     def finish(self) -> None:
         """Called at shutdown, while messages can still be sent."""
 

@@ -90,6 +90,12 @@ class Grid:
         """Whether each of the (..., 2) `points`, in metres, lies in a blocked cell."""
         return self._padded[self._padded_index(points, 1, self._padded.shape)]
 
+    def cell_at(self, point: Floats) -> int | None:
+        """The value of the cell at one (2,) `point` in metres, or None off the grid."""
+        column, row = np.floor(self.to_cells(point))
+        rows, columns = self.cells.shape
+        return int(self.cells[int(row), int(column)]) if 0 <= row < rows and 0 <= column < columns else None
+
     @cached_property
     def walls(self) -> Floats:
         """The (n, 2 ends, 2) segments in metres between blocked and free cells, with free on the left."""
@@ -193,6 +199,15 @@ class OccupancyMap:
     def blocks(self, points: Floats) -> Bools:
         """Whether any layer blocks each of the (..., 2) `points`, in metres."""
         return np.logical_or.reduce([grid.blocks(points) for grid in self.grids])
+
+    def nearest_layer(self, point: Floats) -> str:
+        """The name of the first layer that blocks one (2,) `point`, or else of the one that comes nearest."""
+        for name, grid in self.layers.items():
+            if grid.blocks(point) or not len(self.walls):
+                return name
+        ends = np.cumsum([len(grid.walls) for grid in self.grids])
+        wall = self._wall_index.nearest(shapely.Point(point))
+        return list(self.layers)[int(np.searchsorted(ends, wall, side="right"))]
 
     def rough_distance(self, points: Floats) -> Floats:
         """The least `Grid.rough_distance` of any layer, in metres."""

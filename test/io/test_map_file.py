@@ -10,6 +10,7 @@ from stl_planner.errors import LimitError, MapError
 from stl_planner.io.map_file import load_grid, load_map
 from test.support.shared import shared_file
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*unexplored cells")
 PIXELS = np.array([[0, 205, 254], [255, 128, 60]], dtype=np.uint8)
 CELLS = [[0, -1, 100], [100, -1, 0]]
 KEYS = {"resolution": 0.5, "origin": [1, 2, 0], "negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
@@ -59,9 +60,22 @@ def test_modes_thresholds_and_negate(tmp_path, changes, cells):
 
 
 @pytest.mark.parametrize("mode", ["trinary", "scale"])
-def test_colours_are_averaged_and_transparent_pixels_are_unknown(tmp_path, mode):
-    pixels = np.array([[[255, 0, 0, 255], [255, 255, 255, 0], [255, 255, 200, 255]]], dtype=np.uint8)
-    assert load_grid(write_map(tmp_path, Image.fromarray(pixels), mode=mode)).cells.tolist() == [[100, -1, 0]]
+def test_colours_become_grey_by_their_luma_and_transparent_pixels_are_unknown(tmp_path, mode):
+    red, clear, yellow, blue = [255, 0, 0, 255], [255, 255, 255, 254], [255, 255, 0, 255], [60, 60, 255, 255]
+    picture = Image.fromarray(np.array([[red, clear, yellow, blue]], dtype=np.uint8))
+    assert load_grid(write_map(tmp_path, picture, mode=mode)).cells.tolist() == [[100, -1, 0, 100]]
+
+
+@pytest.mark.parametrize("mode", ["trinary", "scale"])
+@pytest.mark.parametrize(
+    ("free", "occupied", "shades", "negate"),
+    [(0, 1, [255, 0], 0), (0.2, 0.8, [204, 51], 0), (0.2, 0.6, [51, 153], 1)],
+)
+def test_a_shade_on_a_threshold_is_free_or_occupied(tmp_path, mode, free, occupied, shades, negate):
+    changes = {"mode": mode, "free_thresh": free, "occupied_thresh": occupied, "negate": negate}
+    assert load_grid(write_map(tmp_path, b"P5 2 1 255\n" + bytes(shades), **changes)).cells.tolist() == [
+        [0, 100]
+    ]
 
 
 def test_a_large_image_is_read_in_strips_without_a_seam(tmp_path):
@@ -99,6 +113,9 @@ def test_a_file_from_windows_reads_the_same(tmp_path):
         ({"resolution": 0}, "line 2: .*resolution"),
         ({"resolution": ".nan"}, "line 2: resolution: expected a number"),
         ({"origin": [1, 2]}, "line 3: origin: expected 3 numbers"),
+        ({"origin": "[-15.4, -30.9, -nan]"}, "line 3: origin: the yaw is -nan, .*replace it with 0"),
+        ({"origin": "[0, 0, .NaN]"}, "replace it with 0"),
+        ({"origin": "[nan, -nan, 0]"}, "line 3: origin: the position .*lower-left corner"),
         ({"origin": None}, "'origin' is missing"),
         ({"free_thresh": 0.9}, "line 6: .*above occupied_thresh"),
         ({"occupied_thresh": 65}, "line 5: .*from 0 to 1"),

@@ -1,4 +1,4 @@
-"""The sentences in which a proof says why a condition cannot hold. Each takes the sample last."""
+"""The sentences in which a proof says why a condition cannot hold. Each method takes the sample last."""
 
 from __future__ import annotations
 
@@ -6,13 +6,35 @@ import math
 
 import shapely
 
-from stl_planner.arrays import Bools
+from stl_planner.arrays import Bools, Floats
 from stl_planner.logic.term import Term, leaf_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.wording import described, listed, metres
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.planning.infeasibility.propagation import ends
 from stl_planner.planning.infeasibility.reachability import Reachability
+from stl_planner.world.occupancy import KEEPOUT, STATIC, OccupancyMap
+
+_OBSTACLES = {STATIC: "a wall of the map", KEEPOUT: "a keep-out zone"}
+_TITLES = {STATIC: "the map", KEEPOUT: "the keep-out mask"}
+
+
+def _title_of(layer: str) -> str:
+    return _TITLES.get(layer, f"the layer '{layer}'")
+
+
+def obstacle_of(layer: str) -> str:
+    """What a blocked cell of a map's layer is, as in `a keep-out zone`."""
+    return _OBSTACLES.get(layer, f"an obstacle of {_title_of(layer)}")
+
+
+def blocked_place(world: OccupancyMap, point: Floats) -> str:
+    """Where a (2,) `point` that the map blocks lies, as in `inside a keep-out zone`."""
+    layer = world.nearest_layer(point)
+    cell, grid = world.layers[layer].cell_at(point), _title_of(layer)
+    if cell is None:
+        return f"off {grid}"
+    return f"in an unexplored part of {grid}" if cell < 0 else f"inside {obstacle_of(layer)}"
 
 
 class Explanations:
@@ -56,10 +78,14 @@ class Explanations:
         """The map leaves no path to a goal."""
         radius, world = self._mission.robot.radius, self._mission.map
         point = shapely.get_coordinates(shapely.point_on_surface(self._sets.shape(goal)))
-        is_blocked = world is not None and world.blocks(point).all()
-        state = "lies on occupied or unknown cells, or off the map" if is_blocked else "is walled in"
+        layers = [] if world is None else list(world.layers)
+        if world is not None and len(point) and world.blocks(point)[0]:
+            state = f"lies {blocked_place(world, point[0])}"
+        else:
+            state = "is walled in" if layers == [STATIC] else "is cut off"
+        names = listed(map(_title_of, layers))
         robot = f"a robot of radius {radius:g} m" if radius else "the robot"
-        return f"{self._name(goal)} {state}: the map leaves {robot} no way there"
+        return f"{self._name(goal)} {state}: {names} leave{'s' * (len(layers) == 1)} {robot} no way there"
 
     def too_far(self, goal: Term, gap: float, reachability: Reachability, too_far: Bools, step: int) -> str:
         """A goal, `gap` metres from the start, is out of reach at the samples of the mask `too_far`."""

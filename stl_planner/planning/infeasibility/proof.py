@@ -12,6 +12,7 @@ from stl_planner.geometry.sets import SLACK
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.wording import metres
 from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.infeasibility.explanations import blocked_place, obstacle_of
 from stl_planner.planning.infeasibility.prover import QUICK, THOROUGH, Prover
 
 
@@ -39,7 +40,7 @@ def prove_impossible(
 
 
 def start_fault(problem: PlanningProblem) -> str | None:
-    """Why the start is wrong whatever the spec: it is outside the limits, or touches the map's walls."""
+    """Why the start is wrong whatever the spec: it is outside the limits, or touches what a map blocks."""
     robot, world = problem.mission.robot, problem.mission.map
     for name, value, low, high in zip(robot.model.states, problem.start, *problem.state_bounds, strict=True):
         if not low - SLACK <= value <= high + SLACK:
@@ -49,10 +50,9 @@ def start_fault(problem: PlanningProblem) -> str | None:
     point = np.array([problem.start[robot.position]])
     place = f"the robot starts at ({point[0, 0]:g}, {point[0, 1]:g})"
     if world.blocks(point)[0]:
-        return f"{place}, inside a wall of the map: the cell is occupied, unknown or off the map"
+        return f"{place}, {blocked_place(world, point[0])}"
     gap = float(world.distance(point, point)[0])
     if gap < robot.radius:
-        return (
-            f"{place}, {metres(max(gap, 0.0))} from a wall of the map, but its radius is {robot.radius:g} m"
-        )
+        obstacle = obstacle_of(world.nearest_layer(point[0]))
+        return f"{place}, {metres(max(gap, 0.0))} from {obstacle}, but its radius is {robot.radius:g} m"
     return None
