@@ -1,4 +1,4 @@
-"""Loads what a robot did from a result file, a CSV file or a bag."""
+"""Loads what a robot did from a result file, a table of text or a bag."""
 
 from __future__ import annotations
 
@@ -12,29 +12,29 @@ import numpy as np
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
-from stl_planner.io.csv_trace import read_csv_series
 from stl_planner.io.files import PathLike, read_text
 from stl_planner.io.result_file import parse_result
+from stl_planner.io.tables.reader import NO_TOPICS, read_table_series
+from stl_planner.io.tables.stamps import EPOCH
 from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
-from stl_planner.robots.names import FORWARD_SPEED, HEADING
+from stl_planner.robots.names import FORWARD_SPEED, HEADING, TURN_RATE
 from stl_planner.robots.robot import Robot
 
-_EPOCH = 1e6
-"""Seconds from which a stamp is taken to be a date."""
 _ANGLE_TOLERANCE = 1e-3
 
 
 def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Trace:
     """The robot's variables in the mission's frame, with times that count from the first sample.
 
-    `topic` names the robot's state in a bag. Rates that the spec needs and the file lacks are derived, with
-    a StlPlannerWarning. Raises TraceError or LimitError.
+    `topic` names the robot's state in a bag, or in an export of several topics. A StlPlannerWarning tells of
+    a column that may mean something else, and of rates that are derived because the spec needs them and the
+    file lacks them. Raises TraceError or LimitError.
     """
     stamps, series = _read(path, mission, topic)
     robot, times = mission.robot, stamps - stamps[0]
-    if abs(stamps[0]) > _EPOCH:
+    if abs(stamps[0]) > EPOCH:
         # Such stamps hold no more than microseconds, and the rest would put the last sample off the grid.
         times = np.round(times, 6)
     if mission.steps is None and times[-1] / mission.dt > limits.TRACE_SAMPLES:
@@ -49,12 +49,7 @@ def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Tr
     missing = sorted((variables_of(mission.term) | {"x", "y"}) - series.keys())
     for name in missing:
         if len(times) < 2 or not _derive(name, times, series, robot):
-            advice = (
-                f", nor {robot.heading or HEADING}, which tells forwards from backwards"
-                if name == FORWARD_SPEED
-                else ""
-            )
-            raise TraceError(f"{path}: the mission needs {name}, but the trace has no {name}{advice}")
+            raise TraceError(f"{path}: the mission needs {name}, but {_lack(name, series, robot)}")
     if missing:
         note = f"{path}: the trace has no {', '.join(missing)}; derived from the change between samples"
         warnings.warn(note, StlPlannerWarning, stacklevel=2)
@@ -79,11 +74,11 @@ def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, 
         for name in measured.keys() & set(mission.robot.model.inputs):
             measured[name] = np.append(measured[name][1:], measured[name][-1])
         return stamps, measured
-    if topic:
-        raise TraceError(f"{path}: only a bag has topics, and this is not one")
     text = read_text(path, TraceError, limits.TRACE_BYTES, ascii_suffices=True)
     if not text.lstrip().startswith("{") and Path(path).suffix.lower() != ".json":
-        return read_csv_series(text, str(path), mission.robot)
+        return read_table_series(text, str(path), mission, topic)
+    if topic:
+        raise TraceError(f"{path}: {NO_TOPICS}")
     result = parse_result(text, str(path))
     if result.trace is None:
         raise TraceError(f"{path}: the result holds no trajectory; its status is {result.status}")
@@ -98,7 +93,16 @@ def _is_bag(path: Path) -> bool:
     with suppress(OSError):
         if path.is_dir():
             return True
-    return path.suffix.lower() in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
+    return path.suffix.lower() in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"
+
+
+def _lack(name: str, series: dict[str, Floats], robot: Robot) -> str:
+    """What a trace lacks for the variable `name`, and how a table gives it."""
+    heading = robot.heading or HEADING
+    if heading in series or name not in (heading, FORWARD_SPEED, TURN_RATE):
+        return f"the trace has no {name}"
+    also = f", nor {heading}, which tells forwards from backwards" * (name == FORWARD_SPEED)
+    return f"the trace has no {name}{also}; a table gives the heading as {heading}, or as qx, qy, qz and qw"
 
 
 def _is_explained(angle: str, times: Floats, series: dict[str, Floats], robot: Robot) -> bool:

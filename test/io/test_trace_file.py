@@ -79,6 +79,7 @@ def test_a_bad_csv_names_the_line_and_the_cause(load, text, message):
         load(text)
 
 
+@pytest.mark.filterwarnings("ignore::stl_planner.StlPlannerWarning")
 def test_a_damaged_csv_gives_a_trace_or_our_own_error(load):
     for seed in range(400):
         rng = random.Random(seed)
