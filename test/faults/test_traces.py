@@ -132,6 +132,10 @@ EXPORTS = {
     + ros2_echo("Odometry").replace(
         "\n", "\nA message was lost!!!\n\ttotal count change:1\n\ttotal count: 1---\n", 1
     ),
+    "ros2 through pandas": text_of("", lambda s: [*map(float, s.stamp), "map", *s.pose]),
+    "rostopic in capitals": rostopic("PoseStamped").upper().replace("MAP", "map"),
+    "a row of dashes": text_of("sec|nsec|x|y|theta\n---|---|-|-|-", lambda s: [*s.stamp, *s[1:]], "|"),
+    "TF with and without slashes": exports.rostopic_tf().replace(",odom,base", ",/odom,base", 30),
     "ros2 TF": exports.ros2_echo_tf(),
     "PlotJuggler": plotjuggler({**OTHER_TOPICS, "/ground_truth": odometry}),
     "PlotJuggler with a comma in a name": plotjuggler({"/ekf": odometry}).replace("/[0;0]", "[0,0]"),
@@ -242,6 +246,10 @@ READ_WITH_A_WARNING = {
         "set 'frame: odom'",
     ),
     "odometry for a map": (plotjuggler({"/odom": odometry}), "/odom .* usually in 'odom'"),
+    "a strange frame": (
+        text_of("", lambda s: [*s.stamp, "map", "tag_3", *s.pose]),
+        "tag_3 is read as the robot's",
+    ),
     "a strange topic": (plotjuggler({"/camera_pose": pose_stamped}), "/camera_pose is read as the robot's"),
 }
 
@@ -366,7 +374,11 @@ REFUSED = {
     "a clock that jumps back": (TUM + TUM, "line 82: the time .* is earlier than that of line 81"),
     "another frame": (rostopic("Odometry", "odom"), "in 'odom', and the mission is in 'map'.*'frame: odom'"),
     "another frame in ROS 2": (ros2_echo("Odometry", "odom"), "in 'odom', and the mission is in 'map'"),
-    "two frames": (ros2_echo("PoseStamped").replace("map", "odom", 1), "holds 'odom' and 'map'"),
+    "a bad first row": (
+        ros2_echo("PoseStamped").replace(",0.0,", ",0.0,n", 1),
+        "line 1: orientation.x: expected",
+    ),
+    "two frames": (ros2_echo("PoseStamped").replace("map", "odom", 1), "holds 'map' and 'odom'"),
     "two topics": (TWO_TOPICS, "several topics .*: /amcl_pose, /odom; name one with --topic"),
     "only a goal": (plotjuggler(OTHER_TOPICS), "no topic is plainly the robot's pose"),
     "transforms without the map": (
@@ -409,6 +421,15 @@ def test_transforms_lead_to_any_frame_of_the_tree(load):
         trace, _ = load(site + exports.ros2_echo_tf(), POSES.replace(frame=frame))
         expected = np.array([sample.seen_from(*origin)[1:] for sample in DRIVE])
         assert trace.table(Robot())[:, :3] == pytest.approx(expected)
+
+
+def test_a_transform_that_ends_early_is_held_with_a_warning(load):
+    corrections = [[*sample.stamp, "map", "odom", *Sample(0, sample.t, 0, 0).pose] for sample in DRIVE[:11]]
+    trace, notes = load(
+        exports.joined(corrections) + text_of("", lambda s: [*s.stamp, "odom", "base_link", *s.pose])
+    )
+    assert trace.states["x"] == pytest.approx(X + np.minimum(TIMES, 1), abs=1e-6)
+    assert "transforms to 'odom' miss 7.0 s" in notes
 
 
 class Lift(Model):

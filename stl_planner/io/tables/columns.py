@@ -165,8 +165,8 @@ class Vocabulary:
 
 def topic_of(path: str, known: Collection[str] = ()) -> str:
     """The topic in a path such as `/odom/pose/pose`. One that is `known` may itself end in `pose`."""
-    path = path.removeprefix("field.")
-    while path not in known or path == "field":
+    path = re.sub(r"^field(?:\.|$)", "", path, flags=re.IGNORECASE)
+    while path not in known:
         last = re.split("[/.]", path)[-1]
         parent = path.removesuffix(last)[:-1]
         if last.casefold() not in _NESTING or (path.startswith("/") and not parent):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_planner.arrays import Floats
 from stl_planner.io.numerals import read_number
 from stl_planner.io.tables.orientation import is_unit_length, uprightness
 
@@ -24,6 +25,8 @@ _EUROC_WIDTHS = (8, 11, 17)
 """A pose, an estimate with its velocity, and the ground truth with the IMU's biases too."""
 _LEAST_NANOSECONDS = 1e6
 """Whole stamps that lie this far apart are nanoseconds, as poses come at 1 kHz at most."""
+_TEMPLATES = 3
+"""Rows that are tried in turn as the model for the others."""
 _LEVEL = 0.99
 """The `uprightness` of a robot on a floor, which tilts by 8° at most."""
 
@@ -49,11 +52,16 @@ def is_number(cell: str) -> bool:
 
 
 def guess_header(rows: list[list[str]], delimiter: str) -> Guess | None:
-    """The format of a file, from `rows` spread over it, of which the first is the file's first."""
-    alike = [row for row in rows if len(row) == len(rows[0])]
-    if all(map(is_number, rows[0])):
+    """The format of a file, from `rows` spread over it. A fault in the first row is left to the reader."""
+    guesses = (_guess(template, rows, delimiter) for template in rows[:_TEMPLATES])
+    return next(filter(None, guesses), None)
+
+
+def _guess(template: list[str], rows: list[list[str]], delimiter: str) -> Guess | None:
+    alike = [row for row in rows if len(row) == len(template)]
+    if all(map(is_number, template)):
         return _trajectory(np.array([[_number(cell) for cell in row] for row in alike]), delimiter)
-    guess = _message(rows[0])
+    guess = _message(template)
     if guess is None:
         return None
     first = guess.header.index("orientation.x")
@@ -69,16 +77,17 @@ def _number(cell: str) -> float:
         return math.nan
 
 
-def _trajectory(rows: np.ndarray, delimiter: str) -> Guess | None:
+def _trajectory(rows: Floats, delimiter: str) -> Guess | None:
     """TUM or EuRoC. Estimators mix their conventions, so the quaternions have a say in their own order."""
     width = rows.shape[1]
     if width not in _EUROC_WIDTHS or np.mean(is_unit_length(rows[:, 4:8])) <= 0.5:
         return None
     rows = rows[is_unit_length(rows[:, 4:8])]
     stamps, w_last, w_first = rows[:, 0], rows[:, 4:8], rows[:, [5, 6, 7, 4]]
-    is_euroc = delimiter != " " and bool(
-        np.all(stamps == np.round(stamps)) and np.ptp(stamps) >= _LEAST_NANOSECONDS * max(len(stamps) - 1, 1)
+    are_far_apart = (
+        np.ptp(stamps) >= _LEAST_NANOSECONDS * (len(stamps) - 1) and stamps.max() >= _LEAST_NANOSECONDS
     )
+    is_euroc = delimiter != " " and bool(are_far_apart) and not np.any(stamps % 1)
     if width != len(_TUM) and not is_euroc:
         return None
     usual, other = (w_first, w_last) if is_euroc else (w_last, w_first)
@@ -100,7 +109,7 @@ def _message(row: list[str]) -> Guess | None:
     """A PoseStamped, PoseWithCovarianceStamped, Odometry or TFMessage, told apart by texts and lengths."""
     if (
         len(row) < len(_HEADER + _POSE)
-        or not (row[0].isdecimal() and row[1].isdecimal())
+        or not all(_number(cell) % 1 == 0 for cell in row[:2])
         or is_number(row[2])
     ):
         return None

@@ -84,8 +84,8 @@ def _below_header(
     if len(cells_of(first, delimiter)) == 1:
         # A header that was typed as a comment need not be separated as the rows are.
         delimiter = next((d for d in DELIMITERS if len(cells_of(first, d)) == len(header)), delimiter)
-    names = [cell.strip() for cell in header]
-    is_known_format = any(name.startswith(("field.", "p_RS_R_")) for name in names)
+    names = [cell.strip().casefold() for cell in header]
+    is_known_format = any(name.startswith(("field.", "p_rs_r_")) for name in names)
     transform = [index for index, name in enumerate(names) if name.startswith(_FIRST_TRANSFORM)]
     if not transform:
         return Layout(number, delimiter, header, vocabulary.columns_of(header), is_known_format)

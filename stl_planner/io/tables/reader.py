@@ -29,7 +29,7 @@ _NOT_THE_ROBOT = re.compile(
     re.IGNORECASE,
 )
 _THE_ROBOT = re.compile(
-    r"odom|amcl|robot|base|local|ekf|slam|truth|mocap|vicon|turtle|(?:^|/)pose_?(?:2d|stamped)?$",
+    r"odom|amcl|robot|base|body|local|ekf|slam|truth|mocap|vicon|turtle|(?:^|/)pose_?(?:2d|stamped)?$",
     re.IGNORECASE,
 )
 _USUAL_FRAMES = {"odom": "odom", "amcl": "map"}
@@ -64,7 +64,9 @@ def _robot_poses(table: Table, mission: Mission, topic: str | None) -> Poses:
     names = [*topics, *[_TRANSFORMS] * bool(links)]
     chosen = _named(table, names, topic) if topic else _unnamed(table, names, topics)
     if chosen not in topics:
-        return chained_poses(links, base_frame(links), mission)
+        child = base_frame(links)
+        _warn_unless_robot(table, child)
+        return chained_poses(links, child, mission)
     return read_poses(_with_frame(topics[chosen]), mission)
 
 
@@ -109,21 +111,30 @@ def _links(source: Source) -> list[Source]:
         parts = list(filter(None, path[1].split("/")))
         middle = len(parts) // 2
         return [replace(source, frame="/".join(parts[:middle]), child="/".join(parts[middle:]))]
-    columns = source.column(FRAME), source.column(CHILD_FRAME)
-    if columns[0] is None or columns[1] is None:
-        raise source.table.error("the transforms do not name their frames")
-    (frames, frame), (children, child) = (source.table.names(c, source.rows) for c in columns if c)
+    (frames, frame), (children, child) = _frames(source, FRAME), _frames(source, CHILD_FRAME)
     pairs = np.unique(np.column_stack([frame, child]), axis=0)
     if len(pairs) > _MOST_FRAMES:
         raise LimitError(f"{source.table.origin}: more than {_MOST_FRAMES:,} frames, which is the limit")
     return [
-        replace(
-            source.only((frame == f) & (child == c)),
-            frame=frame_name(frames[f]),
-            child=frame_name(children[c]),
-        )
+        replace(source.only((frame == f) & (child == c)), frame=frames[f], child=children[c])
         for f, c in pairs
     ]
+
+
+def _frames(source: Source, quantity: str) -> tuple[list[str], Ints]:
+    """The frames that a column names, and which of them each row has. Without a column, there are none."""
+    column = next((column for column in source.columns if column.quantity == quantity), None)
+    if column is None:
+        if _is_transform(source):
+            raise source.table.error("the transforms do not name their frames")
+        return [], source.rows[:0]
+    texts, text_of_row = source.table.names(column, source.rows)
+    used, use_of_row = np.unique(text_of_row, return_inverse=True)
+    names, name_of_use = np.unique([frame_name(texts[index]) for index in used], return_inverse=True)
+    # A column `frame` may number or name a video's images.
+    if column.label.casefold() == "frame" and any(re.search(r"^\d|\d\d", name) for name in names):
+        return [], source.rows[:0]
+    return names.tolist(), name_of_use[use_of_row]
 
 
 def _named(table: Table, names: list[str], topic: str) -> str:
@@ -155,11 +166,14 @@ def _unnamed(table: Table, names: list[str], topics: dict[str, Source]) -> str:
     if len(likely) != 1:
         cause = "several topics could be" if likely else "no topic is plainly"
         raise table.error(f"{cause} the robot's pose: {', '.join(likely or names)}; name one with --topic")
-    if likely[0] in topics and not _THE_ROBOT.search(likely[0]):
-        table.warn(
-            f"{likely[0]} is read as the robot's pose, since there is no other; confirm it with --topic"
-        )
+    if likely[0] in topics:
+        _warn_unless_robot(table, likely[0])
     return likely[0]
+
+
+def _warn_unless_robot(table: Table, name: str) -> None:
+    if not _THE_ROBOT.search(name):
+        table.warn(f"{name} is read as the robot's pose, since there is no other; confirm it with --topic")
 
 
 def _is_position(source: Source) -> bool:
@@ -177,21 +191,12 @@ def _is_position(source: Source) -> bool:
 
 def _with_frame(source: Source) -> Source:
     """The source with the frame that its rows name. Raises TraceError if an export's frames change."""
-    found: dict[str, str] = {}
-    for quantity in (FRAME, CHILD_FRAME):
-        columns = [column for column in source.columns if column.quantity == quantity]
-        for column in columns[:1]:
-            texts, indices = source.table.names(column, source.rows)
-            names = list(dict.fromkeys(frame_name(texts[index]) for index in np.unique(indices)))
-            # A column `frame` may number or name a video's images.
-            if column.label.casefold() == "frame" and any(re.search(r"^\d|\d\d", name) for name in names):
-                continue
-            if len(names) > 1:
-                quoted = listed(f"'{name}'" for name in names)
-                _refuse_or_warn(source, f"'{column.label}' holds {quoted}; keep only the rows of one frame")
-            else:
-                found[quantity] = names[0]
-    return replace(source, frame=found.get(FRAME), child=found.get(CHILD_FRAME))
+    (frames, _), (children, _) = _frames(source, FRAME), _frames(source, CHILD_FRAME)
+    for field, names in (("frame_id", frames), ("child_frame_id", children)):
+        if len(names) > 1:
+            quoted = listed(f"'{name}'" for name in names)
+            _refuse_or_warn(source, f"the {field} holds {quoted}; keep only the rows of one frame")
+    return replace(source, frame=frames[0]) if len(frames) == 1 else source
 
 
 def _check_frame(source: Source, frame: str) -> None:

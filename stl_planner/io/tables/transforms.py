@@ -16,6 +16,8 @@ from stl_planner.mission.wording import listed
 from stl_planner.world.frames import frame_name
 
 _BASE = re.compile(r"(?:(.*)/)?base_(?:link|footprint)")
+_LONGEST_HOLD = 2.0
+"""Seconds for which a changing transform may be missing. A localiser sends one at least every second."""
 _NEVER_THE_ROBOT = re.compile(r"(?:.*[/_])?(?:odom|map)")
 
 
@@ -84,6 +86,12 @@ def _composed(chain: list[Poses], lead: Poses) -> tuple[Vectors, Floats]:
         if link.headings is None:
             raise link.source.table.error(f"the transform to '{link.source.child}' has no valid rotation")
         times = link.stamps.elapsed + (link.stamps.first - lead.stamps.first)
+        uncovered = max(times[0], lead.stamps.elapsed[-1] - times[-1])
+        if uncovered > _LONGEST_HOLD and _moves(link):
+            link.source.table.warn(
+                f"the transforms to '{link.source.child}' miss {uncovered:.1f} s at an end of the drive, "
+                "where the nearest one is used"
+            )
         turn = np.interp(lead.stamps.elapsed, times, np.unwrap(link.headings))
         position = np.interp(lead.stamps.elapsed, times, link.positions) + position * np.exp(1j * turn)
         heading = heading + turn
