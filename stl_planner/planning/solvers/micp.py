@@ -1,190 +1,161 @@
-"""The mixed-integer baseline of Belta and Sadraddini, on SCIP.
+"""The mixed-integer method: SCIP's global search, with a check on each of its claims.
 
-Each node v of the robustness graph has a binary switch bᵥ, which says that the node is at least ρ:
+SCIP works in floating point, so "optimal" and "infeasible" are passed on only if
 
-    leaf:      h(zₜ) ≥ ρ - M (1 - bᵥ),  with M from the limits
-    min node:  bᵤ ≥ bᵥ  for each child u
-    max node:  Σᵤ bᵤ ≥ bᵥ
-    root:      b = 1,  ρ ≥ 0
+- the problem was solved in units that fit the plan found;
+- no verified plan beats the bound, whether from the polishing QP, the caller or the route search;
+- an infeasibility survives when every row is eased beyond SCIP's tolerance;
+- the encoding asks no more than the mission does. Otherwise the message says what the claim is about.
 """
 
 from __future__ import annotations
 
 import math
-import threading
-from typing import Any
-
-import numpy as np
+from functools import cached_property
 
 from stl_planner.arrays import Floats
-from stl_planner.errors import StlPlannerError
 from stl_planner.mission.problem import PlanningProblem
+from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.search import Search
+from stl_planner.planning.search_options import SEARCH
+from stl_planner.planning.solvers import scip
 from stl_planner.planning.solvers.interface import Guess, Outcome, Solver
 from stl_planner.planning.solvers.linear import LinearProblem
+from stl_planner.planning.solvers.scaling import Scale, ScaledProblem
 
-_GAP = 1e-4
-"""The relative gap at which a plan counts as optimal."""
-_KEPT = 20
-"""How many of SCIP's solutions are tried, if the best has no room to back off."""
-_NO_TIME_LIMIT = 1e20
-"""SCIP's infinity."""
-_MARGIN = 1e-4
-"""Above what SCIP's tolerance, times a big-M, lets through."""
-_TANGENTS = np.outer([-1.0, 1.0], [0.05, 0.15, 0.3, 0.6]).ravel()
-"""Where each square is cut from the outset, as fractions of its limit, so that early bounds see effort."""
-_ENDINGS = {
-    "gaplimit": "optimal",
-    "timelimit": "stopped at the time limit",
-    "userinterrupt": "stopped at the time limit",
-    "inforunbd": "infeasible or unbounded",
-}
+_OPTIMAL_GAP = 1e-3
+"""The gap up to which a verified plan is called optimal. It covers SCIP's own gap and the back-off."""
+_LEAST_OBJECTIVE = 0.01
+"""Where effort and reward cancel, the gap is a fraction of this share of their sum."""
+_COST_RATIOS = 1e-2, 1e4
+"""The range of a plan's cost, in the unit of cost, within which SCIP's bound is trusted."""
+_ROUNDS = 3
+"""The most solves, each in the units of the best plan before it."""
+_BACK_OFFS = 1e-7, 1e-9, 0.0
+"""By how much a polished plan's scaled leaves exceed 0. The first that verifies is taken."""
+_MARGIN = 10.0
+"""By how many times SCIP's tolerance the rows are tightened to get off an edge, or eased to test a proof."""
+_SOLVED, _STOPPED = ("optimal", "gaplimit"), ("timelimit", "userinterrupt")
+_NO_PROOF = "that does not prove there is no plan"
 
 
 class MicpSolver(Solver):
-    """The best plan that SCIP finds by the deadline, with its gap. The search is global, and takes no guess.
+    """The best plan that SCIP finds by the deadline, with its gap. A guess serves only to check its claims.
 
     `solve` raises StlPlannerError if SCIP is not installed, or if the mission has a map or is not linear.
     """
 
     def solve(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
-        return _solve(LinearProblem(self.stage, problem), deadline)
+        linear = LinearProblem(self.stage, problem)
+        if linear.graph.constant is False:
+            return Outcome(None, "the spec is false on every trace", proven_infeasible=not linear.restriction)
+        return _CheckedSolve(linear, guess.variables, deadline, self.options.seed).outcome()
 
 
-def _solve(linear: LinearProblem, deadline: Deadline) -> Outcome:
-    # Continuous safety is encoded by a sufficient condition, so a plan may exist that the encoding rules out.
-    is_exact = linear.problem.mission.safety == "samples"
-    if linear.graph.constant is False:
-        return Outcome(None, "the spec is false on every trace", proven_infeasible=is_exact)
-    program = _Program(linear, margin=0.0)
-    status = program.optimise(deadline)
-    message = f"SCIP: {_ENDINGS.get(status, status)}"
-    incumbents = [] if status == "unbounded" else program.incumbents()
-    if not incumbents:
-        return Outcome(None, message, proven_infeasible=is_exact and status == "infeasible")
-    plans = [linear.polished(incumbents[0])]
-    if plans[0] is None:
-        # The best solution holds only on an edge, where rounding decides. Seek one with room to spare.
-        if not deadline.has_passed:
-            wary = _Program(linear, _MARGIN)
-            wary.optimise(deadline)
-            incumbents += wary.incumbents()
-        plans = [linear.polished(incumbent) for incumbent in incumbents[1:]]
-    best = min([plan for plan in plans if plan is not None] or incumbents[:1], key=linear.objective)
-    return Outcome(best, message, program.gap(linear.objective(best)))
+class _CheckedSolve:
+    """The runs of SCIP for one problem, and the verified plans against which their claims are checked."""
+
+    def __init__(self, linear: LinearProblem, guess: Floats, deadline: Deadline, seed: int) -> None:
+        self._linear, self._guess, self._deadline, self._seed = linear, guess, deadline, seed
+        self._plans: list[Floats] = []
+
+    def outcome(self) -> Outcome:
+        linear, fitted = self._linear, Scale.estimated(self._linear)
+        for _ in range(_ROUNDS):
+            scaled = ScaledProblem(linear, fitted)
+            answer = scip.minimise(scaled, self._deadline)
+            is_stopped = answer.status in _STOPPED
+            if not any(self._adopt(scaled, solution) for solution in answer.solutions[:1]):
+                self._leave_edge(scaled, answer)
+            if not is_stopped and answer.status != "unbounded":
+                self._plans += self._rivals
+            if not self._plans:
+                return self._without_plan(scaled, answer)
+            best = min(self._plans, key=linear.objective)
+            fitted = scaled.scale.fitted(linear, best)
+            gap = _gap(linear.objective(best), answer.bound, scaled.scale, fitted)
+            is_closed = gap is not None and gap <= _OPTIMAL_GAP
+            if is_closed or self._deadline.has_passed or _agree(fitted, scaled.scale):
+                break
+        return Outcome(best, self._message(answer.status, gap), gap)
+
+    def _adopt(self, scaled: ScaledProblem, solution: scip.Solution) -> bool:
+        """Keeps the best plan with a solution's choices, if one verifies."""
+        for back_off in _BACK_OFFS:
+            point = scaled.polished(*solution, back_off)
+            if point is not None and (plan := self._verified(scaled.variables(point))) is not None:
+                self._plans.append(plan)
+                return True
+        plan = self._verified(scaled.variables(solution.point))
+        self._plans += [] if plan is None else [plan]
+        return plan is not None
+
+    def _leave_edge(self, scaled: ScaledProblem, answer: scip.Answer) -> None:
+        """The best solution holds only on an edge, where rounding decides. Seeks one with room to spare."""
+        solutions = answer.solutions[1:]
+        if answer.solutions and not self._deadline.has_passed:
+            solutions = scip.minimise(scaled, self._deadline, _MARGIN).solutions[:1] + solutions
+        for solution in solutions:
+            self._adopt(scaled, solution)
+
+    @cached_property
+    def _rivals(self) -> list[Floats]:
+        """Verified plans that owe nothing to SCIP."""
+        linear = self._linear
+        search = Search(linear.stage, linear.problem, self._deadline, self._seed)
+        search.find(rounds=SEARCH.rounds_before_proof)
+        search.improve(1.0)
+        plans = map(self._verified, [linear.coasting, self._guess, search.starting_point()])
+        return [plan for plan in plans if plan is not None]
+
+    def _verified(self, variables: Floats) -> Floats | None:
+        """What the inputs of `variables` really give, if that satisfies the problem."""
+        problem = self._linear.problem
+        verdict = verify(problem, variables[:, len(problem.start) :])
+        return verdict.trace.table(problem.mission.robot) if verdict.trace and verdict.satisfied else None
+
+    def _without_plan(self, scaled: ScaledProblem, answer: scip.Answer) -> Outcome:
+        if answer.status in ("infeasible", "inforunbd"):
+            if restriction := self._linear.restriction:
+                return Outcome(None, f"SCIP: no solution among plans that {restriction}; {_NO_PROOF}")
+            answer = scip.satisfy(scaled, self._deadline, _MARGIN)
+            if answer.status == "infeasible":
+                return Outcome(None, "SCIP: infeasible", proven_infeasible=True)
+            if any(self._adopt(scaled, solution) for solution in answer.solutions):
+                return Outcome(self._plans[0], self._message("infeasible", None))
+        if answer.status in _SOLVED:
+            cause = "the spec can be met only to within the solver's tolerance"
+            return Outcome(scaled.variables(answer.solutions[0].point), f"SCIP: {cause}")
+        return Outcome(None, self._message(answer.status, None))
+
+    def _message(self, status: str, gap: float | None) -> str:
+        if status in _STOPPED:
+            ending = "stopped at the time limit"
+        elif status == "inforunbd":
+            ending = "the objective may be unbounded"
+        elif status not in (*_SOLVED, "infeasible"):
+            ending = status
+        elif gap is None:
+            ending = "its bound is not reliable for these numbers, so a better plan may exist"
+        elif gap > _OPTIMAL_GAP:
+            ending = "a better plan may exist, though none was found with room to spare"
+        else:
+            ending = "solved" if self._linear.restriction else "optimal"
+        if gap is not None and (restriction := self._linear.restriction):
+            ending += f"; the gap is to the best of the plans that {restriction}, and others may be better"
+        return f"SCIP: {ending}"
 
 
-class _Program:
-    """SCIP's model, in which each leaf that the inputs can change must exceed ρ by `margin`."""
-
-    def __init__(self, linear: LinearProblem, margin: float) -> None:
-        try:
-            import pyscipopt
-        except ImportError as error:
-            raise StlPlannerError(
-                "the method micp needs the solver SCIP, which is not installed: pip install pyscipopt"
-            ) from error
-        self._scip, self._linear = pyscipopt, linear
-        self._margins = margin * (linear.back_off_signs > 0)
-        self._model = model = pyscipopt.Model()
-        model.hideOutput()
-        self._variables = [
-            model.addVar(lb=_finite(low), ub=_finite(high))
-            for low, high in zip(linear.lower.flat, linear.upper.flat, strict=True)
-        ]
-        for row, drift in enumerate(linear.drift):
-            model.addCons(self._row(linear.steps, row) == drift)
-        reward = 0.0 if linear.graph.constant else linear.problem.mission.objective.alpha * self._robustness()
-        model.setObjective(self._effort() - reward)
-
-    def optimise(self, deadline: Deadline) -> str:
-        model = self._model
-        model.setParam("limits/time", min(deadline.remaining, _NO_TIME_LIMIT))
-        model.setParam("limits/gap", _GAP)
-        # General cuts and NLP heuristics cost more here than they prune. The squares still need their cuts.
-        model.setSeparating(self._scip.SCIP_PARAMSETTING.OFF)
-        model.setHeuristics(self._scip.SCIP_PARAMSETTING.FAST)
-        model.setParams(
-            {"constraints/nonlinear/sepafreq": 1, "propagating/obbt/freq": -1, "nlp/disable": True}
-        )
-        model.setParam("misc/catchctrlc", threading.current_thread() is threading.main_thread())
-
-        def stop_if_due(*_: Any) -> None:
-            if deadline.has_passed:
-                model.interruptSolve()
-
-        model.attachEventHandlerCallback(stop_if_due, [self._scip.SCIP_EVENTTYPE.NODEFOCUSED])
-        model.optimizeNogil()
-        status = model.getStatus()
-        if status == "userinterrupt" and not deadline.has_passed:
-            raise KeyboardInterrupt
-        return status
-
-    def incumbents(self) -> list[Floats]:
-        """The solutions found, best first."""
-        return [
-            np.reshape([solution[variable] for variable in self._variables], self._linear.lower.shape)
-            for solution in self._model.getSols()[:_KEPT]
-        ]
-
-    def gap(self, objective: float) -> float | None:
-        bound = self._model.getDualbound()
-        if self._model.isInfinity(-bound):
-            return None
-        return max(0.0, objective - bound) / max(abs(objective), _GAP)
-
-    def _row(self, matrix: Any, row: int) -> Any:
-        entries = range(matrix.indptr[row], matrix.indptr[row + 1])
-        return self._scip.quicksum(matrix.data[i] * self._variables[matrix.indices[i]] for i in entries)
-
-    def _effort(self) -> Any:
-        """SCIP's objective is linear. A bound for each square gives tighter cuts than one for the sum."""
-        linear, model, total = self._linear, self._model, self._scip.quicksum
-        scales, axes = np.linalg.eigh(linear.problem.mission.objective.matrix)
-        extents = np.maximum(np.abs(linear.lower[-1]), np.abs(linear.upper[-1]))
-        extents[np.isinf(extents)] = 1.0
-        terms = []
-        for first in range(0, len(self._variables), len(scales)):
-            for scale, axis in zip(scales[scales > 0], axes.T[scales > 0], strict=True):
-                along, square = model.addVar(lb=None), model.addVar()
-                model.addCons(along == total(axis[i] * self._variables[first + i] for i in axis.nonzero()[0]))
-                model.addCons(along * along <= square)
-                for touch in _TANGENTS * (np.abs(axis) @ extents):
-                    model.addCons(square >= 2 * touch * along - touch**2)
-                terms.append(scale * square)
-        return total(terms)
-
-    def _robustness(self) -> Any:
-        linear, model = self._linear, self._model
-        ceilings = linear.ceilings()
-        most = max(0.0, min(ceilings[-1], linear.problem.mission.objective.enough))
-        rho = model.addVar(ub=_finite(most))
-        for leaf, switch in enumerate(self._switches(ceilings)[: linear.graph.leaf_count]):
-            shortfall = rho - self._row(linear.leaves, leaf) - linear.offsets[leaf] + self._margins[leaf]
-            big_m = most - linear.leaf_least[leaf] + self._margins[leaf]
-            if math.isinf(big_m):
-                model.addConsIndicator(shortfall <= 0, switch)
-            elif big_m > 0:
-                model.addCons(shortfall <= big_m * (1 - switch))
-        return rho
-
-    def _switches(self, ceilings: Floats) -> list[Any]:
-        graph, model = self._linear.graph, self._model
-        is_shared = np.bincount(graph.children, minlength=graph.node_count) > 1
-        switches = [model.addVar(vtype="B", ub=float(ceiling >= 0)) for ceiling in ceilings]
-        model.addCons(switches[-1] == 1)
-        for node, is_max in enumerate(graph.is_max, graph.leaf_count):
-            children = graph.children_of(node)
-            if is_max:
-                # When to visit a place decides far more than on which side one sample passes an obstacle.
-                for child in children:
-                    model.chgVarBranchPriority(switches[child], len(children))
-            for group in [children] if is_max else children[:, None]:
-                surplus = self._scip.quicksum(switches[child] for child in group) - switches[node]
-                # What no other node needs is never on for nothing, which spares the search equal solutions.
-                model.addCons(surplus >= 0 if is_shared[group].any() else surplus == 0)
-        return switches
+def _gap(objective: float, bound: float, used: Scale, fitted: Scale) -> float | None:
+    """None if there is no bound, or it was found in units that do not fit, or the plan refutes it."""
+    least, most = _COST_RATIOS
+    if not math.isfinite(bound) or not least <= fitted.cost / used.cost <= most:
+        return None
+    gap = (objective - bound) / max(abs(objective), _LEAST_OBJECTIVE * fitted.cost)
+    return max(gap, 0.0) if gap >= -_OPTIMAL_GAP else None
 
 
-def _finite(bound: float) -> float | None:
-    return float(bound) if math.isfinite(bound) else None
+def _agree(first: Scale, second: Scale) -> bool:
+    """Whether two scales are within a factor of ten, so that a solve in the other would go no better."""
+    return all(abs(math.log10(one / other)) <= 1 for one, other in zip(first, second, strict=True))
