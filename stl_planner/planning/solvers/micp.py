@@ -125,7 +125,7 @@ class _CheckedSolve:
             if any(self._adopt(scaled, solution) for solution in answer.solutions):
                 return Outcome(self._plans[0], self._message("infeasible", None))
         if answer.status in _SOLVED:
-            cause = "the spec can be met only to within the solver's tolerance"
+            cause = "its solutions hold only to within its tolerance"
             return Outcome(scaled.variables(answer.solutions[0].point), f"SCIP: {cause}")
         return Outcome(None, self._message(answer.status, None))
 
@@ -137,7 +137,7 @@ class _CheckedSolve:
         elif status not in (*_SOLVED, "infeasible"):
             ending = status
         elif gap is None:
-            ending = "its bound is not reliable for these numbers, so a better plan may exist"
+            ending = "its bound did not pass the checks, so a better plan may exist"
         elif gap > _OPTIMAL_GAP:
             ending = "a better plan may exist, though none was found with room to spare"
         else:

@@ -31,8 +31,12 @@ _NO_TIME_LIMIT = 1e20
 """SCIP's infinity."""
 _LARGEST_M = 100.0
 """A switch that is on but for the tolerance lets its row miss by M times that, so M must stay small."""
-_TANGENTS = np.outer([-1.0, 1.0], [0.2, 0.5, 1.0, 2.0]).ravel()
-"""Where each square is cut from the outset, so that early bounds see effort. 1 is the expected size."""
+_ROOT = 0.2
+"""The expected size of what is squared. A larger one buys digits of the effort beyond the gap, with cuts."""
+_TANGENTS = np.outer([-1.0, 1.0], [0.05, 0.14, 0.28, 0.56]).ravel()
+"""Where each square is cut from the outset, so that early bounds see effort."""
+_FAR_TANGENTS = np.outer([-1.0, 1.0], [2.0, 10.0, 100.0]).ravel()
+"""More cuts, for where nothing else caps the reward. Without them the first LP would be unbounded."""
 
 
 class Solution(NamedTuple):
@@ -103,6 +107,8 @@ class _Program:
         rho = model.addVar(ub=_finite(scaled.most))
         for leaf in np.flatnonzero(scaled.weights).tolist():
             self._add_leaf(leaf, rho, scaled.weights[leaf])
+        if scaled.most > _LARGEST_M:
+            self._cap_by_motion(rho)
         slope = self._scip.quicksum(
             scaled.gradient[i] * self._variables[i] for i in scaled.gradient.nonzero()[0]
         )
@@ -151,17 +157,30 @@ class _Program:
         """SCIP's objective is linear. A bound for each square gives tighter cuts than one for the sum."""
         roots, model, total = self._scaled.roots, self._model, self._scip.quicksum
         firsts = range(0, len(self._variables), roots.shape[1])
-        count, squares = len(firsts) * len(roots), []
-        # Each square is about 1 and their mean is the effort, so their tolerances do not add up.
+        stretch, squares = len(firsts) * len(roots) * _ROOT**2, []
+        tangents = _TANGENTS if self._scaled.most <= _LARGEST_M else np.append(_TANGENTS, _FAR_TANGENTS)
+        # The effort goes by the squares' mean, so their tolerances do not add up.
         for first in firsts:
-            for root in roots * math.sqrt(count):
+            for root in roots * math.sqrt(stretch):
                 along, square = model.addVar(lb=None), model.addVar()
                 model.addCons(along == total(root[i] * self._variables[first + i] for i in root.nonzero()[0]))
                 model.addCons(along * along <= square)
-                for touch in _TANGENTS:
+                for touch in tangents:
                     model.addCons(square >= 2 * touch * along - touch**2)
-                squares.append(square / count)
+                squares.append(square / stretch)
         return total(squares)
+
+    def _cap_by_motion(self, rho: Any) -> None:
+        """ρ rises from its value at rest no faster than the steepest leaf. The LP sees no indicator's row."""
+        scaled, model = self._scaled, self._model
+        at_rest = scaled.linear.graph.propagate(scaled.offsets / scaled.weights)[-1]
+        steepest = np.max(abs(scaled.leaves) @ np.ones(len(self._variables)) / scaled.weights)
+        if steepest * TOLERANCE < 1:
+            farthest = model.addVar()
+            for index in np.unique(scaled.leaves.indices):
+                model.addCons(self._variables[index] <= farthest)
+                model.addCons(self._variables[index] >= -farthest)
+            model.addCons(rho <= max(at_rest, 0.0) + steepest * farthest)
 
     def _add_leaf(self, leaf: int, rho: Any = 0.0, weight: float = 0.0) -> None:
         """If its switch is on, the leaf is at least `weight` times `rho`."""
