@@ -1,8 +1,12 @@
-"""Judge a result file, a CSV file or a bag against a mission."""
+"""Judge a result file, a CSV file or a bag against a mission.
+
+The mission and the trace may come in either order.
+"""
 
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from stl_planner.cli import options, outputs
 
@@ -11,18 +15,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_mission(parser)
     parser.add_argument("trace", metavar="TRACE", help="a result file, a CSV file (t,x,y,theta,...) or a bag")
     options.add_outputs(parser)
-    parser.add_argument("--topic", metavar="NAME", help="the topic of a bag that holds the robot's state")
+    options.add_topics(parser, options.DRIVE_ROLES)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.check_order(arguments.mission, arguments.trace, "check MISSION TRACE")
+    arguments.mission, arguments.trace = options.mission_and_drive(arguments.mission, arguments.trace)
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission), trace=arguments.trace)
     mission = options.read_mission(arguments.mission)
     from stl_planner.io.trace_file import load_trace
     from stl_planner.mission.result import Result
     from stl_planner.monitoring.breakdown import explain
 
-    trace = load_trace(arguments.trace, mission, arguments.topic)
+    topics: Any = dict(filter(None, arguments.topic))
+    trace = load_trace(arguments.trace, mission, topics)
     breakdown = explain(mission, trace)
     result = Result(breakdown.status, breakdown.robustness, trace=outputs.on_samples(trace, mission))
     summary = f"{mission.name}: {breakdown}"

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
-from pathlib import Path
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from stl_planner.errors import StlPlannerError
+from stl_planner.io.argument_order import are_swapped
 from stl_planner.resources import mission_path
 
 if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
 
+DRIVE_ROLES = ("odom", "pose", "localization", "tf", "tf_static")
+"""The roles of a bag's topics that tell where the robot was."""
 _LARGEST_SEED = 2**32 - 1
 
 
@@ -24,6 +25,28 @@ def add_mission(parser: argparse.ArgumentParser) -> None:
 def add_outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="F.json", help="write the result file")
     parser.add_argument("--plot", metavar="F", help="draw a picture: .png, .svg, .pdf or an animated .gif")
+
+
+def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
+    """`--topic`, which gathers pairs of a role and a topic. A bare name is that of the robot's state."""
+
+    def role_and_topic(text: str) -> tuple[str, str] | None:
+        if not text:
+            return None
+        role, _, topic = text.partition("=") if "=" in text else ("odom", "", text)
+        if role not in roles:
+            raise argparse.ArgumentTypeError(f"unknown role '{role}'; the roles are {', '.join(roles)}")
+        return role, topic
+
+    parser.add_argument(
+        "--topic",
+        type=role_and_topic,
+        action="append",
+        default=[],
+        metavar="[ROLE=]NAME",
+        help="a bag's topic for the robot's state, or for a role; no name switches the role off. "
+        f"The roles are {', '.join(roles)}",
+    )
 
 
 def add_seed(parser: argparse.ArgumentParser, of_what: str) -> None:
@@ -76,14 +99,9 @@ def _seed(text: str) -> int:
     return int(text)
 
 
-def check_order(mission: str, drive: str, usage: str) -> None:
-    """Raises StlPlannerError if the mission and the recorded drive have changed places."""
-
-    def is_mission(path: Path) -> bool:
-        return path.suffix.lower() in (".yaml", ".yml") and path.name != "metadata.yaml"
-
-    if is_mission(Path(drive)) and not is_mission(Path(mission)) and os.path.lexists(mission):
-        raise StlPlannerError(f"{drive} looks like the mission; the order is `stl-planner {usage}`")
+def mission_and_drive(mission: str, drive: str) -> tuple[str, str]:
+    """The two in this order, whichever order they were given in."""
+    return (drive, mission) if are_swapped(mission, drive) else (mission, drive)
 
 
 def read_mission(given: str) -> Mission:

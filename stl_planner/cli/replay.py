@@ -1,4 +1,7 @@
-"""Feed a bag's robot state to the replanning loop, and report what the planner would have done."""
+"""Feed a bag's robot state to the replanning loop, and report what the planner would have done.
+
+The bag and the mission may come in either order.
+"""
 
 from __future__ import annotations
 
@@ -12,25 +15,18 @@ from stl_planner.errors import StlPlannerError
 if TYPE_CHECKING:
     from stl_planner.execution.status import StatusReport
 
-_ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock", "tf", "tf_static")
+_ROLES = (*options.DRIVE_ROLES, "spec", "spec_text", "map", "clock")
 _MOST_LINES = 40
 """Of more changes of the status than this, the middle ones are left out."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, a .mcap file or a .db3 file")
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or a .mcap, .db3 or .zstd file")
     options.add_mission(parser)
     parser.add_argument("--out", metavar="BAG2", help="write plans and status to a new bag")
     parser.add_argument("--json", metavar="F.json", help="write the result file")
     parser.add_argument("--plot", metavar="F", help="draw a picture: .png, .svg, .pdf or an animated .gif")
-    parser.add_argument(
-        "--topic",
-        type=_role_and_topic,
-        action="append",
-        default=[],
-        metavar="ROLE=NAME",
-        help=f"the topic of a role, or none to switch it off; the roles are {', '.join(_ROLES)}",
-    )
+    options.add_topics(parser, _ROLES)
     parser.add_argument(
         "--replan-period",
         type=options.positive,
@@ -44,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.check_order(arguments.mission, arguments.bag, "replay BAG MISSION")
+    arguments.mission, arguments.bag = options.mission_and_drive(arguments.mission, arguments.bag)
     mission = options.mission_path(arguments.mission)
     if arguments.out is not None and arguments.out.lower().endswith(".json"):
         raise StlPlannerError(f"--out names a new bag; for a result file use --json {arguments.out}")
@@ -62,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.bag,
         mission,
         out=arguments.out,
-        topics=dict(arguments.topic),
+        topics=dict(filter(None, arguments.topic)),
         when_lost=arguments.when_lost,
         replan_period=arguments.replan_period,
         seed=arguments.seed,
@@ -80,14 +76,6 @@ def run(arguments: argparse.Namespace) -> int:
     samples = outputs.on_samples(played.trace, played.mission)
     result = Result(played.status, played.robustness, trace=samples)
     return outputs.finish(files, played.mission, result, "\n".join(lines), {}, played.trace)
-
-
-def _role_and_topic(text: str) -> tuple[str, str]:
-    """A bare name is the robot's state, as in `check`."""
-    role, _, topic = text.partition("=") if "=" in text else ("odom", "", text)
-    if role not in _ROLES:
-        raise argparse.ArgumentTypeError(f"unknown role '{role}'; the roles are {', '.join(_ROLES)}")
-    return role, topic
 
 
 def _changes(reports: Sequence[StatusReport]) -> Iterator[str]:

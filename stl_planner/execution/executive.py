@@ -142,7 +142,7 @@ class Executive:
                 return
             self._drop_mission(Idle(spec_id))
             if frame_name(mission.frame) != self.frames.mission_frame:
-                self._preprocessor = StatePreprocessor(mission.frame)
+                self._preprocessor.change_frame(mission.frame)
                 self._watchdog = StateWatchdog(self.options.state_timeout)
             # The mission's clock starts with a state, and an old one would use up some of its time.
             self._watchdog.require_younger_than(self.options.replan_period, now)

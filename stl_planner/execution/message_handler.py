@@ -12,8 +12,8 @@ from stl_planner.errors import MapError, StlPlannerError
 from stl_planner.execution.assignment import FramedMap
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.status import ErrorCode
-from stl_planner.geometry.measurement import measurement_of
 from stl_planner.geometry.pose import pose_of
+from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest, request_of_spec, request_of_text
 from stl_planner.mission.mission import Mission
 from stl_planner.world.frames import FrameError, frame_name
@@ -55,23 +55,23 @@ class MessageHandler:
     def state(self, message: Any, now: float) -> None:
         """Takes an Odometry or a PoseStamped."""
         try:
-            measurement = measurement_of(message)
+            measurement = spatial_measurement_of(message)
         except StlPlannerError as error:
             self._executive.reject_state(f"the robot's state is refused: {error}")
         else:
             self._executive.measure(measurement, now)
 
-    def transforms(self, message: Any) -> None:
-        """Takes a TFMessage."""
+    def transforms(self, message: Any, is_static: bool) -> None:
+        """Takes a TFMessage, from `/tf` or `/tf_static`."""
         try:
-            self._executive.frames.add_transforms(message.transforms)
+            self._executive.frames.add_transforms(message.transforms, is_static)
         except StlPlannerError as error:
             self._executive.reject(ErrorCode.BAD_STATE, f"the transform is refused: {error}")
 
     def localization(self, message: Any) -> None:
         """Takes a localiser's pose, such as a PoseWithCovarianceStamped."""
         try:
-            measurement = measurement_of(message)
+            measurement = spatial_measurement_of(message)
         except StlPlannerError as error:
             self._executive.reject(ErrorCode.BAD_STATE, f"the localisation is refused: {error}")
         else:

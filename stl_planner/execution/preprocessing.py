@@ -43,6 +43,12 @@ class StatePreprocessor:
         self._clock_jumped = False
         self._source, self._source_heard_at = "", -math.inf
 
+    def change_frame(self, frame: str) -> None:
+        """Gives later Readings in `frame`. What is known about the frames is kept."""
+        self.frames.change_mission_frame(frame)
+        self._previous = self._previous_placed = None
+        self._source_heard_at = -math.inf
+
     def read(self, measurement: Measurement, now: float) -> Reading | None:
         """None for a measurement that is out of order, or from a second source. Raises FrameError."""
         source = frame_name(measurement.frame)
@@ -55,12 +61,14 @@ class StatePreprocessor:
             self.frames.reset()
             self._previous, self._clock_jumped = None, True
         previous = self._previous if self._previous and self._previous.frame == measurement.frame else None
-        # Speeds come from the measurement's own frame, where no localisation makes the pose jump.
-        self._previous = measurement = with_twist(replace(measurement, stamp=tick.stamp), previous)
-        self.frames.add_odometry(measurement)
-        placed = self.frames.to_mission(measurement)
+        self._previous = measurement = replace(measurement, stamp=tick.stamp)
+        self.frames.add_odometry(with_twist(measurement, previous))
+        # Both are placed by the same transform, so a correction does not count towards the speeds.
         before = None if previous is None else self.frames.to_mission(previous)
+        placed = with_twist(self.frames.to_mission(measurement), before)
         as_it_was, self._previous_placed = self._previous_placed, placed
+        if before is not None and as_it_was is not None and as_it_was.stamp == before.stamp:
+            before = replace(before, twist=as_it_was.twist)
         self._source, self._source_heard_at = source, now
         shift = math.dist((before or placed).pose[:2], as_it_was.pose[:2]) if as_it_was else 0.0
         clock_jumped, self._clock_jumped = self._clock_jumped, False

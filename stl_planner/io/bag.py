@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from stl_planner.errors import StlPlannerError, TraceError
-from stl_planner.io.bag_topics import STATE_ROLES, TRANSFORM_ROLES, assign_topics
+from stl_planner.errors import StlPlannerError, StlPlannerWarning, TraceError
+from stl_planner.io.bag_storage import BagStorage
+from stl_planner.io.bag_topics import assign_topics
 from stl_planner.io.files import PathLike, reason_of
 
 ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock")
@@ -35,46 +36,59 @@ class BagMessage(NamedTuple):
     message: Any
 
 
-def bag_topics(
-    path: PathLike, topics: Mapping[str, str] | None = None, roles: Collection[str] = ROLES
-) -> dict[str, str]:
-    """The topic that `read_bag` reads for each role. Raises TraceError."""
-    with _opened(path) as reader:
-        return _assigned(reader, topics, roles)
+class Bag:
+    """An open bag, which may be read any number of times. Made by `open_bag`."""
+
+    def __init__(self, path: PathLike, storage: BagStorage) -> None:
+        self.path, self._storage = path, storage
+        self.topics = storage.topics
+        """The type of each topic that has a message."""
+
+    def messages(self, roles: Mapping[str, str]) -> Iterator[BagMessage]:
+        """Those of the topics that `roles` maps to a role, in log order. Raises TraceError."""
+        with named_errors(self.path):
+            for topic, kind, nanoseconds, data in self._storage.messages(roles):
+                yield BagMessage(roles[topic], nanoseconds / 1e9, _types().deserialize_cdr(data, kind))
+
+    def warn(self, text: str) -> None:
+        """Issues a StlPlannerWarning that names the bag."""
+        warnings.warn(f"{self.path}: {text}", StlPlannerWarning, stacklevel=2)
 
 
-def drive_topics(path: PathLike, topics: Mapping[str, str] | None, roles: Collection[str]) -> dict[str, str]:
-    """The topics of `roles` in a recorded drive, and the transforms where no localiser relates the frames.
-
-    Raises TraceError, also if the bag does not hold the robot's state.
-    """
-    found = bag_topics(path, topics, (*roles, *TRANSFORM_ROLES))
-    if found.keys().isdisjoint(STATE_ROLES):
-        raise TraceError(f"{path}: the bag has no Odometry or PoseStamped topic with the robot's state")
-    if "localization" in found:
-        return {role: topic for role, topic in found.items() if role not in TRANSFORM_ROLES}
-    return found
+@contextmanager
+def open_bag(path: PathLike) -> Iterator[Bag]:
+    """Raises TraceError. A bag that can be read only in part gives a StlPlannerWarning."""
+    with ExitStack() as resources:
+        with named_errors(path):
+            storage = BagStorage(Path(path), _types(), resources)
+        bag = Bag(path, storage)
+        for text in storage.warnings:
+            bag.warn(text)
+        yield bag
 
 
 def read_bag(
     path: PathLike, topics: Mapping[str, str] | None = None, roles: Collection[str] = ROLES
 ) -> Iterator[BagMessage]:
-    """The messages of `roles`, in log order. Only one of `odom` and `pose` is read, unless both are named.
-
-    `topics` names a role's topic, or switches it off with an empty name. Other roles are found by their
-    usual name, in the robot's namespace, or else by type. Raises TraceError while it is iterated.
-    """
-    with _opened(path) as reader:
-        role_of = {topic: role for role, topic in _assigned(reader, topics, roles).items()}
-        connections = [connection for connection in reader.connections if connection.topic in role_of]
-        for connection, nanoseconds, data in reader.messages(connections) if connections else ():
-            message = _types().deserialize_cdr(data, connection.msgtype)
-            yield BagMessage(role_of[connection.topic], nanoseconds / 1e9, message)
+    """The messages of `roles` in log order, on the topics that `assign_topics` gives. Raises TraceError."""
+    with open_bag(path) as bag:
+        with named_errors(path):
+            found = assign_topics(bag.topics, topics or {}, roles)
+        yield from bag.messages({topic: role for role, topic in found.items()})
 
 
-def _assigned(reader: Reader, topics: Mapping[str, str] | None, roles: Collection[str]) -> dict[str, str]:
-    present = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
-    return assign_topics(present, topics or {}, roles)
+@contextmanager
+def named_errors(path: PathLike) -> Iterator[None]:
+    """Turns whatever goes wrong in reading a bag into a TraceError that names it."""
+    try:
+        yield
+    except StlPlannerError as error:
+        raise TraceError(f"{path}: {error}") from None
+    except OSError as failure:
+        raise TraceError(f"{path}: cannot be read: {reason_of(failure)}") from None
+    # Damage surfaces as an error of whichever layer meets it: struct, zstd, lz4, SQLite or CDR.
+    except Exception as failure:
+        raise TraceError(f"{path}: the bag is cut off or damaged: {reason_of(failure)}") from None
 
 
 @cache
@@ -84,34 +98,3 @@ def _types() -> Typestore:
     for name, definition in _OWN_TYPES.items():
         store.register(get_types_from_msg(definition, f"stl_planner/msg/{name}"))
     return store
-
-
-@contextmanager
-def _opened(path: PathLike) -> Iterator[Reader]:
-    try:
-        with Reader(_storage(Path(path))) as reader:
-            yield reader
-    except StlPlannerError as error:
-        raise TraceError(f"{path}: {error}") from None
-    # Damage surfaces as an error of whichever layer meets it: struct, zstd, lz4, SQLite, YAML or CDR.
-    except Exception as failure:
-        raise TraceError(f"{path}: the bag is cut off or damaged: {reason_of(failure)}") from None
-
-
-def _storage(path: Path) -> Path:
-    if not path.exists():
-        raise TraceError("there is no such bag")
-    if path.name == "metadata.yaml":
-        return path.parent
-    if not path.is_dir():
-        if path.suffix not in (".mcap", ".db3"):
-            advice = "; convert a ROS 1 bag with rosbags-convert" if path.suffix == ".bag" else ""
-            raise TraceError(f"a bag is a rosbag2 folder, a .mcap file or a .db3 file{advice}")
-        return path
-    if (path / "metadata.yaml").exists():
-        return path
-    files = [*path.glob("*.mcap"), *path.glob("*.db3")]
-    if len(files) != 1:
-        advice = "run `ros2 bag reindex` on it" if files else "it is not a bag"
-        raise TraceError(f"the folder has no metadata.yaml: {advice}")
-    return files[0]

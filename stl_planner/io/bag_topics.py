@@ -22,9 +22,17 @@ TYPES = {
 STATE_ROLES = ("odom", "pose")
 TRANSFORM_ROLES = ("tf", "tf_static")
 _POSE_TYPES = (TYPES["odom"], TYPES["pose"], TYPES["localization"])
-_BY_NAME_ONLY = ("spec_text", *TRANSFORM_ROLES)
+_BY_NAME_ONLY = ("spec_text", "localization", *TRANSFORM_ROLES)
+_FRAME_TOPICS = ("localization", "amcl_pose", *TRANSFORM_ROLES)
+"""The usual names of the topics that relate frames."""
 # These have the right type and another meaning: where the robot should go, or a layer made from the map.
 _LOOKALIKES = re.compile("goal|target|setpoint|initialpose|costmap|mask", re.IGNORECASE)
+# These poses are commands to a localiser, or belong to a sensor or to something that it sees.
+_NOT_THE_ROBOT = re.compile(
+    "goal|target|setpoint|initial|camera|visual|marker|aruco|apriltag|fiducial|landmark|object|person|detect"
+    r"|(?<![a-z])((re)?set_?pose|init|cam|vo|zed|tags?|dock)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def assign_topics(
@@ -32,27 +40,69 @@ def assign_topics(
 ) -> dict[str, str]:
     """The topic of each role that has one. `present` maps topics to types, and `named` roles to topics.
 
-    An empty name switches a role off. Raises TraceError for a wrong name or an ambiguous choice.
+    An empty name switches a role off. Other roles are found by their usual name, also in the robot's
+    namespace, or else by type. Only one of `odom` and `pose` is found, unless both are named.
+    Raises TraceError for a wrong name or an ambiguous choice.
     """
     for role in {*named, *roles} - TYPES.keys():
         raise TraceError(f"unknown role '{role}'{suggestion(role, TYPES)}")
     found = {role: _checked(role, name, present) for role, name in named.items() if name and role in roles}
     wanted = [role for role in TYPES if role in roles and role not in named]
+    sources = dict(present)
+    if _candidates("odom", present, False) and "odom" in wanted:
+        # A marker's `pose` has a usual name, and must not displace odometry that has none.
+        sources = {t: kind for t, kind in present.items() if kind != TYPES["pose"] or may_be_the_robot(t, "")}
     # One source of the robot's state is enough, and two might disagree.
     for by_name in (True, False):
         for role in STATE_ROLES:
             if role in wanted and found.keys().isdisjoint(STATE_ROLES):
-                found.update(_choose(role, _candidates(role, present, by_name)))
-    state = next((found[role] for role in STATE_ROLES if role in found), "")
-    own = {
-        topic: kind
-        for topic, kind in present.items()
-        if topic != state and not _is_foreign(topic, state, present)
-    }
+                found.update(_choose(role, _candidates(role, sources, by_name)))
+    state = state_topic(found)
+    own = _own_topics(present, state)
     for role in wanted:
-        if role not in STATE_ROLES:
+        if role in ("localization", *TRANSFORM_ROLES):
+            found.update(_choose(role, usual_topics(role, present, state)))
+        elif role not in STATE_ROLES:
             found.update(_choose(role, _candidates(role, own, True) or _candidates(role, own, False)))
     return found
+
+
+def state_topic(found: Mapping[str, str]) -> str:
+    """The topic with the robot's state among those that `assign_topics` gave, or ""."""
+    return next((found[role] for role in STATE_ROLES if role in found), "")
+
+
+def usual_topics(role: str, present: Mapping[str, str], state: str) -> list[str]:
+    """Those with a usual name of a role that relates frames, nearest to the namespace of `state`."""
+    own = _own_frame_topics(present, state)
+    for depth in range(len(_namespace(state)), 0, -1):
+        beside = {
+            topic: kind for topic, kind in own.items() if _namespace(topic) == _namespace(state)[:depth]
+        }
+        if found := _candidates(role, beside, True):
+            return found
+    return _candidates(role, own, True)
+
+
+def enclosing_transform_topics(present: Mapping[str, str], state: str) -> dict[str, str]:
+    """The role of each transform topic in the namespace of `state`, and in those that enclose it."""
+    return {
+        topic: name
+        for topic, kind in _own_frame_topics(present, state).items()
+        if (name := topic.rpartition("/")[2]) in TRANSFORM_ROLES and kind == TYPES[name]
+        if _encloses(_namespace(topic), state)
+    }
+
+
+def pose_topics(present: Mapping[str, str], state: str) -> list[str]:
+    """The robot's topics that have a localiser's type."""
+    own = _own_frame_topics(present, state)
+    return sorted(topic for topic, kind in own.items() if kind == TYPES["localization"])
+
+
+def may_be_the_robot(topic: str, state: str) -> bool:
+    """False if the name, apart from the robot's namespace, suggests something other than the robot's pose."""
+    return not _NOT_THE_ROBOT.search("/".join(topic.strip("/").split("/")[_shared_depth(topic, state) :]))
 
 
 def _checked(role: str, name: str, present: Mapping[str, str]) -> str:
@@ -84,12 +134,43 @@ def _choose(role: str, candidates: list[str]) -> dict[str, str]:
     return {role: candidates[0]} if candidates else {}
 
 
-def _is_foreign(topic: str, state: str, present: Mapping[str, str]) -> bool:
-    """Whether `topic` lies in the namespace of another robot than the one whose state is on `state`."""
+def _own_topics(present: Mapping[str, str], state: str) -> dict[str, str]:
+    """All but `state` itself, and those that lie nearer to the state of another robot."""
+    others = [topic for topic, kind in present.items() if kind == present.get(state)]
+    return {
+        topic: kind
+        for topic, kind in present.items()
+        if topic != state
+        and not any(_shared_depth(topic, o) > _shared_depth(topic, state) for o in others if o != topic)
+    }
 
-    def shared(other: str) -> int:
-        levels = zip(topic.strip("/").split("/")[:-1], other.strip("/").split("/")[:-1], strict=False)
-        return len(list(takewhile(lambda pair: pair[0] == pair[1], levels)))
 
-    others = [other for other, kind in present.items() if kind == present.get(state) and other != topic]
-    return any(shared(other) > shared(state) for other in others)
+def _own_frame_topics(present: Mapping[str, str], state: str) -> dict[str, str]:
+    """The `_own_topics` that can be about this robot's frames, which other robots may name alike.
+
+    A namespace with transforms or a localiser is a robot's. That robot shares only the enclosing namespaces
+    in which no other robot has its state.
+    """
+    own = _own_topics(present, state)
+    spaces = [_namespace(topic) for topic in own if topic.rpartition("/")[2] in _FRAME_TOPICS]
+    home = max((space for space in spaces if _encloses(space, state)), key=len, default=[])
+    taken = [_namespace(topic) for topic, kind in present.items() if kind == present.get(state)]
+    return {
+        topic: kind
+        for topic, kind in own.items()
+        if _encloses(home, topic) or (_encloses(_namespace(topic), state) and _namespace(topic) not in taken)
+    }
+
+
+def _namespace(topic: str) -> list[str]:
+    return topic.strip("/").split("/")[:-1]
+
+
+def _encloses(namespace: list[str], topic: str) -> bool:
+    return _namespace(topic)[: len(namespace)] == namespace
+
+
+def _shared_depth(first: str, second: str) -> int:
+    """How many levels of namespace two topics have in common."""
+    levels = zip(_namespace(first), _namespace(second), strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], levels)))

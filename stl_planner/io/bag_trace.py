@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
+import math
 from array import array
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
-from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
-from stl_planner.geometry.measurement import Measurement, measurement_of, values_of, with_twist
-from stl_planner.io.bag import BagMessage, drive_topics, read_bag
+from stl_planner.errors import LimitError, TraceError
+from stl_planner.geometry.measurement import Measurement, values_of, with_twist
+from stl_planner.geometry.transform import spatial_measurement_of
+from stl_planner.io.bag import BagMessage, open_bag
+from stl_planner.io.bag_drive import Drive
+from stl_planner.io.bag_localizer import feed
 from stl_planner.io.bag_topics import STATE_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
@@ -25,41 +29,38 @@ _LATE_TRANSFORM = 0.5
 """Seconds by which the first transform may trail the first pose without a warning."""
 
 
-def read_bag_series(path: PathLike, frame: str, topic: str | None) -> tuple[Floats, dict[str, Floats]]:
+def read_bag_series(
+    path: PathLike, frame: str, topic: str | Mapping[str, str] | None
+) -> tuple[Floats, dict[str, Floats]]:
     """The stamps in seconds, and the series that `values_of` names, each of shape (poses,).
 
-    Raises TraceError or LimitError.
+    `topic` is that of the robot's state, or maps roles to topics. Raises TraceError or LimitError.
     """
-    topics = drive_topics(path, {"odom": topic} if topic else None, (*STATE_ROLES, "localization"))
-    track = _Track(frame)
-    for entry in read_bag(path, topics, topics.keys()):
-        try:
+    named = {"odom": topic} if topic and isinstance(topic, str) else dict(topic or {})
+    with open_bag(path) as bag:
+        drive = Drive(bag, frame, named, STATE_ROLES)
+        track = _Track(frame, drive)
+        if drive.has_state:
+            try:
+                track.frames.origin_of(drive.frame)
+            except FrameError as error:
+                raise FrameError(f"{path}: {error}{drive.advice}") from None
+        for entry in drive.messages():
             track.add(entry)
-        except TraceError as error:
-            cause = str(error) if isinstance(error, FrameError) else "they are not finite, valid poses"
-            track.dropped[cause] += 1
-        # Dropping all that follows one faulty stamp would leave a robot that seems to stand still.
-        if track.late_in_a_row > _MOST_LATE_IN_A_ROW:
-            raise TraceError(
-                f"{path}: after {len(track.stamps) + len(track.waiting):,} poses the stamps jump back and "
-                "stay behind; cut the bag to one run of the clock"
-            )
-        if len(track.stamps) + len(track.waiting) > limits.TRACE_SAMPLES:
-            raise LimitError(
-                f"{path}: the bag has more than {limits.TRACE_SAMPLES:,} poses, which is the limit"
-            )
-    notes = [f"dropped {count:,} of the messages, as {cause}" for cause, count in track.dropped.items()]
-    if track.waiting:
-        try:
-            track.frames.to_mission(track.waiting[-1])
-        except FrameError as error:
-            raise FrameError("; ".join([f"{path}: {error}", *notes])) from None
-    if not track.stamps:
-        raise TraceError("; ".join([f"{path}: the bag has no usable pose", *notes]))
-    if track.placed_late > _LATE_TRANSFORM:
-        notes.append(f"the first {track.placed_late:.1f} s are placed by the localisation that follows them")
-    for note in notes:
-        warnings.warn(f"{path}: {note}", StlPlannerWarning, stacklevel=3)
+            # Dropping all that follows one faulty stamp would leave a robot that seems to stand still.
+            if track.late_in_a_row > _MOST_LATE_IN_A_ROW:
+                raise TraceError(
+                    f"{path}: after {len(track.stamps):,} poses the stamps jump back and stay behind; cut "
+                    "the bag to one run of the clock"
+                )
+            if len(track.stamps) > limits.TRACE_SAMPLES:
+                raise LimitError(
+                    f"{path}: the bag has more than {limits.TRACE_SAMPLES:,} poses, which is the limit"
+                )
+        if not track.stamps:
+            raise TraceError("; ".join([f"{path}: the bag has no usable pose", *track.warnings()]))
+        for text in track.warnings():
+            bag.warn(text)
     # Without a twist of its own, the first pose has no speeds: it takes those of the second.
     count = len(track.stamps)
     series = {name: np.pad(values, (count - len(values), 0), "edge") for name, values in track.series.items()}
@@ -67,31 +68,43 @@ def read_bag_series(path: PathLike, frame: str, topic: str | None) -> tuple[Floa
 
 
 class _Track:
-    """Gathers poses. Those that come before any transform wait for the first one."""
+    """Gathers a drive's poses. Those that come before any transform are placed by the first one."""
 
-    def __init__(self, frame: str) -> None:
-        self.frames = FrameTracker(frame)
+    def __init__(self, mission_frame: str, drive: Drive) -> None:
+        self.frames = FrameTracker(mission_frame)
         self.stamps = array("d")
         self.series: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        self.dropped: Counter[str] = Counter()
-        self.waiting: list[Measurement] = []
-        self.placed_late = 0.0
         self.late_in_a_row = 0
+        self._dropped: Counter[str] = Counter()
         self._latest: Measurement | None = None
+        self._placed_from, self._placed_late = -math.inf, 0.0
+        if drive.first is not None:
+            self.frames.assume(drive.frame, drive.first.origin)
+            self._placed_from = drive.first.log_time
 
     def add(self, entry: BagMessage) -> None:
-        if entry.role == "localization":
-            self.frames.add_localization(measurement_of(entry.message))
-        elif entry.role in STATE_ROLES:
-            self._add_state(measurement_of(entry.message))
-        else:
-            self.frames.add_transforms(entry.message.transforms)
-        self._place()
+        try:
+            if entry.role in STATE_ROLES:
+                self._add_state(spatial_measurement_of(entry.message), entry.log_time)
+            else:
+                feed(self.frames, entry)
+        except TraceError as error:
+            self._dropped[
+                str(error) if isinstance(error, FrameError) else "they are not finite, valid poses"
+            ] += 1
 
-    def _add_state(self, measurement: Measurement) -> None:
+    def warnings(self) -> list[str]:
+        notes = [f"dropped {count:,} of the messages, as {cause}" for cause, count in self._dropped.items()]
+        if self._placed_late > _LATE_TRANSFORM:
+            notes.append(
+                f"the first {self._placed_late:.1f} s are placed by the localisation that follows them"
+            )
+        return [*notes, *dict.fromkeys(self.frames.drain_warnings())]
+
+    def _add_state(self, measurement: Measurement, log_time: float) -> None:
         previous = self._latest
         if previous is not None and measurement.stamp < previous.stamp + _SAME_INSTANT:
-            self.dropped["their stamps repeat or go back"] += 1
+            self._dropped["their stamps repeat or go back"] += 1
             self.late_in_a_row += 1
             return
         self.late_in_a_row = 0
@@ -99,17 +112,12 @@ class _Track:
             raise FrameError(f"the frame changes from '{previous.frame}' to '{measurement.frame}'")
         self._latest = measurement
         self.frames.add_odometry(measurement)
-        # Speeds are taken before the transform, in which a correction would look like a sprint.
-        self.waiting.append(with_twist(measurement, previous))
-
-    def _place(self) -> None:
-        try:
-            placed = [self.frames.to_mission(measurement) for measurement in self.waiting]
-        except FrameError:
-            return
-        for measurement in placed:
-            self.placed_late = max(self.placed_late, placed[-1].stamp - measurement.stamp)
-            self.stamps.append(measurement.stamp)
-            for name, value in values_of(measurement).items():
-                self.series[name].append(value)
-        self.waiting.clear()
+        placed = self.frames.to_mission(measurement)
+        if previous is not None and placed.twist is None:
+            # Both are placed by the same transform, or a correction would look like a sprint.
+            placed = with_twist(placed, self.frames.to_mission(previous))
+        self.stamps.append(placed.stamp)
+        for name, value in values_of(placed).items():
+            self.series[name].append(value)
+        if log_time <= self._placed_from:
+            self._placed_late = placed.stamp - self.stamps[0]

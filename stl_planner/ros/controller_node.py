@@ -12,8 +12,8 @@ from stl_planner.execution.controller import Controller, ControlPeriod
 from stl_planner.execution.messages import command_of, set_header
 from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.status import PlanCommand
-from stl_planner.geometry.measurement import measurement_of
 from stl_planner.geometry.pose import STILL, Twist
+from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.msg import Trajectory
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
@@ -73,7 +73,7 @@ class ControllerNode(process.BaseNode):
         except StlPlannerError as error:
             command, self._trajectory_fault = PlanCommand("", 0.0, ""), f"the trajectory is refused: {error}"
         if command.trace is not None and frame_name(command.frame) != self._preprocessor.frames.mission_frame:
-            self._preprocessor = StatePreprocessor(command.frame)
+            self._preprocessor.change_frame(command.frame)
         self._controller.follow(command)
         if command.trace is None:
             self._stop()
@@ -81,12 +81,12 @@ class ControllerNode(process.BaseNode):
     def _localize(self, message: Any) -> None:
         # The planner reports a localisation that cannot be used.
         with suppress(StlPlannerError):
-            self._preprocessor.frames.add_localization(measurement_of(message))
+            self._preprocessor.frames.add_localization(spatial_measurement_of(message))
 
     def _steer(self, message: Any) -> None:
         now = time.monotonic()
         try:
-            reading = self._preprocessor.read(measurement_of(message), now)
+            reading = self._preprocessor.read(spatial_measurement_of(message), now)
         except StlPlannerError as error:
             self._state_fault = str(error)
             return

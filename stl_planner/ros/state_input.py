@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -17,6 +16,7 @@ from stl_planner.geometry.measurement import seconds_of
 from stl_planner.ros.parameters import Parameter
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import best_effort, subscribe_latched_or_not
+from stl_planner.text import printable
 from stl_planner.world.frames import FrameTracker, frame_name
 
 try:
@@ -37,6 +37,8 @@ _ODOMETRY_HOLDS = 2.0
 """Seconds for which one odometry message keeps poses out."""
 _CLOCK_WENT_BACK = 1.0
 """Seconds by which a stamp must go back for tf2's buffer to be cleared."""
+_TRANSFORM_WAIT = 2.0
+"""Wall seconds from the first state for which an old, latched pose waits for tf2 to hear a transform."""
 
 
 class StateInput:
@@ -52,11 +54,9 @@ class StateInput:
         depth: int,
     ) -> None:
         self._node, self._frames = node, frames
-        self._on_state, self._on_localization = on_state, on_localization
+        self._on_state = on_state
         self._odometry_at = self._stamp = -math.inf
-        self._localization: Any = None
-        self._localized: FrameTracker | None = None
-        self._has_transform = False
+        self._first_state_at = math.inf
         self._buffer = tf2_ros.Buffer() if tf2_ros is not None and parameters["use_tf"] else None
         self._listener = None if self._buffer is None else tf2_ros.TransformListener(self._buffer, node)
         if parameters["state_source"] != "pose":
@@ -65,7 +65,7 @@ class StateInput:
             node.create_subscription(PoseStamped, "pose", self._take_pose, best_effort(depth))
         # AMCL latches its pose, and publishes no other until the robot moves.
         subscribe_latched_or_not(
-            node, PoseWithCovarianceStamped, "localization", self._take_localization, best_effort()
+            node, PoseWithCovarianceStamped, "localization", on_localization, best_effort()
         )
 
     def _take_odometry(self, message: Odometry) -> None:
@@ -76,11 +76,6 @@ class StateInput:
         if time.monotonic() - self._odometry_at > _ODOMETRY_HOLDS:
             self._take(message)
 
-    def _take_localization(self, message: PoseWithCovarianceStamped) -> None:
-        self._localization, self._localized = message, self._frames()
-        if not self._has_transform:
-            self._on_localization(message)
-
     def _take(self, message: Any) -> None:
         stamp, frames = seconds_of(message.header.stamp), self._frames()
         if stamp == 0:
@@ -90,17 +85,19 @@ class StateInput:
             if stamp < self._stamp - _CLOCK_WENT_BACK:
                 # tf2 would take every new transform for an outdated one.
                 self._buffer.clear()
-            self._has_transform = self._look_up(self._buffer, frames, frame_name(message.header.frame_id))
+            self._look_up(self._buffer, frames, frame_name(message.header.frame_id))
+            self._first_state_at = min(self._first_state_at, time.monotonic())
+            frames.accepts_old_pose = time.monotonic() - self._first_state_at > _TRANSFORM_WAIT
         self._stamp = stamp
-        if self._localization is not None and self._localized is not frames:
-            self._take_localization(self._localization)
         self._on_state(message)
+        for warning in frames.drain_warnings():
+            self._node.get_logger().warning(printable(warning))
 
     @staticmethod
-    def _look_up(buffer: Any, frames: FrameTracker, frame: str) -> bool:
+    def _look_up(buffer: Any, frames: FrameTracker, frame: str) -> None:
         if frame not in ("", frames.mission_frame):
-            with suppress(tf2_ros.TransformException, TraceError):
+            try:
                 # The newest, since a localiser's correction is always older than the odometry.
                 frames.add_transforms([buffer.lookup_transform(frames.mission_frame, frame, Time())])
-                return True
-        return False
+            except (tf2_ros.TransformException, TraceError):
+                frames.tree.clear_dynamic()

@@ -20,7 +20,9 @@ from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.geometry.measurement import seconds_of
-from stl_planner.io.bag import ROLES, BagMessage, drive_topics, read_bag
+from stl_planner.io.argument_order import are_swapped
+from stl_planner.io.bag import ROLES, Bag, BagMessage, open_bag
+from stl_planner.io.bag_drive import Drive
 from stl_planner.io.bag_topics import STATE_ROLES, TRANSFORM_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.io.mission_file import load_mission
@@ -71,7 +73,7 @@ class Replay:
 
 
 def replay(
-    bag: PathLike,
+    bag: PathLike | Mission,
     mission: Mission | PathLike,
     *,
     out: PathLike | None = None,
@@ -83,35 +85,46 @@ def replay(
 ) -> Replay:
     """Replans along a recorded drive. Solves take none of the bag's time, so every run gives the same result.
 
-    Specs come from the bag, read over `mission`, and otherwise the mission's own runs from the first state.
+    `bag` and `mission` may come in either order. Specs come from the bag, read over `mission`, and otherwise
+    the mission's own runs from the first state.
+
     `topics` names a role's topic, or switches the role off with "". `out` is a new bag for plans and status.
     `method` is that of each replan. Raises StlPlannerError, also if no mission could ever start.
     """
+    if isinstance(bag, Mission) or (not isinstance(mission, Mission) and are_swapped(mission, bag)):
+        bag, mission = mission, bag
+    if isinstance(bag, Mission):
+        raise TraceError("replay needs a bag and a mission, and was given two missions")
     directory = None if isinstance(mission, Mission) else Path(mission).parent
     base = mission if isinstance(mission, Mission) else load_mission(mission, require_spec=False)
     lifetime = max(ExecutionOptions().plan_lifetime, _LIFETIME_PERIODS * replan_period)
     options = ExecutionOptions(
         replan_period=replan_period, plan_lifetime=lifetime, when_lost=when_lost, seed=seed, method=method
     )
-    found = drive_topics(bag, topics, ROLES)
-    has_specs = not found.keys().isdisjoint(("spec", "spec_text"))
-    if not has_specs and not has_spec(base):
-        raise MissionError(f"{bag}: the bag holds no spec, and neither does the mission")
-    with nullcontext() if out is None else recording(out) as recorder:
-        player = _Player(Executive(options, base.frame), base, directory, recorder)
-        for index, (now, entry) in enumerate(_timed(bag, found)):
-            if index == 0 and not has_specs:
-                player.executive.set_mission(base.name, base, now)
-            player.play(entry, now)
-        return player.result(bag)
+    with open_bag(bag) as opened:
+        drive = Drive(opened, base.frame, topics or {}, ROLES)
+        has_specs = not {"spec", "spec_text"}.isdisjoint(drive.roles.values())
+        if not has_specs and not has_spec(base):
+            raise MissionError(f"{bag}: the bag holds no spec, and neither does the mission")
+        executive = Executive(options, base.frame)
+        if drive.first is not None and drive.was_localized_before:
+            executive.frames.assume(drive.frame, drive.first.origin)
+        with nullcontext() if out is None else recording(out) as recorder:
+            player = _Player(executive, base, directory, recorder)
+            for index, (now, entry) in enumerate(_timed(opened, drive)):
+                if index == 0 and not has_specs:
+                    executive.set_mission(base.name, base, now)
+                player.play(entry, now)
+                for text in executive.frames.drain_warnings():
+                    opened.warn(text)
+            return player.result(bag, drive.advice)
 
 
-def _timed(bag: PathLike, topics: Mapping[str, str]) -> Iterator[tuple[float, BagMessage]]:
+def _timed(bag: Bag, drive: Drive) -> Iterator[tuple[float, BagMessage]]:
     """Each message with the node's time: that of /clock where the bag has it, and else the log's."""
-    clock = None
-    if "clock" in topics:
-        clock = seconds_of(next(read_bag(bag, topics, ["clock"])).message.clock)
-    for entry in read_bag(bag, topics, topics.keys()):
+    first = next(bag.messages(drive.topics("clock")), None)
+    clock = None if first is None else seconds_of(first.message.clock)
+    for entry in drive.messages():
         if entry.role == "clock":
             clock = seconds_of(entry.message.clock)
         yield entry.log_time if clock is None else clock, entry
@@ -144,7 +157,7 @@ class _Player:
         self._feed(entry.role, entry.message, now)
         self._step(now, entry.log_time)
 
-    def result(self, bag: PathLike) -> Replay:
+    def result(self, bag: PathLike, advice: str) -> Replay:
         supervisor = self._supervisor
         if supervisor is None:
             causes = [
@@ -152,9 +165,8 @@ class _Player:
                 for report in self._reports
                 if report.code not in (ErrorCode.NONE, ErrorCode.NO_STATE)
             ]
-            raise TraceError(
-                f"{bag}: no mission could start: {causes[-1] if causes else 'no state follows a spec'}"
-            )
+            cause = causes[-1] if causes else "no state follows a spec"
+            raise TraceError(f"{bag}: no mission could start: {cause}{advice}")
         progress, table = supervisor.progress, np.array(self._rows)
         states = len(progress.state)
         # A measurement holds the inputs that led to it, and a trace those that follow.
@@ -183,7 +195,7 @@ class _Player:
         elif role == "map":
             handler.map(message, now)
         elif role in TRANSFORM_ROLES:
-            handler.transforms(message)
+            handler.transforms(message, role == "tf_static")
 
     def _step(self, now: float, logged: float) -> None:
         for event in self.executive.step(now):

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from collections import deque
+import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from stl_planner.errors import TraceError
-from stl_planner.geometry.measurement import Measurement
-from stl_planner.geometry.pose import Pose, pose_of
+from stl_planner.geometry.measurement import Measurement, seconds_of
+from stl_planner.geometry.transform import Transform, body_of, transform_of
+from stl_planner.world.localization import Fix, OdometryMatcher
+from stl_planner.world.transform_tree import StampedTransform, TransformTree
 
-_ODOMETRY_KEPT = 4000
-"""Messages kept to look up the odometry at a late localisation's stamp: 40 s at 100 Hz."""
-_LOCALIZATIONS_HELD = 100
-"""Localisations that may wait for the odometry to catch up."""
-_AT_REST = 0.02
-"""The speed, in m/s and rad/s, below which the robot stands still."""
-_JUST_BEFORE = 0.05
-"""Seconds by which a localisation may precede the oldest odometry and still be paired with it."""
+_TRANSFORM_TIMEOUT = 5.0
+"""Seconds by which a localiser's poses must outlast the transforms to take their place."""
 
 
 class FrameError(TraceError):
@@ -34,109 +28,137 @@ def frame_name(frame: str) -> str:
 class FrameTracker:
     """Knows where other frames lie in the mission's.
 
-    An empty frame is never taken for the mission's: odometry with no name is still odometry, and drifts.
+    It takes the first of these that it has: a chain of transforms, a localiser's current pose, where the
+    frame last lay, and a localiser's old pose. An empty frame is never taken for the mission's: odometry
+    with no name is still odometry, and drifts.
     """
 
     def __init__(self, mission_frame: str) -> None:
         self.mission_frame = frame_name(mission_frame)
-        self._transforms: dict[str, Pose] = {}
-        self._odometry: deque[Measurement] = deque(maxlen=_ODOMETRY_KEPT)
-        self._held: deque[Measurement] = deque(maxlen=_LOCALIZATIONS_HELD)
-        self._localized_at: float | None = None
+        self.tree = TransformTree()
+        self.accepts_old_pose = True
+        """Switch it off while something better may still arrive."""
+        self._matcher = OdometryMatcher()
+        self._origins: dict[str, Transform] = {}
+        self._applied: Fix | None = None
+        self._chained: set[str] = set()
+        self._warnings: list[str] = []
+
+    @property
+    def fix(self) -> Fix | None:
+        """The localiser's newest pose that could be paired with the odometry, in the mission's frame."""
+        fix = self._matcher.fix
+        if fix is None or fix.frame == self.mission_frame:
+            return fix
+        chain = self.tree.lookup(self.mission_frame, fix.frame)
+        if chain is None:
+            return None
+        return fix._replace(frame=self.mission_frame, origin=chain.transform.compose(fix.origin))
+
+    def change_mission_frame(self, frame: str) -> None:
+        """Keeps the transforms and the localiser's pose, which may not be published again."""
+        self.mission_frame, self._applied = frame_name(frame), None
+        self._origins.clear()
+        self._chained.clear()
 
     def add_odometry(self, measurement: Measurement) -> None:
-        """Keeps it for localisations to come, and applies any that waited for it. A late one is ignored."""
-        if self._odometry and frame_name(measurement.frame) != frame_name(self._odometry[-1].frame):
-            self._odometry.clear()
-        if self._odometry and measurement.stamp <= self._odometry[-1].stamp:
-            return
-        self._odometry.append(measurement)
-        for due in [held for held in self._held if held.stamp <= measurement.stamp]:
-            self._held.remove(due)
-            self._localize(due)
+        """Keeps it to pair with a localiser's poses."""
+        pose = StampedTransform(measurement.stamp, body_of(measurement))
+        self._matcher.add_odometry(frame_name(measurement.frame), pose, measurement.twist)
 
     def add_localization(self, measurement: Measurement) -> bool:
-        """Derives the odometry frame's place from the robot's pose, and tells whether it could do so now.
+        """Takes a localiser's pose of the robot, and tells whether it could be paired with the odometry now.
 
-        A pose ahead of the odometry is held until that arrives. Raises FrameError for one in another frame.
+        Raises FrameError if it is needed, and is in a frame that no transform relates to the mission's.
         """
-        if frame_name(measurement.frame) != self.mission_frame:
-            raise FrameError(
-                f"the localisation is in the frame '{measurement.frame}', "
-                f"but the mission is in '{self.mission_frame}'"
-            )
-        if not self._odometry or measurement.stamp > self._odometry[-1].stamp:
-            self._held.append(measurement)
-            return False
-        return self._localize(measurement)
+        frame, pose = frame_name(measurement.frame), StampedTransform(measurement.stamp, body_of(measurement))
+        is_paired = self._matcher.add_localization(frame, pose)
+        if self._matcher.frame in self._chained or self.tree.lookup(self.mission_frame, frame):
+            return is_paired
+        raise FrameError(
+            f"the localisation is in the frame '{measurement.frame}', "
+            f"but the mission is in '{self.mission_frame}'"
+        )
 
-    def add_transforms(self, transforms: Iterable[Any]) -> None:
+    def add_transforms(self, transforms: Iterable[Any], is_static: bool = False) -> None:
         """Reads geometry_msgs/TransformStamped messages, from tf2 or a bag.
 
-        Only those whose parent is the mission's frame are used. Raises TraceError if one of them is not a
-        valid pose, after the others have been taken.
+        Invalid ones are skipped. If one may have placed the robot, TraceError is raised after the others
+        have been taken.
         """
         errors = []
         for link in transforms:
-            if frame_name(link.header.frame_id) == self.mission_frame:
-                try:
-                    pose = pose_of(link.transform.translation, link.transform.rotation)
-                except TraceError as error:
+            parent, child = frame_name(link.header.frame_id), frame_name(link.child_frame_id)
+            try:
+                transform = transform_of(link.transform.translation, link.transform.rotation)
+            except TraceError as error:
+                if self.mission_frame in (parent, child) or child in self.tree.lineage(self._matcher.frame):
                     errors.append(error)
-                else:
-                    self.set_transform(link.child_frame_id, pose)
+            else:
+                stamp = math.inf if is_static else seconds_of(link.header.stamp)
+                self.tree.add(parent, child, StampedTransform(stamp, transform))
         if errors:
             raise errors[0]
 
-    def set_transform(self, source_frame: str, pose: Pose) -> None:
-        """`pose` is where the origin of `source_frame` lies in the mission's frame."""
-        frame = frame_name(source_frame)
-        if frame not in ("", self.mission_frame):
-            self._transforms[frame] = pose
+    def assume(self, frame: str, origin: Transform) -> None:
+        """Takes `frame` to lie at `origin` until a transform or a localiser's current pose says otherwise."""
+        self._origins[frame_name(frame)] = origin
 
-    def to_mission(self, measurement: Measurement) -> Measurement:
-        """The same measurement in the mission's frame. Raises FrameError, which names both frames."""
-        frame = frame_name(measurement.frame)
+    def origin_of(self, frame: str) -> Transform:
+        """Where `frame` lies in the mission's. Raises FrameError, which names both frames."""
+        frame = frame_name(frame)
         if frame == self.mission_frame:
-            return replace(measurement, frame=frame)
+            return Transform()
         if not frame:
             raise FrameError(
                 f"the robot's state has an empty frame_id, and the mission is in '{self.mission_frame}'; "
                 "name the frame in the message's header"
             )
-        if frame not in self._transforms:
+        self._update(frame)
+        if frame not in self._origins:
             raise FrameError(
                 f"the robot's state is in the frame '{frame}' and the mission in '{self.mission_frame}', and "
                 f"no transform or localisation relates them; provide one, or plan with 'frame: {frame}'"
             )
-        pose = self._transforms[frame].compose(measurement.pose)
-        return replace(measurement, frame=self.mission_frame, pose=pose)
+        return self._origins[frame]
+
+    def to_mission(self, measurement: Measurement) -> Measurement:
+        """The same measurement in the plane of the mission's frame. Raises FrameError."""
+        body, twist = self.origin_of(measurement.frame).compose(body_of(measurement)), measurement.twist
+        if twist is not None and body.is_upside_down:
+            twist = (twist[0], -twist[1], -twist[2])
+        pose = measurement.pose if frame_name(measurement.frame) == self.mission_frame else body.pose
+        return Measurement(measurement.stamp, self.mission_frame, pose, twist)
+
+    def drain_warnings(self) -> list[str]:
+        """What the user should know about how the robot was placed since the last call."""
+        warnings, self._warnings = self._warnings, []
+        return warnings
 
     def reset(self) -> None:
-        """Forgets everything, as when the clock has jumped back and the odometry may have restarted."""
-        self._transforms.clear()
-        self._odometry.clear()
-        self._held.clear()
-        self._localized_at = None
+        """Forgets all but static transforms, as when the clock has jumped back and the odometry restarted."""
+        self.tree.clear_dynamic()
+        self._matcher = OdometryMatcher()
+        self._origins.clear()
+        self._chained.clear()
 
-    def _localize(self, localization: Measurement) -> bool:
-        frame = frame_name(self._odometry[-1].frame)
-        is_superseded = self._localized_at is not None and localization.stamp < self._localized_at
-        if frame in ("", self.mission_frame) or is_superseded:
-            return False
-        index = bisect_left(self._odometry, localization.stamp, key=lambda kept: kept.stamp)
-        after = self._odometry[index]
-        if index > 0:
-            before = self._odometry[index - 1]
-            share = (localization.stamp - before.stamp) / (after.stamp - before.stamp)
-            odometry = before.pose.towards(after.pose, share)
-        else:
-            # AMCL publishes only while the robot moves, so a robot at rest has nothing but an old pose.
-            is_at_rest = after.twist is not None and max(map(abs, after.twist)) < _AT_REST
-            is_recent = after.stamp - localization.stamp <= _JUST_BEFORE
-            if not (is_recent or (is_at_rest and frame not in self._transforms)):
-                return False
-            odometry = after.pose
-        self._localized_at = localization.stamp
-        self.set_transform(frame, localization.pose.compose(odometry.inverse()))
-        return True
+    def _update(self, frame: str) -> None:
+        chain = self.tree.lookup(self.mission_frame, frame)
+        fix = self.fix if frame == self._matcher.frame else None
+        if chain is not None and (fix is None or fix.stamp <= chain.stamp + _TRANSFORM_TIMEOUT):
+            self._origins[frame], self._applied = chain.transform, fix
+            self._chained.add(frame)
+            return
+        if frame in self._chained:
+            self._chained.remove(frame)
+            self._warnings.append(
+                f"the transforms from '{self.mission_frame}' to '{frame}' have stopped; the robot is placed "
+                "by the last one, or by any newer pose of the localiser"
+            )
+        if fix is None or fix == self._applied:
+            return
+        if fix.age:
+            if frame in self._origins or not self.accepts_old_pose:
+                return
+            self._warnings.append(fix.warning)
+        self._origins[frame], self._applied = fix.origin, fix

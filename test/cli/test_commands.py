@@ -166,8 +166,9 @@ def test_a_warning_goes_once_to_standard_error(cli):
         ("check m.yaml drive.csv --out drive.csv", "would overwrite the trace"),
         ("check m.yaml drive.csv --topic odom", "only a bag has topics"),
         ("check m.yaml none.csv", "none.csv"),
-        ("check drive.csv m.yaml", "the order is `stl-planner check MISSION TRACE`"),
-        ("replay m.yaml drive.csv", "the order is `stl-planner replay BAG MISSION`"),
+        ("check drive.csv m.yaml --out m.yaml", "would overwrite the mission"),
+        ("check m.yaml drive.csv --topic map=/map", "unknown role 'map'"),
+        ("replay m.yaml drive.csv", "drive.csv: a bag is a rosbag2 folder"),
         ("simulate m.yaml --noise -0.1", "--noise: must be"),
         ("simulate m.yaml --duration inf", "--duration: must be"),
         ("demo m.yaml --method exat", "did you mean 'exact'"),
@@ -182,6 +183,28 @@ def test_bad_input_is_refused_before_any_work(cli, monkeypatch, line, words):
     assert (code, out) == (2, "")
     assert words in err
     assert sorted(path.name for path in Path().iterdir()) == ["drive.csv", "m.yaml"]
+
+
+@pytest.mark.parametrize(
+    ("command", "mission", "drive"),
+    [
+        ("check", "m.yaml", "drive.csv"),
+        ("check", "m.yaml", "drive.txt"),
+        ("check", "mission.txt", "drive.csv"),
+        ("check", "mission.txt", "bag"),
+        ("check", "unicycle", "bag"),
+        ("check", "errand.yml", "bag/metadata.yaml"),
+        ("replay", "errand.yml", "bag"),
+    ],
+)
+def test_the_mission_and_the_drive_come_in_either_order(cli, command, mission, drive):
+    write("mission.txt", MISSION)
+    write("errand.yml", ERRAND)
+    write("drive.txt", Path("drive.csv").read_text())
+    record("bag", [(t, "odom", odometry(1 + t, 0.1 * t)) for t in range(2)])
+    code, out, _ = cli(f"{command} {mission} {drive}")
+    assert code in (0, 1)
+    assert cli(f"{command} {drive} {mission}")[:2] == (code, out)
 
 
 def test_a_bad_spec_is_pointed_at(cli):

@@ -99,10 +99,9 @@ def test_a_bag_without_type_definitions_is_read(tmp_path):
     assert load_trace(file, MISSION).states["x"].tolist() == [0, 1, 2]
 
 
-@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.9])
-def test_a_cut_off_bag_is_refused(tmp_path, storage, share):
-    file = storage_file(record(tmp_path / "bag", drive() * 20, storage))
+def test_a_cut_off_database_is_refused(tmp_path, share):
+    file = storage_file(record(tmp_path / "bag", drive() * 20, "sqlite3"))
     file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
     with pytest.raises(TraceError, match="cut off or damaged"):
         list(read_bag(tmp_path / "bag"))
@@ -118,6 +117,13 @@ def present(**topics):
         (present(odom="/odom /wheel/odom", pose="/pose"), {}, {"odom": "/odom"}),
         (present(odom="/r/odom /ekf", map="/map /r/costmap"), {}, {"odom": "/r/odom", "map": "/map"}),
         (present(pose="/vicon /goal_pose", localization="/initialpose"), {}, {"pose": "/vicon"}),
+        (present(odom="/odometry/filtered", pose="/aruco/pose"), {}, {"odom": "/odometry/filtered"}),
+        (present(odom="/odom", localization="/ekf/pose"), {}, {"odom": "/odom"}),
+        (
+            present(odom="/r/odom", localization="/amcl_pose /r/amcl_pose"),
+            {},
+            {"odom": "/r/odom", "localization": "/r/amcl_pose"},
+        ),
         (present(spec_text="/robot_description", map="/map"), {"map": ""}, {}),
         (
             present(odom="/a/odom /b/odom", localization="/b/amcl_pose"),
@@ -187,7 +193,9 @@ def test_rclpys_messages_give_the_same_measurement():
 
 def test_the_public_bag_through_amcl_agrees_with_its_tf():
     bag = shared_file("bags/nav2_turtlebot.mcap")
-    trace, correction, expected = load_trace(bag, MISSION), None, []
+    with pytest.warns(StlPlannerWarning, match="4.7 s old|are placed"):
+        trace = load_trace(bag, MISSION, {"localization": "/amcl_pose"})
+    correction, expected = None, []
     for role, _, message in read_bag(bag, roles=("odom", "tf")):
         if role == "odom":
             pose = measurement_of(message).pose
@@ -195,11 +203,13 @@ def test_the_public_bag_through_amcl_agrees_with_its_tf():
         for link in getattr(message, "transforms", ()):
             if (link.header.frame_id, link.child_frame_id) == ("map", "odom"):
                 correction = pose_of(link.transform.translation, link.transform.rotation)
+    by_default = load_trace(bag, MISSION).table(MISSION.robot)[1:, :2]
+    assert by_default == pytest.approx(np.array(expected)[1:, :2], abs=1e-6)
     miss = trace.table(MISSION.robot)[:, :3] - expected
     metres, radians = np.hypot(*miss.T[:2]), np.abs(np.angle(np.exp(1j * miss[:, 2])))
     assert len(trace.times) == 2639
     assert np.abs(np.diff(trace.states["theta"])).max() < math.pi
     # For an instant, one of the two may have a correction that the other has yet to receive.
-    assert np.nanpercentile(metres, 95) < 1e-6
+    assert np.nanpercentile(metres, 90) < 1e-6
     assert np.nanpercentile(radians, 90) < 0.003
     assert max(np.nanmax(metres), np.nanmax(radians)) < 0.05

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 # This import comes first, as it skips the tests where there is no ROS.
-from test.support.network import ROOM, Dummy, points, spec, stamped
+from test.support.network import PATIENT_CONTROLLER, ROOM, Dummy, points, spec, stamped
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -18,7 +18,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from stl_planner import limits
-from stl_planner.execution.messages import set_pose
+from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.msg import PlanStatus, Spec
 from stl_planner.ros.topics import latched
@@ -223,6 +223,58 @@ def test_tf2_relates_the_frames_where_it_is_installed(network):
     network.next("plan", starts_at((0, -1)))
     robot.stamp, link.transform.translation.x = 5.0, 0.5
     network.next("plan", starts_at((0.5, -1)))
+
+
+def start_with_an_old_pose(network, **parameters):
+    """Both nodes, and a robot whose latched pose puts it on the far side of `near`, facing away."""
+    network.listen("cmd_vel")
+    mission = ROOM + "spec: eventually[0,30] near\n"
+    nodes = [
+        network.planner(mission, **parameters),
+        network.start("controller_node", **PATIENT_CONTROLLER, **parameters),
+    ]
+    network.send("localization", stamped(PoseWithCovarianceStamped, "map", 70.0, (3.0, 0.0, 0.0)))
+    return nodes, Dummy(network, frame="odom", step=0.005)
+
+
+@pytest.mark.parametrize("use_tf", [False, True])
+def test_both_nodes_use_an_old_pose_with_a_warning_until_a_new_one_comes(network, use_tf):
+    if use_tf:
+        pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    nodes, robot = start_with_an_old_pose(network, use_tf=use_tf)
+    network.next("plan", starts_at((3, 0)))
+    network.until(lambda: all("placed by a latched pose" in node.output for node in nodes))
+    network.send("localization", stamped(PoseWithCovarianceStamped, "map", robot.stamp, (0.0, 0.0, 0.0)))
+    network.next("plan", starts_at((0, 0)))
+    network.next("cmd_vel", lambda twist: twist.linear.x > 0.01)
+    assert [node.output.count("latched pose") for node in nodes] == [1, 1]
+
+
+def test_both_nodes_prefer_a_chain_in_tf2_to_an_old_pose(network):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    nodes, robot = start_with_an_old_pose(network)
+    upper, lower = TransformStamped(child_frame_id="site"), TransformStamped(child_frame_id="odom")
+    upper.header.frame_id, upper.transform.rotation.x, upper.transform.rotation.w = "map", 1.0, 0.0
+    lower.header.frame_id, lower.transform.rotation.x, lower.transform.rotation.w = "site", 1.0, 0.0
+    lower.transform.translation.y = 0.2
+    static, dynamic = (
+        tf2_ros.StaticTransformBroadcaster(network.node),
+        tf2_ros.TransformBroadcaster(network.node),
+    )
+    static.sendTransform(upper)
+
+    def broadcast():
+        set_header(lower.header, "site", robot.stamp + 1)
+        dynamic.sendTransform(lower)
+
+    network.chores.append(broadcast)
+    network.next("cmd_vel", lambda twist: twist.linear.x > 0.01)
+    assert all(starts_at((0, -0.2))(path) for path in network.until(lambda: planned(network)))
+    assert not any("latched pose" in node.output for node in nodes)
+
+
+def planned(network):
+    return [path for path in network.heard["plan"] if path.poses]
 
 
 def test_a_flood_of_specs_cannot_starve_the_loop_and_the_newest_wins(network):

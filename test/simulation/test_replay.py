@@ -197,7 +197,8 @@ def test_the_manual_s_replay_test_passes(tmp_path, errand, monkeypatch):
         test()
 
 
-@pytest.mark.parametrize(("deadline", "topics"), [(50, None), (40, None), (50, {"localization": ""})])
+@pytest.mark.parametrize(("deadline", "topics"), [(50, None), (40, None), (50, {"tf": ""})])
+@pytest.mark.filterwarnings("ignore:.*latched pose")
 def test_the_public_bag(tmp_path, deadline, topics):
     bag = shared_file("bags/nav2_turtlebot.mcap")
     (tmp_path / "tour.yaml").write_text(bags.TOUR.replace("DEADLINE", str(deadline)))

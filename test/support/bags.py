@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.geometry.measurement import seconds_of
@@ -47,6 +48,39 @@ def odometry(stamp, x, y=0.0, yaw=0.0, speed=0.0, frame="map"):
 def transform(parent, child, x):
     message = filled("geometry_msgs/msg/TransformStamped", child_frame_id=child)
     message.header.frame_id, message.transform.translation.x, message.transform.rotation.w = parent, x, 1.0
+    return message
+
+
+def matrix(x=0.0, y=0.0, z=0.0, roll=0.0, pitch=0.0, yaw=0.0):
+    """A homogeneous transform."""
+    result = np.eye(4)
+    result[:3, :3], result[:3, 3] = Rotation.from_euler("xyz", [roll, pitch, yaw]).as_matrix(), (x, y, z)
+    return result
+
+
+def set_matrix(position, orientation, homogeneous):
+    position.x, position.y, position.z = homogeneous[:3, 3].tolist()
+    quaternion = Rotation.from_matrix(homogeneous[:3, :3]).as_quat()
+    orientation.x, orientation.y, orientation.z, orientation.w = quaternion.tolist()
+
+
+def link(parent, child, homogeneous, stamp=0.0):
+    message = filled("geometry_msgs/msg/TransformStamped", child_frame_id=child)
+    set_header(message.header, parent, stamp)
+    set_matrix(message.transform.translation, message.transform.rotation, homogeneous)
+    return message
+
+
+def transforms(*links):
+    return filled("tf2_msgs/msg/TFMessage", transforms=list(links))
+
+
+def located(kind, stamp, frame, homogeneous):
+    """An Odometry, a PoseStamped or a PoseWithCovarianceStamped."""
+    message = blank(kind)
+    set_header(message.header, frame, stamp)
+    pose = getattr(message.pose, "pose", message.pose)
+    set_matrix(pose.position, pose.orientation, homogeneous)
     return message
 
 
