@@ -39,11 +39,6 @@ class Pose(NamedTuple):
         chord = math.sin(turn / 2) / (turn / 2) if turn else 1.0
         return self.compose(Pose(*Pose(yaw=turn / 2).rotate(chord * forward, chord * left), turn))
 
-    def towards(self, other: Pose, share: float) -> Pose:
-        """The pose `share` of the way to `other`, turning the short way round."""
-        yaw = wrapped(self.yaw + share * wrapped(other.yaw - self.yaw))
-        return Pose(self.x + share * (other.x - self.x), self.y + share * (other.y - self.y), yaw)
-
 
 def wrapped(angle: float) -> float:
     """The same direction, from -π to π."""

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from stl_planner.errors import TraceError
 from stl_planner.io.decompression import PIECE_BYTES, decompressed
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
@@ -67,7 +68,7 @@ class McapScan:
             self.is_closed = data[-len(MCAP_MAGIC) :] == MCAP_MAGIC
             try:
                 yield from self._messages(data, len(MCAP_MAGIC), _end_of_data(data))
-            except (EOFError, struct.error, KeyError, UnicodeDecodeError):
+            except (EOFError, TraceError, struct.error, KeyError, UnicodeDecodeError):
                 return
 
     def _messages(self, data: bytes | mmap.mmap, position: int, end: int) -> Iterator[RawMessage]:
@@ -76,14 +77,15 @@ class McapScan:
             opcode, length = _RECORD.unpack_from(data, position)
             start = position + _RECORD.size
             position = start + length
+            # What a disk holds after the cut can fill a record up, but will hardly start another.
             following = data[position : min(position + _RECORD.size, end)] if position < end else b""
+            written = min(position if _may_start_record(following) else position - 1, end) - start
             if opcode in (_DATA_END, _FOOTER):
                 self.is_complete = length <= _FOOTER_FIELDS.size
                 return
-            if opcode == _CHUNK:
-                yield from self._chunk(data[start : min(position, len(data))], end - start)
-            # What a disk holds after the cut can fill a record up, but will hardly start another.
-            elif position > end or opcode == 0 or not _may_start_record(following):
+            if opcode == _CHUNK and written > 0:
+                yield from self._chunk(data[start : min(position, len(data))], written)
+            elif written < length or opcode == 0:
                 raise EOFError
             elif opcode == _MESSAGE:
                 channel, nanoseconds = _MESSAGE_FIELDS.unpack_from(data, start)
@@ -96,11 +98,11 @@ class McapScan:
                 self._channels[channel] = _string(data, start + 4), self._schemas.get(schema, "")
 
     def _chunk(self, body: bytes, written: int) -> Iterator[RawMessage]:
-        """Only a checksum can tell whether zeros after the first `written` bytes belong to the chunk."""
+        """Only a checksum can tell whether the bytes after the first `written` belong to the chunk."""
         size, checksum = _CHUNK_FIELDS.unpack_from(body)
-        records = _records_of(body)
-        if written < len(body) and not (checksum and checksum == zlib.crc32(records)):
-            records = _records_of(body[:written])
+        records = _records_of(body[:written])
+        if written < len(body) and checksum and checksum == zlib.crc32(padded := _records_of(body)):
+            records = padded
         is_whole = len(records) == size
         if is_whole and checksum not in (0, zlib.crc32(records)):
             raise EOFError
@@ -129,10 +131,12 @@ def _end_of_data(data: mmap.mmap) -> int:
 
 
 def _may_start_record(head: bytes) -> bool:
-    """Whether what there is of it has a length below 4 GiB, or is a chunk, whose length may be unset."""
-    return not any(head[5:]) or head[0] == _CHUNK
+    """Whether what there is of its length is below 4 GiB, or is all ones, as in a chunk that is still open."""
+    return not any(head[5:]) or head[1:] == b"\xff" * 8
 
 
 def _string(data: bytes | mmap.mmap, position: int) -> str:
     (length,) = struct.unpack_from("<I", data, position)
+    if position + 4 + length > len(data):
+        raise EOFError
     return data[position + 4 : position + 4 + length].decode()

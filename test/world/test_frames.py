@@ -33,10 +33,9 @@ def tracker(*stamps, speed=1.0):
     return frames
 
 
-def test_poses_compose_invert_and_turn_the_short_way():
+def test_poses_compose_and_invert():
     assert OFFSET.compose(Pose(1, 2, math.pi)) == pytest.approx((8, 6, -math.pi / 2))
     assert Pose(1, 2, 3).inverse().compose(Pose(1, 2, 3)) == pytest.approx((0, 0, 0))
-    assert abs(Pose(yaw=3).towards(Pose(yaw=-3), 0.5).yaw) == pytest.approx(math.pi)
 
 
 @pytest.mark.parametrize("scale", [1, -1, 7, 1e-3])
