@@ -44,7 +44,7 @@ def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
         action="append",
         default=[],
         metavar="[ROLE=]NAME",
-        help="a bag's topic for the robot's state, or for a role; no name switches the role off. "
+        help="the topic of the robot's state, or of a role in a bag; no name switches the role off. "
         f"The roles are {', '.join(roles)}",
     )
 

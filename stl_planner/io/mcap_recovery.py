@@ -131,7 +131,7 @@ def _end_of_data(data: mmap.mmap) -> int:
 
 
 def _may_start_record(head: bytes) -> bool:
-    """Whether what there is of its length is below 4 GiB, or is all ones, as in a chunk that is still open."""
+    """Whether what there is of its length is below 4 GiB, or is all ones, as in an open chunk."""
     return not any(head[5:]) or head[1:] == b"\xff" * 8
 
 

@@ -167,6 +167,7 @@ def test_a_warning_goes_once_to_standard_error(cli):
         ("check m.yaml drive.csv --topic odom", "only a bag has topics"),
         ("check m.yaml none.csv", "none.csv"),
         ("check drive.csv m.yaml --out m.yaml", "would overwrite the mission"),
+        ("check m.yaml drive.csv --topic tf=/tf", "only a bag's topics have roles"),
         ("check m.yaml drive.csv --topic map=/map", "unknown role 'map'"),
         ("replay m.yaml drive.csv", "drive.csv: a bag is a rosbag2 folder"),
         ("simulate m.yaml --noise -0.1", "--noise: must be"),
