@@ -1,0 +1,83 @@
+"""Deep random formulas: are they planned, and do the product's verdicts agree with the judge's?"""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.deep_cases import Case, deep_case
+from benchmarks.judge import ROUNDING, Formula
+from benchmarks.tables import progress, report, table
+from stl_planner import Mission, Planner, Status, Trace, explain
+from stl_planner.monitoring.online import OnlineMonitor
+
+_FIRST_SEED = 100_000
+"""The planner was tuned on lower seeds."""
+_REJECTED = 3
+"""How many of a case's rejected formulas have their verdicts compared."""
+_UNSURE = 0.01
+"""Dense sampling can overstate a margin by this much, so a lower positive one is not compared."""
+
+
+def planning_outcome(case: Case) -> str:
+    result = Planner(case.mission()).plan(first_only=True)
+    if not result.satisfied:
+        return "falsely proven" if result.status is Status.INFEASIBLE else "not found"
+    is_within_limits = replace(case.drive, inputs=result.inputs).keeps(case.limits, case.is_continuous)
+    is_met = case.judge(result.inputs).margin(case.formula) >= -ROUNDING
+    return "planned" if is_met and is_within_limits else "falsely satisfied"
+
+
+def verdict_outcomes(case: Case, formula: Formula) -> list[str]:
+    """How `explain` and the online monitor compare with the judge, on the case's own drive."""
+    drive, mission = case.drive, case.mission(formula)
+    margin = case.judge().margin(formula)
+    if -ROUNDING <= margin < _UNSURE and margin != 0:
+        return []
+    samples = {name: rows[:, 0] for name, rows in drive.values.items()}
+    trace = Trace(samples["t"], {name: samples[name] for name in drive.start}, drive.inputs)
+    right = Status.SATISFIED if margin >= 0 else Status.VIOLATED
+    verdicts = {"explain": explain(mission, trace).status, "online": _online_verdict(mission, trace)}
+    return [f"{name} {'agrees' if verdict is right else 'differs'}" for name, verdict in verdicts.items()]
+
+
+def _online_verdict(mission: Mission, trace: Trace) -> Status | None:
+    """The verdict on `trace`, fed sample by sample, or None if the monitor took an earlier one back."""
+    table, states = trace.table(mission.robot), len(mission.robot.model.states)
+    monitor, verdicts = OnlineMonitor(mission, table[0]), set()
+    for time, before, row in zip(trace.times[1:], table, table[1:], strict=False):
+        verdicts.add(monitor.status())
+        monitor.add(time, np.concatenate([row[:states], before[states:]]))
+    final = monitor.status(is_final=True)
+    return final if verdicts <= {final, Status.UNDECIDED} else None
+
+
+def outcomes(seed: int) -> list[str]:
+    case = deep_case(seed)
+    found = [planning_outcome(case)]
+    if case.idle_judge().margin(case.formula) < 0:
+        found.append("needs motion")
+    for formula in (case.formula, *case.rejected[:_REJECTED]):
+        found += verdict_outcomes(case, formula)
+    return found
+
+
+def run(options: argparse.Namespace) -> str:
+    count, seen = 30 if options.quick else 2000, Counter[str]()
+    for seed in progress("deep formulas", range(_FIRST_SEED, _FIRST_SEED + count)):
+        found = outcomes(seed)
+        seen.update(found)
+        if found[0] != "planned" or any(outcome.endswith("differs") for outcome in found):
+            report(f"seed {seed}: {', '.join(found)}")
+    plans = ["needs motion", "planned", "not found", "falsely satisfied", "falsely proven"]
+    verdicts = [[name, seen[f"{name} agrees"], seen[f"{name} differs"]] for name in ("explain", "online")]
+    return "\n\n".join(
+        [
+            "### Deep formulas",
+            table(["formulas", *plans], [[count, *(seen[outcome] for outcome in plans)]]),
+            table(["verdicts on the drive", "as the judge's", "otherwise"], verdicts),
+        ]
+    )
