@@ -5,7 +5,16 @@ from __future__ import annotations
 import argparse
 import importlib
 
-SUITES = ("paper", "cold_start", "deep_formulas", "replanning", "warm_start", "closed_loop", "other_simulator", "maps")
+SUITES = (
+    "paper",
+    "cold_start",
+    "deep_formulas",
+    "replanning",
+    "warm_start",
+    "closed_loop",
+    "other_simulator",
+    "maps",
+)
 
 
 def main() -> None:

@@ -9,7 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from benchmarks.judge import Comparison, Drive, Formula, Judge, Operator, Region, Values, steps_needed, written
+from benchmarks.judge import (
+    Comparison,
+    Drive,
+    Formula,
+    Judge,
+    Operator,
+    Region,
+    Values,
+    steps_needed,
+    written,
+)
 from stl_planner import Box, Circle, Mission, Polygon, Robot
 
 MARGIN = 0.05
@@ -88,7 +98,9 @@ def _random_world(random: np.random.Generator) -> Case:
         limits = {"v": (-speed if random.random() < 0.5 else 0, speed), "omega": (-agility, agility)}
     else:
         start |= {"vx": 0.0, "vy": 0.0}
-        limits = dict.fromkeys(("vx", "vy"), (-speed, speed)) | dict.fromkeys(("ax", "ay"), (-agility, agility))
+        limits = dict.fromkeys(("vx", "vy"), (-speed, speed)) | dict.fromkeys(
+            ("ax", "ay"), (-agility, agility)
+        )
     dt, radius = float(random.choice([0.25, 0.5, 1])), float(random.choice([0, 0, 0.1, 0.25]))
     drive = Drive(start, {"": np.zeros(random.integers(21, 52))}, dt, radius)
     drive = replace(drive, inputs=_random_inputs(random, limits, drive))
@@ -155,7 +167,9 @@ def _weighted(random: np.random.Generator, weights: dict[str, int]) -> str:
 def _random_formula(random: np.random.Generator, case: Case, depth: int) -> Formula:
     if depth == 0:
         is_region = random.random() < 0.55
-        return case.regions[random.integers(len(case.regions))] if is_region else _comparison(random, case.drive)
+        return (
+            case.regions[random.integers(len(case.regions))] if is_region else _comparison(random, case.drive)
+        )
     name = _weighted(random, _OPERATORS)
     depths = [depth - 1]
     if name not in ("not", "next", "always", "eventually"):

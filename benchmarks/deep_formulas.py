@@ -34,23 +34,29 @@ def planning_outcome(case: Case) -> str:
 def verdict_outcomes(case: Case, formula: Formula) -> list[str]:
     """How `explain` and the online monitor compare with the judge, on the case's own drive."""
     drive, mission = case.drive, case.mission(formula)
-    margin = case.judge().margin(formula)
-    if -ROUNDING <= margin < _UNSURE and margin != 0:
-        return []
     samples = {name: rows[:, 0] for name, rows in drive.values.items()}
     trace = Trace(samples["t"], {name: samples[name] for name in drive.start}, drive.inputs)
-    right = Status.SATISFIED if margin >= 0 else Status.VIOLATED
-    verdicts = {"explain": explain(mission, trace).status, "online": _online_verdict(mission, trace)}
-    return [f"{name} {'agrees' if verdict is right else 'differs'}" for name, verdict in verdicts.items()]
+    margin = case.judge().margin(formula)
+    stopped = case.judge({name: np.append(series[:-1], 0) for name, series in drive.inputs.items()})
+    compared = {
+        "explain": (explain(mission, trace).status, margin),
+        "online": (_online_verdict(mission, trace), max(margin, stopped.margin(formula))),
+    }
+    return [
+        f"{name} {'agrees' if verdict is (Status.VIOLATED if margin < 0 else Status.SATISFIED) else 'differs'}"
+        for name, (verdict, margin) in compared.items()
+        if margin == 0 or not -ROUNDING <= margin < _UNSURE
+    ]
 
 
 def _online_verdict(mission: Mission, trace: Trace) -> Status | None:
-    """The verdict on `trace`, fed sample by sample, or None if the monitor took an earlier one back."""
+    """The verdict on `trace` fed sample by sample, and then a stop. None if an earlier one was taken back."""
     table, states = trace.table(mission.robot), len(mission.robot.model.states)
     monitor, verdicts = OnlineMonitor(mission, table[0]), set()
     for time, before, row in zip(trace.times[1:], table, table[1:], strict=False):
-        verdicts.add(monitor.status())
         monitor.add(time, np.concatenate([row[:states], before[states:]]))
+        verdicts.add(monitor.status())
+    monitor.add(time + mission.dt, np.concatenate([row[:states], 0 * row[states:]]))
     final = monitor.status(is_final=True)
     return final if verdicts <= {final, Status.UNDECIDED} else None
 

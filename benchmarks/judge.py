@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -81,7 +82,10 @@ class Region:
         """The distance to the edge, negative outside."""
         if isinstance(self.shape, shapely.Point):
             return self.radius - np.hypot(x - self.shape.x, y - self.shape.y)
-        distance = shapely.distance(self.shape.exterior, shapely.points(x, y))
+        points, distance = x + 1j * y, np.inf
+        for start, end in pairwise(shapely.get_coordinates(self.shape) @ [1, 1j]):
+            share = np.clip(((points - start) / (end - start)).real, 0, 1)
+            distance = np.minimum(distance, abs(points - start - share * (end - start)))
         return np.where(shapely.contains_xy(self.shape, x, y), distance, -distance)
 
 
@@ -139,30 +143,65 @@ def _pushed(formula: Formula, is_negated: bool = False) -> Formula:
             return _pushed(Operator("and", ways), is_negated)
     operands = tuple(_pushed(operand, is_negated) for operand in formula.operands)
     window = (1, 1) if formula.name == "next" else (formula.first, formula.last)
+    if window == (0, 0):
+        return operands[-1]
     return Operator(_OPPOSITE[formula.name] if is_negated else formula.name, operands, *window)
 
 
-def steps_needed(formula: Formula, choose: Callable = max) -> int:
-    """The steps in which the windows of `formula` fit. An `or` needs what `choose` picks among its sides."""
+def steps_needed(formula: Formula) -> int:
+    """The steps in which all the windows of `formula` fit."""
     if not isinstance(formula, Operator):
         return 0
     own = 1 if formula.name == "next" else formula.last if formula.last < math.inf else formula.first
-    needs = [steps_needed(operand, choose) for operand in formula.operands]
-    return int(own) + (choose if formula.name == "or" else max)(needs)
+    return int(own) + max(map(steps_needed, formula.operands))
+
+
+def _parts(formula: Formula, junction: str) -> list[Formula]:
+    """The operands of nested `and`s, or of nested `or`s."""
+    if isinstance(formula, Operator) and formula.name == junction:
+        return [part for operand in formula.operands for part in _parts(operand, junction)]
+    return [formula]
+
+
+def _alternatives(formula: Formula) -> list[Formula]:
+    """The sides of an `or`, once `eventually` and `until` are distributed over it."""
+    match formula:
+        case Operator("or", operands):
+            return [side for operand in operands for side in _alternatives(operand)]
+        case Operator("eventually" | "until", (*left, right)):
+            return [replace(formula, operands=(*left, side)) for side in _alternatives(right)]
+    return [formula]
+
+
+def _is_shift(formula: Operator) -> bool:
+    """Whether it only moves its operand in time, as `next` does."""
+    return len(formula.operands) == 1 and formula.first == formula.last
+
+
+def _delays(formula: Formula) -> set[float]:
+    """How many steps ahead its atoms are read. Infinity stands for those within a wider window."""
+    if not isinstance(formula, Operator):
+        return {0}
+    own = 0 if formula.name in ("not", "and", "or") else formula.first if _is_shift(formula) else math.inf
+    return {own + delay for operand in formula.operands for delay in _delays(operand)}
 
 
 class Judge:
-    """The margins by which one drive meets formulas."""
+    """The margins by which one drive meets formulas.
+
+    Windows `may_pass` the horizon inside an `always` without an end, and nowhere else.
+    """
 
     def __init__(self, drive: Drive, is_continuous: bool) -> None:
         self._drive, self._is_continuous = drive, is_continuous
         self._dense, self._at, self._along = cache(self._dense), cache(self._at), cache(self._along)
+        self._delays, self._alternatives = cache(_delays), cache(_alternatives)
 
     def margin(self, formula: Formula) -> float:
         return self._at(_pushed(formula), 0, False)
 
-    def _dense(self, formula: Formula) -> np.ndarray | None:
-        """The margin at every instant, as in `Drive.values`, or None if `formula` is not a condition."""
+    def _dense(self, formula: Formula, sees_shifts: bool = False) -> np.ndarray:
+        """The margin at every instant, as in `Drive.values`, with temporal operators taken to hold."""
         values = self._drive.values
         match formula:
             case Region():
@@ -179,58 +218,79 @@ class Judge:
                     margin = np.where(margin == 0, _STRICT_AT_ZERO, margin)
                 return np.where(np.isnan(margin), -math.inf, margin)
             case Operator("and" | "or" as name, operands):
-                parts = [self._dense(operand) for operand in operands]
-                if all(part is not None for part in parts):
-                    return (np.min if name == "and" else np.max)(parts, axis=0)
-        return None
+                parts = [self._dense(operand, sees_shifts) for operand in operands]
+                return (np.min if name == "and" else np.max)(parts, axis=0)
+        margin = np.full_like(values["x"], math.inf)
+        if sees_shifts:
+            ahead = self._dense(formula.operands[0], True)[formula.first : -1]
+            margin[: len(ahead)] = ahead
+        return margin
 
-    def _along(self, formula: Formula, step: int) -> float:
-        """The margin of the conditions that `formula` asks for, on the motion from `step` to the next sample."""
+    def _along(self, formula: Formula, step: int, may_pass: bool) -> float:
+        """The margin of the motion from `step` to the next sample, where `formula` must hold at both."""
         if not self._is_continuous or step >= self._drive.steps:
             return math.inf
-        if (dense := self._dense(formula)) is not None:
-            return float(dense[step].min())
+        if len(delays := self._delays(formula)) == 1 and math.inf not in delays:
+            return self._dense(formula, True)[step].min()
         if formula.name == "and":
-            return min(self._along(operand, step) for operand in formula.operands)
-        if formula.name in ("next", "always"):
-            return self._along(formula.operands[0], step + formula.first)
-        return math.inf
+            return min(self._along(operand, step, may_pass) for operand in formula.operands)
+        if _is_shift(formula):
+            return self._along(formula.operands[0], step + formula.first, may_pass)
+        sides = _parts(formula, "or")
+        conditions = [self._dense(side)[step] for side in sides if self._delays(side) == {0}]
+        temporal = [side for side in sides if self._delays(side) != {0}]
+        excuse = max(self._at(side, end, may_pass) for side in temporal for end in (step, step + 1))
+        unexcused = np.max(conditions, axis=0).min() if conditions else math.inf
+        return min(self._dense(formula)[step].min(), max(unexcused, excuse))
+
+    def _without_jump(self, formula: Formula, step: int) -> float:
+        """The same on the last step of an until, where a condition need not hold at the step's end."""
+        conditions = [self._dense(part) for part in _parts(formula, "and")] if self._is_continuous else []
+        return min((max(rows[step].min(), -rows[step + 1, 0]) for rows in conditions), default=math.inf)
 
     def _at(self, formula: Formula, step: int, may_pass: bool) -> float:
-        """The margin at a sample. Windows `may_pass` the horizon inside an `always` without an end."""
-        if (dense := self._dense(formula)) is not None:
-            return float(dense[step, 0])
+        """The margin at a sample."""
+        if self._delays(formula) == {0}:
+            return self._dense(formula)[step, 0]
         name, horizon = formula.name, self._drive.steps
         if name in ("and", "or"):
-            return (min if name == "and" else max)(self._at(part, step, may_pass) for part in formula.operands)
-        fits = step + steps_needed(formula, min) <= horizon
-        if not (fits or may_pass):
-            return -math.inf
-        window = range(step + formula.first, int(min(step + formula.last, horizon)) + 1)
+            return (min if name == "and" else max)(
+                self._at(part, step, may_pass) for part in formula.operands
+            )
+        last = int(min(step + formula.last, horizon))
         if name in ("always", "next", "release"):
-            return self._throughout(formula, step, window, may_pass or formula.last == math.inf)
-        if formula.last == math.inf:
-            return self._reached(formula, step, window, not fits, is_open=not window)
-        return self._reached(formula, step, window, may_pass, is_open=step + formula.last > horizon)
+            return self._throughout(formula, step, last, may_pass or formula.last == math.inf)
+        if formula.last < math.inf:
+            return self._reached(formula, step, last, may_pass, is_open=step + formula.last > horizon)
+        best = -math.inf
+        for side in self._alternatives(formula):
+            latest = horizon - steps_needed(side) + side.first
+            if step + side.first <= latest:
+                best = max(best, self._reached(side, step, latest, False, is_open=False))
+            elif may_pass:
+                best = max(best, self._reached(side, step, last, True, is_open=step + side.first > horizon))
+        return best
 
-    def _throughout(self, formula: Operator, step: int, window: range, may_pass: bool) -> float:
+    def _throughout(self, formula: Operator, step: int, last: int, may_pass: bool) -> float:
         *left, right = formula.operands
-        least, released = math.inf, -math.inf
-        for now in range(step, window.stop):
-            if now in window:
-                way = self._along(right, now - 1) if now - 1 in window and not left else math.inf
+        first, least, released = step + formula.first, math.inf, -math.inf
+        for now in range(step, last + 1):
+            if now >= first:
+                way = self._along(right, now - 1, may_pass) if now > first else math.inf
                 least = min(least, max(released, min(way, self._at(right, now, may_pass))))
             if left:
                 released = max(released, self._at(left[0], now, may_pass))
         return least
 
-    def _reached(self, formula: Operator, step: int, window: range, may_pass: bool, is_open: bool) -> float:
+    def _reached(self, formula: Operator, step: int, last: int, may_pass: bool, is_open: bool) -> float:
         *left, right = formula.operands
         best, held = -math.inf, math.inf
-        for now in range(step, min(window.stop, self._drive.steps + 1)):
-            here = self._at(left[0], now, may_pass) if left else math.inf
-            way = self._along(left[0], now - 1) if left and now > step else math.inf
-            if now in window:
-                best = max(best, min(held, max(way, -here), self._at(right, now, may_pass)))
-            held = min(held, way, here)
+        for now in range(step, last + 1):
+            has_moved = left and now > step
+            if now >= step + formula.first:
+                arrival = self._without_jump(left[0], now - 1) if has_moved else math.inf
+                best = max(best, min(held, arrival, self._at(right, now, may_pass)))
+            if left:
+                way = self._along(left[0], now - 1, may_pass) if has_moved else math.inf
+                held = min(held, way, self._at(left[0], now, may_pass))
         return max(best, held) if is_open else best

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import lru_cache
 
 from stl_planner.logic.term import (
     FALSE,
@@ -58,10 +59,22 @@ def _between(term: Term, done: dict[Term, Term], between: dict[Term, Term]) -> T
         return later(term.first, between[term.operands[0]])
     if term.kind is Kind.OR:
         instant = any_of(*[operand for operand in term.operands if operand.is_instant])
-        if instant is not FALSE:
-            others = any_of(*[done[operand] for operand in term.operands if not operand.is_instant])
-            return any_of(along(instant), others, later(1, others))
+        others = any_of(*[done[operand] for operand in term.operands if not operand.is_instant])
+        excused = TRUE if instant is FALSE else any_of(along(instant), others, later(1, others))
+        return all_of(along(_implied_condition(term)), excused)
     return TRUE
+
+
+@lru_cache(maxsize=256)
+def _implied_condition(term: Term) -> Term:
+    """What `term` asks of the present sample even if all its temporal operators hold."""
+    if term.is_instant:
+        return term
+    return (
+        junction(term.kind, map(_implied_condition, term.operands))
+        if term.kind in (Kind.AND, Kind.OR)
+        else TRUE
+    )
 
 
 def _delayed(term: Term) -> tuple[int, Term | None]:
