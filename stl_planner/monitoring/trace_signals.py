@@ -161,8 +161,19 @@ class TraceSignals:
 
     def _bounds(self, condition: Term, pieces: _Pieces) -> tuple[Floats, Floats]:
         """On each piece: a value that the condition stays above, and one that it reaches."""
-        floor = fold(condition, lambda leaf: leaf.atom.least_on(pieces.segments, self.mission.environment))
-        return floor, self.mission.robustness_at(condition, pieces.segments.samples).min(axis=0)
+        segments, environment = pieces.segments, self.mission.environment
+
+        def reached(leaf: Term) -> Floats:
+            value = leaf.atom.value(segments.samples, environment)
+            # No splitting would show that a strict comparison holds by less than the tolerance.
+            return (
+                np.where((value > 0) & (value < TOLERANCE), FAILED_ZERO, value)
+                if leaf.atom.is_strict
+                else value
+            )
+
+        floor = fold(condition, lambda leaf: leaf.atom.least_on(segments, environment))
+        return floor, fold(condition, reached).min(axis=0)
 
     def _least_along(self, condition: Term, matters_below: float) -> Floats:
         """The least robustness on each step, by branch and bound."""

@@ -67,6 +67,11 @@ class Atom(ABC):
         return False
 
     @property
+    def is_strict(self) -> bool:
+        """Whether it fails at a value of exactly 0."""
+        return False
+
+    @property
     def is_estimated(self) -> bool:
         """Whether `least_on` is only an estimate from samples, so that it needs short segments."""
         return False

@@ -46,7 +46,7 @@ class ComparisonAtom(Atom):
         return -1.0 if self.negated else 1.0
 
     @property
-    def _is_strict(self) -> bool:
+    def is_strict(self) -> bool:
         return self.holds_at_zero is self.negated
 
     @cached_property
@@ -69,7 +69,7 @@ class ComparisonAtom(Atom):
         with np.errstate(all="ignore"):
             value = self._sign * self.margin.evaluate(_named(samples)) + np.zeros_like(samples.x)
         value = np.where(np.isnan(value), -np.inf, value)
-        return np.where(value == 0, FAILED_ZERO, value) if self._is_strict else value
+        return np.where(value == 0, FAILED_ZERO, value) if self.is_strict else value
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
         cases = smooth_cases(self.margin)
@@ -87,7 +87,7 @@ class ComparisonAtom(Atom):
         enclosure = enclose(self.margin, segments)
         least = -enclosure.bounds[1] if self.negated else enclosure.bounds[0]
         # The monitor lets a bound fall short of 0 by its tolerance, which a strict comparison must not.
-        return np.where(enclosure.may_be_undefined, -np.inf, least - 2 * TOLERANCE * self._is_strict)
+        return np.where(enclosure.may_be_undefined, -np.inf, least - 2 * TOLERANCE * self.is_strict)
 
     def upper_bound(self, times: Floats, ranges: Mapping[str, Range], environment: Environment) -> Floats:
         low, high = range_of(self.margin, {**ranges, TIME.name: (times, times)})
