@@ -20,6 +20,7 @@ from stl_planner.planning.search_options import SEARCH, RetimingPass
 from stl_planner.planning.solvers.sqp.problem import SqpSolution
 from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
 from stl_planner.planning.solvers.sqp.retiming import Retimer
+from stl_planner.planning.solvers.sqp.reweighting import LeafCosts
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
 
 
@@ -85,8 +86,30 @@ class Search:
             for _ in range(SEARCH.random_rounds):
                 drives = [wander(self.problem, self._random) for _ in range(SEARCH.drives_per_round)]
                 if self._attempt(drives, from_route=False):
-                    break
+                    return self.best
+            self._try_other_witnesses()
         return self.best
+
+    def _try_other_witnesses(self) -> None:
+        """Learns from each miss which leaves to avoid, until a plan is verified."""
+        if self.closest is None or not self.sqp.graph.is_max.any():
+            return
+        costs, guess = LeafCosts(self.sqp, self._random), self.closest.variables
+        self._budget = self.solver.work + self._allowance(SEARCH.work_on_witnesses)
+        for count in range(1, SEARCH.other_witnesses + 1):
+            if not self._may_go_on():
+                return
+            leaves = costs.cheapest_witness(guess)
+            miss = self.solver.solve(
+                guess, leaves=leaves, keeps_witness=True, tolerance=SEARCH.rough_tolerance
+            )
+            if miss is not None:
+                solution = self._solve(miss.variables, from_route=False)
+                if solution is not None and self._offer(solution):
+                    return
+                costs.penalise(leaves, miss)
+            is_fresh = miss is None or count % SEARCH.witnesses_per_start == 0
+            guess = wander(self.problem, self._random) if miss is None or is_fresh else miss.variables
 
     def adopt(self, variables: Floats) -> None:
         """Takes up another optimiser's answer."""

@@ -26,6 +26,8 @@ class SearchOptions:
 
     work_to_find: int = 48_000
     """The budget for a first plan."""
+    work_on_witnesses: int = 32_000
+    """A further budget for it, which goes to other witnesses once routes and random drives have failed."""
     work_to_improve: int = 16_000
     """The budget for better ones."""
     least_qps: int = 40
@@ -41,6 +43,10 @@ class SearchOptions:
     random_rounds: int = 8
     """Rounds of random drives, once those have failed too."""
     drives_per_round: int = 2
+    other_witnesses: int = 60
+    """Solves on witnesses that avoid what has failed, once those have failed too."""
+    witnesses_per_start: int = 4
+    """Each goes on from the one before, and after so many from a random drive."""
     rescue_nodes: int = 3000
     """The largest graph on which the exact NLP is the last resort. IPOPT takes minutes on larger ones."""
     rescue_iterations: int = 150

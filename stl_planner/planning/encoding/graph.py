@@ -76,6 +76,13 @@ class Graph:
             values[nodes] = folded if caps is None else np.fmin(values[nodes], folded)
         return values
 
+    def totals(self, leaves: Floats) -> Floats:
+        """Every node's value, from the leaves', if a min node takes the sum of its children instead."""
+        values = np.append(leaves, np.empty(len(self.is_max)))
+        for nodes, is_max, children, _, starts in self._layers:
+            values[nodes] = (np.maximum if is_max else np.add).reduceat(values[children], starts)
+        return values
+
     def robustness(self, atom_values: Floats) -> float:
         if self.constant is not None:
             return np.inf if self.constant else -np.inf

@@ -152,6 +152,16 @@ class RetimingOptions:
 
 
 @dataclass(frozen=True)
+class ReweightingOptions:
+    """A leaf that is not met costs up to 1 at first."""
+
+    weight_growth: float = 2.0
+    """The factor on that for a predicate, each time that a solve fails on it."""
+    impossible: float = 1e30
+    """The cost of a leaf that the start has already made false."""
+
+
+@dataclass(frozen=True)
 class WarmOptions:
     """Of a replan from the plan before."""
 
@@ -174,3 +184,4 @@ class WarmOptions:
 
 QP, SQP, LINE_SEARCH = QpOptions(), SqpOptions(), LineSearchOptions()
 RESTORATION, RETIMING, WARM = RestorationOptions(), RetimingOptions(), WarmOptions()
+REWEIGHTING = ReweightingOptions()

@@ -98,8 +98,11 @@ class SqpProblem:
         if self.graph.constant is not None:
             return self.graph.leaf_step, self.graph.robustness(table)
         values = self.graph.evaluate(table if self._future is None else np.vstack([table, self._future]))
-        leaves = self.graph.witness(values)
-        return leaves[self._is_free[leaves]], float(values[-1])
+        return self.free(self.graph.witness(values)), float(values[-1])
+
+    def free(self, leaves: Ints) -> Ints:
+        """Those of `leaves` that are constraints, and not data."""
+        return leaves[self._is_free[leaves]]
 
     def includes(self, leaves: Ints, others: Ints) -> bool:
         """Whether all of `others` are among `leaves`."""

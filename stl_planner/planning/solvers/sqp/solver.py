@@ -56,6 +56,7 @@ class SqpSolver:
         guess: Floats,
         *,
         leaves: Ints | None = None,
+        keeps_witness: bool = False,
         duals: Duals | None = None,
         iterations: int = SQP.iterations,
         tolerance: float = SQP.tolerance,
@@ -64,8 +65,9 @@ class SqpSolver:
     ) -> SqpSolution | None:
         """Improves `guess` until a step gains less than `tolerance`, as a share of the objective's size.
 
-        `leaves` is the witness to start with. The solve ends early once it has no prospect of a merit below
-        `to_beat`. A large `damping` only closes the gaps in the dynamics, by the least change.
+        `leaves` is the witness to start with, and to end with if it `keeps_witness`. The solve ends early
+        once it has no prospect of a merit below `to_beat`. A large `damping` only closes the gaps in the
+        dynamics, by the least change.
         """
         sqp, is_linear = self.sqp, self.sqp.stage.is_linear
         point = sqp.first_point(guess)
@@ -85,7 +87,7 @@ class SqpSolver:
             point, length, gain, hoped = self._advance(point, linearised, step)
             adaptive_damping = _adapted(adaptive_damping, length)
             binding = leaves[step.multipliers[: len(leaves)] > SQP.binding_multiplier * sqp.scale]
-            leaves = self._witness(point) if iteration >= held else leaves
+            leaves = self._witness(point) if iteration >= held and not keeps_witness else leaves
             rows = sqp.rows(point, leaves)
             previous, solution = solution, sqp.solution(point, rows, duals, binding)
             is_settled = iteration >= held and sqp.includes(leaves, binding)
