@@ -43,10 +43,14 @@ def verdict_outcomes(case: Case, formula: Formula) -> list[str]:
         "online": (_online_verdict(mission, trace), max(margin, stopped.margin(formula))),
     }
     return [
-        f"{name} {'agrees' if verdict is (Status.VIOLATED if margin < 0 else Status.SATISFIED) else 'differs'}"
+        f"{name} {'agrees' if verdict is _status(margin) else 'differs'}"
         for name, (verdict, margin) in compared.items()
         if margin == 0 or not -ROUNDING <= margin < _UNSURE
     ]
+
+
+def _status(margin: float) -> Status:
+    return Status.VIOLATED if margin < 0 else Status.SATISFIED
 
 
 def _online_verdict(mission: Mission, trace: Trace) -> Status | None:
