@@ -14,6 +14,7 @@ SUITES = (
     "closed_loop",
     "other_simulator",
     "maps",
+    "walls",
 )
 
 

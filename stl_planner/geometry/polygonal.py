@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import astuple
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -117,19 +117,24 @@ class PolygonalRegion(Region):
 
     def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:
         """The disc is clear of each convex part if it is behind one of the half-planes that hold the part."""
-        parts = []
-        for part in self.parts:
-            shape = shapely.Polygon(part)
-            near = landmarks.geometries[landmarks.query(shape, "dwithin", distance=_NARROW * radius)]
-            gaps = np.diff(shapely.get_coordinates(shapely.shortest_line(shape, near)), axis=0)[::2]
-            across = [math.atan2(y, x) for x, y in sorted(gaps.tolist()) if math.hypot(x, y) > radius / 2]
-            parts.append(MinMax(True, tuple(supporting_planes(part, across))))
-        return MinMax(False, tuple(parts))
+        return _separating_planes(self, radius, landmarks)
 
     def within(self, metres: float, outer: bool) -> BaseGeometry:
         rim = shapely.get_coordinates(sets.disc((0.0, 0.0), metres, outer))
         clouds = [(part[:, None] + rim).reshape(-1, 2) for part in self.parts]
         return sets.union([shapely.convex_hull(shapely.LineString(cloud)) for cloud in clouds])
+
+
+@lru_cache(maxsize=256)
+def _separating_planes(region: PolygonalRegion, radius: float, landmarks: shapely.STRtree) -> Pieces:
+    parts = []
+    for part in region.parts:
+        shape = shapely.Polygon(part)
+        near = landmarks.geometries[landmarks.query(shape, "dwithin", distance=_NARROW * radius)]
+        gaps = np.diff(shapely.get_coordinates(shapely.shortest_line(shape, near)), axis=0)[::2]
+        across = [math.atan2(y, x) for x, y in sorted(gaps.tolist()) if math.hypot(x, y) > radius / 2]
+        parts.append(MinMax(True, tuple(supporting_planes(part, across))))
+    return MinMax(False, tuple(parts))
 
 
 def _to_lines(points: np.ndarray, starts: np.ndarray, vectors: np.ndarray) -> Floats:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import cKDTree
 
-from stl_planner.arrays import Bools, Floats
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.world.occupancy import OccupancyMap
 
 _PIECE = 0.6
@@ -16,6 +16,8 @@ _FAR = 1e3
 """The offset of a plane that is not in use."""
 _TOUCHING = 1e-9
 """Metres within which two lines touch, and the way between them has no direction."""
+_SAME_SIDE = 0.5
+"""The cosine of the angle within which two walls' normals count as those of one side of a step."""
 _BUMP = 0.06
 _ROUGH_BEYOND = 0.15
 """Metres of clearance past which bumps of up to `_BUMP` metres get no plane of their own."""
@@ -67,6 +69,9 @@ class Corridor:
             np.where(buried[step], -gap, gap) / np.maximum(distance, _TOUCHING),
             outwards,
         )
+        for pinched in np.unique(step[(distance < self.radius - _TOUCHING) & ~tangled[step]]):
+            own = np.flatnonzero(step == pinched)
+            self._align_with_gap(own, (first, last), distance, on_wall, normal)
         bump = np.where(distance > self.radius + _ROUGH_BEYOND, _BUMP, _TOUCHING)
         left = np.lexsort((distance, step))
         for plane in range(self.PLANES):
@@ -83,6 +88,34 @@ class Corridor:
             ahead = np.maximum(_dot(facing, first[left]), _dot(facing, last[left])) + offsets[owner]
             left = left[(ahead > bump[left]) & ~leads & ~buried[step[left]]]
         return planes
+
+    def _align_with_gap(
+        self,
+        own: Ints,
+        walls: tuple[np.ndarray, np.ndarray],
+        distance: Floats,
+        on_wall: np.ndarray,
+        normal: np.ndarray,
+    ) -> None:
+        """For a step askew in a gap, sets `normal` and `on_wall` of its `own` walls to planes along the gap.
+
+        Planes along the step would leave it no room, and no way to turn.
+        """
+        nearest = own[distance[own].argmin()]
+        alike = _dot(normal[own], normal[nearest])
+        sides = own[alike > _SAME_SIDE], own[alike < -_SAME_SIDE]
+        if distance[nearest] + distance[sides[1]].min(initial=np.inf) >= 2 * self.radius:
+            return
+        point = on_wall[nearest]
+        for side in (sides[1], sides[0]):
+            options = _onto(point, walls[0][side], walls[1][side])
+            before, point = point, options[np.abs(options - point).argmin()]
+        if abs(point - before) > 2 * self.radius:
+            across = (before - point) / abs(before - point)
+            for side, facing in zip(sides, (across, -across), strict=True):
+                close = side[distance[side] < self.radius + _ROUGH_BEYOND]
+                first, last = walls[0][close], walls[1][close]
+                normal[close], on_wall[close] = facing, np.where(_dot(facing, last - first) > 0, last, first)
 
 
 @lru_cache(maxsize=2)
@@ -108,17 +141,18 @@ def _cross(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> Bools:
     return parts(a, b, c, d) & parts(c, d, a, b) & (a != b)
 
 
+def _onto(point: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    line = b - a
+    return a + line * np.clip(_dot(line, point - a) / (_dot(line, line) + 1e-30), 0, 1)
+
+
 def _closest(
     start: np.ndarray, end: np.ndarray, first: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For lines that do not cross: the wall's point nearest to the step, and the way from it to the step."""
 
-    def onto(point: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        line = b - a
-        return a + line * np.clip(_dot(line, point - a) / (_dot(line, line) + 1e-30), 0, 1)
-
     step_ends, wall_ends = np.array([start, end]), np.array([first, last])
-    on_wall = np.concatenate([onto(step_ends, first, last), wall_ends])
-    gaps = np.concatenate([step_ends, onto(wall_ends, start, end)]) - on_wall
+    on_wall = np.concatenate([_onto(step_ends, first, last), wall_ends])
+    gaps = np.concatenate([step_ends, _onto(wall_ends, start, end)]) - on_wall
     best = _dot(gaps, gaps).argmin(axis=0), np.arange(len(start))
     return on_wall[best], gaps[best]

@@ -76,7 +76,9 @@ class RouteFinder:
         self._closest: list[tuple[Route, int]] = []
 
     def _build_labelled_roadmap(self, fineness: int) -> LabelledRoadmap:
-        roadmap = Roadmap(self._problem, self._monitor, self._sampler, self.kinematics, fineness)
+        roadmap = Roadmap(
+            self._problem, self._monitor, self._sampler, self._pieces, self.kinematics, fineness
+        )
         return LabelledRoadmap(roadmap, self._monitor, self._sampler, self.kinematics)
 
     def _build_search(self, fineness: int, style: PathOptions) -> RouteSearch:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.logic.term import Term, atoms_of
-from stl_planner.minmax import fold
+from stl_planner.logic.term import Term, atoms_of, clauses_of
+from stl_planner.minmax import fold, minimum
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.roadmap import START, Roadmap
 from stl_planner.planning.guess.sampler import BLOCKED, PredicateSampler, depends_on_position
@@ -60,7 +60,7 @@ class LabelledRoadmap:
         self._atom = cache(self._label_atom)
         self.labellings = [self._label(condition.term) for condition in monitor.conditions]
         depth, limits, link_limits = self._label(monitor.invariant)
-        depth = np.minimum(depth, roadmap.map_clearance(roadmap.points))
+        depth = np.minimum(depth, roadmap.map_depth)
         self.invariant = Labelling(depth, limits, np.where(roadmap.clear_of_map(), link_limits, BLOCKED))
         holds = np.array([labelling.limits >= 0 for labelling in self.labellings])
         self.labels: list[int] = [0] * len(depth)
@@ -100,19 +100,31 @@ class LabelledRoadmap:
             if leaf.atom.is_distance:
                 unchecked &= depth[roadmap.tails] + depth[roadmap.heads] < roadmap.lengths
             links = np.flatnonzero(unchecked)
-            ends = roadmap.points[roadmap.tails[links]], roadmap.points[roadmap.heads[links]]
-            link_limits[links[~self._sampler.holds_between(leaf, *ends)]] = BLOCKED
+            link_limits[links[self._sampler.least_between(leaf, *roadmap.ends_of(links)) < 0]] = BLOCKED
         return Labelling(depth, limits, link_limits)
 
     def _label(self, condition: Term) -> Labelling:
+        parts = [self._label_clause(clause) for clause in clauses_of(condition)]
         sizes = len(self.roadmap.points), len(self.roadmap.points), len(self.roadmap.lengths)
-        atoms = {leaf: self._atom(leaf) for leaf in atoms_of(condition)}
-        return Labelling(
-            *[
-                np.full(n, fold(condition, {a: g[k] for a, g in atoms.items()}.__getitem__))
-                for k, n in enumerate(sizes)
-            ]
+        return Labelling(*[np.full(n, minimum([part[k] for part in parts])) for k, n in enumerate(sizes)])
+
+    def _label_clause(self, clause: Term) -> Labelling:
+        roadmap, atoms = self.roadmap, {leaf: self._atom(leaf) for leaf in atoms_of(clause)}
+        if not atoms:
+            return Labelling(*[np.array(fold(clause, float))] * 3)
+        depth, limits, link_limits = (
+            np.array(fold(clause, {leaf: each[k] for leaf, each in atoms.items()}.__getitem__))
+            for k in range(3)
         )
+        # A link may pass from one operand of an `or` to another, and a comparison's bound may be too low.
+        at_ends = np.minimum(limits[roadmap.tails], limits[roadmap.heads])
+        links = np.flatnonzero((at_ends >= 0) & (link_limits < 0))
+        if clause in atoms and clause.atom.is_distance:
+            # A region's bound is exact or nearly so, and the difference matters only in a gap.
+            links = links[roadmap.in_gap[roadmap.heads[links]]]
+        links = links[self._sampler.holds_between(clause, *roadmap.ends_of(links))]
+        link_limits[links] = at_ends[links]
+        return Labelling(depth, limits, link_limits)
 
     def _sites(self, condition: int) -> list[Site]:
         holds = (self.labellings[condition].limits >= 0) & (self.invariant.depth >= 0)

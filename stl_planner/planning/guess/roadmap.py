@@ -1,19 +1,24 @@
-"""The roadmap: a lattice over the relevant part of the plane, with links between neighbouring points."""
+"""The roadmap: a lattice over the relevant part of the plane, points in its gaps, and links between them."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
-from stl_planner.arrays import Bools, Floats
+from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.sets import SLACK
 from stl_planner.logic.term import Term, atoms_of
+from stl_planner.minmax import minimum
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
-from stl_planner.planning.guess.sampler import PredicateSampler, depends_on_position
+from stl_planner.planning.guess.free_space import free_space, sides_of
+from stl_planner.planning.guess.gaps import gap_points
+from stl_planner.planning.guess.pieces import PositionPieces
+from stl_planner.planning.guess.sampler import PredicateSampler, deepest_near, depends_on_position
 from stl_planner.robots.kinematics import KinematicLimits
 
 START = 0
@@ -23,7 +28,7 @@ _LINK_RADIUS = 2.3
 _MAX_POINTS = 60_000
 """Bounds the time of each shortest-path search, however fine the roadmap."""
 _MAX_REACH = 500.0
-"""Metres from the start that are covered, so that a robot without a speed limit has a finite area."""
+"""Metres from the start within which a comparison's boundary is sought, however fast the robot."""
 _BASE_POINTS, _POINTS_PER_ATOM, _MAX_POINTS_FOR_ATOMS = 600, 50, 5000
 """The coarsest lattice grows with the number of atoms, since more regions leave narrower gaps."""
 _MAP_SPACING, _MAX_POINTS_FOR_MAP = 0.3, 12_000
@@ -32,8 +37,8 @@ _MAX_POINTS_PER_SIDE = 2000
 """Bounds the lattice of a long and thin area."""
 _COARSE_BORDER, _FINE_BORDER, _MIN_BORDER = 0.08, 0.25, 0.7
 """Room to pass outside the outermost regions: fractions of the area's size, and metres added to either."""
-_CLEARANCE_ERROR = 0.1
-"""Metres allowed for the distance field's error, before a link is taken as clear from its ends alone."""
+_GAP_NEIGHBOURS = 32
+"""How many other points in gaps one is joined to, at most. They can be far denser than the lattice."""
 _MAX_CHECKS_PER_LINK = 60
 """Bounds the collision checks on the long links of a large map."""
 _BOUNDARY_CELLS = 40
@@ -56,16 +61,19 @@ class Roadmap:
         problem: PlanningProblem,
         monitor: BooleanMonitor,
         sampler: PredicateSampler,
+        pieces: PositionPieces,
         kinematics: KinematicLimits,
         fineness: int,
     ) -> None:
-        self._problem, self._monitor, self._sampler = problem, monitor, sampler
+        self._problem, self._monitor, self._sampler, self._pieces = problem, monitor, sampler, pieces
         conditions = [condition.term for condition in monitor.conditions]
+        self._kept = [monitor.invariant, *[each.term for each in monitor.conditions if each.is_held]]
+        """The conditions that a route may have to keep."""
         atoms = [
             a for term in [monitor.invariant, *conditions] for a in atoms_of(term) if depends_on_position(a)
         ]
         start = problem.start[problem.mission.robot.position]
-        reach = min(kinematics.top_speed * float(problem.times[-1] - problem.times[0]) + 1e-3, _MAX_REACH)
+        reach = kinematics.top_speed * float(problem.times[-1] - problem.times[0]) + 1e-3
         self._area = low, high = self._bounds(atoms, start, reach, fineness)
         area = float(np.prod(high - low))
         count = min(_BASE_POINTS + _POINTS_PER_ATOM * len(atoms), _MAX_POINTS_FOR_ATOMS)
@@ -79,9 +87,11 @@ class Roadmap:
             keep = self.clearance(points) > -self.spacing
             keep[START] = True
             points = points[keep]
-        self.points = points
-        pairs = cKDTree(points).query_pairs(_LINK_RADIUS * self.spacing, output_type="ndarray")
-        self.tails, self.heads = pairs.T
+        gaps = self._gap_points()
+        self.points = np.vstack([points, gaps])
+        self.in_gap: Bools = np.arange(len(self.points)) >= len(points)
+        """Which points were added in gaps and at corners."""
+        self.tails, self.heads = _neighbours(points, gaps, _LINK_RADIUS * self.spacing).T
         self.offsets = self.points[self.heads] - self.points[self.tails]
         self.lengths = np.hypot(*self.offsets.T)
         numbers = np.tile(np.arange(1, len(self.heads) + 1), 2)
@@ -93,6 +103,10 @@ class Roadmap:
         links = self._links
         return csr_matrix((weights[links.data - 1], links.indices, links.indptr), shape=links.shape)
 
+    def ends_of(self, links: Ints) -> tuple[Floats, Floats]:
+        """The (k, 2) tails and heads of some links."""
+        return self.points[self.tails[links]], self.points[self.heads[links]]
+
     def clearance(self, points: Floats) -> Floats:
         """At (k, 2) `points`, the lesser of the permanent condition's depth and `map_clearance`."""
         return np.minimum(self._sampler.depth(self._monitor.invariant, points), self.map_clearance(points))
@@ -102,23 +116,51 @@ class Roadmap:
         mission = self._problem.mission
         return mission.map.rough_distance(points) - mission.robot.radius if mission.map else math.inf
 
+    @cached_property
+    def map_depth(self) -> Floats:
+        """Each point's `map_clearance`, which is exact in the gaps."""
+        mission, gaps = self._problem.mission, self.points[self.in_gap]
+        depth = np.full(len(self.points), self.map_clearance(self.points))
+        if mission.map:
+            depth[self.in_gap] = mission.map.distance(gaps, gaps) - mission.robot.radius
+        return depth
+
     def clear_of_map(self) -> Bools:
-        """Which links keep the robot's disc off the map's walls."""
-        world = self._problem.mission.map
+        """Which links keep the robot's disc off the map's walls.
+
+        The distance field decides where it can. In a gap its error matters, and so does the distance between
+        its samples if a wall fits there. Such links are measured exactly.
+        """
+        world, radius = self._problem.mission.map, self._problem.mission.robot.radius
         if world is None:
             return np.ones(len(self.lengths), dtype=bool)
-        depth = np.asarray(self.map_clearance(self.points))
+        depth = self.map_depth.copy()
         depth[START] = max(depth[START], 0.0)
+        error = max(grid.rough_resolution for grid in world.grids)
         clear = np.minimum(depth[self.tails], depth[self.heads]) >= 0
-        covered = depth[self.tails] + depth[self.heads]
-        close = np.flatnonzero(clear & (covered < self.lengths + _CLEARANCE_ERROR))
-        resolution = min(grid.rough_resolution for grid in world.grids)
-        stride = max(resolution, self._problem.mission.robot.radius) / 2
-        checks = min(math.ceil(_LINK_RADIUS * self.spacing / stride), _MAX_CHECKS_PER_LINK)
-        for fraction in np.linspace(0, 1, checks + 2)[1:-1]:
-            inner = self.points[self.tails[close]] + fraction * self.offsets[close]
-            clear[close[self.map_clearance(inner) < 0]] = False
+        close = np.flatnonzero(clear & (depth[self.tails] + depth[self.heads] < self.lengths + 2 * error))
+        longest = _LINK_RADIUS * self.spacing
+        checks = min(math.ceil(2 * longest / max(error, radius)), _MAX_CHECKS_PER_LINK)
+        stride, (starts, ends) = longest / (checks + 1), self.ends_of(close)
+        shares = np.linspace(0, 1, checks + 2)[1:-1]
+        least = minimum([self.map_clearance(starts + share * (ends - starts)) for share in shares])
+        clear[close] = least >= 0
+        is_coarse = stride > radius
+        doubtful = close[(least > -error) & (least < error + is_coarse * stride / 2)]
+        doubtful = doubtful[is_coarse | self.in_gap[self.heads[doubtful]]]
+        clear[doubtful] = world.distance(*self.ends_of(doubtful)) >= radius
         return clear
+
+    def _gap_points(self) -> Floats:
+        mission, area = self._problem.mission, np.array(self._area)
+        sides = self._sides(self._kept, area)
+        points = gap_points(sides, mission.map, mission.robot.radius, self.spacing)
+        points = points[np.all((points >= area[0]) & (points <= area[1]), axis=1)]
+        points = points[self._sampler.depth(self._monitor.invariant, points) >= 0]
+        return points[~mission.map.blocks(points)] if mission.map else points
+
+    def _sides(self, conditions: list[Term], area: Floats) -> Floats:
+        return np.concatenate([sides_of(free_space(term, self._pieces, area)) for term in conditions])
 
     def _bounds(self, atoms: list[Term], start: Floats, reach: float, fineness: int) -> tuple[Floats, Floats]:
         """The low and high corners of the area to cover."""
@@ -129,11 +171,17 @@ class Roadmap:
             low, high = mission.map.bounds
             return np.minimum(np.maximum(low, lower), start), np.maximum(np.minimum(high, upper), start)
         extents = [start[None], *[grid.extent for grid in (mission.map.grids if mission.map else ())]]
-        for leaf in {leaf.atom.positive: leaf for leaf in atoms}.values():
-            region = leaf.atom.region(mission.environment)
-            extents.append(
-                self._boundary_points(leaf, start, lower, upper) if region is None else region.outline
-            )
+        near = np.clip([start - _MAX_REACH, start + _MAX_REACH], lower, upper)
+        regions = {leaf.atom.positive: (leaf, leaf.atom.region(mission.environment)) for leaf in atoms}
+        for leaf, region in regions.values():
+            extents.append(self._boundary_points(leaf, start, *near) if region is None else region.outline)
+        unbounded = {leaf.atom.positive for leaf, region in regions.values() if region is None}
+        if crossing := [
+            term for term in self._kept if any(a.atom.positive in unbounded for a in atoms_of(term))
+        ]:
+            # The boundaries of comparisons make corners where they cross.
+            corners = self._sides(crossing, near)[:, 0]
+            extents.append(corners[np.all((corners > near[0] + SLACK) & (corners < near[1] - SLACK), axis=1)])
         points = np.clip(np.vstack(extents), lower, upper)
         low, high = points.min(axis=0), points.max(axis=0)
         fraction = _COARSE_BORDER if fineness == 1 else _FINE_BORDER
@@ -149,7 +197,7 @@ class Roadmap:
         for sign in (1.0, -1.0):
             inside = sign * values > 0
             if not inside[on_border].any():
-                peak = self._sampler.deepest_near(
+                peak = deepest_near(
                     lambda at, sign=sign: sign * self._sampler.depth(atom, at),  # type: ignore[misc]
                     points[np.argmax(sign * values)],
                     spacing,
@@ -185,8 +233,25 @@ class Roadmap:
             depths = np.minimum(self._sampler.depth(condition.term, points), clearance)
             if depths.max() < _SHALLOW_GOAL * self.spacing:
                 best = points[depths.argmax()]
-                found.append(self._sampler.deepest_near(partial(depth, condition.term), best, self.spacing))
+                found.append(deepest_near(partial(depth, condition.term), best, self.spacing))
         return [np.clip(point, *self._area) for point in found]
+
+
+def _neighbours(lattice: Floats, gaps: Floats, radius: float) -> Ints:
+    """The (n, 2) pairs of points to link, the lower index first. Those in `gaps` are numbered last."""
+    coarse, fine, first = cKDTree(lattice), cKDTree(gaps), len(lattice)
+    across = coarse.sparse_distance_matrix(fine, radius, output_type="ndarray")
+    nearest = fine.query(gaps, _GAP_NEIGHBOURS + 1, distance_upper_bound=radius)[1]
+    own, rank = np.nonzero((nearest < len(gaps)) & (nearest != np.arange(len(gaps))[:, None]))
+    other = nearest[own, rank]
+    within = np.divmod(np.unique(np.minimum(own, other) * len(gaps) + np.maximum(own, other)), len(gaps))
+    return np.vstack(
+        [
+            coarse.query_pairs(radius, output_type="ndarray"),
+            np.column_stack([across["i"], across["j"] + first]),
+            np.column_stack(within) + first,
+        ]
+    )
 
 
 def _lattice(low: Floats, high: Floats, spacing: float) -> Floats:

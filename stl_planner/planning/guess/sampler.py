@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.samples import Samples, Segments
+from stl_planner.logic.atoms.atom import TOLERANCE
 from stl_planner.logic.term import Term
-from stl_planner.minmax import fold
+from stl_planner.minmax import fold, minimum
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.robots.kinematics import KinematicLimits, cruising
 from stl_planner.robots.names import SPEEDS
@@ -24,8 +26,10 @@ _MAX_SAMPLED_SPEED = 20.0
 """Metres a second. It stands in for the top speed of a robot that is faster, or has no limit."""
 _SPEED_LEVELS, _SPEED_LEVELS_PER_POINT = 100, 8
 """Speeds tried for an atom on speed alone, and for one that must be sampled at every point."""
-_SEGMENT_FRACTIONS = (0.2, 0.4, 0.6, 0.8)
-"""Where a segment is sampled, for an atom that has no exact minimum along it."""
+_SHARES = np.linspace(0, 1, 6)
+"""Where a line is sampled, for an atom that the position does not decide."""
+_PARTS, _SUBDIVISIONS, _MOST_PIECES = 12, 5, 20_000
+"""A line is cut into so many parts, so often, with so many pieces open in all, before it counts as clear."""
 _SEARCH_GRID, _SEARCH_ROUNDS, _SEARCH_ZOOM = 9, 4, 4
 """Points a side, rounds and shrink factor of the grid search. Each grid spans two cells of the last."""
 
@@ -65,7 +69,7 @@ class PredicateSampler:
         """An atom's (n,) robustness at rest, in the best direction. Infinite if it ignores position."""
         if not depends_on_position(leaf):
             return math.inf
-        if leaf.atom.variables <= _POSITION:
+        if is_decided_by_position(leaf):
             return self.mission.robustness_at(leaf, Samples.at_points(points, self._time))
         return self._robustness(leaf, points, np.zeros(1))[0].max(axis=0)
 
@@ -90,19 +94,39 @@ class PredicateSampler:
         holds = np.logical_and.accumulate((self._robustness(leaf, points, speeds) >= 0).all(axis=1), axis=0)
         return np.where(holds[-1] | ~holds[0], math.inf, speeds[holds.sum(axis=0) - 1])
 
-    def holds_between(self, leaf: Term, starts: Floats, ends: Floats) -> Bools:
-        """Whether an atom that holds at both ends of straight lines also holds on them."""
-        if leaf.atom.is_distance:
-            lines = Segments.straight(starts, ends, self._time)
-            return leaf.atom.least_on(lines, self.mission.environment) >= 0
-        inner = [self.depth(leaf, starts + fraction * (ends - starts)) for fraction in _SEGMENT_FRACTIONS]
-        return np.min(inner, axis=0) >= 0
+    def holds_between(self, condition: Term, starts: Floats, ends: Floats) -> Bools:
+        """Whether a condition that holds at both ends of straight lines also holds on them.
 
-    def deepest_near(self, depth: Callable[[Floats], Floats], point: Floats, radius: float) -> Floats:
-        """A local maximum of `depth` within about `radius` metres of `point`, by grid search."""
-        offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, _SEARCH_GRID)] * 2), axis=-1).reshape(-1, 2)
-        offsets = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
-        for _ in range(_SEARCH_ROUNDS):
-            points = point + radius * offsets
-            point, radius = points[depth(points).argmax()], radius / _SEARCH_ZOOM
-        return point
+        A line is subdivided until a point on it fails, or the atoms' bounds settle each piece.
+        """
+        holds, lines = np.ones(len(starts), dtype=bool), np.arange(len(starts))
+        for _ in range(_SUBDIVISIONS):
+            if not 0 < len(lines) <= max(len(holds), _MOST_PIECES):
+                break
+            points = np.linspace(starts, ends, _PARTS + 1)
+            depths = self.depth(condition, points[1:-1].reshape(-1, 2)).reshape(_PARTS - 1, -1)
+            holds[lines[depths.min(axis=0) < 0]] = False
+            points, lines = points[:, holds[lines]], np.tile(lines[holds[lines]], _PARTS)
+            if len(lines):
+                starts, ends = points[:-1].reshape(-1, 2), points[1:].reshape(-1, 2)
+                least = fold(condition, partial(self.least_between, starts=starts, ends=ends))
+                unsettled = np.full(len(lines), least < -TOLERANCE)
+                lines, starts, ends = lines[unsettled], starts[unsettled], ends[unsettled]
+        return holds
+
+    def least_between(self, leaf: Term, starts: Floats, ends: Floats) -> Floats | float:
+        """A lower bound on `atom_depth` along straight lines; or an estimate, if more than x and y count."""
+        if is_decided_by_position(leaf):
+            lines = Segments.straight(starts, ends, self._time)
+            return leaf.atom.least_on(lines, self.mission.environment)
+        return minimum([self.atom_depth(leaf, starts + share * (ends - starts)) for share in _SHARES])
+
+
+def deepest_near(depth: Callable[[Floats], Floats], point: Floats, radius: float) -> Floats:
+    """A local maximum of `depth` within about `radius` metres of `point`, by grid search."""
+    offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, _SEARCH_GRID)] * 2), axis=-1).reshape(-1, 2)
+    offsets = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
+    for _ in range(_SEARCH_ROUNDS):
+        points = point + radius * offsets
+        point, radius = points[depth(points).argmax()], radius / _SEARCH_ZOOM
+    return point
