@@ -116,7 +116,8 @@ def test_package_xml_agrees_with_the_python_metadata():
 
 def test_every_required_library_is_imported():
     listed = re.search(r"(?ms)^dependencies = (\[.*?\])$", (CHECKOUT / "pyproject.toml").read_text())
-    required = {Requirement(entry).name for entry in ast.literal_eval(listed[1])}
+    entries = map(Requirement, ast.literal_eval(listed[1]))
+    required = {entry.name for entry in entries if entry.marker is None or entry.marker.evaluate()}
     code = "\n".join(file.read_text(encoding="utf-8") for file in (CHECKOUT / "stl_planner").rglob("*.py"))
     providers = metadata.packages_distributions()
     modules = set(re.findall(r"(?m)^ *(?:from|import) (\w+)", code))

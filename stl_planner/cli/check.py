@@ -6,11 +6,8 @@ The mission and the trace may come in either order.
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
-from typing import Any
 
 from stl_planner.cli import options, outputs
-from stl_planner.errors import StlPlannerError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +21,12 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.mission, arguments.trace = options.mission_and_drive(arguments.mission, arguments.trace)
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission), trace=arguments.trace)
     mission = options.read_mission(arguments.mission)
-    from stl_planner.io.trace_file import _is_bag, load_trace
+    from stl_planner.io.trace_file import load_trace
     from stl_planner.mission.result import Result
     from stl_planner.monitoring.breakdown import explain
 
     named = dict(filter(None, arguments.topic))
-    topic: Any = named if named.keys() - {"odom"} or "" in named.values() else named.get("odom")
-    if topic is named and not _is_bag(Path(arguments.trace)):
-        raise StlPlannerError(f"{arguments.trace}: only a bag's topics have roles; use --topic NAME")
+    topic = named if named.keys() - {"odom"} or "" in named.values() else named.get("odom")
     trace = load_trace(arguments.trace, mission, topic)
     breakdown = explain(mission, trace)
     result = Result(breakdown.status, breakdown.robustness, trace=outputs.on_samples(trace, mission))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,6 @@ from rosbags.typesys.store import Typestore
 
 from stl_planner.errors import StlPlannerError, StlPlannerWarning, TraceError
 from stl_planner.io.bag_storage import BagStorage
-from stl_planner.io.bag_topics import assign_topics
 from stl_planner.io.files import PathLike, reason_of
 
 ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock")
@@ -65,16 +64,6 @@ def open_bag(path: PathLike) -> Iterator[Bag]:
         for text in storage.warnings:
             bag.warn(text)
         yield bag
-
-
-def read_bag(
-    path: PathLike, topics: Mapping[str, str] | None = None, roles: Collection[str] = ROLES
-) -> Iterator[BagMessage]:
-    """The messages of `roles` in log order, on the topics that `assign_topics` gives. Raises TraceError."""
-    with open_bag(path) as bag:
-        with named_errors(path):
-            found = assign_topics(bag.topics, topics or {}, roles)
-        yield from bag.messages({topic: role for role, topic in found.items()})
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,12 +26,12 @@ from stl_planner.robots.robot import Robot
 _ANGLE_TOLERANCE = 1e-3
 
 
-def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Trace:
+def load_trace(path: PathLike, mission: Mission, topic: str | Mapping[str, str] | None = None) -> Trace:
     """The robot's variables in the mission's frame, with times that count from the first sample.
 
-    `topic` names the robot's state in a bag, or in an export of several topics. A StlPlannerWarning tells of
-    a column that may mean something else, and of rates that are derived because the spec needs them and the
-    file lacks them. Raises TraceError or LimitError.
+    `topic` names the robot's state in a bag, or in an export of several topics; for a bag it may also map
+    roles to topics. A StlPlannerWarning tells of a column that may mean something else, and of rates that are
+    derived because the spec needs them and the file lacks them. Raises TraceError or LimitError.
     """
     stamps, series = _read(path, mission, topic)
     robot, times = mission.robot, stamps - stamps[0]
@@ -62,7 +63,9 @@ def load_trace(path: PathLike, mission: Mission, topic: str | None = None) -> Tr
         raise TraceError(f"{path}: {error}") from None
 
 
-def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, dict[str, Floats]]:
+def _read(
+    path: PathLike, mission: Mission, topic: str | Mapping[str, str] | None
+) -> tuple[Floats, dict[str, Floats]]:
     if _is_bag(Path(path)):
         # rosbags is slow to import, and most traces are not bags.
         from stl_planner.io.bag_trace import read_bag_series
@@ -74,6 +77,8 @@ def _read(path: PathLike, mission: Mission, topic: str | None) -> tuple[Floats, 
         for name in measured.keys() & set(mission.robot.model.inputs):
             measured[name] = np.append(measured[name][1:], measured[name][-1])
         return stamps, measured
+    if isinstance(topic, Mapping):
+        raise TraceError(f"{path}: only a bag's topics have roles; give the topic's name alone")
     text = read_text(path, TraceError, limits.TRACE_BYTES, ascii_suffices=True)
     if not text.lstrip().startswith("{") and Path(path).suffix.lower() != ".json":
         return read_table_series(text, str(path), mission, topic)

@@ -11,10 +11,9 @@ from stl_planner.execution.messages import command_of, fill_path, fill_status, f
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.geometry.pose import yaw_of
-from stl_planner.io.bag import read_bag
 from stl_planner.io.recording import blank, recording
 from stl_planner.robots.robot import Robot
-from test.support.bags import odometry, record, region, spec
+from test.support.bags import odometry, read_bag, record, region, spec
 from test.support.formulas import drive
 
 ROBOT = Robot(limits={"v": (0, 1)}, integrator="euler")

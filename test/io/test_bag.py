@@ -12,12 +12,13 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from stl_planner.errors import StlPlannerWarning, TraceError
 from stl_planner.geometry.measurement import measurement_of
 from stl_planner.geometry.pose import pose_of
-from stl_planner.io.bag import ROLES, read_bag
+from stl_planner.io.bag import ROLES
 from stl_planner.io.bag_topics import TYPES, assign_topics
 from stl_planner.io.trace_file import load_trace
 from stl_planner.mission.mission import Mission
 from stl_planner.robots.robot import Robot
 from stl_planner.world.frames import FrameError
+from test.support.bags import read_bag
 from test.support.shared import shared_file
 
 MISSION = Mission("F[0,1] v > 1", Robot())

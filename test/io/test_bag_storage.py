@@ -12,10 +12,10 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 
 from stl_planner.cli.main import main
 from stl_planner.errors import StlPlannerWarning, TraceError
-from stl_planner.io.bag import read_bag
 from stl_planner.io.decompression import zstd
 from stl_planner.io.recording import message_types
 from test.support import bags
+from test.support.bags import read_bag
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 COMPRESSORS = {"": bytes, "zstd": zstd.compress, "lz4": lz4.frame.compress}

@@ -13,9 +13,9 @@ import pytest
 from PIL import Image
 
 from stl_planner import Circle, explain, load_mission, load_trace
-from stl_planner.io.bag import read_bag
 from stl_planner.io.spec_request import request_of_spec
 from stl_planner.resources import mission_path
+from test.support.bags import read_bag
 
 MAIN = "import sys; from stl_planner.cli.main import main; sys.exit(main())"
 

@@ -14,13 +14,13 @@ from rosbags.rosbag2 import Reader
 from std_msgs.msg import String
 
 from stl_planner.execution.messages import command_of
-from stl_planner.io.bag import read_bag
 from stl_planner.io.mission_file import parse_mission
 from stl_planner.io.recording import message_types
 from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.ros.topics import best_effort
 from stl_planner.simulation.replay import replay
 from test.support import bags
+from test.support.bags import read_bag
 from test.support.shared import shared_file
 
 _KINDS = {"odom": Odometry, "localization": PoseWithCovarianceStamped, "spec_text": String}

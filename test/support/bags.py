@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.geometry.measurement import seconds_of
-from stl_planner.io.bag import read_bag
+from stl_planner.io.bag import ROLES, named_errors, open_bag
+from stl_planner.io.bag_topics import assign_topics
 from stl_planner.io.recording import blank, recording
 
 ERRAND = """
@@ -166,3 +167,11 @@ def _check_plan(times, states, inputs, goal, deadline, obstacle, radius):
         if not has_arrived and times[index + 1] <= deadline + 1e-3:
             has_arrived = math.dist((x, y), goal.center) <= goal.radius + 1e-3
     assert has_arrived
+
+
+def read_bag(path, topics=None, roles=ROLES):
+    """The messages of `roles` in log order, on the topics that `assign_topics` gives. Raises TraceError."""
+    with open_bag(path) as bag:
+        with named_errors(path):
+            found = assign_topics(bag.topics, topics or {}, roles)
+        yield from bag.messages({topic: role for role, topic in found.items()})
