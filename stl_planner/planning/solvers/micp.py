@@ -11,7 +11,6 @@ SCIP works in floating point, so "optimal" and "infeasible" are passed on only i
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 from stl_planner.arrays import Floats
 from stl_planner.mission.problem import PlanningProblem
@@ -32,10 +31,12 @@ _COST_RATIOS = 1e-2, 1e4
 """The range of a plan's cost, in the unit of cost, within which SCIP's bound is trusted."""
 _ROUNDS = 3
 """The most solves, each in the units of the best plan before it."""
-_BACK_OFFS = 1e-7, 1e-9, 0.0
+_BACK_OFFS = 1e-7, 1e-5, 1e-9, 0.0
 """By how much a polished plan's scaled leaves exceed 0. The first that verifies is taken."""
 _MARGIN = 10.0
 """By how many times SCIP's tolerance the rows are tightened to get off an edge, or eased to test a proof."""
+_FOR_RIVALS = 0.2
+"""The most of a time limit that goes to the route search."""
 _SOLVED, _STOPPED = ("optimal", "gaplimit"), ("timelimit", "userinterrupt")
 _NO_PROOF = "that does not prove there is no plan"
 
@@ -57,7 +58,8 @@ class _CheckedSolve:
     """The runs of SCIP for one problem, and the verified plans against which their claims are checked."""
 
     def __init__(self, linear: LinearProblem, guess: Floats, deadline: Deadline, seed: int) -> None:
-        self._linear, self._guess, self._deadline, self._seed = linear, guess, deadline, seed
+        self._linear, self._deadline = linear, deadline
+        self._rivals = self._independent_plans(guess, seed)
         self._plans: list[Floats] = []
 
     def outcome(self) -> Outcome:
@@ -65,10 +67,12 @@ class _CheckedSolve:
         for _ in range(_ROUNDS):
             scaled = ScaledProblem(linear, fitted)
             answer = scip.minimise(scaled, self._deadline)
-            is_stopped = answer.status in _STOPPED
             if not any(self._adopt(scaled, solution) for solution in answer.solutions[:1]):
                 self._leave_edge(scaled, answer)
-            if not is_stopped and answer.status != "unbounded":
+            if answer.status in _STOPPED and self._plans:
+                # As a baseline it shows how far SCIP got, so only a rival that refutes the bound counts.
+                self._plans += [plan for plan in self._rivals if linear.objective(plan) < answer.bound]
+            elif answer.status != "unbounded":
                 self._plans += self._rivals
             if not self._plans:
                 return self._without_plan(scaled, answer)
@@ -78,7 +82,10 @@ class _CheckedSolve:
             is_closed = gap is not None and gap <= _OPTIMAL_GAP
             if is_closed or self._deadline.has_passed or _agree(fitted, scaled.scale):
                 break
-        return Outcome(best, self._message(answer.status, gap), gap)
+        message = self._message(answer.status, gap)
+        if not is_closed and any(best is plan for plan in self._rivals):
+            message += "; the plan is not SCIP's, but from the search that checks it"
+        return Outcome(best, message, gap)
 
     def _adopt(self, scaled: ScaledProblem, solution: scip.Solution) -> bool:
         """Keeps the best plan with a solution's choices, if one verifies."""
@@ -99,14 +106,14 @@ class _CheckedSolve:
         for solution in solutions:
             self._adopt(scaled, solution)
 
-    @cached_property
-    def _rivals(self) -> list[Floats]:
+    def _independent_plans(self, guess: Floats, seed: int) -> list[Floats]:
         """Verified plans that owe nothing to SCIP."""
         linear = self._linear
-        search = Search(linear.stage, linear.problem, self._deadline, self._seed)
+        deadline = Deadline(_FOR_RIVALS * self._deadline.remaining, lambda: self._deadline.has_passed)
+        search = Search(linear.stage, linear.problem, deadline, seed)
         search.find(rounds=SEARCH.rounds_before_proof)
         search.improve(1.0)
-        plans = map(self._verified, [linear.coasting, self._guess, search.starting_point()])
+        plans = map(self._verified, [linear.coasting, guess, search.starting_point()])
         return [plan for plan in plans if plan is not None]
 
     def _verified(self, variables: Floats) -> Floats | None:

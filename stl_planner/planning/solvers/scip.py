@@ -124,6 +124,8 @@ class _Program:
         model.setParams(
             {"constraints/nonlinear/sepafreq": 1, "propagating/obbt/freq": -1, "nlp/disable": True}
         )
+        # Below the root, branching raises the bound faster than a second round of cuts.
+        model.setParam("separating/maxrounds", 1)
         # Otherwise the LP solver is asked for tolerances that it lacks, and says so on the terminal.
         model.setParam("constraints/nonlinear/tightenlpfeastol", False)
         model.setParam("misc/catchctrlc", threading.current_thread() is threading.main_thread())

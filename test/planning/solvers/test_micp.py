@@ -207,6 +207,14 @@ def test_a_verified_plan_refutes_a_false_claim(monkeypatch, falsify):
     assert "a better plan may exist" in result.message
 
 
+def test_a_time_limit_that_leaves_scip_without_a_plan_gives_that_of_the_search(monkeypatch):
+    monkeypatch.setattr(scip, "minimise", lambda *_: scip.Answer("timelimit", [], -np.inf))
+    result = plan(small_mission("eventually[0,6] near"), method="micp")
+    assert result.satisfied
+    assert result.gap is None
+    assert "not SCIP's" in result.message
+
+
 def test_a_disc_that_fits_only_round_a_corner_is_not_proven_infeasible():
     # The corner is 0.57 m from the goal, though each side's line is within the radius.
     robot = Robot("double_integrator", radius=0.5, limits=LIMITS, integrator="euler")
