@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from benchmarks.dense import rolled_out
+from benchmarks.judge import ROUNDING, Drive
 from benchmarks.tables import progress, table
 from stl_planner import Circle, Mission, Planner, Polygon, Result, Robot
 from stl_planner.geometry.region import Region
@@ -22,7 +22,6 @@ KINDS = ("square jambs", "pointed jambs", "round posts", "one polygon", "compari
 LEAST_SPARE = 0.02
 """Metres by which the gap is wider than the robot, in half of the missions. The others have up to 0.5."""
 _MAP_CELLS = 400
-_ROUNDING = 1e-6
 
 
 class Wall(NamedTuple):
@@ -132,18 +131,17 @@ def _wall_map(
 def is_valid(wall: Wall, result: Result) -> bool:
     """Whether a plan's inputs take the robot to the goal, within its limits and clear of the wall."""
     assert result.trace is not None
-    mission, values = wall.mission, rolled_out(wall.mission, result.trace)
-    path, goal = shapely.linestrings(values["x"], values["y"]), mission.regions["goal"]
+    robot, goal = wall.mission.robot, wall.mission.regions["goal"]
     assert isinstance(goal, Circle)
+    drive = Drive(robot.start, result.trace.inputs, wall.mission.dt)
+    x, y = drive.values["x"][:-1], drive.values["y"][:-1]
+    path = shapely.LineString(np.column_stack([x.ravel(), y.ravel()]))
     # The path is drawn in chords, which cut its curves by up to an eighth of their second differences.
-    chord_error = np.abs(np.diff(values["x"] + 1j * values["y"], 2)).max() / 8 + _ROUNDING
+    chord_error = np.abs(np.diff(x + 1j * y, 2)).max() / 8 + ROUNDING
     return (
-        shapely.distance(path, shapely.Point(goal.center)) <= goal.radius + _ROUNDING
-        and all(not shapely.intersects(path, s.buffer(d - chord_error, 64)) for s, d in wall.obstacles)
-        and all(
-            low - _ROUNDING <= values[name].min() and values[name].max() <= high + _ROUNDING
-            for name, (low, high) in mission.robot.limits.items()
-        )
+        path.distance(shapely.Point(goal.center)) <= goal.radius + ROUNDING
+        and not any(path.intersects(shape.buffer(gap - chord_error, 64)) for shape, gap in wall.obstacles)
+        and drive.keeps(robot.limits, is_continuous=True)
     )
 
 

@@ -25,6 +25,8 @@ _MOST_CORNERS = 256
 _LEAST_SAMPLED_RATE = 0.1
 _USABLE_GEAR = 0.7
 """The share of the faster gear's speed from which the slower one is worth using to save a turn."""
+_GAUSS_NEWTON_STEPS, _DAMPING = 3, 1e-4
+"""Of the fit of a steering angle to a path. The damping leaves it at 0 where the robot stands still."""
 _HEADING_SMOOTHING = (0.3, 0.4, 0.3)
 
 
@@ -39,6 +41,10 @@ class KinematicLimits:
     acceleration: float
     steers: bool
     """Whether the robot moves along its heading."""
+    turning_radius: float = 0.0
+    """Metres: that of its tightest turn, which is 0 if it can turn on the spot."""
+    least_speed: float = 0.0
+    """That which it cannot go below, which is 0 if it can stop."""
 
     @classmethod
     def of(cls, robot: Robot) -> KinematicLimits:
@@ -94,6 +100,7 @@ def estimated_limits(robot: Robot) -> KinematicLimits:
     turn_rate = most(names.TURN_RATE)
     if robot.heading is not None and names.TURN_RATE not in robot.variables:
         turn_rate = _sampled_rate(robot, [robot.heading])
+    turning_radius, least_speed = (0.0, 0.0) if robot.structure.is_holonomic else _tightest_turn(robot)
     return KinematicLimits(
         forward=max(forward, 0),
         backward=max(backward, 0),
@@ -101,7 +108,23 @@ def estimated_limits(robot: Robot) -> KinematicLimits:
         turn_rate=max(turn_rate, _TINY),
         acceleration=max(min(map(most, (*names.AXIS_ACCELERATIONS, names.FORWARD_ACCELERATION))), _TINY),
         steers=robot.heading is not None,
+        turning_radius=turning_radius,
+        least_speed=least_speed,
     )
+
+
+def _tightest_turn(robot: Robot) -> tuple[float, float]:
+    """The least turning radius and speed, with each variable at a limit or as near 0 as it may be."""
+    pose, free = robot.structure.pose, _moving_variables(robot)
+    lower, upper = np.clip(robot.bounds, -_UNLIMITED, _UNLIMITED)
+    levels = [(lower[index], upper[index], np.clip(0, lower[index], upper[index])) for index in free]
+    settings = np.array(list(itertools.islice(itertools.product(*levels), _MOST_CORNERS)))
+    table = np.tile(np.append(robot.start_state, np.zeros(len(robot.model.inputs))), (len(settings), 1))
+    table[:, free] = settings
+    rates = np.nan_to_num(robot.dynamics.rates(*np.hsplit(table, [len(robot.model.states)])))[:, pose]
+    speeds, turn_rates = np.hypot(rates[:, 0], rates[:, 1]), np.abs(rates[:, 2])
+    radii = speeds[turn_rates > _TINY] / turn_rates[turn_rates > _TINY]
+    return float(radii.min()) if len(radii) else 0.0, float(speeds.min())
 
 
 def _sampled_rate(robot: Robot, changing: list[str]) -> float:
@@ -142,7 +165,36 @@ def conventional_guess(
         facing = (velocity[:, 0] + 1j * velocity[:, 1]) * gear
         headings = _headings(robot.pose_at(start).yaw, facing, robot.kinematic_limits.turn_rate * durations)
         columns.update({robot.heading: headings, names.TURN_RATE: rate(headings)})
+        if robot.kinematic_limits.turning_radius > 0:
+            columns[names.FORWARD_ACCELERATION] = rate(columns[names.FORWARD_SPEED])
+            columns.update(_steering(robot, start, columns, np.column_stack([velocity, rate(headings)])))
     return columns
+
+
+def _steering(robot: Robot, start: Floats, columns: dict[str, Floats], wanted: Floats) -> dict[str, Floats]:
+    """The variables not in `columns` that bring the pose's rates nearest to the (samples, 3) `wanted`.
+
+    With its wheels straight, a car's dynamics are linearised so badly that the optimiser leaves the path.
+    """
+    pose, (lower, upper) = robot.structure.pose, robot.bounds
+    table = np.tile(np.append(start, np.zeros(len(robot.model.inputs))), (len(wanted), 1))
+    known = [index for index, name in enumerate(robot.variables) if name in columns]
+    table[:, known] = np.column_stack([columns[robot.variables[index]] for index in known])
+    free = [index for index in _moving_variables(robot) if index not in known]
+    for _ in range(_GAUSS_NEWTON_STEPS if free else 0):
+        states, inputs = np.hsplit(table, [len(start)])
+        error = np.nan_to_num(wanted - robot.dynamics.rates(states, inputs)[:, pose])
+        slopes = np.nan_to_num(robot.dynamics.rate_jacobians(states, inputs)[:, pose][:, :, free])
+        normal = slopes.transpose(0, 2, 1) @ slopes + _DAMPING * np.eye(len(free))
+        change = np.linalg.solve(normal, slopes.transpose(0, 2, 1) @ error[:, :, None])[:, :, 0]
+        table[:, free] = np.clip(table[:, free] + change, lower[free], upper[free])
+    return {robot.variables[index]: table[:, index] for index in free}
+
+
+def _moving_variables(robot: Robot) -> list[int]:
+    """Where the variables stand that the pose's rates depend on, apart from the pose itself."""
+    pose = robot.structure.pose
+    return sorted(set(np.flatnonzero(robot.structure.depends[pose].any(axis=0)).tolist()) - set(pose))
 
 
 def _headings(start: float, facing: np.ndarray, most_turn: Floats) -> Floats:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.logic.term import TRUE, all_of
+from stl_planner.logic.term import TRUE, Kind, Term, all_of, clauses_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.beam_search import RouteSearch
@@ -19,13 +21,16 @@ from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap
 from stl_planner.planning.guess.leg import Visit
 from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.pieces import PositionPieces
+from stl_planner.planning.guess.restrictions import restrictions, within_limits
 from stl_planner.planning.guess.roadmap import Roadmap
 from stl_planner.planning.guess.route_options import BEAM, GUESSES
 from stl_planner.planning.guess.sampler import PredicateSampler
 from stl_planner.planning.guess.schedule import relaxed
 from stl_planner.planning.guess.shortest_paths import PathOptions, ShortestPaths
-from stl_planner.planning.guess.trajectory import along_visits, gear_choices, leg_samples
+from stl_planner.planning.guess.trajectory import along_visits, gear_choices, leg_samples, through
+from stl_planner.planning.infeasibility.implied_limits import limits_of
 from stl_planner.robots.kinematics import KinematicLimits
+from stl_planner.robots.robot import Robot
 
 
 class Round(NamedTuple):
@@ -54,25 +59,33 @@ _ROUNDS = [
     Round(1, replace(_SKIMMING, may_collide=True), _RECKLESS, width=8),
 ]
 """Each round asks more of the robot, or of the computer: tight deadlines first, and then narrow gaps."""
+_STEERED_ROUNDS = [
+    Round(1, PathOptions(is_steered=True), _BRISK, width=3),
+    Round(1, PathOptions(is_steered=True, graze=0.005, may_reverse=False), _BRISK, width=4),
+    Round(1, PathOptions(is_steered=True, goal_depth=0.1), _BOLD, width=6),
+]
+"""For a robot with a turning circle, each of these comes before one of the first ordinary rounds."""
 
 
 class RouteFinder:
     """Turns routes into guesses, each as (samples, variables). It never offers the same one twice."""
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
+        problem = replace(problem, term=within_limits(problem))
         self._problem, self._deadline = problem, deadline
-        self.kinematics = KinematicLimits.of(problem.mission.robot)
-        self._monitor, self._sampler = (
-            BooleanMonitor(problem.term, problem.steps),
-            PredicateSampler(problem, self.kinematics),
-        )
+        self._monitor = BooleanMonitor(problem.term, problem.steps)
+        self.kinematics = _kinematics(problem, self._monitor.invariant)
+        self._sampler = PredicateSampler(problem, self.kinematics)
         self._pieces, self._samples_of = PositionPieces(problem.mission), cache(self._place_samples)
         self._labelled_roadmap = cache(self._build_labelled_roadmap)
         self.search = cache(self._build_search)
         """The beam search on the roadmap of a given fineness, with paths of a given style."""
         self._offered: set[tuple[object, ...]] = set()
         self._states_offered: list[Floats] = []
+        self._first_guess: Floats | None = None
         self._round = _ROUNDS[0]
+        self._latest = self
+        """The finder of the last round: this one, or one for a narrower term."""
         self._closest: list[tuple[Route, int]] = []
 
     def _build_labelled_roadmap(self, fineness: int) -> LabelledRoadmap:
@@ -88,14 +101,44 @@ class RouteFinder:
 
     def rounds(self) -> Iterator[Iterator[Floats]]:
         """Each round's guesses, the most promising first. A round that finds no whole route offers none."""
-        for self._round in _ROUNDS:
-            fineness, style, pace, width = self._round
+        for settings in self._schedule():
+            if settings is _ROUNDS[GUESSES.rounds_before_restrictions]:
+                yield from islice(self._restricted_rounds(), GUESSES.most_restricted_rounds)
             if self._deadline.has_passed:
                 return
-            routes = self.search(fineness, style).routes(pace, width)
-            if not routes[0].is_complete:
-                self._closest.append((routes[0], fineness))
-            yield self._guesses([route for route in routes if route.is_complete], fineness)
+            self._latest = self
+            yield self._run(settings)
+
+    def _schedule(self) -> list[Round]:
+        if self.kinematics.turning_radius == 0 or self.kinematics.forward == 0:
+            return _ROUNDS
+        return [*chain(*zip(_STEERED_ROUNDS, _ROUNDS, strict=False)), *_ROUNDS[len(_STEERED_ROUNDS) :]]
+
+    def _run(self, settings: Round) -> Iterator[Floats]:
+        self._round = fineness, style, pace, width = settings
+        routes = self.search(fineness, style).routes(pace, width)
+        if not routes[0].is_complete:
+            self._closest.append((routes[0], fineness))
+        return self._guesses([route for route in routes if route.is_complete], fineness)
+
+    def _restricted_rounds(self) -> Iterator[Iterator[Floats]]:
+        """A round for each narrower term that has a route. One that fails is narrowed further."""
+        pending, tried = deque(self._restrictions()), {self._problem.term}
+        while pending and len(tried) <= GUESSES.most_restrictions and not self._deadline.has_passed:
+            if (term := pending.popleft()) in tried:
+                continue
+            tried.add(term)
+            finder = RouteFinder(replace(self._problem, term=term), self._deadline)
+            guesses = chain.from_iterable(map(finder._run, finder._schedule()[:2]))
+            if (first := next(guesses, None)) is not None:
+                self._latest = finder
+                yield chain([first], islice(guesses, GUESSES.guesses_per_restriction - 1))
+                further = finder._restrictions()
+                pending = deque([*further[:1], *pending, *further[1:]])
+
+    def _restrictions(self) -> list[Term]:
+        guess = self._first_guess
+        return [] if guess is None else restrictions(self._problem, guess, self._sampler.is_assumed)
 
     def partial(self) -> Iterator[Floats]:
         """Guesses along the routes that came closest, in the rounds that found no whole one."""
@@ -104,6 +147,8 @@ class RouteFinder:
 
     def other_orders(self) -> Iterator[Floats]:
         """More routes like those of the last round, from a wider search."""
+        if self._latest is not self:
+            return self._latest.other_orders()
         fineness, style, pace, width = self._round
         search = self.search(fineness, style)
         wider = GUESSES.other_orders_width
@@ -112,6 +157,9 @@ class RouteFinder:
 
     def other_ways(self, plan: Floats) -> Iterator[Floats]:
         """Routes that keep away from a plan's path, or give obstacles a wider berth."""
+        if self._latest is not self:
+            yield from self._latest.other_ways(plan)
+            return
         fineness, style, pace, _ = self._round
         path = plan[:, self._problem.mission.robot.position]
         avoided_points = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
@@ -140,10 +188,19 @@ class RouteFinder:
             if key not in self._offered:
                 self._offered.add(key)
                 if id(route) not in timed:
-                    timed[id(route)] = relaxed(route, self._labelled_roadmap(fineness))
+                    timed[id(route)] = relaxed(route, self._labelled_roadmap(fineness), problem.mission.dt)
                 visits = timed[id(route)]
-                guess = along_visits(problem, visits, gears[: len(visits)], self._samples_of)
+                positions, backwards = along_visits(problem, visits, gears[: len(visits)], self._samples_of)
+                if kinematics.least_speed > 0 and kinematics.turning_radius > 0:
+                    paths = ShortestPaths(self._labelled_roadmap(fineness), _PLAIN)
+                    strides = (
+                        kinematics.least_speed * problem.mission.dt,
+                        kinematics.top_speed * problem.mission.dt,
+                    )
+                    positions = paths.steering().loitering(positions, strides)
+                guess = through(problem, positions, backwards)
                 if self._is_new(guess):
+                    self._first_guess = guess if self._first_guess is None else self._first_guess
                     yield guess
 
     def _place_samples(self, visit: Visit) -> Floats:
@@ -157,7 +214,21 @@ class RouteFinder:
         """Routes that differ only in which visits they name, and not in where they go, are one guess."""
         states = guess[:, : len(self._problem.start)]
         alike = GUESSES.alike_spacings * self._labelled_roadmap(self._round.fineness).roadmap.spacing
+        alike = min(alike, GUESSES.alike_metres)
         if any(np.abs(states - other).max() < alike for other in self._states_offered):
             return False
         self._states_offered.append(states)
         return True
+
+
+def _kinematics(problem: PlanningProblem, invariant: Term) -> KinematicLimits:
+    """The robot's, with the turning circle that a permanent least speed or most turn rate gives it."""
+    robot = problem.mission.robot
+    kinematics, atoms = KinematicLimits.of(robot), [c for c in clauses_of(invariant) if c.kind is Kind.ATOM]
+    bounds = [leaf for leaf in atoms if leaf.atom.variables.isdisjoint("xy")]
+    if not bounds or not kinematics.steers:
+        return kinematics
+    ranges = limits_of(problem, dict.fromkeys(bounds, np.ones(problem.steps + 1, dtype=bool)), 0.0)
+    limits = {name: (low[-1], high[-1]) for name, (low, high) in ranges.items()}
+    narrowed = KinematicLimits.of(Robot(robot.model, start=robot.start, limits=limits))
+    return replace(kinematics, turning_radius=narrowed.turning_radius, least_speed=narrowed.least_speed)

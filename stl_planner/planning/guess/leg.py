@@ -50,7 +50,14 @@ class Leg:
         self.length = sum(map(abs, chords))
         self.first_bearing, self.last_bearing = (math.atan2(c.imag, c.real) for c in (chords[0], chords[-1]))
         self.bends = [abs(cmath.phase(b * a.conjugate())) for a, b in pairwise(chords)]
+        self.is_curve = False
         self._stretches = self._find_stretches(labels, breaks)
+
+    def follow_curve(self, first_bearing: float, last_bearing: float) -> None:
+        """Takes the points for those of a smooth curve, with these directions at its ends and no bends."""
+        self.first_bearing, self.last_bearing = first_bearing, last_bearing
+        self.bends, self.is_curve = [], True
+        self.length = float(np.hypot(*np.diff(self.points, axis=0).T).sum())
 
     def lingering(self, steps: int) -> Floats:
         """`shares`, slowed round sharp bends. A step cannot turn a corner, so samples are needed there."""

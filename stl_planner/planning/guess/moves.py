@@ -87,12 +87,13 @@ class Moves:
 
     def children(self, node: SearchNode, site: int) -> Iterator[SearchNode]:
         """The plain move; and, where it breaks something, the same with a detour or a later start."""
-        goal = self._cost_to_go.sites[site].condition
+        target = self._cost_to_go.sites[site]
+        goal, goes_on = target.condition, node.goals.bit_count() > 1
         pending, tried = [(0, node.now)], set[tuple[int, int]]()
         while pending and len(tried) < _MOST_VARIANTS:
             kept, depart = variant = pending.pop(0)
             leg = (
-                None if variant in tried else self._paths.leg(node.point, self._cost_to_go.sites[site], kept)
+                None if variant in tried else self._paths.leg(node.point, target, kept, node.heading, goes_on)
             )
             if leg is None:
                 continue
@@ -176,7 +177,20 @@ class Moves:
             # Staying on is a move too: briefly, or for as long as it helps, but not again and again.
             leaves = set() if route.sites[-2:-1] == (site,) else {first + 1, run_end(wanted, first)}
         last = self._monitor.steps
-        return [Visit(leg, depart, arrive, leave, effort) for leave in sorted({min(k, last) for k in leaves})]
+        ends = sorted({min(k, last) for k in leaves})
+        visits = [Visit(leg, depart, arrive, leave, effort) for leave in ends]
+        if steps and self._wait_breaks(node, leg, arrive, first):
+            # The wait can also be spent on the way.
+            visits += [Visit(leg, depart, first, leave, effort) for leave in ends if leave >= first]
+        return visits
+
+    def _wait_breaks(self, node: SearchNode, leg: Leg, arrive: int, until: int) -> bool:
+        """Whether a wait at a leg's end breaks a condition that may have to hold, as a trigger's negation."""
+        waiting = span(arrive, until - 1)
+        return any(
+            wanted & waiting and self._conditions[index].is_held and not leg.at_end >> index & 1
+            for index, wanted in enumerate(node.obligations.wanted if waiting else ())
+        )
 
     def _child(self, node: SearchNode, site: int, visit: Visit, known: list[int]) -> SearchNode | None:
         route, leg = node.route, visit.leg
@@ -200,8 +214,10 @@ class Moves:
                     avoid.append(1 << index)
                 delays.append(run_end(wanted, lowest(broken)) + 1 - lowest(during & ~known[index]))
         variants = [(kept | sum(avoid), visit.depart)] if avoid else []
+        early = lowest(node.obligations.wanted[goal] >> visit.arrive)
         if has_failed:
             variants += [(kept | bit, visit.depart) for bit in avoid[:_MOST_SINGLE_DETOURS] if len(avoid) > 1]
-            early = lowest(node.obligations.wanted[goal] >> visit.arrive)
             variants += [(kept, visit.depart + delay) for delay in sorted({*delays, early}) if delay > 0]
+        elif self._wait_breaks(node, visit.leg, visit.arrive, visit.arrive + early):
+            variants.append((kept, visit.depart + early))
         return [variant for variant in variants if variant[1] < self._monitor.steps]

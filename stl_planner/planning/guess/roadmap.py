@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.geometry.sets import SLACK
 from stl_planner.logic.term import Term, atoms_of
-from stl_planner.minmax import minimum
+from stl_planner.minmax import fold, minimum
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.free_space import free_space, sides_of
@@ -74,7 +74,7 @@ class Roadmap:
         ]
         start = problem.start[problem.mission.robot.position]
         reach = kinematics.top_speed * float(problem.times[-1] - problem.times[0]) + 1e-3
-        self._area = low, high = self._bounds(atoms, start, reach, fineness)
+        self._area = low, high = self._bounds(atoms, start, reach, fineness, kinematics.turning_radius)
         area = float(np.prod(high - low))
         count = min(_BASE_POINTS + _POINTS_PER_ATOM * len(atoms), _MAX_POINTS_FOR_ATOMS)
         if problem.mission.map:
@@ -115,6 +115,26 @@ class Roadmap:
         """The approximate gap in metres between the robot's disc and the map. Infinite without a map."""
         mission = self._problem.mission
         return mission.map.rough_distance(points) - mission.robot.radius if mission.map else math.inf
+
+    def clearance_between(self, condition: Term, starts: Floats, ends: Floats) -> Floats:
+        """Along lines, about the least of a condition's depth and the clearance from the map and limits."""
+        mission, middles = self._problem.mission, (starts + ends) / 2
+        lower, upper = (bound[mission.robot.position] for bound in self._problem.state_bounds)
+        least = np.minimum(
+            fold(condition, partial(self._sampler.least_between, starts=starts, ends=ends)),
+            np.minimum(ends - lower, upper - ends).min(axis=1),
+        )
+        if mission.map:
+            clearance, halves = np.asarray(self.map_clearance(middles)), np.hypot(*(ends - middles).T)
+            unsure = (clearance > 0) & (clearance < halves - mission.robot.radius)
+            clearance[unsure] = mission.map.distance(starts[unsure], ends[unsure]) - mission.robot.radius
+            least = np.minimum(least, clearance)
+        return least
+
+    @cached_property
+    def index(self) -> cKDTree:
+        """For finding the point nearest to any other."""
+        return cKDTree(self.points)
 
     @cached_property
     def map_depth(self) -> Floats:
@@ -162,7 +182,9 @@ class Roadmap:
     def _sides(self, conditions: list[Term], area: Floats) -> Floats:
         return np.concatenate([sides_of(free_space(term, self._pieces, area)) for term in conditions])
 
-    def _bounds(self, atoms: list[Term], start: Floats, reach: float, fineness: int) -> tuple[Floats, Floats]:
+    def _bounds(
+        self, atoms: list[Term], start: Floats, reach: float, fineness: int, turning_radius: float
+    ) -> tuple[Floats, Floats]:
         """The low and high corners of the area to cover."""
         mission = self._problem.mission
         lower, upper = (bound[mission.robot.position] for bound in self._problem.state_bounds)
@@ -186,6 +208,7 @@ class Roadmap:
         low, high = points.min(axis=0), points.max(axis=0)
         fraction = _COARSE_BORDER if fineness == 1 else _FINE_BORDER
         border = fraction * (high - low).max() + 2 * mission.robot.radius + _MIN_BORDER
+        border += 2 * turning_radius
         return np.maximum(low - border, lower), np.minimum(high + border, upper)
 
     def _boundary_points(self, atom: Term, start: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -36,12 +36,23 @@ class GuessOptions:
     fastest_turn: float = 10.0
     """Radians a second. A robot without a limit still prefers to turn less."""
     alike_spacings: float = 1.5
-    """Two guesses that never differ by this many roadmap spacings are one."""
+    alike_metres: float = 1.0
+    """Two guesses that never differ by this many roadmap spacings, nor by this many metres, are one."""
     other_orders_width: int = 16
     other_ways_width: int = 2
     """The beam's width when other orders of visits, and other ways round obstacles, are sought."""
     wide_berth: float = 1.0
-    """The `PathOptions.berth` of a way that keeps well away from obstacles."""
+    """The `PathOptions.clearance` of a way that keeps well away from obstacles."""
+    rounds_before_restrictions: int = 3
+    """Rounds that may fail before routes are sought that take less for granted."""
+    most_restrictions: int = 12
+    most_restricted_rounds: int = 5
+    """How many narrower terms are searched for a route, and how many of them may offer guesses."""
+    guesses_per_restriction: int = 2
+    stay_shares: tuple[float, ...] = (0.4, 0.2, 0.08)
+    """The shares of the horizon that a route may spend at a place such as a charger."""
+    repeated_stays: int = 3
+    """How often it goes there, if once is not enough."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,8 @@ class LegOptions:
     """Radians between two chords, past which the robot must slow down."""
     most_lingering: float = 0.4
     """The share of a leg's time that its sharp bends may take."""
+    above_least_speed: float = 1.15
+    """A leg is slowed to no less than so many times the robot's least speed."""
     slowdown_precision: float = 0.05
     """The relative precision of the bisection that slows all legs together."""
     first_chunks: int = 4
@@ -80,4 +93,34 @@ class PlacementOptions:
     """Any more costs the same."""
 
 
-BEAM, GUESSES, LEGS, PLACEMENT = BeamOptions(), GuessOptions(), LegOptions(), PlacementOptions()
+@dataclass(frozen=True)
+class SteeringOptions:
+    """How a leg is bent to a turning circle."""
+
+    allowance: float = 1.05
+    """Curves have so many times the robot's least radius, which leaves the optimiser room."""
+    headings: int = 12
+    """How many evenly spread headings are tried at a corner, beside those of the path itself."""
+    most_skipped: int = 3
+    """How many corners in a row a curve may leave out."""
+    tested: tuple[int, int] = (4, 16)
+    """How many of the shortest paths to a pose are tested for collisions: at first, and if they collide."""
+    chords: int = 10
+    drawn_chords: int = 30
+    """The straight lines that stand for each arc, in the test for collisions and in the leg."""
+    collision_cost: float = 30.0
+    most_grazes: float = 20.0
+    """A metre in an obstacle costs the first for each `PathOptions.graze` of its depth, up to the second."""
+    harmless: float = 0.5
+    """The price of collisions, in turning radii, that is left to the optimiser."""
+    run_up: float = 2.0
+    """In turning radii: how far before a gap the robot may line up, and its room to turn round."""
+    most_places: int = 2000
+    """Of the roadmap's points, about how many are considered for turning round."""
+    turn_away: float = 2.0
+    share_ahead: float = 0.3
+    """A robot that goes on needs room to turn by the first, in radians. The second weighs that."""
+
+
+BEAM, GUESSES, LEGS = BeamOptions(), GuessOptions(), LegOptions()
+PLACEMENT, STEERING = PlacementOptions(), SteeringOptions()

@@ -77,6 +77,12 @@ class PredicateSampler:
         """A condition's (n,) robustness at rest."""
         return np.full(len(points), fold(condition, lambda leaf: self.atom_depth(leaf, points)))
 
+    def is_assumed(self, leaf: Term) -> bool:
+        """Whether an atom is left to the optimiser, as neither the position nor a speed limit decides it."""
+        return not is_decided_by_position(leaf) and bool(
+            np.isinf(self.speed_limit(leaf, np.zeros((1, 2)))).all()
+        )
+
     def speed_limit(self, leaf: Term, points: Floats) -> Floats | float:
         """The speed in m/s up to which an atom holds in any direction, given that it holds at rest."""
         if leaf.atom.variables.isdisjoint(SPEEDS):

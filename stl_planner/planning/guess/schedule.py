@@ -10,19 +10,23 @@ from stl_planner.planning.guess.moves import Route
 from stl_planner.planning.guess.route_options import LEGS
 
 
-def relaxed(route: Route, labelled_roadmap: LabelledRoadmap) -> list[Visit]:
+def relaxed(route: Route, labelled_roadmap: LabelledRoadmap, dt: float) -> list[Visit]:
     """The route's visits, slowed down for as long as the formula still holds on the roadmap."""
     visits = list(route.visits)
     if not route.is_complete or not visits:
         return visits
     schedule = _Schedule(visits, labelled_roadmap)
     lengths = [visit.arrive - visit.depart for visit in visits]
+    # A robot that cannot stop takes no longer than its least speed allows.
+    stride = LEGS.above_least_speed * labelled_roadmap.kinematics.least_speed * dt + 1e-9
+    longest = [max(n, int(visit.leg.length / stride)) for n, visit in zip(lengths, visits, strict=True)]
     hardest = max(visit.effort for visit in visits)
     low, high = 0.0, float(labelled_roadmap.monitor.steps)
     while hardest and high - low > max(1.0, LEGS.slowdown_precision * low):
         middle = math.sqrt(max(low, 1.0) * high)
         trial = [
-            max(n, int(middle * visit.effort / hardest)) for n, visit in zip(lengths, visits, strict=True)
+            min(max(n, int(middle * visit.effort / hardest)), most)
+            for n, most, visit in zip(lengths, longest, visits, strict=True)
         ]
         if schedule.accepts(trial):
             low, lengths = middle, trial
@@ -36,6 +40,7 @@ def relaxed(route: Route, labelled_roadmap: LabelledRoadmap) -> list[Visit]:
         trial = [length + chunks[index] * (k == index) for k, length in enumerate(lengths)]
         if (
             index < len(schedule.best)
+            and trial[index] <= longest[index]
             and schedule.best[index].arrive < labelled_roadmap.monitor.steps
             and schedule.accepts(trial)
         ):

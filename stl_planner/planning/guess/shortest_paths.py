@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.sets import SLACK
+from stl_planner.logic.term import all_of
+from stl_planner.planning.guess.boolean_monitor import indices
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, Site
 from stl_planner.planning.guess.leg import Leg
 from stl_planner.planning.guess.roadmap import START
+from stl_planner.planning.guess.route_options import STEERING
+from stl_planner.planning.guess.steering import Steering
 
 PROXIMITY_COST = 0.3
 """The fraction by which a path along an obstacle costs more than one in the open."""
@@ -52,6 +58,12 @@ class PathOptions:
     """Whether a path may cross a permanent obstacle, at a penalty. It is the last resort."""
     avoided_points: tuple[tuple[float, float], ...] = ()
     """Points (x, y) to keep away from, to find paths round the other side of an obstacle."""
+    is_steered: bool = False
+    """Whether legs are bent to the robot's turning circle."""
+    may_reverse: bool = True
+    """Whether a steered leg may be driven backwards, if the robot can."""
+    graze: float = 0.1
+    """Metres by which a steered leg may cut into an obstacle, at a price, for the optimiser to mend."""
 
 
 class ShortestPaths:
@@ -63,7 +75,7 @@ class ShortestPaths:
     def __init__(self, labelled_roadmap: LabelledRoadmap, options: PathOptions) -> None:
         self.labelled_roadmap, self.options = labelled_roadmap, options
         self._trees: dict[tuple[int, int, int], PathTree | None] = {}
-        self._legs: dict[tuple[int, int, int, int], Leg | None] = {}
+        self._legs: dict[tuple[object, ...], Leg | None] = {}
         self._graph = cache(self._build_graph)
 
     @cached_property
@@ -123,9 +135,13 @@ class ShortestPaths:
                 self._trees[key] = PathTree(*found[:2])
         return self._trees[key]
 
-    def leg(self, origin: int, site: Site, kept: int = 0) -> Leg | None:
-        """The shortest path from the point `origin` to `site`, with its timing, or None if there is none."""
-        key = (origin, site.condition, int(site.points[0]), kept)
+    def leg(self, origin: int, site: Site, kept: int, heading: float, goes_on: bool) -> Leg | None:
+        """The shortest path from the point `origin` to `site`, with its timing, or None if there is none.
+
+        A steered leg sets off at `heading`, and leaves room at its end if the robot `goes_on` from there.
+        """
+        pose = (heading, goes_on) if self.options.is_steered else ()
+        key = (origin, site.condition, int(site.points[0]), kept, *pose)
         if key not in self._legs:
             tree = self.tree_to(site, kept)
             self._legs[key] = None
@@ -133,20 +149,73 @@ class ShortestPaths:
                 path = [origin]
                 while (point := tree.towards.item(path[-1])) >= 0:
                     path.append(point)
-                self._legs[key] = self._leg_along(path, self._graph(kept)[1])
+                is_steered = self.options.is_steered and len(path) > 1
+                self._legs[key] = (
+                    self._steered(path, kept, heading, goes_on) if is_steered else self._leg_along(path, kept)
+                )
         return self._legs[key]
 
-    def _leg_along(self, path: list[int], limits: Floats) -> Leg:
+    def steering(self, kept: int = 0) -> Steering:
+        """Curves that keep to the turning circle, and if they can, to the permanent condition and `kept`."""
+        labelled_roadmap, monitor = self.labelled_roadmap, self.labelled_roadmap.monitor
+        condition = all_of(monitor.invariant, *[monitor.conditions[index].term for index in indices(kept)])
+        radius = STEERING.allowance * labelled_roadmap.kinematics.turning_radius
+        clearance = partial(labelled_roadmap.roadmap.clearance_between, condition)
+        return Steering(radius, clearance, self.options.graze)
+
+    def _steered(self, path: list[int], kept: int, heading: float, goes_on: bool) -> Leg:
+        roadmap, kinematics = self.labelled_roadmap.roadmap, self.labelled_roadmap.kinematics
+        may_reverse = self.options.may_reverse and kinematics.backward > 0
+        headings = heading + np.array([0.0, math.pi] if may_reverse else [0.0])
+        curve = self.steering(kept).along(
+            roadmap.points[path],
+            roadmap.in_gap[path],
+            roadmap.spacing,
+            headings,
+            partial(self._open_places, path[0], heading),
+            goes_on or kinematics.least_speed > 0,
+        )
+        distinct = curve.points[np.abs(np.diff(curve.points, prepend=math.inf)) > SLACK]
+        points = (
+            np.column_stack([distinct.real, distinct.imag]) if len(distinct) > 1 else roadmap.points[path]
+        )
+        points = shapely.get_coordinates(shapely.segmentize(shapely.LineString(points), roadmap.spacing))
+        # Each point takes the labels of the roadmap's nearest.
+        nearest = [path[0], *roadmap.index.query(points[1:-1])[1].tolist(), path[-1]]
+        leg = self._leg_along(nearest, kept, points)
+        leg.follow_curve(curve.first_heading, curve.last_heading)
+        return leg
+
+    def _open_places(self, origin: int, heading: float) -> Floats:
+        """Ahead of a point, behind it and to each side: a near one in sight, with room to turn round."""
+        labelled_roadmap, roadmap = self.labelled_roadmap, self.labelled_roadmap.roadmap
+        sampled = slice(None, None, 1 + len(roadmap.points) // STEERING.most_places)
+        points, depth = roadmap.points[sampled], labelled_roadmap.invariant.depth[sampled]
+        here = np.broadcast_to(roadmap.points[origin], points.shape)
+        ways, radius = (points - here) @ [1, 1j], labelled_roadmap.kinematics.turning_radius
+        is_hidden = roadmap.clearance_between(labelled_roadmap.monitor.invariant, here, points) < 0
+        lack = np.clip(1 - depth / (STEERING.run_up * radius), is_hidden, 1)
+        scores = np.abs(np.abs(ways) / radius - STEERING.run_up) + STEERING.collision_cost * lack
+        quarters = np.round((np.angle(ways) - heading) / (math.pi / 2)) % 4
+        return points[[np.where(quarters == each, scores, math.inf).argmin() for each in np.unique(quarters)]]
+
+    def _leg_along(self, path: list[int], kept: int, curve: Floats | None = None) -> Leg:
+        """A leg through the roadmap's points `path`, or through those of a `curve`, for which they stand."""
         labelled_roadmap = self.labelled_roadmap
-        points, limits = labelled_roadmap.roadmap.points[path], limits[path]
+        points = labelled_roadmap.roadmap.points[path] if curve is None else curve
+        limits = self._graph(kept)[1][path]
         caps = np.minimum(limits[:-1], limits[1:])
         seconds = labelled_roadmap.kinematics.seconds(points[1:] - points[:-1], caps)
         labels = [labelled_roadmap.labels[point] for point in path]
+        breaks = [labelled_roadmap.link_violations.get(link, 0) for link in pairwise(path)]
+        if curve is not None:
+            turns = np.abs(np.diff(np.unwrap(np.angle(np.diff(curve @ [1, 1j]))), prepend=math.nan))
+            seconds = np.fmax(seconds, turns / labelled_roadmap.kinematics.turn_rate)
+            labels, breaks = [label | kept for label in labels], [0] * len(breaks)
         speeds = np.minimum(limits, labelled_roadmap.kinematics.top_speed)
         for index in labelled_roadmap.speed_limited:
             too_fast = labelled_roadmap.labellings[index].limits[path] < speeds
             for place in np.flatnonzero(too_fast[1:-1]):
                 labels[place + 1] &= ~(1 << index)
-        breaks = [labelled_roadmap.link_violations.get(link, 0) for link in pairwise(path)]
         zones = int(np.count_nonzero(caps[1:] != caps[:-1]))
         return Leg(path[-1], points, seconds, labels, breaks, zones, labelled_roadmap.roadmap.spacing)

@@ -17,6 +17,8 @@ _OVERRUN_COST = 30.0
 """The cost, in squared radians of turning, of a gear so slow that a visit takes twice its time."""
 _REVERSING_COST = 0.01
 """Breaks ties in favour of driving forwards."""
+_CURVE_TURN_WEIGHT = 10.0
+"""A curve is made for one gear, so turning round for the other costs so many times more."""
 _SPARE_CHOICES = 4
 """How many more partial choices of gears are kept than are asked for."""
 
@@ -41,7 +43,7 @@ def gear_choices(
         if seconds == 0:
             choices = [(cost, (*gears, False), facing) for cost, gears, facing in choices]
             continue
-        options = []
+        options, weight = [], _CURVE_TURN_WEIGHT if visit.leg.is_curve else 1.0
         for backwards, speed in ((False, kinematics.forward), (True, kinematics.backward)):
             if speed > 0 or (not backwards and kinematics.backward == 0):
                 overrun = max(visit.leg.length / max(speed, 1e-6) / seconds - 1, 0) * (
@@ -51,7 +53,7 @@ def gear_choices(
                     turn = abs(
                         math.remainder(visit.leg.first_bearing + math.pi * backwards - facing, math.tau)
                     )
-                    price = cost + turn**2 + _OVERRUN_COST * overrun + _REVERSING_COST * backwards
+                    price = cost + weight * turn**2 + _OVERRUN_COST * overrun + _REVERSING_COST * backwards
                     options.append((price, (*gears, backwards), visit.leg.last_bearing + math.pi * backwards))
         choices = sorted(options)[: count + _SPARE_CHOICES]
     return [(cost, gears) for cost, gears, _ in choices[:count]]
@@ -62,8 +64,8 @@ def along_visits(
     visits: list[Visit],
     gears: tuple[bool, ...],
     samples_of: Callable[[Visit], Floats],
-) -> Floats:
-    """A guess that follows the visits' legs on time, each backwards where its gear is True.
+) -> tuple[np.ndarray, Bools]:
+    """The complex position at each sample of the visits, and whether its gear is the reverse (True).
 
     `samples_of` gives a visit's positions from its departure to its arrival, as `leg_samples` does.
     """
@@ -76,7 +78,7 @@ def along_visits(
             positions[visit.depart : visit.arrive + 1] = samples_of(visit) @ [1, 1j]
             positions[visit.arrive :] = positions[visit.arrive]
             backwards[visit.depart :] = gear
-    return through(problem, positions[: problem.steps + 1], backwards[: problem.steps + 1])
+    return positions[: problem.steps + 1], backwards[: problem.steps + 1]
 
 
 def leg_samples(visit: Visit, dt: float, kinematics: KinematicLimits, shortfall: Shortfall) -> Floats:
