@@ -26,7 +26,7 @@ _SPLIT = 4
 _ROUNDS = 20
 _MOST_PIECES = 400_000
 _ACCURACY = 1e-4
-"""How closely a margin between samples is found. Its sign is found to the atoms' `TOLERANCE`."""
+"""How closely a margin between samples is found. Its sign is found to the atoms' `tolerance`."""
 _WIDEST_TURN = 2.0
 """Radians. The middle of an arc shows its deviation only while the arc turns well short of a full circle."""
 _FINE_PIECES = 8
@@ -167,7 +167,7 @@ class TraceSignals:
             value = leaf.atom.value(segments.samples, environment)
             # No splitting would show that a strict comparison holds by less than the tolerance.
             return (
-                np.where((value > 0) & (value < TOLERANCE), FAILED_ZERO, value)
+                np.where((value > 0) & (value < leaf.atom.tolerance), FAILED_ZERO, value)
                 if leaf.atom.is_strict
                 else value
             )
@@ -177,6 +177,7 @@ class TraceSignals:
 
     def _least_along(self, condition: Term, matters_below: float) -> Floats:
         """The least robustness on each step, by branch and bound."""
+        tolerance = min(leaf.atom.tolerance for leaf in atoms_of(condition))
         is_estimated = any(leaf.atom.is_estimated for leaf in atoms_of(condition))
         pieces = self._fine_pieces if is_estimated else self._pieces
         least = np.full(pieces.step.max(initial=-1) + 1, np.inf)
@@ -184,14 +185,14 @@ class TraceSignals:
             floor, reached = self._bounds(condition, pieces)
             np.minimum.at(least, pieces.step, reached)
             best = least[pieces.step]
-            unsure = (floor < -TOLERANCE) & (best >= 0)
+            unsure = (floor < -tolerance) & (best >= 0)
             wanted = np.minimum(best, min(matters_below, sys.float_info.max))
             chosen = np.flatnonzero(unsure | (floor < wanted - _ACCURACY * np.maximum(1, np.abs(wanted))))
             if len(chosen) == 0:
                 break
             if rounds_left == 0 or len(chosen) * _SPLIT > _MOST_PIECES:
                 # What is still undecided is a strict comparison that touches 0, or else counts as failed.
-                floor[(floor < 0) & (floor > -4 * TOLERANCE)] = FAILED_ZERO
+                floor[(floor < 0) & (floor > -4 * tolerance)] = FAILED_ZERO
                 np.minimum.at(least, pieces.step[chosen], floor[chosen])
                 break
             pieces = self._split(pieces, chosen)

@@ -68,6 +68,8 @@ def test_a_drive_along_an_edge_is_decided(condition, radius, status):
         ("abs(wrap(x + 3)) >= 1", True),
         ("x <= t + 0.01", True),
         ("x <= t^2", False),
+        ("1e-9 * x > -2e-10", True),
+        ("1e-12 * (x - 0.53)^2 >= 1e-16", False),
     ],
 )
 def test_what_happens_only_between_two_samples_counts(condition, holds):

@@ -62,6 +62,11 @@ class Atom(ABC):
         """The states and inputs that it reads."""
 
     @property
+    def tolerance(self) -> float:
+        """What counts as rounding in its value."""
+        return TOLERANCE
+
+    @property
     def is_time_varying(self) -> bool:
         """Whether its value can change while the robot stands still."""
         return False

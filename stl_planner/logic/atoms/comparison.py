@@ -25,6 +25,8 @@ from stl_planner.logic.smooth_predicate import SmoothPredicate
 from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import mapped
 
+_SCALE_POINTS = 16
+
 
 @dataclass(frozen=True)
 class ComparisonAtom(Atom):
@@ -53,6 +55,15 @@ class ComparisonAtom(Atom):
     def variables(self) -> frozenset[str]:
         return self.margin.variables - TIME.variables
 
+    @cached_property
+    def tolerance(self) -> float:
+        """Less than usual if the margin is small all round the origin, as tiny coefficients make it."""
+        names = sorted(self.margin.variables)
+        points = np.random.default_rng(0).uniform(-1, 1, (len(names), _SCALE_POINTS))
+        with np.errstate(all="ignore"):
+            sizes = np.abs(self.margin.evaluate(dict(zip(names, points, strict=True))))
+        return TOLERANCE * (min(float(np.max(np.nan_to_num(sizes, nan=1.0))), 1.0) or 1.0)
+
     @property
     def is_time_varying(self) -> bool:
         return TIME.name in self.margin.variables
@@ -78,7 +89,7 @@ class ComparisonAtom(Atom):
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
         values = self.value(segments.samples, environment)
         if not self.is_time_varying and all(map(segments.is_constant, self.variables)):
-            return np.where(values[0] == FAILED_ZERO, -2 * TOLERANCE, values[0])
+            return np.where(values[0] == FAILED_ZERO, -2 * self.tolerance, values[0])
         if self.is_estimated:
             # The least of the three values, less their second difference.
             with np.errstate(invalid="ignore"):
@@ -87,7 +98,7 @@ class ComparisonAtom(Atom):
         enclosure = enclose(self.margin, segments)
         least = -enclosure.bounds[1] if self.negated else enclosure.bounds[0]
         # The monitor lets a bound fall short of 0 by its tolerance, which a strict comparison must not.
-        return np.where(enclosure.may_be_undefined, -np.inf, least - 2 * TOLERANCE * self.is_strict)
+        return np.where(enclosure.may_be_undefined, -np.inf, least - 2 * self.tolerance * self.is_strict)
 
     def upper_bound(self, times: Floats, ranges: Mapping[str, Range], environment: Environment) -> Floats:
         low, high = range_of(self.margin, {**ranges, TIME.name: (times, times)})

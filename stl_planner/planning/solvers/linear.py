@@ -8,8 +8,6 @@ from scipy import sparse
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.errors import MissionError
-from stl_planner.logic.atoms.atom import Atom
-from stl_planner.logic.atoms.comparison import ComparisonAtom
 from stl_planner.logic.term import Term, atoms_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.lowering import lower_leaf
@@ -164,12 +162,8 @@ def _strictness(stage: Stage, term: Term) -> tuple[Bools, Bools]:
     strict, lenient = np.zeros((2, len(columns)), dtype=bool)
     for part in atoms_of(term):
         pieces = [columns[piece] for piece in atoms_of(lower_leaf(part, stage.mission)) if piece in columns]
-        (strict if _is_strict(part.atom) else lenient)[pieces] = True
+        (strict if part.atom.is_strict else lenient)[pieces] = True
     return strict, lenient | ~strict
-
-
-def _is_strict(atom: Atom) -> bool:
-    return isinstance(atom, ComparisonAtom) and atom.holds_at_zero is atom.negated
 
 
 def _require_linear(stage: Stage) -> None:

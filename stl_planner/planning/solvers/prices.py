@@ -19,6 +19,8 @@ class PenaltyOptions:
     violation_alphas: float = 20.0
     violation_scales: float = 1000.0
     """Far above any multiplier of a feasible plan, so that the penalty is exact."""
+    largest_extent: float = 10.0
+    """The most that a variable is taken to reach, in judging the size of a user's weights."""
     least_scale_in_alphas: float = 0.01
     """The effort scale of a mission whose effort is nearly free."""
     wall_room: float = 0.3
@@ -38,6 +40,10 @@ def effort_scale(problem: PlanningProblem) -> float:
     """The size of the objective's weights, so that no tuning number depends on the user's units of cost."""
     objective, robot = problem.mission.objective, problem.mission.robot
     extents = np.array([1.0 if name in ("x", "y") else robot.extent(name) for name in robot.variables])
+    cost = problem.mission.cost
+    if cost is not None and any(given is not None for given in (cost.weights, cost.Q, cost.R)):
+        # A user's weights were chosen for the values that occur, which a far limit says nothing of.
+        extents = np.minimum(extents, PENALTIES.largest_extent)
     largest = float(np.max(np.diag(objective.matrix) * extents**2))
     return max(largest, PENALTIES.least_scale_in_alphas * objective.alpha) or 1.0
 
