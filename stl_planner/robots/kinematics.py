@@ -82,6 +82,16 @@ class KinematicLimits:
             lost += (swerve + (cruise - speed) ** 2 / cruise) / (2 * self.acceleration)
         return lost
 
+    def cornering(self, turns: Floats, room: Floats, cruise: float) -> Floats:
+        """The seconds lost at corners of `turns` radians, each of which may be cut by `room` metres."""
+        cosines = np.cos(turns / 2)
+        radii = np.maximum(room, 0) * cosines / (1 - cosines + _TINY)
+        lost = np.maximum(turns / self.turn_rate - turns * radii / cruise, 0) * self.steers
+        if self.acceleration < math.inf:
+            slowing = np.maximum(cruise - np.sqrt(self.acceleration * radii), 0)
+            lost += slowing**2 / (self.acceleration * cruise)
+        return lost
+
 
 def estimated_limits(robot: Robot) -> KinematicLimits:
     """From the limits of conventionally named variables, and else from the dynamics."""

@@ -23,7 +23,8 @@ class Leg:
 
     `points` is (n, 2) in metres, and `seconds` the time of each of its n - 1 edges. `labels` has a bit for
     each condition that holds at a point, and `breaks` for each that fails within an edge. `zones` counts its
-    changes of speed limit.
+    changes of speed limit. `room` is the clearance in metres of each point that is in a gap or at a corner,
+    and infinite at the others.
     """
 
     def __init__(
@@ -35,8 +36,9 @@ class Leg:
         breaks: list[int],
         zones: int,
         spacing: float,
+        room: Floats,
     ) -> None:
-        self.end, self.points, self.zones = end, points, zones
+        self.end, self.points, self.zones, self.room = end, points, zones, room
         clock = np.concatenate([[0.0], np.cumsum(seconds + 1e-12)])
         self.seconds = float(clock[-1])
         self.shares = clock / (self.seconds or 1.0)

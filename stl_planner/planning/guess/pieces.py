@@ -20,7 +20,8 @@ from stl_planner.minmax import fold
 from stl_planner.mission.mission import Mission
 from stl_planner.planning.guess.sampler import is_decided_by_position
 
-_ROUNDING = 1e-9
+_LEAST_UNIT = 1e-3
+"""Of a shortfall, in metres. It is below any wall's thickness, and above the error of a roadmap point."""
 
 
 class PositionPieces:
@@ -37,10 +38,10 @@ class PositionPieces:
 
         A step keeps it by staying behind one piece of each obstacle, and off the map's walls. The unit is the
         robot's radius, since cutting a corner by less is mended by the optimiser, and crossing a wall is not.
-        A condition that the radius does not widen falls short by a huge number, or not at all.
+        For a condition that the radius does not widen, it is a millimetre.
         """
         mission, starts, ends = self.mission, points[tails], points[heads]
-        radius = mission.robot.radius + _ROUNDING
+        radius = mission.robot.radius + _LEAST_UNIT
 
         def of_piece(piece: SmoothPredicate) -> Floats:
             values = piece_values(piece, points)
@@ -54,13 +55,14 @@ class PositionPieces:
                 least = leaf.atom.least_on(Segments.straight(starts, ends), mission.environment)
             else:
                 least = fold(self.of(leaf), of_piece)
-            return least / (radius if leaf.atom.is_distance and leaf.atom.negated else _ROUNDING)
+            return least / (radius if leaf.atom.is_distance and leaf.atom.negated else _LEAST_UNIT)
 
         margin = np.full(len(tails), fold(condition, of_atom))
         if mission.map:
             half = np.hypot(*(ends - starts).T) / 2
             near = mission.map.rough_distance((starts + ends) / 2) < half + radius
             gaps = mission.map.distance(starts[near], ends[near]) - mission.robot.radius
+            gaps[gaps < -mission.robot.radius] = -radius
             margin[near] = np.minimum(margin[near], gaps / radius)
         return np.maximum(-margin, 0)
 

@@ -218,4 +218,8 @@ class ShortestPaths:
             for place in np.flatnonzero(too_fast[1:-1]):
                 labels[place + 1] &= ~(1 << index)
         zones = int(np.count_nonzero(caps[1:] != caps[:-1]))
-        return Leg(path[-1], points, seconds, labels, breaks, zones, labelled_roadmap.roadmap.spacing)
+        roadmap = labelled_roadmap.roadmap
+        room = np.where(
+            roadmap.in_gap[path] & (curve is None), labelled_roadmap.invariant.depth[path], math.inf
+        )
+        return Leg(path[-1], points, seconds, labels, breaks, zones, roadmap.spacing, room)

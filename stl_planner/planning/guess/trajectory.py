@@ -11,6 +11,7 @@ from stl_planner.arrays import Bools, Floats
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.leg import Visit
 from stl_planner.planning.guess.placement import Shortfall, placed, points_at
+from stl_planner.planning.guess.route_options import LEGS
 from stl_planner.robots.kinematics import KinematicLimits
 
 _OVERRUN_COST = 30.0
@@ -87,8 +88,21 @@ def leg_samples(visit: Visit, dt: float, kinematics: KinematicLimits, shortfall:
     # Time lost in setting off is spent at the leg's start.
     lost = min(1 - leg.seconds / visit.effort, max(0.0, 1 - leg.seconds / (steps * dt)))
     delay = lost * kinematics.steers / 2
-    passed = steps * (delay + (1 - delay) * leg.lingering(steps))
-    return points_at(placed(leg.points, passed, steps, shortfall), passed, leg.points)
+    shares = delay + (1 - delay) * leg.lingering(steps)
+    # Time lost at a tight corner is spent there.
+    pauses, tight = np.zeros(len(shares)), np.flatnonzero(leg.room[1:-1] < math.inf) + 1
+    edges = np.diff(leg.points, axis=0) @ [1, 1j]
+    turns = np.abs(np.angle(edges[tight] * edges[tight - 1].conj()))
+    pauses[tight] = kinematics.cornering(turns, leg.room[tight], leg.length / (steps * dt) + 1e-9) / (
+        steps * dt
+    )
+    pauses *= min(1.0, LEGS.most_lingering / (pauses.sum() + 1e-9))
+    leaving = shares * (1 - pauses.sum()) + np.cumsum(pauses)
+    passed, path = (
+        steps * np.column_stack([leaving - pauses, leaving]).ravel(),
+        np.repeat(leg.points, 2, axis=0),
+    )
+    return points_at(placed(path, passed, steps, shortfall), passed, path)
 
 
 def through(problem: PlanningProblem, positions: np.ndarray, backwards: Bools) -> Floats:
