@@ -42,7 +42,9 @@ def test_every_value_on_an_arc_lies_within_both_bounds():
             enclosure = enclose(expression, segments)
             for low, high in (enclosure.bounds, range_of(expression, box)):
                 assert not np.any((values < low - slack) | (values > high + slack)), expression
-        is_flagged = enclosure.may_be_undefined | ~np.isfinite(enclosure.bounds[0] + enclosure.bounds[1])
+        is_flagged = (
+            enclosure.may_be_undefined | np.isinf(enclosure.bounds[0]) | np.isinf(enclosure.bounds[1])
+        )
         assert np.all(is_flagged | ~np.isnan(values).any(axis=0)), expression
         finite.append(np.mean(~is_flagged))
     assert np.mean(finite) > 0.6
