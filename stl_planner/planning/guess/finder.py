@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.logic.term import TRUE, Kind, Term, all_of, clauses_of
+from stl_planner.logic.term import TRUE, Kind, Term, all_of, atoms_of, clauses_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.beam_search import RouteSearch
@@ -110,9 +110,14 @@ class RouteFinder:
             yield self._run(settings)
 
     def _schedule(self) -> list[Round]:
-        if self.kinematics.turning_radius == 0 or self.kinematics.forward == 0:
-            return _ROUNDS
-        return [*chain(*zip(_STEERED_ROUNDS, _ROUNDS, strict=False)), *_ROUNDS[len(_STEERED_ROUNDS) :]]
+        rounds = _ROUNDS
+        if self.kinematics.turning_radius > 0 and self.kinematics.forward > 0:
+            rounds = [*chain(*zip(_STEERED_ROUNDS, rounds, strict=False)), *rounds[len(_STEERED_ROUNDS) :]]
+        if any(map(self._sampler.is_directional, atoms_of(self._monitor.invariant))):
+            # With one-way places, the first round is tried along their directions before it is without.
+            directed = rounds[0]._replace(style=replace(rounds[0].style, is_directed=True), pace=_BRISK)
+            rounds = [directed, *rounds]
+        return rounds
 
     def _run(self, settings: Round) -> Iterator[Floats]:
         self._round = fineness, style, pace, width = settings

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.logic.term import Term, atoms_of, clauses_of
 from stl_planner.minmax import fold, minimum
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
@@ -89,6 +89,23 @@ class LabelledRoadmap:
     def known_at_start(self) -> list[int]:
         """Each condition's signal when only the first sample is known: 1 if it holds there, else 0."""
         return [self.labels[START] >> index & 1 for index in range(len(self.labellings))]
+
+    def wrong_ways(self, condition: Term) -> Bools:
+        """The links that break a condition by their direction, as (2, links): to the head, and back."""
+        roadmap, sampler = self.roadmap, self._sampler
+        middles = np.tile(roadmap.points[roadmap.tails] + roadmap.offsets / 2, (2, 1))
+        directions = np.angle(np.vstack([roadmap.offsets, -roadmap.offsets]) @ [1, 1j])
+
+        def holds(leaf: Term) -> Bools:
+            if sampler.is_directional(leaf):
+                return sampler.holds_towards(leaf, middles, directions).reshape(2, -1)
+            return self._atom(leaf).link_limits >= 0
+
+        wrong = np.zeros((2, len(roadmap.lengths)), dtype=bool)
+        for clause in clauses_of(condition):
+            if any(map(sampler.is_directional, atoms_of(clause))):
+                wrong |= ~fold(clause, holds)
+        return wrong
 
     def _label_atom(self, leaf: Term) -> Labelling:
         roadmap, size = self.roadmap, len(self.roadmap.points)

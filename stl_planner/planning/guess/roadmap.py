@@ -94,14 +94,14 @@ class Roadmap:
         self.tails, self.heads = _neighbours(points, gaps, _LINK_RADIUS * self.spacing).T
         self.offsets = self.points[self.heads] - self.points[self.tails]
         self.lengths = np.hypot(*self.offsets.T)
-        numbers = np.tile(np.arange(1, len(self.heads) + 1), 2)
+        numbers = np.arange(1, 2 * len(self.heads) + 1)
         ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
         self._links = csr_matrix((numbers, ends), shape=(len(self.points),) * 2)
 
     def weighted(self, weights: Floats) -> csr_matrix:
-        """The symmetric (n, n) adjacency matrix, given the (links,) `weights`."""
-        links = self._links
-        return csr_matrix((weights[links.data - 1], links.indices, links.indptr), shape=links.shape)
+        """The (n, n) adjacency matrix, given (links,) `weights`, or (2, links): to the head, and back."""
+        links, both = self._links, np.broadcast_to(weights, (2, len(self.heads))).ravel()
+        return csr_matrix((both[links.data - 1], links.indices, links.indptr), shape=links.shape)
 
     def ends_of(self, links: Ints) -> tuple[Floats, Floats]:
         """The (k, 2) tails and heads of some links."""

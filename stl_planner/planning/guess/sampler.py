@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from stl_planner.logic.term import Term
 from stl_planner.minmax import fold, minimum
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.robots.kinematics import KinematicLimits, cruising
-from stl_planner.robots.names import SPEEDS
+from stl_planner.robots.names import AXIS_SPEEDS, FORWARD_SPEED, SPEEDS
 
 BLOCKED = -1.0
 """The speed limit where a condition fails even at rest."""
@@ -26,6 +27,8 @@ _MAX_SAMPLED_SPEED = 20.0
 """Metres a second. It stands in for the top speed of a robot that is faster, or has no limit."""
 _SPEED_LEVELS, _SPEED_LEVELS_PER_POINT = 100, 8
 """Speeds tried for an atom on speed alone, and for one that must be sampled at every point."""
+_TRAVEL_SHARES = (0.1, 1.0)
+"""The shares of the top speed at which a direction of travel is tried."""
 _SHARES = np.linspace(0, 1, 6)
 """Where a line is sampled, for an atom that the position does not decide."""
 _PARTS, _SUBDIVISIONS, _MOST_PIECES = 12, 5, 20_000
@@ -83,6 +86,29 @@ class PredicateSampler:
             np.isinf(self.speed_limit(leaf, np.zeros((1, 2)))).all()
         )
 
+    def is_directional(self, leaf: Term) -> bool:
+        """Whether the place and the direction of travel decide an atom, and the direction matters."""
+        robot, variables = self.mission.robot, leaf.atom.variables
+        turning = {robot.heading if self._kinematics.steers else None, *AXIS_SPEEDS}
+        return not (variables.isdisjoint(turning) or leaf.atom.is_time_varying) and variables <= {
+            *turning,
+            *_POSITION,
+            FORWARD_SPEED,
+        }
+
+    def holds_towards(self, leaf: Term, points: Floats, directions: Floats) -> Bools:
+        """Whether a directional atom can hold at points that are passed in (n,) `directions`, in any gear."""
+        kinematics, holds = self._kinematics, np.zeros(len(points), dtype=bool)
+        gears = [(kinematics.forward, 0.0), (-kinematics.backward * kinematics.steers, math.pi)]
+        for (top_speed, reversal), share, turns in product(gears, _TRAVEL_SHARES, (-1, 0, 1)):
+            if top_speed:
+                speed = share * float(np.clip(top_speed, -_MAX_SAMPLED_SPEED, _MAX_SAMPLED_SPEED))
+                headings = directions + reversal + turns * math.tau
+                values = cruising(self.mission.robot, np.full(len(points), speed), headings)
+                samples = Samples(self._time, {**values, "x": points[:, 0], "y": points[:, 1]})
+                holds |= self.mission.robustness_at(leaf, samples) >= 0
+        return holds
+
     def speed_limit(self, leaf: Term, points: Floats) -> Floats | float:
         """The speed in m/s up to which an atom holds in any direction, given that it holds at rest."""
         if leaf.atom.variables.isdisjoint(SPEEDS):
@@ -97,8 +123,11 @@ class PredicateSampler:
         top_speed = min(self._kinematics.top_speed, _MAX_SAMPLED_SPEED)
         # Quadratic spacing resolves low speeds best.
         speeds = top_speed * np.linspace(0, 1, levels + 1) ** 2
-        holds = np.logical_and.accumulate((self._robustness(leaf, points, speeds) >= 0).all(axis=1), axis=0)
-        return np.where(holds[-1] | ~holds[0], math.inf, speeds[holds.sum(axis=0) - 1])
+        by_direction = self._robustness(leaf, points, speeds) >= 0
+        holds = np.logical_and.accumulate(by_direction.all(axis=1), axis=0)
+        # An atom such as `vx <= 0` limits the direction, and not the speed.
+        is_one_way = ~holds[1] & by_direction[-1].any(axis=0)
+        return np.where(holds[-1] | ~holds[0] | is_one_way, math.inf, speeds[holds.sum(axis=0) - 1])
 
     def holds_between(self, condition: Term, starts: Floats, ends: Floats) -> Bools:
         """Whether a condition that holds at both ends of straight lines also holds on them.

@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.geometry.sets import SLACK
-from stl_planner.logic.term import all_of
+from stl_planner.logic.term import Term, all_of
 from stl_planner.planning.guess.boolean_monitor import indices
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, Site
 from stl_planner.planning.guess.leg import Leg
@@ -58,6 +58,8 @@ class PathOptions:
     """Whether a path may cross a permanent obstacle, at a penalty. It is the last resort."""
     avoided_points: tuple[tuple[float, float], ...] = ()
     """Points (x, y) to keep away from, to find paths round the other side of an obstacle."""
+    is_directed: bool = False
+    """Whether a link is taken only in a direction in which the conditions on the heading can hold."""
     is_steered: bool = False
     """Whether legs are bent to the robot's turning circle."""
     may_reverse: bool = True
@@ -110,7 +112,15 @@ class ShortestPaths:
         # A link of zero length gets a positive weight, since infinity times zero is undefined.
         weights = (roadmap.lengths + 1e-9) * self._cost_factors * top_speed / speeds
         weights = np.where(violating, math.inf, np.where(barred, weights * penalty, weights))
+        if self.options.is_directed:
+            # The search runs from the goal, and so against the direction of travel.
+            weights = np.where(labelled_roadmap.wrong_ways(self._condition(kept))[::-1], math.inf, weights)
         return roadmap.weighted(weights), np.where(limits < 0, math.inf, limits)
+
+    def _condition(self, kept: int) -> Term:
+        """What must hold on the way: the permanent condition, and those in `kept`."""
+        monitor = self.labelled_roadmap.monitor
+        return all_of(monitor.invariant, *[monitor.conditions[index].term for index in indices(kept)])
 
     def _targets(self, site: Site, kept: int) -> Ints:
         """The points of a site that are deep enough to end a path."""
@@ -157,10 +167,9 @@ class ShortestPaths:
 
     def steering(self, kept: int = 0) -> Steering:
         """Curves that keep to the turning circle, and if they can, to the permanent condition and `kept`."""
-        labelled_roadmap, monitor = self.labelled_roadmap, self.labelled_roadmap.monitor
-        condition = all_of(monitor.invariant, *[monitor.conditions[index].term for index in indices(kept)])
+        labelled_roadmap = self.labelled_roadmap
         radius = STEERING.allowance * labelled_roadmap.kinematics.turning_radius
-        clearance = partial(labelled_roadmap.roadmap.clearance_between, condition)
+        clearance = partial(labelled_roadmap.roadmap.clearance_between, self._condition(kept))
         return Steering(radius, clearance, self.options.graze)
 
     def _steered(self, path: list[int], kept: int, heading: float, goes_on: bool) -> Leg:
