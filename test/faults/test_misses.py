@@ -35,9 +35,9 @@ def mission_of(name):
     return load_mission(FOLDER / f"{name}.yaml")
 
 
-def driven(mission, goals=("goal",), obstacles=(), first_only=True):
+def driven(mission, goals=("goal",), obstacles=()):
     """The dense motion of a plan, which must reach the round `goals` and keep clear of the `obstacles`."""
-    result = Planner(mission).plan(first_only=first_only)
+    result = Planner(mission).plan(first_only=True)
     assert result.satisfied, result.message
     values = Motion(mission.robot, result.trace).values_at(np.linspace(0, result.times[-1], 4000))
     path = shapely.linestrings(values["x"], values["y"])
@@ -46,10 +46,6 @@ def driven(mission, goals=("goal",), obstacles=(), first_only=True):
     for obstacle in map(mission.regions.get, obstacles):
         assert path.distance(shapely.Polygon(obstacle.outline)) >= mission.robot.radius - 1e-4
     return values
-
-
-def within(values, name, low, high):
-    return (values[name] > low) & (values[name] < high)
 
 
 @pytest.mark.parametrize("name", ["door", "gate"])
@@ -83,15 +79,16 @@ def test_a_one_way_door_is_avoided():
     driven(mission_of("one_way_doors"), obstacles=["w1", "w2", "w3", "exit"])
 
 
-def test_of_several_one_way_doors_the_one_that_faces_the_right_way_is_taken():
+@pytest.mark.parametrize(("name", "east"), [("unicycle", "cos(theta)"), ("double_integrator", "vx")])
+def test_a_round_trip_takes_each_one_way_door_in_its_own_direction(name, east):
     mission = mission_of("one_way_doors")
-    regions = {**mission.regions, "entrance": Box((4, 6), (4, 6))}
-    spec = (
-        mission.spec
-        & Mission("G (entrance -> cos(theta) >= 0.5)", mission.robot, horizon=1, regions=regions).spec
-    )
-    values = driven(mission.replace(spec=spec, regions=regions), obstacles=["w1", "w2", "w3", "exit"])
-    assert np.cos(values["theta"][within(values, "x", 4, 6)]).min() >= 0.5
+    regions = {**mission.regions, "entrance": Box((4, 6), (4, 6)), "home": Circle((0, 0), 0.5)}
+    rules = f"G (exit -> {east} <= 0) and G (entrance -> {east} >= 0) and G (not w1 and not w2 and not w3)"
+    rates = {"v": (0, 1), "omega": (-1, 1)} if name == "unicycle" else {"vx": (-1, 1), "vy": (-1, 1)}
+    robot = Robot(name, limits={**rates, "y": (-7, 7)}, radius=0.2)
+    values = driven(Mission(f"F (goal and F home) and {rules}", robot, horizon=45, regions=regions))
+    crossings = np.flatnonzero(np.diff(values["x"] > 5))
+    assert (values["y"][crossings] > 2).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("ceiling", [4, 400])
@@ -101,8 +98,11 @@ def test_a_tower_that_is_too_high_to_climb_is_flown_round(ceiling):
     driven(mission.replace(robot=Robot("drone", limits=limits, radius=0.2)), ["pad"], ["tower"])
 
 
-def test_a_robot_calls_at_a_charger_that_is_off_its_way():
-    values = driven(mission_of("battery"), ["station", "goal"])
+@pytest.mark.parametrize("spec", [None, "F goal and G b >= 0.1 and G (station or charge <= 0)"])
+def test_a_robot_calls_at_a_charger_that_is_off_its_way(spec):
+    mission = mission_of("battery")
+    mission = mission.replace(spec=spec) if spec else mission
+    values = driven(mission, ["station", "goal"])
     assert values["b"].min() >= 0.1 - 1e-6
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.limits import COORDINATE
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.corridor import Corridor
 from stl_planner.planning.encoding.stage import Evaluation, Stage
@@ -82,6 +83,7 @@ class SqpProblem:
         # A short first step costs in proportion, or its input would be slighted for doing so little.
         self._shares = self._timing[:, 1:] / problem.mission.dt
         self._lower, self._upper = robot.bounds
+        self._has_no_margin = self._met_only_at_a_limit()
         self._limits = self._state_limits()
         # Where the robot is now is data: a tight spot there must not cap the margin of all that follows.
         self._is_free = (self.graph.leaf_step < self.samples) & ~given_leaves(stage, self.graph, problem)
@@ -122,7 +124,10 @@ class SqpProblem:
     def rows(self, point: Iterate, leaves: Ints) -> Constraints:
         """The witness's rows come first, in the order of `leaves`."""
         steps, columns = self.graph.leaf_step[leaves], self.width + self.graph.leaf_atom[leaves]
-        parts = [Constraints.single(steps, columns, ConstraintKind.SPEC), *self._limits]
+        spec = Constraints.single(steps, columns, ConstraintKind.SPEC)
+        # A sample's rows share one slack, so one that can have no margin would cost the others theirs.
+        spec.offset[self._has_no_margin[columns - self.width]] = self.penalties.floor
+        parts = [spec, *self._limits]
         if self.corridor:
             corners = self.width + self.stage.hull
             parts.append(Constraints.walls(self.corridor.planes(point.extended[:-1, corners]), corners))
@@ -184,6 +189,19 @@ class SqpProblem:
             duals=duals,
             binding=binding,
         )
+
+    def _met_only_at_a_limit(self) -> Bools:
+        """Which predicates hold only with an input on its limit, as `v <= 0` does without a reverse gear."""
+        inputs = set(self.problem.mission.robot.model.inputs)
+        found = np.array(
+            [len(p.variables) == 1 and p.variables <= inputs and p.is_concave for p in self.stage.predicates],
+            dtype=bool,
+        )
+        if found.any():
+            ends = np.clip([self._lower, self._upper], -COORDINATE, COORDINATE)
+            ends[:, : self.states] = self.problem.start
+            found &= self.stage.evaluate(ends, self._timing[[0, 0]]).table.max(axis=0) == 0
+        return found
 
     def _state_limits(self) -> list[Constraints]:
         """Bounds on the position become elastic rows, since momentum can make them impossible to keep."""
