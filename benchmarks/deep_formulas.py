@@ -12,7 +12,9 @@ from benchmarks.deep_cases import Case, deep_case
 from benchmarks.judge import ROUNDING, Formula
 from benchmarks.tables import progress, report, table
 from stl_planner import Mission, Planner, Status, Trace, explain
+from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.online import OnlineMonitor
+from stl_planner.planning.infeasibility.proof import prove_impossible
 
 _FIRST_SEED = 100_000
 """The planner was tuned on lower seeds."""
@@ -23,9 +25,13 @@ _UNSURE = 0.01
 
 
 def planning_outcome(case: Case) -> str:
-    result = Planner(case.mission()).plan(first_only=True)
+    """The planner tries a thorough proof only once its search falters, so here each case gets one."""
+    mission = case.mission()
+    result = Planner(mission).plan(first_only=True)
+    if result.status is Status.INFEASIBLE or prove_impossible(PlanningProblem.of(mission), thorough=True):
+        return "falsely proven"
     if not result.satisfied:
-        return "falsely proven" if result.status is Status.INFEASIBLE else "not found"
+        return "not found"
     is_within_limits = replace(case.drive, inputs=result.inputs).keeps(case.limits, case.is_continuous)
     is_met = case.judge(result.inputs).margin(case.formula) >= -ROUNDING
     return "planned" if is_met and is_within_limits else "falsely satisfied"

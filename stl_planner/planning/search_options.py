@@ -26,7 +26,7 @@ class SearchOptions:
 
     work_to_find: int = 48_000
     """The budget for a first plan."""
-    work_on_witnesses: int = 32_000
+    work_on_witnesses: int = 16_000
     """A further budget for it, which goes to other witnesses once routes and random drives have failed."""
     work_to_improve: int = 16_000
     """The budget for better ones."""
