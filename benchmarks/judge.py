@@ -143,8 +143,6 @@ def _pushed(formula: Formula, is_negated: bool = False) -> Formula:
             return _pushed(Operator("and", ways), is_negated)
     operands = tuple(_pushed(operand, is_negated) for operand in formula.operands)
     window = (1, 1) if formula.name == "next" else (formula.first, formula.last)
-    if window == (0, 0):
-        return operands[-1]
     return Operator(_OPPOSITE[formula.name] if is_negated else formula.name, operands, *window)
 
 
@@ -160,6 +158,8 @@ def _parts(formula: Formula, junction: str) -> list[Formula]:
     """The operands of nested `and`s, or of nested `or`s."""
     if isinstance(formula, Operator) and formula.name == junction:
         return [part for operand in formula.operands for part in _parts(operand, junction)]
+    if isinstance(formula, Operator) and formula.last == 0:
+        return _parts(formula.operands[-1], junction)
     return [formula]
 
 
@@ -174,16 +174,21 @@ def _alternatives(formula: Formula) -> list[Formula]:
 
 
 def _is_shift(formula: Operator) -> bool:
-    """Whether it only moves its operand in time, as `next` does."""
-    return len(formula.operands) == 1 and formula.first == formula.last
+    """Whether it only moves its last operand in time, as `next` does."""
+    return formula.first == formula.last and (len(formula.operands) == 1 or formula.last == 0)
 
 
 def _delays(formula: Formula) -> set[float]:
     """How many steps ahead its atoms are read. Infinity stands for those within a wider window."""
     if not isinstance(formula, Operator):
         return {0}
-    own = 0 if formula.name in ("not", "and", "or") else formula.first if _is_shift(formula) else math.inf
-    return {own + delay for operand in formula.operands for delay in _delays(operand)}
+    if formula.name in ("not", "and", "or"):
+        return set().union(*map(_delays, formula.operands))
+    return (
+        {formula.first + delay for delay in _delays(formula.operands[-1])}
+        if _is_shift(formula)
+        else {math.inf}
+    )
 
 
 class Judge:
@@ -220,6 +225,8 @@ class Judge:
             case Operator("and" | "or" as name, operands):
                 parts = [self._dense(operand, sees_shifts) for operand in operands]
                 return (np.min if name == "and" else np.max)(parts, axis=0)
+            case Operator(last=0):
+                return self._dense(formula.operands[-1], sees_shifts)
         margin = np.full_like(values["x"], math.inf)
         if sees_shifts:
             ahead = self._dense(formula.operands[0], True)[formula.first : -1]
@@ -235,7 +242,7 @@ class Judge:
         if formula.name == "and":
             return min(self._along(operand, step, may_pass) for operand in formula.operands)
         if _is_shift(formula):
-            return self._along(formula.operands[0], step + formula.first, may_pass)
+            return self._along(formula.operands[-1], step + formula.first, may_pass)
         sides = _parts(formula, "or")
         conditions = [self._dense(side)[step] for side in sides if self._delays(side) == {0}]
         temporal = [side for side in sides if self._delays(side) != {0}]

@@ -58,6 +58,7 @@ def test_the_judge_imports_nothing_of_the_product():
         ("always eventually[0,2] x <= 4.5", True, True),
         ("eventually (goal or always[0,2] y > 1)", True, True),
         ("eventually always[0,2] goal", False, False),
+        ("eventually ((always[0,2] x > 0) until[0,0] goal)", False, False),
         ("always x > 0", False, False),
     ],
 )
