@@ -58,7 +58,7 @@ _ROUNDS = [
     Round(16, _SKIMMING, _BOLD, width=8),
     Round(1, replace(_SKIMMING, may_collide=True), _RECKLESS, width=8),
 ]
-"""Each round asks more of the robot, or of the computer: tight deadlines first, and then narrow gaps."""
+"""Each round asks more of the robot, or of the computer: tight deadlines first, and then finer lattices."""
 _STEERED_ROUNDS = [
     Round(1, PathOptions(is_steered=True), _BRISK, width=3),
     Round(1, PathOptions(is_steered=True, graze=0.005, may_reverse=False), _BRISK, width=4),
@@ -194,19 +194,20 @@ class RouteFinder:
                 self._offered.add(key)
                 if id(route) not in timed:
                     timed[id(route)] = relaxed(route, self._labelled_roadmap(fineness), problem.mission.dt)
-                visits = timed[id(route)]
-                positions, backwards = along_visits(problem, visits, gears[: len(visits)], self._samples_of)
-                if kinematics.least_speed > 0 and kinematics.turning_radius > 0:
-                    paths = ShortestPaths(self._labelled_roadmap(fineness), _PLAIN)
-                    strides = (
-                        kinematics.least_speed * problem.mission.dt,
-                        kinematics.top_speed * problem.mission.dt,
-                    )
-                    positions = paths.steering().loitering(positions, strides)
-                guess = through(problem, positions, backwards)
+                guess = self._guess(timed[id(route)], gears, fineness)
                 if self._is_new(guess):
                     self._first_guess = guess if self._first_guess is None else self._first_guess
                     yield guess
+
+    def _guess(self, visits: list[Visit], gears: tuple[bool, ...], fineness: int) -> Floats:
+        problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
+        positions, backwards = along_visits(problem, visits, gears[: len(visits)], self._samples_of)
+        if kinematics.least_speed > 0 and kinematics.turning_radius > 0:
+            steering = ShortestPaths(self._labelled_roadmap(fineness), _PLAIN).steering()
+            positions = steering.loitering(
+                positions, (kinematics.least_speed * dt, kinematics.top_speed * dt)
+            )
+        return through(problem, positions, backwards)
 
     def _place_samples(self, visit: Visit) -> Floats:
         mission, monitor = self._problem.mission, self._monitor

@@ -62,6 +62,7 @@ class PositionPieces:
             half = np.hypot(*(ends - starts).T) / 2
             near = mission.map.rough_distance((starts + ends) / 2) < half + radius
             gaps = mission.map.distance(starts[near], ends[near]) - mission.robot.radius
+            # A robot without a radius has no depth of contact to measure.
             gaps[gaps < -mission.robot.radius] = -radius
             margin[near] = np.minimum(margin[near], gaps / radius)
         return np.maximum(-margin, 0)
