@@ -17,6 +17,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.sets import SLACK
 from stl_planner.world.occupancy import OccupancyMap
 
 _WIDEST = 0.3
@@ -54,20 +55,22 @@ class _Seeds(NamedTuple):
     """Whether each is the bisector of a corner that juts into the free space."""
 
 
-def gap_points(sides: Floats, world: OccupancyMap | None, radius: float, spacing: float) -> Floats:
-    """(n, 2) points that a lattice of this `spacing` lacks, between `sides` and the map's walls.
+def gap_points(
+    sides: Floats, world: OccupancyMap | None, walls: Floats, radius: float, spacing: float
+) -> Floats:
+    """(n, 2) points that a lattice of this `spacing` lacks, between `sides` and a map.
 
-    `sides` is (n, 2 ends, 2), with the free space on the left. They bound the robot's centre, and the walls
-    its disc of this `radius`. All are in metres.
+    `sides` is (n, 2 ends, 2), with the free space on the left, and bounds the robot's centre. The map bounds
+    its disc of this `radius`, and discs are grown from these of its `walls`. All are in metres.
     """
     widest, narrowest = _WIDEST * spacing, _NARROWEST * min(spacing, 1.0)
     boundaries, seeds = [], []
     if len(sides):
         boundaries.append(_Boundary(0.0, _nearest_on(sides)))
         seeds.append(_seeds(sides, spacing))
-    if world is not None and len(world.walls):
+    if world is not None and len(walls):
         boundaries.append(_Boundary(radius, _nearest_wall(world, radius)))
-        seeds.append(_wall_seeds(world, radius, spacing))
+        seeds.append(_wall_seeds(world, walls, radius, spacing))
     if not seeds:
         return np.empty((0, 2))
     points, normals, is_corner = map(np.concatenate, zip(*seeds, strict=True))
@@ -78,6 +81,18 @@ def gap_points(sides: Floats, world: OccupancyMap | None, radius: float, spacing
     corners = (points + np.minimum(sizes, _CORNER_CLEARANCE) * normals)[at_corner]
     bend = radius if world is not None else 0.0
     return _rows(np.concatenate([_thinned(centres[in_gap], sizes[in_gap], bend), corners]))
+
+
+def open_walls(world: OccupancyMap, area: Floats, radius: float) -> Floats:
+    """The walls that meet an area, without the short ones that a robot of this radius cannot come near."""
+    walls = world.walls
+    walls = walls[
+        np.all((walls.max(axis=1) >= area[0] - radius) & (walls.min(axis=1) <= area[1] + radius), axis=1)
+    ]
+    first, last = (walls[:, end, 0] + 1j * walls[:, end, 1] for end in (0, 1))
+    lengths = np.abs(last - first)
+    beside = (first + last) / 2 + 1j * radius * (last - first) / lengths
+    return walls[(lengths > radius) | (world.rough_distance(_rows(beside)) > radius / 2)]
 
 
 def _largest_discs(
@@ -106,8 +121,8 @@ def _seeds(sides: Floats, spacing: float) -> _Seeds:
     first, last = (sides @ [1, 1j]).T
     normals = 1j * (last - first) / np.abs(last - first)
     side, shares = _subdivided(np.ceil(np.abs(last - first) / spacing))
-    following = cKDTree(sides[:, 0]).query(sides[:, 1])[1]
-    turns = np.maximum(-np.angle(normals[following] / normals), 0)
+    apart, following = cKDTree(sides[:, 0]).query(sides[:, 1])
+    turns = np.maximum(-np.angle(normals[following] / normals), 0) * (apart < SLACK)
     # An even count puts one on the bisector.
     corner, turned = _subdivided(np.where(turns > _FAN, 2 * np.ceil(turns / (2 * _FAN) - 1e-6), 0))
     inner = (turned > 0) & (turned < 1)
@@ -119,9 +134,9 @@ def _seeds(sides: Floats, spacing: float) -> _Seeds:
     )
 
 
-def _wall_seeds(world: OccupancyMap, radius: float, spacing: float) -> _Seeds:
+def _wall_seeds(world: OccupancyMap, walls: Floats, radius: float, spacing: float) -> _Seeds:
     """Those that may be in a gap, by the map's distance field. Its corners are too many to get points."""
-    points, normals, _ = _seeds(world.walls, spacing)
+    points, normals, _ = _seeds(walls, spacing)
     points, widest = points + radius * normals, _WIDEST * spacing
     error = max(grid.rough_resolution for grid in world.grids)
     keep = world.rough_distance(_rows(points)) > radius - 1.5 * error

@@ -16,7 +16,7 @@ from stl_planner.minmax import fold, minimum
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.free_space import free_space, sides_of
-from stl_planner.planning.guess.gaps import gap_points
+from stl_planner.planning.guess.gaps import gap_points, open_walls
 from stl_planner.planning.guess.pieces import PositionPieces
 from stl_planner.planning.guess.sampler import PredicateSampler, deepest_near, depends_on_position
 from stl_planner.robots.kinematics import KinematicLimits
@@ -37,6 +37,8 @@ _MAX_POINTS_PER_SIDE = 2000
 """Bounds the lattice of a long and thin area."""
 _COARSE_BORDER, _FINE_BORDER, _MIN_BORDER = 0.08, 0.25, 0.7
 """Room to pass outside the outermost regions: fractions of the area's size, and metres added to either."""
+_MAX_WALLS = 25_000
+"""The gaps of a map with more wall segments take seconds to find, and are left to the finer roadmaps."""
 _GAP_NEIGHBOURS = 32
 """How many other points in gaps one is joined to, at most. They can be far denser than the lattice."""
 _MAX_CHECKS_PER_LINK = 60
@@ -87,7 +89,7 @@ class Roadmap:
             keep = self.clearance(points) > -self.spacing
             keep[START] = True
             points = points[keep]
-        gaps = self._gap_points()
+        gaps = self._gap_points(fineness)
         self.points = np.vstack([points, gaps])
         self.in_gap: Bools = np.arange(len(self.points)) >= len(points)
         """Which points were added in gaps and at corners."""
@@ -171,10 +173,12 @@ class Roadmap:
         clear[doubtful] = world.distance(*self.ends_of(doubtful)) >= radius
         return clear
 
-    def _gap_points(self) -> Floats:
+    def _gap_points(self, fineness: int) -> Floats:
         mission, area = self._problem.mission, np.array(self._area)
         sides = self._sides(self._kept, area)
-        points = gap_points(sides, mission.map, mission.robot.radius, self.spacing)
+        walls = open_walls(mission.map, area, mission.robot.radius) if mission.map else sides[:0]
+        walls = walls if len(walls) <= _MAX_WALLS * fineness**2 else walls[:0]
+        points = gap_points(sides, mission.map, walls, mission.robot.radius, self.spacing)
         points = points[np.all((points >= area[0]) & (points <= area[1]), axis=1)]
         points = points[self._sampler.depth(self._monitor.invariant, points) >= 0]
         return points[~mission.map.blocks(points)] if mission.map else points

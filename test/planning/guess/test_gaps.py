@@ -93,6 +93,6 @@ def test_the_first_roadmap_passes_an_opening_if_and_only_if_the_robot_fits(openi
 
 def test_open_space_gets_points_only_at_corners():
     ring = np.array([(0, 0), (0, 4), (4, 4), (4, 0), (0, 0)], dtype=float)
-    points = gap_points(np.stack([ring[:-1], ring[1:]], axis=1), None, RADIUS, 1.0)
+    points = gap_points(np.stack([ring[:-1], ring[1:]], axis=1), None, np.empty((0, 2, 2)), RADIUS, 1.0)
     assert len(points) == 4
     assert shapely.distance(shapely.points(points), shapely.MultiPoint(ring)) == pytest.approx(0.3)
