@@ -23,7 +23,7 @@ from stl_planner.minmax import MinMax, fold
 _MOST_STACKED = 16
 _MOST_PAIRS = 500_000
 """Of points and edges that are worked on at once."""
-_NARROW = 3.5
+NARROW = 3.5
 """In radii. In a wider gap, a disc gets past even two square corners that face each other."""
 
 
@@ -130,7 +130,7 @@ def _separating_planes(region: PolygonalRegion, radius: float, landmarks: shapel
     parts = []
     for part in region.parts:
         shape = shapely.Polygon(part)
-        near = landmarks.geometries[landmarks.query(shape, "dwithin", distance=_NARROW * radius)]
+        near = landmarks.geometries[landmarks.query(shape, "dwithin", distance=NARROW * radius)]
         gaps = np.diff(shapely.get_coordinates(shapely.shortest_line(shape, near)), axis=0)[::2]
         across = [math.atan2(y, x) for x, y in sorted(gaps.tolist()) if math.hypot(x, y) > radius / 2]
         parts.append(MinMax(True, tuple(supporting_planes(part, across))))

@@ -7,17 +7,14 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
 from stl_planner.geometry.samples import Samples
-from stl_planner.geometry.sets import FAR
 from stl_planner.logic.atoms.atom import Environment
 from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.continuity import with_motion
@@ -27,6 +24,7 @@ from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, leaves_of, walk
 from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
+from stl_planner.mission.landmarks import landmarks_of
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Region
@@ -135,9 +133,7 @@ class Mission:
     @cached_property
     def environment(self) -> Environment:
         """What the atoms of the spec refer to."""
-        return Environment(
-            self.regions, self.robot.radius, cache(partial(_landmarks, self.regions, self.robot))
-        )
+        return Environment(self.regions, self.robot.radius, cache(partial(landmarks_of, self)))
 
     @cached_property
     def states_limited_on_steps(self) -> list[int]:
@@ -215,15 +211,6 @@ class _Place:
             error.key = self.key
             if isinstance(error, SpecError):
                 error.args = (": ".join([*self.key, str(error)]),)
-
-
-def _landmarks(regions: Mapping[str, Region], robot: Robot) -> shapely.STRtree:
-    """The regions' parts, the start, and the lines that bound the position."""
-    low, high = (np.clip(bound[robot.position], -FAR, FAR) for bound in robot.bounds)
-    corners = shapely.get_coordinates(shapely.box(*(low - robot.radius), *(high + robot.radius)))
-    shapes = [shapely.Polygon(part) for region in regions.values() for part in region.parts]
-    sides = [shapely.LineString(side) for side in pairwise(corners)]
-    return shapely.STRtree([*shapes, *sides, shapely.Point(robot.start_state[robot.position])])
 
 
 def _formula(given: Formula | str, *key: str) -> Formula:

@@ -9,12 +9,13 @@ import pytest
 import shapely
 
 from benchmarks.walls import KINDS, is_valid, random_wall
-from stl_planner import Box, Circle, Mission, Planner, Robot, load_mission, plan
+from stl_planner import Box, Circle, Mission, Planner, Polygon, Robot, load_mission, plan
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.finder import RouteFinder
 from stl_planner.robots import model
+from stl_planner.world.occupancy import Grid, OccupancyMap
 from test.support.models import Battery, Car, Drone, KinematicCar
 
 FOLDER = Path(__file__).parent / "misses"
@@ -62,6 +63,18 @@ def test_a_gap_with_two_centimetres_to_spare_is_preferred_to_a_detour():
 def test_a_thin_wall_made_of_comparisons_is_gone_round():
     values = driven(mission_of("thin_wall"))
     assert values["y"][np.abs(values["x"] - 5).argmin()] >= 3 - 1e-3
+
+
+@pytest.mark.parametrize("bound", ["comparison", "map"])
+def test_a_corner_is_passed_two_centimetres_from_a_straight_bound(bound):
+    regions = {"diamond": Polygon([(2.5, 0), (4, -1.48), (5.5, 0), (4, 1.48)]), "goal": Circle((8, 0), 0.3)}
+    robot = Robot(limits={"v": (0, 1), "omega": (-1, 1)}, radius=0.25)
+    mission = Mission("F goal and G not diamond", robot, horizon=20, regions=regions)
+    if bound == "map":
+        mission = mission.replace(map=OccupancyMap(Grid(np.zeros((70, 200)), 0.05, (-1, -1.5, 0))))
+    else:
+        mission = mission.replace(spec="F goal and G not diamond and G (-1 <= y <= 1.75)")
+    assert driven(mission, obstacles=["diamond"])["y"].max() <= 1.75 + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(2 * len(KINDS)))
