@@ -202,11 +202,15 @@ class Judge:
         self._dense, self._at, self._along = cache(self._dense), cache(self._at), cache(self._along)
         self._delays, self._alternatives = cache(_delays), cache(_alternatives)
 
+    @cached_property
+    def _of_centre(self) -> Callable[[Formula], np.ndarray]:
+        return Judge(replace(self._drive, radius=0.0), self._is_continuous)._dense
+
     def margin(self, formula: Formula) -> float:
         return self._at(_pushed(formula), 0, False)
 
     def _dense(self, formula: Formula, sees_shifts: bool = False) -> np.ndarray:
-        """The margin at every instant, as in `Drive.values`, with temporal operators taken to hold."""
+        """The margin at every instant, as in `Drive.values`, with all that comes later taken to hold."""
         values = self._drive.values
         match formula:
             case Region():
@@ -227,6 +231,8 @@ class Judge:
                 return (np.min if name == "and" else np.max)(parts, axis=0)
             case Operator(last=0):
                 return self._dense(formula.operands[-1], sees_shifts)
+            case Operator("always", (operand,), first=0):
+                return self._dense(operand)
         margin = np.full_like(values["x"], math.inf)
         if sees_shifts:
             ahead = self._dense(formula.operands[0], True)[formula.first : -1]
@@ -252,7 +258,8 @@ class Judge:
 
     def _without_jump(self, formula: Formula, step: int) -> float:
         """The same on the last step of an until, where a condition need not hold at the step's end."""
-        conditions = [self._dense(part) for part in _parts(formula, "and")] if self._is_continuous else []
+        parts = _parts(formula, "and") if self._is_continuous else []
+        conditions = [dense(part) for part in parts for dense in (self._dense, self._of_centre)]
         return min((max(rows[step].min(), -rows[step + 1, 0]) for rows in conditions), default=math.inf)
 
     def _at(self, formula: Formula, step: int, may_pass: bool) -> float:

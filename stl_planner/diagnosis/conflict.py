@@ -94,7 +94,10 @@ def find_conflict(mission: Mission, parts: Sequence[Part], budget: BudgetedPlann
         return conflict
     conflict = proven_conflict(mission, parts, budget, _MIN_USEFUL_MARGIN)
     if conflict and budget.plan(_restricted(mission, conflict.parts)) is None:
-        reason = f"at best a plan could just touch an edge, with no margin at all: {conflict.reason}"
+        reason = (
+            "at best a plan could just touch an edge, with no margin at all; "
+            f"if any margin is asked, {conflict.reason}"
+        )
         return Conflict(conflict.parts, reason, False, conflict.is_minimal, _MIN_USEFUL_MARGIN)
     return _searched_conflict(mission, parts, budget)
 

@@ -16,14 +16,16 @@ from stl_planner.logic.term import (
     clauses_of,
     junction,
     later,
+    leaf_of,
     no_jump,
+    substitute,
     temporal,
     variables_of,
     walk,
 )
 
 
-def with_motion(root: Term, inputs: Collection[str]) -> Term:
+def with_motion(root: Term, inputs: Collection[str], has_radius: bool) -> Term:
     """`root`, strengthened with `along` terms. `inputs` names the variables that jump at a sample."""
     done: dict[Term, Term] = {}
     between: dict[Term, Term] = {}
@@ -35,7 +37,7 @@ def with_motion(root: Term, inputs: Collection[str]) -> Term:
             left, held = done[term.operands[0]], between[term.operands[1]]
             done[term] = all_of(plain, _shortened(term, term.kind, left, any_of(held, left)))
         elif term.kind is Kind.UNTIL and between[term.operands[0]] is not TRUE:
-            done[term] = _until(term, done, between[term.operands[0]], inputs)
+            done[term] = _until(term, done, between[term.operands[0]], inputs, has_radius)
         else:
             done[term] = plain
         between[term] = _between(term, done, between)
@@ -67,14 +69,14 @@ def _between(term: Term, done: dict[Term, Term], between: dict[Term, Term]) -> T
 
 @lru_cache(maxsize=256)
 def _implied_condition(term: Term) -> Term:
-    """What `term` asks of the present sample even if all its temporal operators hold."""
+    """What `term` asks of the present sample whatever happens later."""
     if term.is_instant:
         return term
-    return (
-        junction(term.kind, map(_implied_condition, term.operands))
-        if term.kind in (Kind.AND, Kind.OR)
-        else TRUE
-    )
+    if term.kind is Kind.ALWAYS and term.first == term.reserve == 0:
+        return _implied_condition(term.operands[0])
+    if term.kind in (Kind.AND, Kind.OR):
+        return junction(term.kind, map(_implied_condition, term.operands))
+    return TRUE
 
 
 def _delayed(term: Term) -> tuple[int, Term | None]:
@@ -95,7 +97,9 @@ def _delayed(term: Term) -> tuple[int, Term | None]:
     return 0, None
 
 
-def _until(term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[str]) -> Term:
+def _until(
+    term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[str], has_radius: bool
+) -> Term:
     written = term.operands[0]
     left, right = done[written], done[term.operands[1]]
     moving = set(clauses_of(motion))
@@ -105,7 +109,13 @@ def _until(term: Term, done: dict[Term, Term], motion: Term, inputs: Collection[
         if clause.is_instant and along(clause) in moving and variables_of(clause).isdisjoint(inputs)
     }
     step = all_of(motion, later(1, all_of(*[clause for clause in clauses_of(left) if clause not in implied])))
-    vetoes = [no_jump(part.operands[0]) for part in clauses_of(motion) if part.kind is Kind.ALONG]
+    guarded = [part.operands[0] for part in clauses_of(motion) if part.kind is Kind.ALONG]
+    if has_radius:
+        # Otherwise a step could cross a door, and end with the disc's rim still in it.
+        guarded += [
+            substitute(condition, lambda leaf: leaf_of(leaf.atom.for_centre)) for condition in guarded
+        ]
+    vetoes = map(no_jump, guarded)
     last = None if term.last is None else term.last - 1
     arrival = all_of(*vetoes, later(1, right))
     rest = all_of(left, temporal(Kind.UNTIL, max(term.first - 1, 0), last, (step, arrival), term.reserve + 1))

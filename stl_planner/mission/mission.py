@@ -165,7 +165,10 @@ class Mission:
             longest = max(formulas, key=resolver.horizon)
             steps = self._count_steps(longest, resolver, is_constant=all_of(*terms) in (TRUE, FALSE))
         if self.safety == "continuous":
-            strengthened = {term: with_motion(term, self.robot.model.inputs) for term in {*terms, *closed}}
+            strengthened = {
+                term: with_motion(term, self.robot.model.inputs, self.robot.radius > 0)
+                for term in {*terms, *closed}
+            }
             terms, closed = ([strengthened[term] for term in group] for group in (terms, closed))
         size = len(walk(all_of(*terms))) * (steps or resolver.horizon(longest))
         if size > limits.GRAPH_EDGES:

@@ -25,6 +25,8 @@ _TIE = 2e-4
 """Margins that differ by less count as equal: the verifier finds them no more closely."""
 _LIMIT_TOLERANCE = 1e-6
 _CLAUSE_WIDTH = 100
+_GAP_FACTOR = 10
+"""How many times the usual time between a trace's entries makes a gap worth a note."""
 
 
 @dataclass(frozen=True)
@@ -195,6 +197,13 @@ def _unwrapped(monitor: TraceSignals, reports: tuple[ClauseReport, ...]) -> Iter
 def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:
     if trace.times[-1] > end + mission.dt:
         yield f"the mission ends at {seconds(end - trace.times[0])}, so the rest of the trace is not judged"
+    gaps = np.diff(trace.times[trace.times <= end + mission.dt])
+    if len(gaps) and gaps.max() > max(2 * mission.dt, _GAP_FACTOR * np.median(gaps)):
+        start = trace.times[gaps.argmax()] - trace.times[0]
+        yield (
+            f"nothing is recorded for {seconds(gaps.max())} from {seconds(start)}; "
+            "the robot is taken to have moved steadily"
+        )
     for name, whole in trace.series.items():
         series, (low, high) = whole[trace.times <= end + TIME_TOLERANCE], mission.robot.limit(name)
         excess = np.maximum(low - series, series - high)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from stl_planner.geometry.samples import Samples, Segments
 from stl_planner.logic.atoms.atom import TOLERANCE
 from stl_planner.logic.atoms.comparison import ComparisonAtom
 from stl_planner.logic.expression import Variable
-from stl_planner.logic.term import Kind, Term, along, atoms_of, leaf_of
+from stl_planner.logic.term import Kind, Term, along, atoms_of, leaf_of, substitute
 from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import fold
 from stl_planner.mission.mission import Mission
@@ -66,7 +66,7 @@ class TraceSignals:
         if leaf not in self._signals or self._signals[leaf][0] < matters_below:
             signal = np.full(len(self.grid), np.nan)
             if leaf.kind is Kind.ALONG:
-                least = self._least_along(leaf.operands[0], matters_below)
+                least = self._least_along(_on_steps(leaf.operands[0]), matters_below)
                 signal[: len(least)] = least
                 if len(least) == self.known and least[-1] >= 0:
                     signal[len(least) - 1] = np.nan
@@ -197,3 +197,9 @@ class TraceSignals:
                 break
             pieces = self._split(pieces, chosen)
         return least
+
+
+@lru_cache(maxsize=1024)
+def _on_steps(condition: Term) -> Term:
+    siblings = [leaf.atom for leaf in atoms_of(condition)]
+    return substitute(condition, lambda leaf: leaf_of(leaf.atom.between_samples(siblings)))

@@ -135,9 +135,13 @@ def test_a_later_response_does_not_shorten_an_open_window():
     assert diagnosis.repair.horizon == 16 + 7
 
 
-def test_splitting_an_open_always_does_not_lengthen_its_parts():
-    # `home` need hold only until 10 s, since the window leaves room for the `eventually` within it.
+def test_each_part_of_an_open_always_holds_to_the_end():
     diagnosis = diagnosis_of("G (home and F[0,20] true) and F[20,30] east")
+    assert (diagnosis.conflict, diagnosis.proven) == (("always home", "F[20,30] east"), True)
+
+
+def test_a_mission_that_has_a_plan_has_no_conflict():
+    diagnosis = diagnosis_of("G[0,10] home and F[20,30] east")
     assert (diagnosis.conflict, diagnosis.proven, diagnosis.repair) == ((), False, None)
     assert str(diagnosis) == "No clauses conflict, since a further search found a plan."
 

@@ -53,6 +53,7 @@ LINES = list(zip((FOLDER / "spellings.txt").read_text().splitlines(), MEANINGS, 
         ("□_[0,2] ◇_{[1,2]} a ⇒ ⊤ ⊕ x ≠ −1", "not ((G[0,2] F[1,2] a -> true) <-> x != -1)"),
         ("a until_[0,2] ev (alw b) /* why */ \\/ NOT c AND d", "(a U[0,2] F G b) or (!c and d)"),
         ("near := x[t] < 1\nphi := alw (near => ev_[0,1] b)", "G (x < 1 -> F[0,1] b)"),
+        (r"\Diamond\,\left( a \;\lor\; b \right) \rightarrow a", "F (a or b) -> a"),
         ("p = a; q = b; out = p W q and a R b;", "((a U b) or G a) and not (!a U !b)"),
     ],
 )

@@ -222,3 +222,41 @@ def test_a_first_heading_is_counted_in_the_turn_of_the_start():
     navigator = Navigator(Mission("always[0,1] theta >= 3", Robot(start={"theta": 3.1})))
     navigator.step(0, (0, 0, 3.2 - math.tau))
     assert navigator.status.state is ExecutionState.EXECUTING
+
+
+STRIPS = {"door": Box((3, 3.05), (-9, 9)), "key": Box((3.1, 4), (-9, 9)), "wall": Box((2, 5), (0.2, 1))}
+
+
+@pytest.mark.parametrize(
+    ("spec", "holds"),
+    [
+        ("not door until key", False),
+        ("not key until key", True),
+        ("always (door -> always[0,1] v <= 0.1)", False),
+        ("always (x < 3 or x >= 3)", True),
+        ("always ((x < 3 and v <= 0.5) or (3 <= x and v <= 0.8))", True),
+        ("always ((x < 3 and v <= 0.5) or (3 <= x and v <= 0.3))", False),
+        ("always (t >= 1 -> v <= 0.1)", True),
+        ("always not wall", True),
+    ],
+)
+def test_one_step_across_a_strip(spec, holds):
+    mission = Mission(spec, Robot(radius=0.2), dt=1, horizon=2, regions=STRIPS)
+    trace = Trace(
+        [0, 1, 2],
+        {"x": [2.725, 3.175, 3.175], "y": [0] * 3, "theta": [0] * 3},
+        {"v": [0.45, 0, 0], "omega": [0] * 3},
+    )
+    wanted = Status.SATISFIED if holds else Status.VIOLATED
+    assert explain(mission, trace).status is status_online(mission, trace) is wanted
+
+
+def test_the_time_is_that_of_the_grid_as_written():
+    assert plan(Mission("eventually t == 0.3", Robot(), dt=0.1, horizon=1)).satisfied
+
+
+def test_a_gap_in_a_log_is_pointed_out():
+    times = np.append(np.arange(5) / 10, 10)
+    trace = Trace(times, {"x": 0 * times, "y": 0 * times})
+    (note,) = explain(Mission("always[0,10] x <= 1", Robot()), trace).notes
+    assert "nothing is recorded for 9.6 s from 0.4 s" in note

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
@@ -60,6 +60,15 @@ class Atom(ABC):
     @abstractmethod
     def variables(self) -> frozenset[str]:
         """The states and inputs that it reads."""
+
+    @property
+    def for_centre(self) -> Atom:
+        """The same atom about the robot's centre alone."""
+        return self
+
+    def between_samples(self, siblings: Sequence[Atom]) -> Atom:
+        """The atom that stands for it on a step, in a condition with these other atoms."""
+        return self
 
     @property
     def tolerance(self) -> float:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi as ca
@@ -26,6 +26,7 @@ from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import mapped
 
 _SCALE_POINTS = 16
+_TIME_DECIMALS = 10
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,28 @@ class ComparisonAtom(Atom):
     def formula(self) -> Formula:
         return self.margin > 0 if self.holds_at_zero is False else self.margin >= 0
 
+    def between_samples(self, siblings: Sequence[Atom]) -> Atom:
+        """A strict comparison counts as closed where its edge is only a seam that the motion passes.
+
+        That is so in `x < 3 ... or x >= 3 ...`, and for the time alone: a step's end belongs to the next.
+        """
+        sides = self._sides
+        has_complement = bool(sides) and any(
+            isinstance(other, ComparisonAtom) and not other.is_strict and other._sides == sides[::-1]
+            for other in siblings
+        )
+        is_seam = has_complement or (self.is_time_varying and not self.variables)
+        return replace(self, holds_at_zero=None) if self.is_strict and is_seam else self
+
+    @property
+    def _sides(self) -> tuple[Expression, ...]:
+        """The greater and the lesser side of an inequality."""
+        return self.margin.operands[:: -1 if self.negated else 1] if self.margin.operation == "-" else ()
+
     def value(self, samples: Samples, environment: Environment) -> Floats:
+        if self.is_time_varying:
+            # Three steps of 0.1 s are 0.3 s.
+            samples = samples._replace(time=np.round(samples.time, _TIME_DECIMALS))
         with np.errstate(all="ignore"):
             value = self._sign * self.margin.evaluate(_named(samples)) + np.zeros_like(samples.x)
         value = np.where(np.isnan(value), -np.inf, value)

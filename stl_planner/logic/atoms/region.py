@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
@@ -16,12 +17,15 @@ from stl_planner.logic.formula import Formula, Name
 from stl_planner.logic.smooth_predicate import SmoothPredicate
 from stl_planner.minmax import mapped
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class RegionAtom(Atom):
     """The robot's centre is in the region `name`. Negated, its whole disc is outside. Values are metres."""
 
     name: str
+    ignores_radius: bool = False
     is_distance = True
 
     @property
@@ -35,19 +39,28 @@ class RegionAtom(Atom):
     def region(self, environment: Environment) -> Region:
         return environment.regions[self.name]
 
+    @property
+    def for_centre(self) -> Atom:
+        return replace(self, ignores_radius=self.negated)
+
+    def _radius(self, environment: Environment) -> float:
+        return 0.0 if self.ignores_radius else environment.radius
+
     def _by_distance(self, environment: Environment) -> bool:
         """A disc is judged by its true distance. A point keeps the robustness that the literature uses."""
-        return self.negated and environment.radius > 0
+        return self.negated and self._radius(environment) > 0
 
     def value(self, samples: Samples, environment: Environment) -> Floats:
         region = self.region(environment)
         if self._by_distance(environment):
-            return region.distance(samples.x, samples.y) - environment.radius
+            gap = region.distance(samples.x, samples.y) - environment.radius
+            # A disc that just touches is clear, whichever way the subtraction rounds.
+            return np.where(np.abs(gap) < _ROUNDING, 0.0, gap)
         inside = region.robustness(samples.x, samples.y)
         return -inside if self.negated else inside
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
-        region, radius = self.region(environment), environment.radius
+        region, radius = self.region(environment), self._radius(environment)
         if self._by_distance(environment):
             pieces = region.distance_pieces(radius, environment.landmarks())
         else:
@@ -58,14 +71,14 @@ class RegionAtom(Atom):
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
         region = self.region(environment)
         if self._by_distance(environment):
-            return region.least_distance(*segments.ends) - environment.radius - segments.deviation
+            return region.least_distance(*segments.ends) - self._radius(environment) - segments.deviation
         return region.least_between(*segments.ends, outside=self.negated) - segments.deviation
 
     def position_set(self, level: float, outer: bool, environment: Environment) -> BaseGeometry:
-        return _position_set(self.region(environment), level, self.negated, environment.radius, outer)
+        return _position_set(self.region(environment), level, self.negated, self._radius(environment), outer)
 
     def excludes_negation(self, environment: Environment) -> bool:
-        return environment.radius > 0
+        return self._radius(environment) > 0
 
 
 @lru_cache(maxsize=1024)
