@@ -61,7 +61,7 @@ def three_stops(path: Path) -> list[str]:
         started = time.perf_counter()
         world = load_map(path)
         world.distance(np.zeros((1, 2)), np.zeros((1, 2)))
-        world.rough_distance(np.zeros((1, 2)))
+        world.approximate_distance(np.zeros((1, 2)))
         loads.append(time.perf_counter() - started)
     first = Planner(mission.replace(map=load_map(path))).plan(first_only=True)
     replans = [seconds for _, seconds, _ in replan_seconds(mission.replace(map=world), mission.horizon, 2)]

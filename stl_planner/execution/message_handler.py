@@ -148,7 +148,7 @@ def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: boo
     corner = np.array([origin[:2]], dtype=float)
     # A first query builds the walls and the distance field, which would otherwise hold up the loop.
     world.distance(corner, corner)
-    world.rough_distance(corner)
+    world.approximate_distance(corner)
     hash(world)
     return world
 

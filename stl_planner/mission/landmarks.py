@@ -43,8 +43,8 @@ def _walls_at_corners(mission: Mission) -> list[BaseGeometry]:
     if world is None or not outlines:
         return []
     corners, found = np.vstack(outlines), []
-    reach += max(grid.rough_resolution for grid in world.grids)
-    distances: Floats = world.rough_distance(corners)
+    reach += max(grid.field_resolution for grid in world.grids)
+    distances: Floats = world.approximate_distance(corners)
     for corner in corners[(distances > mission.robot.radius) & (distances < reach)] @ [1, 1j]:
         first, last = (world.walls[:, end, 0] + 1j * world.walls[:, end, 1] for end in (0, 1))
         points = first + (last - first) * np.clip(((corner - first) / (last - first)).real, 0, 1)

@@ -81,7 +81,7 @@ class Markers:
         clear = Marker(action=Marker.DELETEALL)
         clear.header.frame_id = self._scene.mission.frame
         yield clear
-        shown = sorted(zip(self._scene.places, statuses, strict=True), key=lambda pair: -pair[0].role)
+        shown = sorted(zip(self._scene.areas, statuses, strict=True), key=lambda pair: -pair[0].role)
         for index, (place, status) in enumerate(shown[:_MOST_PLACES]):
             outline = self._marker(
                 "regions", Marker.LINE_STRIP, status.value, np.array(place.shape.exterior.coords)

@@ -48,7 +48,7 @@ class MarkerScene:
 
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
-        self.places: list[SceneArea] = []
+        self.areas: list[SceneArea] = []
         self.visited: set[str] = set()
         resolver, shapes = mission.resolver(), PredicateSets(mission, 0.0)
         for area in areas_of(mission):
@@ -57,20 +57,20 @@ class MarkerScene:
             shape = shapes.shape(term) if region is None else shapely.Polygon(region.outline)
             if isinstance(shape, shapely.Polygon) and max(map(abs, shape.bounds)) <= 2 * COORDINATE:
                 atoms = frozenset(leaf.atom.positive for leaf in atoms_of(term))
-                self.places.append(SceneArea(area.label, area.role, shape, atoms))
-        self._index = shapely.STRtree([area.shape for area in self.places])
+                self.areas.append(SceneArea(area.label, area.role, shape, atoms))
+        self._index = shapely.STRtree([area.shape for area in self.areas])
 
     def visit(self, x: float, y: float) -> None:
         """Marks the areas that contain the point (x, y), in metres, as visited."""
         inside = self._index.query(shapely.Point(x, y), predicate="intersects")
-        self.visited.update(self.places[index].name for index in inside)
+        self.visited.update(self.areas[index].name for index in inside)
 
     def statuses(self, remaining: list[Term]) -> list[AreaStatus]:
         """Each area's status, given each clause's `remaining` term. A violated clause counts as whole."""
         whole = [clause.term for clause in self.mission.clauses]
         terms = [old if new is FALSE else new for old, new in zip(whole, remaining, strict=True)]
         pending = {leaf.atom.positive for leaf in atoms_of(all_of(*terms))}
-        return [self._status(area, not pending.isdisjoint(area.atoms)) for area in self.places]
+        return [self._status(area, not pending.isdisjoint(area.atoms)) for area in self.areas]
 
     def _status(self, area: SceneArea, is_pending: bool) -> AreaStatus:
         if area.role is AreaRole.GOAL:

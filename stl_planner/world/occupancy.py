@@ -123,12 +123,12 @@ class Grid:
         return merge, (distance_transform_edt(~blocked) - 0.5) * merge * self.resolution
 
     @property
-    def rough_resolution(self) -> float:
-        """Metres a cell of the distance field behind `rough_distance`."""
+    def field_resolution(self) -> float:
+        """Metres a cell of the distance field behind `approximate_distance`."""
         return self._field[0] * self.resolution
 
-    def rough_distance(self, points: Floats) -> Floats:
-        """Metres from (..., 2) `points` to a blocked cell, within `rough_resolution`; negative in one."""
+    def approximate_distance(self, points: Floats) -> Floats:
+        """Metres from (..., 2) `points` to a blocked cell, within `field_resolution`; negative in one."""
         merge, field = self._field
         distance = field[self._padded_index(points, merge, field.shape)]
         if self.unknown_is_free:
@@ -209,9 +209,9 @@ class OccupancyMap:
         wall = self._wall_index.nearest(shapely.Point(point))
         return list(self.layers)[int(np.searchsorted(ends, wall, side="right"))]
 
-    def rough_distance(self, points: Floats) -> Floats:
-        """The least `Grid.rough_distance` of any layer, in metres."""
-        return np.minimum.reduce([grid.rough_distance(points) for grid in self.grids])
+    def approximate_distance(self, points: Floats) -> Floats:
+        """The least `Grid.approximate_distance` of any layer, in metres."""
+        return np.minimum.reduce([grid.approximate_distance(points) for grid in self.grids])
 
     def distance(self, starts: Floats, ends: Floats) -> Floats:
         """Exact metres from each segment, of (n, 2) ends, to the blocked cells; negative on contact."""

@@ -41,8 +41,8 @@ def test_the_rough_distance_is_within_its_resolution_of_the_exact_one(resolution
     cells[300:450, 200:260] = 100
     grid = Grid(cells, resolution, (1, -2, 0.5))
     points = grid.to_world(np.random.default_rng(0).uniform(0, 800, (300, 2)))
-    exact, rough = OccupancyMap(grid).distance(points, points), grid.rough_distance(points)
-    assert rough[exact > 0] == pytest.approx(exact[exact > 0], abs=grid.rough_resolution)
+    exact, rough = OccupancyMap(grid).distance(points, points), grid.approximate_distance(points)
+    assert rough[exact > 0] == pytest.approx(exact[exact > 0], abs=grid.field_resolution)
     assert rough[exact < 0].max() < 0
 
 

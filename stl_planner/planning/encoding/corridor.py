@@ -58,7 +58,7 @@ class Corridor:
             choices = corners[tangled, :1] + np.array([[[0.5], [0.0], [1.0]]]) * np.diff(
                 corners[tangled, :2], axis=1
             )
-            freest = choices[np.arange(len(choices)), self.world.rough_distance(choices).argmax(axis=1)]
+            freest = choices[np.arange(len(choices)), self.world.approximate_distance(choices).argmax(axis=1)]
             start[tangled] = end[tangled] = freest @ [1, 1j]
             buried[tangled] = self.world.blocks(freest)
         on_wall, gap = _closest(start[step], end[step], first, last)

@@ -92,7 +92,7 @@ def open_walls(world: OccupancyMap, area: Floats, radius: float) -> Floats:
     first, last = (walls[:, end, 0] + 1j * walls[:, end, 1] for end in (0, 1))
     lengths = np.abs(last - first)
     beside = (first + last) / 2 + 1j * radius * (last - first) / lengths
-    return walls[(lengths > radius) | (world.rough_distance(_rows(beside)) > radius / 2)]
+    return walls[(lengths > radius) | (world.approximate_distance(_rows(beside)) > radius / 2)]
 
 
 def _largest_discs(
@@ -138,11 +138,11 @@ def _wall_seeds(world: OccupancyMap, walls: Floats, radius: float, spacing: floa
     """Those that may be in a gap, by the map's distance field. Its corners are too many to get points."""
     points, normals, _ = _seeds(walls, spacing)
     points, widest = points + radius * normals, _WIDEST * spacing
-    error = max(grid.rough_resolution for grid in world.grids)
-    keep = world.rough_distance(_rows(points)) > radius - 1.5 * error
+    error = max(grid.field_resolution for grid in world.grids)
+    keep = world.approximate_distance(_rows(points)) > radius - 1.5 * error
     # Past the middle of a gap, the distance falls again.
     beyond = widest + 2 * error
-    keep &= world.rough_distance(_rows(points + beyond * normals)) < radius + beyond - error
+    keep &= world.approximate_distance(_rows(points + beyond * normals)) < radius + beyond - error
     return _Seeds(points[keep], normals[keep], np.zeros(np.count_nonzero(keep), dtype=bool))
 
 

@@ -60,7 +60,7 @@ class PositionPieces:
         margin = np.full(len(tails), fold(condition, of_atom))
         if mission.map:
             half = np.hypot(*(ends - starts).T) / 2
-            near = mission.map.rough_distance((starts + ends) / 2) < half + radius
+            near = mission.map.approximate_distance((starts + ends) / 2) < half + radius
             gaps = mission.map.distance(starts[near], ends[near]) - mission.robot.radius
             # A robot without a radius has no depth of contact to measure.
             gaps[gaps < -mission.robot.radius] = -radius

@@ -116,7 +116,7 @@ class Roadmap:
     def map_clearance(self, points: Floats) -> Floats | float:
         """The approximate gap in metres between the robot's disc and the map. Infinite without a map."""
         mission = self._problem.mission
-        return mission.map.rough_distance(points) - mission.robot.radius if mission.map else math.inf
+        return mission.map.approximate_distance(points) - mission.robot.radius if mission.map else math.inf
 
     def clearance_between(self, condition: Term, starts: Floats, ends: Floats) -> Floats:
         """Along lines, about the least of a condition's depth and the clearance from the map and limits."""
@@ -158,7 +158,7 @@ class Roadmap:
             return np.ones(len(self.lengths), dtype=bool)
         depth = self.map_depth.copy()
         depth[START] = max(depth[START], 0.0)
-        error = max(grid.rough_resolution for grid in world.grids)
+        error = max(grid.field_resolution for grid in world.grids)
         clear = np.minimum(depth[self.tails], depth[self.heads]) >= 0
         close = np.flatnonzero(clear & (depth[self.tails] + depth[self.heads] < self.lengths + 2 * error))
         longest = _LINK_RADIUS * self.spacing

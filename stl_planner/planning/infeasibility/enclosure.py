@@ -59,7 +59,7 @@ class Enclosure:
         if world and with_map:
             self.free_space = free_space_around(world, robot.radius, self._start)
         low, high = (bound[robot.position] for bound in problem.state_bounds)
-        beyond = reachability.stray + SLACK
+        beyond = reachability.max_deviation + SLACK
         self._bounds = shapely.box(*np.clip([*(low - beyond), *(high + beyond)], -FAR, FAR))
         self._areas: dict[frozenset[Term], BaseGeometry] = {}
 

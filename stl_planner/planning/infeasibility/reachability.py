@@ -21,7 +21,7 @@ class Reachability:
         self.ranges = {**limits, **narrowed}
         self.top_speed = float(speeds.max(initial=0.0))
         self.longest_step = float((speeds * durations).max(initial=0.0))
-        self.stray = 0.0 if robot.dynamics.is_straight else float(deviations.max(initial=0.0))
+        self.max_deviation = 0.0 if robot.dynamics.is_straight else float(deviations.max(initial=0.0))
         """How far the motion between two samples may leave a box that holds them both."""
         lengths = speeds * durations if self.longest_step < FAR else np.full(problem.steps, 4 * FAR)
         self.max_distance: Floats = np.concatenate([[0.0], np.cumsum(lengths)])
