@@ -461,3 +461,18 @@ def test_a_damaged_export_gives_a_trace_or_our_own_error(load):
         with suppress(StlPlannerError):
             trace, notes = load("".join(cells), rng.choice([POSES, SPEEDS, POINT_MASS]))
             assert (trace.times[0], "RuntimeWarning" in notes) == (0, False)
+
+
+def spaced(header):
+    return header + "\n" + "".join(f"{t} {x} {y} {theta} 7\n" for t, x, y, theta in DRIVE)
+
+
+@pytest.mark.parametrize("marker", ["//", "--", "# columns:", "% fields of run 3:"])
+def test_a_marker_before_the_header_does_not_shift_the_columns(load, marker):
+    assert_is_the_drive(load(spaced(f"{marker} t x y theta load"))[0])
+
+
+@pytest.mark.parametrize("header", ["# format t x y theta load", "// t x y theta load note"])
+def test_a_header_that_does_not_line_up_with_its_rows_is_refused(load, header):
+    with pytest.raises(TraceError, match="not clear which column is which"):
+        load(spaced(header))

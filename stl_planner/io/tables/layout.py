@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from stl_planner.errors import TraceError
@@ -54,7 +54,9 @@ def find_layout(text: str, origin: str, vocabulary: Vocabulary) -> Layout:
             missing = _missing(vocabulary.columns_of(header))
             # A title such as "time x y of run 3, again" is not a header.
             if not missing and (delimiter != " " or not set(line) & set(",;")):
-                return _below_header(number, header, delimiter, top[number:], vocabulary)
+                return _aligned(
+                    _below_header(number, header, delimiter, top[number:], vocabulary), top, origin
+                )
             if 0 < len(missing) < len(least_missing):
                 nearest, least_missing = number, missing
     layout = _headerless(text, top, vocabulary)
@@ -92,6 +94,22 @@ def _below_header(
     # rostopic names the fields of the first message, and later ones may hold more transforms or fewer.
     header = [name.replace(_FIRST_TRANSFORM, "field.") for name in names[: transform[-1] + 1]]
     return Layout(number, delimiter, header, vocabulary.columns_of(header), True, transform[0])
+
+
+def _aligned(layout: Layout, top: list[str], origin: str) -> Layout:
+    """Without a leading marker such as `//` or `columns:`, which would shift every column by its cells."""
+    rows = [line for line in top[layout.skipped :] if not is_comment(line, layout.delimiter)]
+    width = max((len(cells_of(line, layout.delimiter)) for line in rows if line.strip()), default=0)
+    extra, first = len(layout.header) - width, min(column.position for column in layout.columns)
+    if not width or extra <= 0 or first == 0:
+        return layout
+    if extra > first or not re.search(r"\W$", layout.header[extra - 1].strip()):
+        raise TraceError(
+            f"{origin}, line {layout.skipped}: the header has {len(layout.header)} cells and the rows "
+            f"{width}, so it is not clear which column is which; give each column one name"
+        )
+    columns = [column._replace(position=column.position - extra) for column in layout.columns]
+    return replace(layout, header=layout.header[extra:], columns=columns)
 
 
 def _headerless(text: str, top: list[str], vocabulary: Vocabulary) -> Layout | None:
