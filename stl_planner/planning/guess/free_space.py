@@ -93,10 +93,10 @@ def _refined(ring: Floats, value: Callable[[Floats], Floats], area: Floats, cell
     def projected(points: Floats) -> Floats:
         points, step = points.copy(), 1e-4 * cell
         inner = np.all((points > area[0] - cell / 2) & (points < area[1] + cell / 2), axis=1)
+        offsets = step * np.array([[0, 0], [1, 0], [0, 1]])
         for _ in range(_NEWTON_STEPS):
-            at = points[inner]
-            here = value(at)[:, None]
-            slope = (np.column_stack([value(at + axis) for axis in step * np.eye(2)]) - here) / step
+            values = value((points[inner, None] + offsets).reshape(-1, 2)).reshape(-1, 3)
+            here, slope = values[:, :1], (values[:, 1:] - values[:, :1]) / step
             points[inner] -= np.clip(here * slope / (np.sum(slope**2, axis=1)[:, None] + 1e-300), -cell, cell)
         return points
 
