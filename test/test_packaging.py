@@ -83,10 +83,9 @@ def build_hook(source, machine, hook, *arguments, **variables):
 
 def ros_extra(**machine):
     """The requirements that the `ros` extra adds on a machine."""
-    requirements = map(Requirement, metadata.requires("stl_planner"))
-    return [
-        each for each in requirements if each.marker and each.marker.evaluate({"extra": "ros", **machine})
-    ]
+    marked = [each for each in map(Requirement, metadata.requires("stl_planner")) if each.marker]
+    optional = [each for each in marked if not each.marker.evaluate({"extra": "", **machine})]
+    return [each for each in optional if each.marker.evaluate({"extra": "ros", **machine})]
 
 
 def skip_without_ros():
