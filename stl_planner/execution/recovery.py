@@ -11,6 +11,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.replanner import Plan
+from stl_planner.geometry.pose import wrapped
 from stl_planner.logic.term import Kind, Term, all_of, along, clauses_of, temporal, variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
@@ -176,10 +177,7 @@ def _guesses(
     heading = robot.pose_at(problem.start).yaw
     guesses = []
     for backwards, speed in ((False, kinematics.forward), (True, kinematics.backward)):
-        turn = (
-            abs(math.remainder(np.angle(goal - here) + math.pi * backwards - heading, math.tau))
-            * kinematics.steers
-        )
+        turn = abs(wrapped(float(np.angle(goal - here)) + math.pi * backwards - heading)) * kinematics.steers
         if speed <= 0 or (backwards and not kinematics.steers):
             continue
         setting_off = turn / kinematics.turn_rate + problem.mission.dt * (turn > _SHARP_TURN)

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.pose import wrapped
 from stl_planner.geometry.smooth import HalfPlane
 
 _WIDEST_TURN = math.pi / 2 + 1e-6
@@ -46,7 +47,7 @@ def supporting_planes(piece: Floats, wanted: list[float]) -> list[HalfPlane]:
         parts = math.ceil(turn / _WIDEST_TURN - 1e-9)
         angles += [angle + turn * part / parts for part in range(parts)]
     for angle in wanted:
-        if min(abs(math.remainder(angle - other, math.tau)) for other in angles) > _SAME_DIRECTION:
+        if min(abs(wrapped(angle - other)) for other in angles) > _SAME_DIRECTION:
             angles.append(angle)
     normals = np.round(np.column_stack([np.cos(angles), np.sin(angles)]), 15)
     reaches = (normals @ piece.T).max(axis=1)

@@ -14,6 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
 from stl_planner.geometry import sets
+from stl_planner.geometry.complex_points import nearest_share
 from stl_planner.geometry.convex import convex_pieces, supporting_planes
 from stl_planner.geometry.faces import polygon_faces
 from stl_planner.geometry.region import Pieces, Region
@@ -139,6 +140,5 @@ def _separating_planes(region: PolygonalRegion, radius: float, landmarks: shapel
 
 def _to_lines(points: np.ndarray, starts: np.ndarray, vectors: np.ndarray) -> Floats:
     """The distances from points to line segments, all given as complex numbers that broadcast together."""
-    offsets, lengths = points - starts, (vectors * vectors.conj()).real + 1e-300
-    shares = np.minimum(np.maximum((offsets * vectors.conj()).real / lengths, 0), 1)
-    return np.abs(offsets - shares * vectors)
+    offsets = points - starts
+    return np.abs(offsets - nearest_share(offsets, vectors) * vectors)

@@ -10,6 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.complex_points import nearest_on_segments
 from stl_planner.geometry.polygonal import NARROW, PolygonalRegion
 from stl_planner.geometry.sets import EVERYWHERE, FAR
 from stl_planner.logic.term import atoms_of
@@ -45,9 +46,12 @@ def _walls_at_corners(mission: Mission) -> list[BaseGeometry]:
     corners, found = np.vstack(outlines), []
     reach += max(grid.field_resolution for grid in world.grids)
     distances: Floats = world.approximate_distance(corners)
-    for corner in corners[(distances > mission.robot.radius) & (distances < reach)] @ [1, 1j]:
-        first, last = (world.walls[:, end, 0] + 1j * world.walls[:, end, 1] for end in (0, 1))
-        points = first + (last - first) * np.clip(((corner - first) / (last - first)).real, 0, 1)
+    close = corners[(distances > mission.robot.radius) & (distances < reach)]
+    if len(close) == 0:
+        return []
+    first, last = (world.walls @ [1, 1j]).T
+    for corner in close @ [1, 1j]:
+        points = nearest_on_segments(corner, first, last)
         nearest = points[np.abs(points - corner).argmin()]
         found.append(shapely.Point(nearest.real, nearest.imag))
     return list(found)

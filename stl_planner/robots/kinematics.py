@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
+from stl_planner.geometry.pose import wrapped
 from stl_planner.robots import names
 from stl_planner.robots.names import SPEEDS
 
@@ -64,7 +65,7 @@ class KinematicLimits:
         self, heading: float, speed: float, bearing: float, length: float, cruise: float
     ) -> float:
         """The seconds lost in turning and gathering speed towards `bearing`, for a leg of `length`."""
-        turn = abs(math.remainder(bearing - heading, math.tau))
+        turn = abs(wrapped(bearing - heading))
         lost = 0.0
         if self.steers:
             if self.backward >= _USABLE_GEAR * self.forward:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.complex_points import as_rows, nearest_on_segments
 from stl_planner.world.occupancy import OccupancyMap
 
 _PIECE = 0.6
@@ -108,7 +109,7 @@ class Corridor:
             return
         point = on_wall[nearest]
         for side in (sides[1], sides[0]):
-            options = _onto(point, walls[0][side], walls[1][side])
+            options = nearest_on_segments(point, walls[0][side], walls[1][side])
             before, point = point, options[np.abs(options - point).argmin()]
         if abs(point - before) > 2 * self.radius:
             across = (before - point) / abs(before - point)
@@ -126,7 +127,7 @@ def _wall_pieces(world: OccupancyMap) -> tuple[np.ndarray, cKDTree]:
     index = np.arange(len(wall)) - (np.cumsum(counts) - counts)[wall]
     pieces = first[wall] + (last - first)[wall] / counts[wall] * np.array([index, index + 1])
     middles = pieces.mean(axis=0)
-    return pieces, cKDTree(np.column_stack([middles.real, middles.imag]))
+    return pieces, cKDTree(as_rows(middles))
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> Floats:
@@ -141,18 +142,13 @@ def _cross(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> Bools:
     return parts(a, b, c, d) & parts(c, d, a, b) & (a != b)
 
 
-def _onto(point: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    line = b - a
-    return a + line * np.clip(_dot(line, point - a) / (_dot(line, line) + 1e-30), 0, 1)
-
-
 def _closest(
     start: np.ndarray, end: np.ndarray, first: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For lines that do not cross: the wall's point nearest to the step, and the way from it to the step."""
 
     step_ends, wall_ends = np.array([start, end]), np.array([first, last])
-    on_wall = np.concatenate([_onto(step_ends, first, last), wall_ends])
-    gaps = np.concatenate([step_ends, _onto(wall_ends, start, end)]) - on_wall
+    on_wall = np.concatenate([nearest_on_segments(step_ends, first, last), wall_ends])
+    gaps = np.concatenate([step_ends, nearest_on_segments(wall_ends, start, end)]) - on_wall
     best = _dot(gaps, gaps).argmin(axis=0), np.arange(len(start))
     return on_wall[best], gaps[best]

@@ -17,6 +17,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.complex_points import as_rows, nearest_on_segments
 from stl_planner.geometry.sets import SLACK
 from stl_planner.world.occupancy import OccupancyMap
 
@@ -80,7 +81,7 @@ def gap_points(
     at_corner = is_corner & (sizes >= narrowest) & ~in_gap
     corners = (points + np.minimum(sizes, _CORNER_CLEARANCE) * normals)[at_corner]
     bend = radius if world is not None else 0.0
-    return _rows(np.concatenate([_thinned(centres[in_gap], sizes[in_gap], bend), corners]))
+    return as_rows(np.concatenate([_thinned(centres[in_gap], sizes[in_gap], bend), corners]))
 
 
 def open_walls(world: OccupancyMap, area: Floats, radius: float) -> Floats:
@@ -89,10 +90,10 @@ def open_walls(world: OccupancyMap, area: Floats, radius: float) -> Floats:
     walls = walls[
         np.all((walls.max(axis=1) >= area[0] - radius) & (walls.min(axis=1) <= area[1] + radius), axis=1)
     ]
-    first, last = (walls[:, end, 0] + 1j * walls[:, end, 1] for end in (0, 1))
+    first, last = (walls @ [1, 1j]).T
     lengths = np.abs(last - first)
     beside = (first + last) / 2 + 1j * radius * (last - first) / lengths
-    return walls[(lengths > radius) | (world.approximate_distance(_rows(beside)) > radius / 2)]
+    return walls[(lengths > radius) | (world.approximate_distance(as_rows(beside)) > radius / 2)]
 
 
 def _largest_discs(
@@ -139,10 +140,10 @@ def _wall_seeds(world: OccupancyMap, walls: Floats, radius: float, spacing: floa
     points, normals, _ = _seeds(walls, spacing)
     points, widest = points + radius * normals, _WIDEST * spacing
     error = max(grid.field_resolution for grid in world.grids)
-    keep = world.approximate_distance(_rows(points)) > radius - 1.5 * error
+    keep = world.approximate_distance(as_rows(points)) > radius - 1.5 * error
     # Past the middle of a gap, the distance falls again.
     beyond = widest + 2 * error
-    keep &= world.approximate_distance(_rows(points + beyond * normals)) < radius + beyond - error
+    keep &= world.approximate_distance(as_rows(points + beyond * normals)) < radius + beyond - error
     return _Seeds(points[keep], normals[keep], np.zeros(np.count_nonzero(keep), dtype=bool))
 
 
@@ -150,10 +151,10 @@ def _nearest_on(sides: Floats) -> Callable[[np.ndarray, float], np.ndarray]:
     tree, (first, last) = shapely.STRtree(np.asarray(shapely.linestrings(sides))), (sides @ [1, 1j]).T
 
     def nearest(points: np.ndarray, within: float) -> np.ndarray:
-        queries = np.asarray(shapely.points(_rows(points)))
+        queries = np.asarray(shapely.points(as_rows(points)))
         point, side = tree.query_nearest(queries, max_distance=within, all_matches=False)
-        line, found = (last - first)[side], np.full(len(points), complex(math.nan, math.nan))
-        found[point] = first[side] + line * np.clip(((points[point] - first[side]) / line).real, 0, 1)
+        found = np.full(len(points), complex(math.nan, math.nan))
+        found[point] = nearest_on_segments(points[point], first[side], last[side])
         return found
 
     return nearest
@@ -167,8 +168,8 @@ def _nearest_wall(world: OccupancyMap, radius: float) -> Callable[[np.ndarray, f
     apart = max(math.sqrt(8 * radius * _WALL_ERROR), lengths.sum() / _MOST_WALL_POINTS, min(cell / 2, 0.05))
     wall, shares = _subdivided(np.ceil(lengths / apart))
     dots = (first[wall] + shares * (last - first)[wall])[shares < 1]
-    tree, padded = cKDTree(_rows(dots), balanced_tree=False), np.append(dots, math.nan)
-    return lambda points, within: padded[tree.query(_rows(points), distance_upper_bound=within)[1]]
+    tree, padded = cKDTree(as_rows(dots), balanced_tree=False), np.append(dots, math.nan)
+    return lambda points, within: padded[tree.query(as_rows(points), distance_upper_bound=within)[1]]
 
 
 def _thinned(centres: np.ndarray, sizes: Floats, bend: float) -> np.ndarray:
@@ -176,7 +177,7 @@ def _thinned(centres: np.ndarray, sizes: Floats, bend: float) -> np.ndarray:
     order = np.argsort(sizes, kind="stable")
     centres, sizes = centres[order], sizes[order]
     levels = np.ceil(np.log2(np.maximum(sizes, np.sqrt(2 * bend * sizes))))
-    cells = np.column_stack([levels, np.floor(_rows(centres) / 2 ** levels[:, None])])
+    cells = np.column_stack([levels, np.floor(as_rows(centres) / 2 ** levels[:, None])])
     return centres[np.unique(cells, axis=0, return_index=True)[1]]
 
 
@@ -185,7 +186,3 @@ def _subdivided(parts: Floats) -> tuple[Ints, Floats]:
     counts = parts.astype(int) + 1
     item = np.repeat(np.arange(len(counts)), counts)
     return item, (np.arange(len(item)) - (np.cumsum(counts) - counts)[item]) / np.maximum(parts, 1)[item]
-
-
-def _rows(points: np.ndarray) -> Floats:
-    return np.column_stack([points.real, points.imag])

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.complex_points import as_rows
 from stl_planner.geometry.sets import SLACK
 from stl_planner.logic.term import Term, all_of
 from stl_planner.planning.guess.boolean_monitor import indices
@@ -185,9 +186,7 @@ class ShortestPaths:
             goes_on or kinematics.least_speed > 0,
         )
         distinct = curve.points[np.abs(np.diff(curve.points, prepend=math.inf)) > SLACK]
-        points = (
-            np.column_stack([distinct.real, distinct.imag]) if len(distinct) > 1 else roadmap.points[path]
-        )
+        points = as_rows(distinct) if len(distinct) > 1 else roadmap.points[path]
         points = shapely.get_coordinates(shapely.segmentize(shapely.LineString(points), roadmap.spacing))
         # Each point takes the labels of the roadmap's nearest.
         nearest = [path[0], *roadmap.index.query(points[1:-1])[1].tolist(), path[-1]]

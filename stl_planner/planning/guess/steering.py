@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from stl_planner.arrays import Bools, Floats
+from stl_planner.geometry.complex_points import as_rows
 from stl_planner.geometry.dubins import TURNS, part_lengths, points_along
 from stl_planner.planning.guess.route_options import STEERING
 
@@ -154,7 +155,7 @@ class Steering:
 
     def _price(self, curves: np.ndarray) -> Floats:
         """Of the collisions on each row of points, in metres of driving."""
-        rows = np.stack([curves.real, curves.imag], axis=-1)
+        rows = as_rows(curves)
         clearance = self._clearance(rows[:, :-1].reshape(-1, 2), rows[:, 1:].reshape(-1, 2))
         depths = np.clip(-clearance / self._graze, 0, STEERING.most_grazes).reshape(len(curves), -1)
         lengths = np.maximum(np.abs(np.diff(curves)), self._radius / STEERING.chords)

@@ -8,6 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
+from stl_planner.geometry.complex_points import as_rows
+from stl_planner.geometry.pose import wrapped
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.leg import Visit
 from stl_planner.planning.guess.placement import Shortfall, placed, points_at
@@ -51,9 +53,7 @@ def gear_choices(
                     speed < kinematics.top_speed
                 )
                 for cost, gears, facing in choices:
-                    turn = abs(
-                        math.remainder(visit.leg.first_bearing + math.pi * backwards - facing, math.tau)
-                    )
+                    turn = abs(wrapped(visit.leg.first_bearing + math.pi * backwards - facing))
                     price = cost + weight * turn**2 + _OVERRUN_COST * overrun + _REVERSING_COST * backwards
                     options.append((price, (*gears, backwards), visit.leg.last_bearing + math.pi * backwards))
         choices = sorted(options)[: count + _SPARE_CHOICES]
@@ -109,9 +109,7 @@ def through(problem: PlanningProblem, positions: np.ndarray, backwards: Bools) -
     """The variables for a position, as a complex number, at each sample. The model fills in the others."""
     robot = problem.mission.robot
     velocity = np.append(np.diff(positions) / problem.mission.dt, 0)
-    filled = robot.guess_along_path(
-        problem.start, np.column_stack([velocity.real, velocity.imag]), backwards, problem.durations
-    )
+    filled = robot.guess_along_path(problem.start, as_rows(velocity), backwards, problem.durations)
     columns = {**filled, "x": positions.real, "y": positions.imag}
     variables = at_rest(problem)
     for index, name in enumerate(robot.variables):
