@@ -50,6 +50,7 @@ def _identity(mission: Mission) -> tuple[object, ...]:
     robot, objective = mission.robot, mission.objective
     return (
         *(mission.spec, mission.predicates, mission.term, mission.dt, mission.steps, mission.lookahead),
-        *(robot.model, robot.limits, robot.radius, robot.integrator, frame_name(mission.frame)),
+        *(robot.model, robot.limits, robot.rate_limits, robot.radius, robot.integrator),
+        *(frame_name(mission.frame), mission.is_brisk),
         *(mission.safety, objective.alpha, objective.enough, objective.matrix.tolist()),
     )

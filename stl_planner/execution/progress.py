@@ -145,10 +145,7 @@ class MissionProgress:
         robot, state = self.mission.robot, self.state
         within_limits = np.clip(state, *[bound[: len(state)] for bound in robot.bounds])
         start = dict(zip(robot.model.states, within_limits.tolist(), strict=True))
-        moved = Robot(
-            robot.model, start=start, limits=robot.limits, radius=robot.radius, integrator=robot.integrator
-        )
-        return self.mission.replace(robot=moved)
+        return self.mission.replace(robot=robot.replace(start=start))
 
     def goals_for(self, purpose: Purpose) -> GoalTracker:
         """The targets of the mission, or of its best effort."""

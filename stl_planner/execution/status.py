@@ -96,3 +96,5 @@ class PlanCommand:
     trace: Trace | None = None
     valid_until: float = 0.0
     is_best_effort: bool = False
+    is_whole: bool = True
+    """False if the trace is only the first part of a long plan, whose whole is sent less often."""

@@ -30,6 +30,7 @@ from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Region
 
 SAFETY_MODES = ("continuous", "samples")
+PACES = ("brisk", "thrifty")
 
 
 class Clause(NamedTuple):
@@ -61,6 +62,7 @@ class Mission:
     map: OccupancyMap | None
     name: str
     frame: str
+    pace: str | None
 
     def __init__(
         self,
@@ -77,10 +79,14 @@ class Mission:
         map: OccupancyMap | None = None,  # noqa: A002 (the mission file's key)
         name: str = "mission",
         frame: str = "map",
+        pace: str | None = None,
     ) -> None:
         _check_times(dt, horizon, lookahead)
         if safety not in SAFETY_MODES:
             raise MissionError(f"unknown safety '{safety}'{suggestion(safety, SAFETY_MODES)}")
+        if pace is not None and pace not in PACES:
+            with _Place("pace"):
+                raise MissionError(f"unknown pace '{pace}'{suggestion(str(pace), PACES)}")
         places, conditions = _by_name(regions or {}, "regions"), _by_name(predicates or {}, "predicates")
         for both in places.keys() & conditions.keys():
             with _Place("predicates", both):
@@ -89,7 +95,7 @@ class Mission:
         conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
-        vars(self).update(spec=_formula(spec, "spec"))
+        vars(self).update(spec=_formula(spec, "spec"), pace=pace)
         self._resolve()
         seconds = dt * (self.steps or 2 * self.term.horizon)
         vars(self).update(_objective=objective_of(cost, robot, dt, seconds))
@@ -117,6 +123,11 @@ class Mission:
     def steps(self) -> int | None:
         """The horizon in steps, or None for a mission that never ends."""
         return vars(self)["_steps"]
+
+    @property
+    def is_brisk(self) -> bool:
+        """Whether the pace is brisk, which it is by default unless there is a cost."""
+        return self.cost is None if self.pace is None else self.pace == "brisk"
 
     @property
     def objective(self) -> Objective:

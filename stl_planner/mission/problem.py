@@ -29,6 +29,8 @@ class PlanningProblem:
     """A margin that is worth much effort at every sample, even where one tight spot caps the robustness."""
     start_is_measured: bool = False
     """A measured state may lie outside the limits. The plan may then stay outside, but no further."""
+    start_inputs: Floats | None = None
+    """The (inputs,) that act at the start, from which rate limits count. None is rest."""
 
     @classmethod
     def of(cls, mission: Mission) -> PlanningProblem:
@@ -57,6 +59,21 @@ class PlanningProblem:
     def timing(self) -> Floats:
         """Each sample's time and duration in seconds, as (samples, 2)."""
         return np.column_stack([self.times, self.durations])
+
+    @cached_property
+    def inputs_before(self) -> Floats:
+        """The (inputs,) that the first sample's follow: `start_inputs` or 0, brought within the limits."""
+        lower, upper = (bound[len(self.start) :] for bound in self.mission.robot.bounds)
+        return np.clip(0.0 if self.start_inputs is None else self.start_inputs, lower, upper)
+
+    @cached_property
+    def most_changes(self) -> Floats:
+        """How far each sample's inputs may differ from those before, as (samples, inputs).
+
+        A held input stands for the mean of a ramp, so the rate applies from one step's middle to the next.
+        """
+        seconds = (self.durations + np.append(0.0, self.durations[:-1])) / 2
+        return seconds[:, None] * self.mission.robot.input_rates
 
     @cached_property
     def state_bounds(self) -> tuple[Floats, Floats]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +30,8 @@ class Robot:
     """A disc of `radius` metres that moves by a model, given as a Model or a registered name.
 
     `start` has states by name, and those left out are 0. `limits` has (low, high) for states and inputs by
-    name. `integrator` is "exact" or "euler". Raises MissionError.
+    name, and `rate_limits` the most that an input changes in a second. `integrator` is "exact" or "euler".
+    Raises MissionError.
     """
 
     model: Model
@@ -36,6 +39,7 @@ class Robot:
     limits: Mapping[str, tuple[float, float]]
     radius: float
     integrator: str
+    rate_limits: Mapping[str, float]
 
     def __init__(
         self,
@@ -45,6 +49,7 @@ class Robot:
         limits: Mapping[str, Sequence[float]] | None = None,
         radius: float = 0.0,
         integrator: str = "exact",
+        rate_limits: Mapping[str, float] | None = None,
     ) -> None:
         model = model_named(model) if isinstance(model, str) else model
         if not {"x", "y"} <= set(model.states) or not model.inputs:
@@ -55,6 +60,11 @@ class Robot:
             raise MissionError(f"the robot's radius must be 0 or more metres, not {radius}")
         vars(self).update(model=model, radius=float(radius), integrator=integrator)
         vars(self).update(start=_start(model, start or {}), limits=_limits(model, limits or {}))
+        vars(self).update(rate_limits=_rate_limits(model, rate_limits or {}))
+
+    def replace(self, **changes: Any) -> Robot:
+        """A robot with some arguments changed, validated anew."""
+        return Robot(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -101,6 +111,11 @@ class Robot:
         """The lower and upper limits of `variables`, infinite where there is none."""
         lower, upper = np.array([self.limit(name) for name in self.variables]).T
         return lower, upper
+
+    @cached_property
+    def input_rates(self) -> Floats:
+        """The most that each input changes in a second, infinite where there is no limit."""
+        return np.array([self.rate_limits.get(name, math.inf) for name in self.model.inputs])
 
     @property
     def dynamics(self) -> Dynamics:
@@ -193,3 +208,14 @@ def _limits(model: Model, given: Mapping[str, Sequence[float]]) -> dict[str, tup
         if pair[0] > pair[1]:
             raise MissionError(f"limits: the bounds of {name}, {list(pair)}, are reversed: give [low, high]")
     return {name: (float(low), float(high)) for name, (low, high) in given.items()}
+
+
+def _rate_limits(model: Model, given: Mapping[str, float]) -> dict[str, float]:
+    for name, rate in given.items():
+        if name not in model.inputs:
+            raise MissionError(
+                f"rate_limits: a {model.name} has no input '{name}'{suggestion(name, model.inputs)}"
+            )
+        if not (isinstance(rate, Real) and rate > 0):
+            raise MissionError(f"rate_limits: {name} must be a positive number, not {rate!r}")
+    return {name: float(rate) for name, rate in given.items() if rate < math.inf}

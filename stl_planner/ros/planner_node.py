@@ -168,9 +168,7 @@ class PlannerNode(process.BaseNode):
         robot = mission.robot
         if not self._moves_exactly or robot.integrator == "exact":
             return mission
-        return mission.replace(
-            robot=Robot(robot.model, start=robot.start, limits=robot.limits, radius=robot.radius)
-        )
+        return mission.replace(robot=robot.replace(integrator="exact"))
 
     def _listen(self, kind: Any, topic: str, read: Callable[[Any], Prepared]) -> None:
         """The executor takes only a message's bytes. A worker decodes them, unless they are too many."""
