@@ -12,6 +12,8 @@ SUITES = (
     "replanning",
     "warm_start",
     "closed_loop",
+    "long_missions",
+    "physics",
     "other_simulator",
     "maps",
     "walls",
@@ -27,6 +29,7 @@ def main() -> None:
     parser.add_argument("--cap", type=float, help="seconds for each solve of the paper's tables (30)")
     parser.add_argument("--starts", type=int, help="random starts of each NLP on the unicycle mission (30)")
     parser.add_argument("--seeds", type=int, help="seeds of auto on the unicycle mission (100)")
+    parser.add_argument("--runs", type=int, help="seeds for each row of closed_loop and physics")
     options = parser.parse_args()
     for unknown in set(options.suites) - set(SUITES):
         parser.error(f"unknown suite '{unknown}'; choose from {', '.join(SUITES)}")

@@ -14,8 +14,14 @@ from stl_planner.logic.expression import Comparison
 
 def satisfies(mission: Mission, trace: Trace) -> bool:
     """For the unicycle and the double integrator, the exact integrator, and intervals on the grid."""
-    robot, is_continuous = mission.robot, mission.safety == "continuous"
+    robot = mission.robot
     drive = judge.Drive(robot.start, trace.inputs, mission.dt, robot.radius)
+    is_met = margin(mission, mission.spec, drive) >= -judge.ROUNDING
+    return is_met and drive.keeps(robot.limits, mission.safety == "continuous")
+
+
+def margin(mission: Mission, spec: stl.Formula, drive: judge.Drive | judge.RecordedDrive) -> float:
+    """The judge's margin for a formula over the mission's names."""
     regions = {
         name: judge.Region(name, shapely.Point(region.center), region.radius)
         if isinstance(region, Circle)
@@ -35,5 +41,4 @@ def satisfies(mission: Mission, trace: Trace) -> bool:
         first, last = formula.interval.start / mission.dt, formula.interval.end / mission.dt
         return judge.Operator(name, operands, round(first), round(last) if last < math.inf else last)
 
-    margin = judge.Judge(drive, is_continuous).margin(translated(mission.spec))
-    return margin >= -judge.ROUNDING and drive.keeps(robot.limits, is_continuous)
+    return judge.Judge(drive, mission.safety == "continuous").margin(translated(spec))

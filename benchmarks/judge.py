@@ -71,6 +71,18 @@ class Drive:
 
 
 @dataclass(frozen=True, eq=False)
+class RecordedDrive:
+    """A motion that was measured and not integrated. `values` are laid out as a `Drive`'s."""
+
+    values: Values
+    radius: float = 0.0
+
+    @property
+    def steps(self) -> int:
+        return len(self.values["x"]) - 1
+
+
+@dataclass(frozen=True, eq=False)
 class Region:
     """The points within `radius` of a Shapely point, or a Shapely polygon."""
 
@@ -197,7 +209,7 @@ class Judge:
     Windows `may_pass` the horizon inside an `always` without an end, and nowhere else.
     """
 
-    def __init__(self, drive: Drive, is_continuous: bool) -> None:
+    def __init__(self, drive: Drive | RecordedDrive, is_continuous: bool) -> None:
         self._drive, self._is_continuous = drive, is_continuous
         self._dense, self._at, self._along = cache(self._dense), cache(self._at), cache(self._along)
         self._delays, self._alternatives = cache(_delays), cache(_alternatives)

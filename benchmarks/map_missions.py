@@ -69,11 +69,16 @@ def finer(world: OccupancyMap, factor: float) -> OccupancyMap:
 
 def least_gap(mission: Mission, trace: Trace) -> float:
     """The least gap between a unicycle's disc and any blocked cell, by 200 small steps of its own a step."""
-    assert mission.map is not None
-    grid = mission.map.grids[0]
     speed, turn = (np.repeat(trace.inputs[name][:-1], 200) * mission.dt / 200 for name in ("v", "omega"))
     heading = trace.states["theta"][0] + np.cumsum(turn) - turn / 2
     path = complex(trace.states["x"][0], trace.states["y"][0]) + np.cumsum(speed * np.exp(1j * heading))
+    return least_gap_along(mission, path)
+
+
+def least_gap_along(mission: Mission, path: np.ndarray) -> float:
+    """The least gap between any blocked cell and the robot's disc at the points x + iy of `path`."""
+    assert mission.map is not None
+    grid = mission.map.grids[0]
     path = (path - complex(*grid.origin[:2])) * np.exp(-1j * grid.origin[2]) / grid.resolution
     points = np.column_stack([path.real, path.imag])
     blocked = np.pad((grid.cells < 0) | (grid.cells >= 65), 1, constant_values=True)

@@ -1,4 +1,4 @@
-"""How long a warm replan takes, and whether an endless patrol grows."""
+"""How long a whole step of the loop takes, with its warm replan, and whether an endless patrol grows."""
 
 from __future__ import annotations
 
@@ -8,30 +8,28 @@ import statistics
 
 import numpy as np
 
+from benchmarks.drivers import TimedNavigator
+from benchmarks.errands import with_rate_limits
 from benchmarks.memory import megabytes, with_peak_memory
 from benchmarks.paper_missions import paper_mission
 from benchmarks.paper_runs import cold_run, random_guesses
 from benchmarks.tables import progress, report, table
-from stl_planner import Box, Circle, ExecutionState, Mission, Navigator, Robot
+from stl_planner import Box, Circle, ExecutionState, Mission, Robot
 from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 
 def replan_seconds(
-    mission: Mission, seconds: float, ticks: int, seed: int = 0, method: str = "auto"
+    mission: Mission, seconds: float, ticks: int, seed: int = 0
 ) -> list[tuple[float, float, float]]:
-    """(mission time, solve seconds, resident megabytes) of each replan but the first, under noise 0.01."""
+    """(mission time, seconds, resident megabytes) of each step but the first, under noise 0.01."""
     base = SimulatedBase(mission, Disturbances(0.01, ticks=ticks), seed)
-    navigator, replans = Navigator(mission, method, replan_period=base.period), []
+    navigator, replans = TimedNavigator(mission, replan_period=base.period), []
     while base.time < seconds and navigator.status.state is not ExecutionState.SUCCEEDED:
         base.obey(navigator)
-        for status in navigator.reports:
-            if status.state is ExecutionState.VIOLATED:
-                raise RuntimeError(
-                    f"{mission.name} was violated at {status.mission_time:g} s: {status.message}"
-                )
-            # A report repeats the solve time of the one before it unless a solve came between.
-            if status.solve_time >= 0 and (not replans or status.solve_time != replans[-1][1]):
-                replans.append((status.mission_time, status.solve_time, megabytes()))
+        status = navigator.status
+        if status.state is ExecutionState.VIOLATED:
+            raise RuntimeError(f"{mission.name} was violated at {status.mission_time:g} s: {status.message}")
+        replans.append((base.time - base.period, navigator.seconds.pop(), megabytes()))
     return replans[1:]
 
 
@@ -40,7 +38,7 @@ def patrol(seconds: float) -> list[tuple[float, float, float]]:
     robot = Robot(start={"x": 2, "y": 0}, limits={"v": (0, 1), "omega": (-1, 1)}, radius=0.2)
     spec = "always (eventually[0,30] a and eventually[0,30] b) and always not wall"
     mission = Mission(spec, robot, horizon=math.inf, lookahead=15, regions=regions, name="patrol")
-    return replan_seconds(mission, seconds, ticks=1)
+    return replan_seconds(with_rate_limits(mission), seconds, ticks=1)
 
 
 def milliseconds(times: list[float]) -> list[str]:
@@ -57,9 +55,9 @@ def run(options: argparse.Namespace) -> str:
     exact = statistics.median(cold)
     median, slow = milliseconds(warm)
     summary = (
-        f"On the unicycle mission at 10 Hz, {len(warm)} replans take {median} ms in the median and "
+        f"On the unicycle mission at 10 Hz, {len(warm)} steps take {median} ms in the median and "
         f"{slow} ms at the 99th percentile. `exact` from a random start takes {exact:.2f} s, which is "
-        f"{exact / statistics.median(warm):.0f}× the median replan."
+        f"{exact / statistics.median(warm):.0f}× the median step."
     )
     report("patrol")
     length = 240 if options.quick else 3600
@@ -69,5 +67,5 @@ def run(options: argparse.Namespace) -> str:
         _, times, memory = zip(*[r for r in replans if int(4 * r[0] / length) == quarter], strict=True)
         minutes = f"{quarter * length // 240} to {(quarter + 1) * length // 240}"
         rows.append([minutes, *milliseconds(times), f"{memory[-1]:.0f}"])
-    header = ["patrol, minutes", "replan, median ms", "99th percentile ms", "resident MB at the end"]
+    header = ["patrol, minutes", "step, median ms", "99th percentile ms", "resident MB at the end"]
     return "\n\n".join(["### Replanning", summary, table(header, rows)])

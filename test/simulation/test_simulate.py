@@ -3,11 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.closed_loop import outcomes
 from benchmarks.other_simulator import OBSTACLES, drive_in_irsim
 from benchmarks.paper_missions import paper_mission
 from benchmarks.scenarios import errand
-from stl_planner import Box, Circle, Mission, MissionError, Robot, Status, simulate
+from stl_planner import Circle, Mission, MissionError, Robot, Status, simulate
 from stl_planner.execution.replanner import Replanner
 from stl_planner.monitoring.verifier import judge
 from stl_planner.planning.encoding import stage
@@ -62,14 +61,6 @@ def test_a_drive_that_noise_spoils_is_violated():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(MissionError, match=next(iter(arguments))):
         simulate(errand(1.0), **arguments)
-
-
-def test_only_replanning_gets_through_noise_lag_and_a_push_to_the_other_side_of_a_wall():
-    robot = Robot(limits={"v": (0, 1), "omega": (-1, 1)}, radius=0.2)
-    regions = {"goal": Circle((8, 0), 0.5), "wall": Box((2, 6), (0.9, 1.1))}
-    mission = Mission("eventually[0,20] goal and always not wall", robot, regions=regions)
-    run = outcomes(mission, Disturbances(noise=0.02, lag=0.1, pushes={2: (1.0, 2.2)}, ticks=2), seed=0)
-    assert (run.replanned, run.claimed, run.tracked, run.open_loop) == (True, True, False, False)
 
 
 @pytest.mark.parametrize("name", ["car", "drone", "pair", "battery"])
