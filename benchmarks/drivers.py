@@ -55,8 +55,9 @@ class TimedNavigator(Navigator):
 
 def _tracked(controller: Controller, time: float, pose: Sequence[float], velocity: Velocity) -> Velocity:
     """What the controller node would publish."""
-    command = controller.base_command(time, Pose(*pose), PERIOD)
-    return (0.0, 0.0) if command is None else (command.v, command.omega)
+    measurement = Measurement(time, "", Pose(*pose), (velocity[0], 0.0, velocity[1]))
+    command = controller.step(measurement, PERIOD).base
+    return command.v, command.omega
 
 
 class PlanTracker:

@@ -1,24 +1,33 @@
-"""Tracks the planner's plans, and gives no command when there is none that it can trust."""
+"""Turns plans and measured states into commands that keep the robot's limits and rate limits."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.execution.base_response import BaseResponse
+from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.status import PlanCommand
-from stl_planner.geometry.pose import Pose
-from stl_planner.mission.motion import Motion
-from stl_planner.mission.trace import Trace
+from stl_planner.execution.tracked_plan import TrackedPlan
+from stl_planner.geometry.measurement import Measurement, with_twist
+from stl_planner.geometry.pose import STILL, Pose
 from stl_planner.robots.robot import Robot
-from stl_planner.robots.tracking import Tracker
+from stl_planner.robots.state import variables_of_measurement
+from stl_planner.robots.tracking import Ramp, Tracker
 from stl_planner.robots.twist import BaseCommand
 
 _EARLY = 0.5
 """Seconds by which a command may be ahead of the state. Any more, and they are not on one clock."""
 _STAMPS_AVERAGED = 5
+_FIRST_INTERVAL = 0.01
+"""The seconds for which rate limits count before the first command, when the caller's period is unknown."""
+_STOPPED = 1e-6
+"""The m/s and rad/s below which a braking robot is told to stand."""
 
 
 class ControlPeriod:
@@ -35,25 +44,61 @@ class ControlPeriod:
         return (stamp - self._stamps[0]) / intervals if intervals else self._first
 
 
-class Controller:
-    """Applies the model's feedback to the plan in force.
+class Control(NamedTuple):
+    """One command in two forms: the model's inputs, and the velocity of a base."""
 
-    Stamps are seconds on the clock of the robot's state, and states are in the command's frame.
+    inputs: list[float]
+    base: BaseCommand
+
+
+class _Sent(NamedTuple):
+    """A command as the next one needs it. For a model with inertia, the two forms have different inputs."""
+
+    stamp: float
+    inputs: list[float]
+    base_inputs: list[float]
+    base_state: Floats
+    """The state in which `base_inputs` began to act."""
+
+
+class Controller:
+    """Follows the plan in force, and brakes when there is none that it can trust.
+
+    It looks ahead in the plan by the base's delay, which it estimates. `robot` is the one to brake before the
+    first plan. Stamps are seconds on the clock of the robot's state, and poses are in the command's frame.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, robot: Robot | None = None) -> None:
         self.command: PlanCommand | None = None
-        self._plan: _TrackedPlan | None = None
+        self.response = BaseResponse()
+        self._filter = PoseFilter()
+        self._brakes = None if robot is None else _brakes_of(robot)
+        self._plan: TrackedPlan | None = None
+        """The newest plan. Once it is out of force, the robot still brakes along its path."""
+        self._is_plan_new = False
+        self._measured: Measurement | None = None
+        self._sent: _Sent | None = None
+
+    @property
+    def has_rate_limits(self) -> bool:
+        """Whether a stop takes more than one command."""
+        return self._brakes is not None and bool(self._brakes.robot.rate_limits)
 
     def follow(self, command: PlanCommand) -> None:
         """Puts a plan, or an order to stop, in force."""
-        self.command, self._plan = command, None
-        if command.robot is not None and command.trace is not None:
-            self._plan = _TrackedPlan(command.robot, command.trace, command.stamp)
+        self.command, robot = command, command.robot
+        if robot is None or command.trace is None:
+            return
+        if self._brakes is not None and self._brakes.robot.variables != robot.variables:
+            self._sent = None
+        if self._plan is None or self._plan.robot != robot:
+            self._brakes = _brakes_of(robot)
+        self._plan = TrackedPlan(robot, command.trace, command.stamp, command.valid_until)
+        self._is_plan_new = True
 
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
-        if self.command is None or self._plan is None:
+        if self.command is None or self.command.trace is None or self._plan is None:
             return "there is no plan"
         if stamp < self.command.stamp - _EARLY:
             return "the plan lies in the future: the clock has jumped back"
@@ -63,58 +108,142 @@ class Controller:
             return "the plan has expired: the planner is silent"
         return None
 
-    def inputs(self, stamp: float, state: Floats, period: float) -> list[float] | None:
-        """The model's inputs for the next `period` seconds, or None to stop."""
-        if self._plan is None or self.why_stopped(stamp):
-            return None
-        inputs = self._plan.inputs(stamp, state, period)
-        return inputs if all(map(math.isfinite, inputs)) else None
+    def note_stop(self, stamp: float) -> None:
+        """Notes that the base was told to stand at once, so that the next command starts from rest."""
+        if (sent := self._sent) is not None and self._brakes is not None:
+            robot = self._brakes.robot
+            inputs = (sent.inputs * robot.structure.steering_inputs).tolist()
+            self._sent = _Sent(stamp, inputs, inputs, np.zeros_like(sent.base_state))
+            self.response.record(stamp, STILL)
 
-    def base_command(self, stamp: float, pose: Pose, period: float) -> BaseCommand | None:
-        """The velocity for the next `period` seconds, in the axes of the base at `pose`, or None to stop."""
-        if self._plan is None or self.why_stopped(stamp):
-            return None
-        command = self._plan.base_command(stamp, pose, period)
-        return command if all(math.isfinite(value or 0.0) for value in command) else None
+    def release(self) -> None:
+        """Notes that others may move the base, so that the next command starts from the measured speed."""
+        self._sent = None
+        self._forget_history()
 
+    def step(
+        self,
+        measurement: Measurement,
+        period: float,
+        variables: Floats | None = None,
+        may_follow: bool = True,
+    ) -> Control:
+        """The command for about the next `period` seconds. The base's velocity is in its own axes.
 
-class _TrackedPlan:
-    """One plan with its feedback law. The trace's times count from the stamp `start`."""
+        The measurement has a twist only if that was measured. `variables` are the robot's, where more is
+        known of them than the measurement tells. Unless it `may_follow` the plan, the robot brakes.
+        """
+        if self._brakes is None:
+            return Control([], BaseCommand())
+        robot, stamp = self._brakes.robot, measurement.stamp
+        if self._measured is not None and stamp <= self._measured.stamp:
+            self._forget_history()
+        if variables is None:
+            variables = variables_of_measurement(robot, measurement, None)
+        sent = self._sent or _as_if_sent(self._brakes.robot, stamp, variables)
+        pose, state = self._observe(measurement), variables[: len(robot.model.states)]
+        control = None
+        if may_follow and self._plan is not None and not self.why_stopped(stamp):
+            control = self._track(self._plan, sent, stamp, pose, state, period)
+        control = control or self._brake(self._brakes, sent, stamp, pose, state, period)
+        self._is_plan_new = False
+        self.response.record(stamp, control.base[:3])
+        return control
 
-    def __init__(self, robot: Robot, trace: Trace, start: float) -> None:
-        self._robot, self._start, self.end = robot, start, start + float(trace.times[-1])
-        self._motion, self._tracker = Motion(robot, trace), Tracker(robot)
-        self._law = robot.tracking_law(
-            trace.table(robot), float(np.diff(trace.times).max(initial=0.0)) or 1.0
-        )
-        self._commanded: tuple[float, Floats, Floats] | None = None
-        """The stamp, state and inputs of the last base command."""
+    def _forget_history(self) -> None:
+        self._measured, self._filter = None, PoseFilter()
+        self.response.forget_commands()
 
-    def inputs(self, stamp: float, state: Floats, period: float) -> list[float]:
-        step, reference = self._reference(stamp)
-        return self._tracker.limited(
-            self._law(step, reference.tolist(), state.tolist(), period), state, period
-        )
+    def _observe(self, measurement: Measurement) -> Pose:
+        """Updates the estimates of the base's response and of the pose, and returns the pose."""
+        previous, self._measured = self._measured, measurement
+        stamp, twist = measurement.stamp, measurement.twist
+        if previous is not None:
+            moved = with_twist(measurement, previous).twist or STILL
+            self.response.update(previous.stamp, stamp, moved, self._filter.noise if twist is None else None)
+            twist = twist or self.response.expected(previous.stamp, stamp)
+        self._filter.update(stamp, measurement.pose, twist or STILL)
+        if self._is_plan_new and self._plan is not None:
+            self._filter.adopt(self._plan.start, self._plan.first_position)
+        return self._filter.pose
 
-    def base_command(self, stamp: float, pose: Pose, period: float) -> BaseCommand:
-        # Only the pose is measured. Speeds that are states carry on from the last command: a base that lags
-        # would hardly accelerate if each command started from its odometry.
-        robot = self._robot
-        if self._commanded is None or stamp < self._commanded[0]:
-            state = self._reference(stamp)[1][: len(robot.model.states)]
+    def _track(
+        self, plan: TrackedPlan, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float
+    ) -> Control | None:
+        """None if the feedback gives no finite command."""
+        robot, response = plan.robot, self.response
+        delay = min(response.delay, plan.end - stamp)
+        ahead, ramp = response.predicted(pose, stamp, delay), _ramp(robot, sent, sent.base_inputs, stamp)
+        if self._is_plan_new and robot.rate_limits and response.has_commands:
+            plan.start_from(
+                robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
+            )
+        if robot.structure.has_inertia:
+            inputs = plan.inputs(stamp, state, period, _ramp(robot, sent, sent.inputs, stamp))
+            # Speeds that are states carry on from the last command: a base that lags would hardly accelerate
+            # if each command started from its odometry.
+            is_fresh = self._is_plan_new or self._sent is None
+            state = plan.state_at(stamp + delay) if is_fresh else _carried_on(robot, sent, stamp, period)
+            state = robot.placed(state, ahead)
+            base_inputs = plan.inputs(stamp + delay, state, period, ramp)
         else:
-            then, state, inputs = self._commanded
-            state = robot.dynamics.step(state[None], inputs[None], np.array([min(stamp - then, period)]))[0]
-        state = robot.placed(state, pose)
-        inputs = np.array(self.inputs(stamp, state, period))
-        self._commanded = stamp, state, inputs
-        command = robot.base_command(state, inputs, period)
-        if robot.heading is not None:
-            return command
-        forward, left = Pose(yaw=-pose.yaw).rotate(command.v, command.lateral)
-        return command._replace(v=forward, lateral=left)
+            state = robot.placed(state, ahead)
+            gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
+            inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
+        base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
+        if not all(math.isfinite(value or 0.0) for value in (*inputs, *base)):
+            return None
+        self._sent = _Sent(stamp, inputs, base_inputs, state)
+        return Control(inputs, base)
 
-    def _reference(self, stamp: float) -> tuple[int, Floats]:
-        time = np.array([max(stamp - self._start, 0.0)])
-        steps = self._motion.entry_at(time)
-        return int(steps[0]), self._motion.table_at(time, steps)[0]
+    def _brake(
+        self, brakes: Tracker, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float
+    ) -> Control:
+        robot, ramp = brakes.robot, _ramp(brakes.robot, sent, sent.inputs, stamp)
+        inputs = base_inputs = brakes.braking(state.tolist(), period, ramp)
+        if ramp is not None and robot.structure.has_inertia:
+            state = robot.placed(_carried_on(robot, sent, stamp, period), pose)
+            base_inputs = brakes.braking(state.tolist(), period, _ramp(robot, sent, sent.base_inputs, stamp))
+        elif ramp is not None and self._plan is not None:
+            inputs = base_inputs = ramp.towards(self._plan.along_path(inputs, period))
+        base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), pose)
+        if ramp is None or not _STOPPED < math.hypot(*base[:3]) < math.inf:
+            base = base._replace(v=0.0, lateral=0.0, omega=0.0)
+        self._sent = _Sent(stamp, inputs, base_inputs, state)
+        return Control(inputs, base)
+
+
+def _brakes_of(robot: Robot) -> Tracker:
+    """A tracker for stops. With rate limits, it ramps down to zero even where a limit sets a least speed."""
+    if not robot.rate_limits:
+        return Tracker(robot)
+    limits = {name: (min(low, 0.0), max(high, 0.0)) for name, (low, high) in robot.limits.items()}
+    return Tracker(robot.replace(limits=limits))
+
+
+def _as_if_sent(robot: Robot, stamp: float, variables: Floats) -> _Sent:
+    """The command that would have led to the measured `variables`."""
+    size = len(robot.model.states)
+    inputs = np.clip(variables, *robot.bounds)[size:].tolist()
+    return _Sent(stamp - _FIRST_INTERVAL, inputs, inputs, variables[:size])
+
+
+def _ramp(robot: Robot, sent: _Sent, before: Sequence[float], stamp: float) -> Ramp | None:
+    if not robot.rate_limits:
+        return None
+    elapsed = stamp - sent.stamp if stamp > sent.stamp else _FIRST_INTERVAL
+    return Ramp(list(before), (elapsed * robot.input_rates).tolist())
+
+
+def _carried_on(robot: Robot, sent: _Sent, stamp: float, period: float) -> Floats:
+    """The state to which the last velocity command has led the model."""
+    seconds = np.array([min(max(stamp - sent.stamp, 0.0), period)])
+    return robot.dynamics.step(sent.base_state[None], np.array([sent.base_inputs]), seconds)[0]
+
+
+def _in_own_axes(robot: Robot, command: BaseCommand, pose: Pose) -> BaseCommand:
+    """A model without a heading gives its velocity in the frame's axes."""
+    if robot.heading is not None:
+        return command
+    forward, left = Pose(yaw=-pose.yaw).rotate(command.v, command.lateral)
+    return command._replace(v=forward, lateral=left)

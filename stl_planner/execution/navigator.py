@@ -22,7 +22,6 @@ from stl_planner.limits import COORDINATE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.state import variables_of_measurement
-from stl_planner.robots.tracking import Tracker
 
 _PERIODS_A_PLAN_LASTS = 4
 _SAME_INSTANT = 1e-6
@@ -78,9 +77,9 @@ class Navigator:
             seed=seed,
         )
         self._robot, self._frame = mission.robot, mission.frame
-        self._executive, self._controller = Executive(options, mission.frame), Controller()
+        self._executive, self._controller = Executive(options, mission.frame), Controller(mission.robot)
         self._executive.set_mission(mission.name, mission, 0.0)
-        self._tracker, self._period = Tracker(mission.robot), ControlPeriod(replan_period)
+        self._period = ControlPeriod(replan_period)
         self._origin = 0.0
         """The caller's time at the first step. Stamps count from it."""
         self._last: _Step | None = None
@@ -142,7 +141,7 @@ class Navigator:
             if isinstance(event, PlanCommand):
                 self._controller.follow(event)
         state = variables[: len(self._robot.model.states)]
-        self._last = _Step(measurement, state, self._command(measurement, state))
+        self._last = _Step(measurement, state, self._command(measurement, variables, velocity is not None))
         return self._last.command
 
     def _measurement(self, stamp: float, pose: Any, velocity: Any) -> Measurement:
@@ -185,15 +184,10 @@ class Navigator:
         variables[list(given)] = list(given.values())
         return variables
 
-    def _command(self, measurement: Measurement, state: Floats) -> Command:
-        robot, stamp, period = self._robot, measurement.stamp, self._period.update(measurement.stamp)
-        inputs = self._controller.inputs(stamp, state, period)
-        base = self._controller.base_command(stamp, measurement.pose, period)
-        if inputs is None or base is None:
-            inputs = self._tracker.braking(state.tolist(), period)
-            # As the controller node does, a base that takes velocities is told to stand.
-            base = robot.base_command(state, np.array(inputs), period)._replace(v=0.0, lateral=0.0, omega=0.0)
-        named = dict(zip(robot.model.inputs, inputs, strict=True))
+    def _command(self, measurement: Measurement, variables: Floats, has_velocity: bool) -> Command:
+        measured = measurement if has_velocity else replace(measurement, twist=None)
+        inputs, base = self._controller.step(measured, self._period.update(measurement.stamp), variables)
+        named = dict(zip(self._robot.model.inputs, inputs, strict=True))
         return Command(base.v, base.omega, base.lateral, base.steer, named)
 
 

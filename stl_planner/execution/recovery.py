@@ -23,7 +23,6 @@ from stl_planner.planning.guess.sampler import PredicateSampler
 from stl_planner.planning.guess.trajectory import through
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
 from stl_planner.robots.kinematics import KinematicLimits
-from stl_planner.robots.tracking import Tracker
 
 DEEPEST = 0.3
 """Metres past the robot's radius beyond which it is not in a margin any more, but in the place itself."""
@@ -100,9 +99,7 @@ def _optimised(
 
 def _driven(problem: PlanningProblem, condition: Term, reference: Floats) -> Plan | None:
     """What the controller makes of `reference`, if that is safe."""
-    verdict = verify(
-        problem, Tracker(problem.mission.robot).follow(reference, problem.start, problem.durations)
-    )
+    verdict = verify(problem, problem.tracking_inputs(reference))
     return Plan(problem, verdict) if is_safe(problem, condition, verdict) else None
 
 

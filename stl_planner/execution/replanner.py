@@ -18,7 +18,6 @@ from stl_planner.planning.driver import Driver
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.methods import METHODS
 from stl_planner.planning.solvers.interface import Guess, Outcome, SolverOptions, WarmStart
-from stl_planner.robots.tracking import Tracker
 
 LOOP_METHODS = tuple(name for name, method in METHODS.items() if method.default_time_limit is None)
 """The methods by which a running mission can be replanned: those that end without a time limit."""
@@ -71,9 +70,7 @@ class Plan:
     def rejoined(self, problem: PlanningProblem) -> Plan | None:
         """This plan as the controller would drive it from a later problem's start, if that still verifies."""
         reference = self.shifted(problem).variables
-        verdict = verify(
-            problem, Tracker(problem.mission.robot).follow(reference, problem.start, problem.durations)
-        )
+        verdict = verify(problem, problem.tracking_inputs(reference))
         return replace(self, problem=problem, verdict=verdict) if verdict.satisfied else None
 
 

@@ -11,6 +11,7 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
 from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
+from stl_planner.robots.tracking import Tracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,11 @@ class PlanningProblem:
         """
         seconds = (self.durations + np.append(0.0, self.durations[:-1])) / 2
         return seconds[:, None] * self.mission.robot.input_rates
+
+    def tracking_inputs(self, reference: Floats) -> Floats:
+        """The (samples, inputs) with which feedback follows a (samples, variables) `reference`."""
+        tracker = Tracker(self.mission.robot)
+        return tracker.follow(reference, self.start, self.durations, self.inputs_before, self.most_changes)
 
     @cached_property
     def state_bounds(self) -> tuple[Floats, Floats]:

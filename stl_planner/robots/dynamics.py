@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.batched import Batched
@@ -75,7 +76,7 @@ class Dynamics:
         """The states from `start` on, one more than there are `durations`."""
         return self.drive(start, lambda step, _: inputs[step], durations)
 
-    def drive(self, start: Floats, steer: Callable[[int, Floats], Floats], durations: Floats) -> Floats:
+    def drive(self, start: Floats, steer: Callable[[int, Floats], ArrayLike], durations: Floats) -> Floats:
         """As `roll_out`, with each step's input chosen from the step's number and state."""
         states = np.empty((len(durations) + 1, len(start)))
         states[0] = start

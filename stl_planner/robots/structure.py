@@ -48,6 +48,22 @@ class Structure:
         return np.abs(self._jacobians(self._points)).max(axis=0) > _ZERO
 
     @cached_property
+    def has_inertia(self) -> bool:
+        """Whether the pose's rates depend on other states, such as speeds, and not on the inputs alone."""
+        others = [index for index in range(len(self._states)) if index not in self.pose]
+        return bool(self.depends[np.ix_(self.pose, others)].any())
+
+    @cached_property
+    def speed_inputs(self) -> Bools:
+        """Which inputs move the position directly, even from rest, such as a forward speed."""
+        return self._acts_at_rest[self.pose[:2]].max(axis=0)
+
+    @cached_property
+    def steering_inputs(self) -> Bools:
+        """Which inputs have no effect on a robot at rest, such as a steering angle."""
+        return ~self._acts_at_rest.max(axis=0)
+
+    @cached_property
     def rate_of(self) -> dict[str, str]:
         """For each variable that is a state's time derivative, that state."""
         same = (np.abs(self._rates[:, :, None] - self._points[:, None, :]) < _ZERO).all(axis=0)
@@ -72,6 +88,13 @@ class Structure:
     @cached_property
     def _rates(self) -> Floats:
         return self._dynamics.rates(*np.hsplit(self._points, [len(self._states)]))
+
+    @cached_property
+    def _acts_at_rest(self) -> Bools:
+        """Whether each state's rate depends on each input where all but the pose is zero."""
+        points = np.zeros_like(self._points)
+        points[:, self.pose] = self._points[:, self.pose]
+        return np.abs(self._jacobians(points)[:, :, len(self._states) :]).max(axis=0) > _ZERO
 
     def _jacobians(self, points: Floats) -> Floats:
         return np.nan_to_num(self._dynamics.rate_jacobians(*np.hsplit(points, [len(self._states)])))

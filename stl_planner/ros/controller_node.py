@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from stl_planner.errors import StlPlannerError
@@ -52,7 +53,7 @@ class ControllerNode(process.BaseNode):
         self._state_at = self._trajectory_at = -math.inf
         self._state_fault = self._trajectory_fault = ""
         self._base_frame = "base_link"
-        self._zeros_left = 0
+        self._twist, self._zeros_left = STILL, 0
         self._logged = ""
         self._velocity = self.create_publisher(velocity_type(self._values["cmd_vel_stamped"]), "cmd_vel", 1)
         self._diagnostics = Diagnostics(self)
@@ -75,7 +76,7 @@ class ControllerNode(process.BaseNode):
         if command.trace is not None and frame_name(command.frame) != self._preprocessor.frames.mission_frame:
             self._preprocessor.change_frame(command.frame)
         self._controller.follow(command)
-        if command.trace is None:
+        if command.trace is None and not self._is_ramping_down():
             self._stop()
 
     def _localize(self, message: Any) -> None:
@@ -94,22 +95,31 @@ class ControllerNode(process.BaseNode):
             return
         if reading.clock_jumped:
             self._period = ControlPeriod(_SHORTEST_PERIOD)
-        stamp, pose = reading.measurement.stamp, reading.measurement.pose
-        self._stamp, period = stamp, max(self._period.update(stamp), _SHORTEST_PERIOD)
+        measured = (
+            reading.measurement if hasattr(message, "twist") else replace(reading.measurement, twist=None)
+        )
+        self._stamp, period = measured.stamp, max(self._period.update(measured.stamp), _SHORTEST_PERIOD)
         self._state_at, self._state_fault = now, ""
         self._base_frame = getattr(message, "child_frame_id", "") or self._base_frame
-        if self._why_stopped():
+        may_follow = self._why_stopped() is None
+        if may_follow or self._is_ramping_down():
+            self._zeros_left = _STOP_REPEATS
+            self._send(self._controller.step(measured, period, may_follow=may_follow).base[:3])
+        else:
             self._stop()
-            return
-        command = self._controller.base_command(stamp, pose, period)
-        self._zeros_left = _STOP_REPEATS
-        self._send(STILL if command is None else (command.v, command.lateral, command.omega))
+
+    def _is_ramping_down(self) -> bool:
+        """Whether a stop is to keep the rate limits, with one command for each state, and is not over."""
+        return self._controller.has_rate_limits and self._twist != STILL and self._has_state()
+
+    def _has_state(self) -> bool:
+        return bool(time.monotonic() - self._state_at <= self._values["state_timeout"])
 
     def _why_stopped(self) -> str | None:
         now, command = time.monotonic(), self._controller.command
         if command is None or command.trace is None:
             return self._trajectory_fault or "there is no plan"
-        if self._stamp is None or now - self._state_at > self._values["state_timeout"]:
+        if self._stamp is None or not self._has_state():
             return self._state_fault or f"no new state for over {self._values['state_timeout']:g} s"
         if now - self._trajectory_at > self._values["planner_timeout"]:
             return f"no trajectory for over {self._values['planner_timeout']:g} s: the planner is silent"
@@ -117,7 +127,7 @@ class ControllerNode(process.BaseNode):
 
     def _watch(self) -> None:
         cause, command = self._why_stopped(), self._controller.command
-        if cause:
+        if cause and not self._is_ramping_down():
             self._stop()
         is_fault = bool(cause and (self._trajectory_fault or (command and command.trace is not None)))
         message = f"stopped: {one_line(cause, 300)}" if cause else "following the plan"
@@ -131,8 +141,12 @@ class ControllerNode(process.BaseNode):
         if self._zeros_left:
             self._zeros_left -= 1
             self._send(STILL)
+            self._controller.note_stop(self._stamp or 0.0)
+        else:
+            self._controller.release()
 
     def _send(self, twist: Twist) -> None:
+        self._twist = twist
         message = body = self._velocity.msg_type()
         if self._values["cmd_vel_stamped"]:
             # A base drops commands that are old by its own clock, which is the one on its odometry.

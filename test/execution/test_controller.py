@@ -9,10 +9,12 @@ from stl_planner.errors import TraceError
 from stl_planner.execution.controller import Controller
 from stl_planner.execution.messages import command_of, fill_trajectory
 from stl_planner.execution.status import PlanCommand
+from stl_planner.geometry.measurement import Measurement
 from stl_planner.geometry.pose import Pose
 from stl_planner.io.recording import blank
 from stl_planner.mission.motion import Motion
 from stl_planner.robots.robot import Robot
+from stl_planner.robots.twist import BaseCommand
 from test.support.formulas import drive
 from test.support.models import ROBOTS
 from test.support.rig import LIMITS
@@ -24,6 +26,10 @@ PLANS = {
         [(0.3, 0.2)] * 2 + [(-0.3, -0.2)] * 2 + [(0, 0)] * 2 + [(0, 0.1)] * 5,
     ),
 }
+
+
+def base_command(controller, stamp, pose, period):
+    return controller.step(Measurement(stamp, "map", pose), period).base
 
 
 def following(model, valid_until=math.inf):
@@ -38,7 +44,7 @@ def test_a_robot_that_starts_off_the_plan_joins_it_in_time_as_well_as_in_place(m
     (controller, motion), pose, misses = following(model), Pose(0.2, -0.2, 2.8), []
     for time in np.arange(0, 10, 0.05):
         misses.append(math.dist(pose[:2], motion.table_at(np.array([time]))[0, :2]))
-        twist = controller.base_command(100 + time, pose, 0.05)[:3]
+        twist = base_command(controller, 100 + time, pose, 0.05)[:3]
         assert model != "unicycle" or (abs(twist[0]) <= 1 and twist[1] == 0 and abs(twist[2]) <= 1.5)
         pose = pose.advanced(twist, 0.05)
     assert max(misses[80:]) < 0.04
@@ -46,11 +52,11 @@ def test_a_robot_that_starts_off_the_plan_joins_it_in_time_as_well_as_in_place(m
 
 def test_without_a_plan_in_force_the_robot_stands_still():
     controller, _ = following("unicycle", valid_until=101)
-    assert controller.base_command(100.9, Pose(), 0.05).omega != 0
-    assert [controller.base_command(stamp, Pose(), 0.05) for stamp in (90, 101.1)] == [None, None]
+    assert base_command(controller, 100.9, Pose(), 0.05).omega != 0
+    assert [base_command(controller, stamp, Pose(), 0.05) for stamp in (90, 101.1)] == [BaseCommand()] * 2
     assert "has ended" in following("unicycle")[0].why_stopped(110)
     controller.follow(PlanCommand("one", 100.0, "map"))
-    assert controller.base_command(100.5, Pose(), 0.05) is None
+    assert base_command(controller, 100.5, Pose(), 0.05) == BaseCommand()
 
 
 USERS_PLANS = {
@@ -82,7 +88,7 @@ def test_a_users_model_joins_its_plan_and_moves_sideways_only_if_it_can(name, ha
     motion = Motion(plan.robot, plan.trace)
     for time in np.arange(0, 10, 0.05):
         misses.append(math.dist(pose[:2], motion.table_at(np.array([time]))[0, plan.robot.position]))
-        command = controller.base_command(time, pose, 0.05)
+        command = base_command(controller, time, pose, 0.05)
         assert name == "omni" or command.lateral == 0
         assert "car" not in name or abs(command.omega) <= 0.7 * abs(command.v) + 0.01
         pose = pose.advanced(command[:3], 0.05)
@@ -93,7 +99,7 @@ def test_a_car_without_its_class_is_not_told_to_turn_on_the_spot():
     robot, controller = ROBOTS["kinematic_car"], Controller()
     waiting = drive(robot, (0, 0, 0), [(0, 0)] * 3 + [(1, 0.3)] * 3)
     controller.follow(through_a_message(PlanCommand("one", 0.0, "map", robot, waiting, 99.0)))
-    assert controller.base_command(1.0, Pose(0, 0.1, 0.5), 0.05).omega == pytest.approx(0, abs=1e-3)
+    assert base_command(controller, 1.0, Pose(0, 0.1, 0.5), 0.05).omega == pytest.approx(0, abs=1e-3)
 
 
 def test_a_model_without_its_class_or_a_known_heading_is_refused_with_the_cause():
@@ -104,6 +110,6 @@ def test_a_model_without_its_class_or_a_known_heading_is_refused_with_the_cause(
 def test_a_lagging_base_keeps_up_with_a_model_that_accelerates():
     (controller, motion), pose, twist = following("double_integrator"), Pose(), np.zeros(3)
     for time in np.arange(0, 3, 0.02):
-        twist += 0.15 * (controller.base_command(100 + time, pose, 0.02)[:3] - twist)
+        twist += 0.15 * (base_command(controller, 100 + time, pose, 0.02)[:3] - twist)
         pose = pose.advanced(twist, 0.02)
     assert math.dist(pose[:2], motion.table_at(np.array([3.0]))[0, :2]) < 0.06

@@ -48,8 +48,8 @@ def test_a_plan_that_arrives_while_the_state_is_stale_is_not_published():
 def test_the_controller_stops_when_the_planner_falls_silent():
     rig = Rig(mission("eventually[0,14] a")).run(1)
     stamp, controller = rig.commands[-1].stamp, rig.controller
-    assert controller.inputs(stamp + 0.9, rig.state, 0.1) is not None
-    assert controller.inputs(stamp + 1.1, rig.state, 0.1) is None
+    assert controller.why_stopped(stamp + 0.9) is None
+    assert "expired" in controller.why_stopped(stamp + 1.1)
     assert "planner is silent" in controller.why_stopped(stamp + 1.1)
     assert "jumped back" in controller.why_stopped(stamp - 5)
 

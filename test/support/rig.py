@@ -14,7 +14,6 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.verifier import judge
 from stl_planner.robots.robot import Robot
-from stl_planner.robots.tracking import Tracker
 from stl_planner.world.occupancy import Grid, OccupancyMap
 from stl_planner.world.regions import Box, Circle
 
@@ -53,7 +52,7 @@ class Rig:
     def __init__(self, task, period=0.25, latency=lambda job: 0.0, explainer=None, **options):
         self.task, self.period, self.latency, self.sense = task, period, latency, lambda measured: measured
         self.executive = Executive(ExecutionOptions(replan_period=period, **options), task.frame, explainer)
-        self.controller, self.robot = Controller(), task.robot
+        self.controller, self.robot = Controller(task.robot), task.robot
         self.state, self.inputs = task.robot.start_state, np.zeros(2)
         self.ticks, self.stamp_offset, self.is_held, self.allows_faults = 0, 1000.0, False, False
         self.events, self.jobs, self.rows, self._running = [], [], [], []
@@ -103,8 +102,7 @@ class Rig:
             self.executive.measure(heard, self.now)
         self._solve()
         self.collect()
-        inputs = self.controller.inputs(measured.stamp, self.state, self.period)
-        inputs = inputs or Tracker(self.robot).braking(self.state.tolist(), self.period)
+        inputs = self.controller.step(measured, self.period, np.append(self.state, self.inputs)).inputs
         self.inputs = np.array(inputs) * (not self.is_held)
         self.rows.append(np.concatenate([self.state, self.inputs]))
         self.state = self.robot.dynamics.step(self.state[None], self.inputs[None], np.array([self.period]))[0]

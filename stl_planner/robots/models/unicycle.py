@@ -72,7 +72,8 @@ class Unicycle(Model):
 def _track(step: int, reference: Sequence[float], state: Sequence[float], period: float) -> list[float]:
     """Feedback on the pose error in the robot's axes: speed corrects along the path, and turning across."""
     (x, y, heading, speed, turn_rate), rate = reference, decay_rate(period)
-    along, across = Pose(yaw=-state[2]).rotate(x - state[0], y - state[1])
+    cos, sin, dx, dy = math.cos(state[2]), math.sin(state[2]), x - state[0], y - state[1]
+    along, across = cos * dx + sin * dy, cos * dy - sin * dx
     heading_error = wrapped(heading - state[2])
     most = _CATCH_UP_SHARE * abs(speed) + _CATCH_UP_SPEED
     approach = math.atan(_ACROSS_GAIN * rate * across * speed / (speed * speed + _CRAWL_SQUARED))

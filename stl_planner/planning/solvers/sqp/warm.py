@@ -17,7 +17,6 @@ from stl_planner.planning.solvers.sqp.problem import Duals, SqpSolution
 from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
 from stl_planner.planning.solvers.sqp.retiming import Retimer
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
-from stl_planner.robots.tracking import Tracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +99,7 @@ class WarmSqpSolver(Solver):
         # The window's last input starts the rest of the plan, which the window knows nothing of.
         reference = np.vstack([solution.variables[:-1], guess[window:]])
         robot = problem.mission.robot
-        verdict = verify(problem, Tracker(robot).follow(reference, problem.start, problem.durations))
+        verdict = verify(problem, problem.tracking_inputs(reference))
         least = WARM.window_margin * min(earlier.robustness, problem.comfort)
         if verdict.trace is None or not verdict.satisfied or verdict.robustness < least:
             return None
