@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from stl_planner.errors import MissionError, suggestion
-from stl_planner.execution.horizon import window_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.problem import PlanningProblem
@@ -91,7 +90,6 @@ class Replanner:
             max_iterations=REPLANNING.nlp_iterations,
             corridor_rounds=1,
             is_replanning=True,
-            window=window_of(mission),
             seed=seed,
         )
         self.driver = Driver(mission, METHODS[method], options)

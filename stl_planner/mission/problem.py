@@ -81,6 +81,21 @@ class PlanningProblem:
         tracker = Tracker(self.mission.robot)
         return tracker.follow(reference, self.start, self.durations, self.inputs_before, self.most_changes)
 
+    def within_rates(self, inputs: Floats) -> Floats:
+        """(samples, inputs), each changed as little as the rate limits ask, given the one before."""
+        if not self.mission.robot.rate_limits:
+            return inputs
+        inputs = inputs.copy()
+        for column, most, value in zip(
+            inputs.T, self.most_changes.T, self.inputs_before.tolist(), strict=True
+        ):
+            if np.any(np.abs(np.diff(column, prepend=value)) > most):
+                column[:] = [
+                    value := min(max(wanted, value - change), value + change)
+                    for wanted, change in zip(column.tolist(), most.tolist(), strict=True)
+                ]
+        return inputs
+
     @cached_property
     def state_bounds(self) -> tuple[Floats, Floats]:
         lower, upper = (bound[: len(self.start)] for bound in self.mission.robot.bounds)

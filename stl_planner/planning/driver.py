@@ -11,6 +11,7 @@ from stl_planner.arrays import Floats
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import Verdict
+from stl_planner.planning.brisk_search import BriskSearch
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.guess.trajectory import at_rest
@@ -67,10 +68,15 @@ class Driver:
         if role is SearchRole.NONE or (role is SearchRole.GUESSES and guess is not None):
             return self.warm(problem, Guess(at_rest(problem) if guess is None else guess), deadline)
 
-        search = Search(self.stage, problem, deadline, seed, on_plan)
-        if search.find(guess, rounds=SEARCH.rounds_before_proof) is None and not deadline.has_passed:
+        is_brisk = problem.mission.is_brisk
+        search = (BriskSearch if is_brisk else Search)(self.stage, problem, deadline, seed, on_plan)
+        rounds = SEARCH.brisk_rounds if is_brisk else SEARCH.rounds_before_proof
+        if search.find(guess, rounds) is None and not deadline.has_passed:
             if (proof := prove_impossible(problem, thorough=True, deadline=deadline)) is not None:
                 return _impossible(proof)
+            if is_brisk:
+                # A plan that takes its time is better than none.
+                search, improvement = Search(self.stage, problem, deadline, seed, on_plan), 0.0
             if is_optional:
                 search.find(rounds=sys.maxsize)
             elif search.find() is None and role is SearchRole.PLANS:

@@ -17,6 +17,7 @@ from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.guess.finder import RouteFinder
 from stl_planner.planning.guess.trajectory import at_rest, wander
 from stl_planner.planning.search_options import SEARCH, RetimingPass
+from stl_planner.planning.solvers.reference import Reference
 from stl_planner.planning.solvers.sqp.problem import SqpSolution
 from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
 from stl_planner.planning.solvers.sqp.retiming import Retimer
@@ -30,11 +31,13 @@ class Found(NamedTuple):
     solution: SqpSolution
     verdict: Verdict
     score: float
-    """The verified objective, plus the price of tight spots."""
+    """Lower is better."""
 
 
 class Search:
     """Routes, each optimised by the SQP, for one problem. Budgets count work, so a seed fixes the plan."""
+
+    finder_type = RouteFinder
 
     def __init__(
         self,
@@ -49,7 +52,7 @@ class Search:
         self.sqp = self.solver.sqp
         self._random = np.random.default_rng(seed)
         self._retimer = Retimer(self.solver, self._random)
-        self._finder = RouteFinder(problem, deadline)
+        self._finder = self.finder_type(problem, deadline)
         self._rounds = self._finder.rounds()
         self._ignores_position = np.array(
             [predicate.variables.isdisjoint("xy") for predicate in stage.predicates], dtype=bool
@@ -198,6 +201,11 @@ class Search:
         return leaders[:count]
 
     def _solve(self, guess: Floats, from_route: bool, to_beat: float = math.inf) -> SqpSolution | None:
+        return self._solve_towards(None, guess, from_route, to_beat)
+
+    def _solve_towards(
+        self, reference: Reference | None, guess: Floats, from_route: bool, to_beat: float = math.inf
+    ) -> SqpSolution | None:
         leaves = None
         if from_route:
             # A route settles where the robot is. What else the formula asks is for the optimiser to arrange.
@@ -207,7 +215,9 @@ class Search:
                 others, SEARCH.assumed_margin * (1 + np.tanh(others))
             )
             leaves = self.sqp.witness(table)[0]
-        solution = self.solver.solve(guess, leaves=leaves, tolerance=SEARCH.rough_tolerance, to_beat=to_beat)
+        solution = self.solver.solve(
+            guess, leaves=leaves, reference=reference, tolerance=SEARCH.rough_tolerance, to_beat=to_beat
+        )
         if solution is not None:
             self._pool = [*sorted(self._pool, key=lambda kept: kept.merit)[: SEARCH.pool_size], solution]
         return solution
@@ -254,24 +264,32 @@ class Search:
         """Makes `solution` the best if it is better and verifies."""
         if self.best is not None and solution is self.best.solution:
             return True
-        if self.best is not None and solution.merit >= self.best.score + handicap:
+        if self.best is not None and self._least_score(solution) >= self.best.score + handicap:
             return False
         restored = restore_feasibility(self.solver, solution) if solution.looks_feasible else None
         if restored is None:
             return False
         solution, verdict = restored
-        assert verdict.trace is not None
-        penalties, driven = self.sqp.penalties, verdict.trace.table(self.problem.mission.robot)
-        reward = (
-            penalties.alpha * min(verdict.robustness, penalties.ceiling) if self.sqp.graph.leaf_count else 0.0
-        )
-        found = Found(solution, verdict, self.sqp.effort(driven) - reward + solution.slack_cost)
+        found = Found(solution, verdict, self._score(solution, verdict))
         to_beat = math.inf if self.best is None else self.best.score
         if found.score < to_beat:
             self._on_plan(verdict)
         if found.score < to_beat + handicap:
             self.best = found
         return self.best is found
+
+    def _least_score(self, solution: SqpSolution) -> float:
+        """About the best score that a solution can get, known without verifying it."""
+        return solution.merit
+
+    def _score(self, solution: SqpSolution, verdict: Verdict) -> float:
+        """The verified objective, plus the price of tight spots."""
+        assert verdict.trace is not None
+        penalties, driven = self.sqp.penalties, verdict.trace.table(self.problem.mission.robot)
+        reward = (
+            penalties.alpha * min(verdict.robustness, penalties.ceiling) if self.sqp.graph.leaf_count else 0.0
+        )
+        return self.sqp.effort(driven) - reward + solution.slack_cost
 
 
 def _rank(solution: SqpSolution) -> tuple[bool, float]:

@@ -37,6 +37,10 @@ class SearchOptions:
 
     rounds_before_proof: int = 2
     """Rounds of routes that may fail before a thorough proof of impossibility is tried."""
+    brisk_rounds: int = 4
+    """Rounds of brisk routes that may fail before any plan will do."""
+    sooner: float = 0.03
+    """Another brisk route is tried if it ends sooner by this share."""
     guesses_per_round: int = 4
     partial_routes: int = 2
     """How many incomplete routes are tried, once the rounds have failed."""

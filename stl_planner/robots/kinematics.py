@@ -17,7 +17,7 @@ from stl_planner.robots.names import SPEEDS
 if TYPE_CHECKING:
     from stl_planner.robots.robot import Robot
 
-_UNLIMITED = 1e3
+UNLIMITED = 1e3
 """Stands in for a speed without a limit."""
 _TINY = 1e-6
 """Stands in for a limit of zero, by which times are divided."""
@@ -46,6 +46,8 @@ class KinematicLimits:
     """Metres: that of its tightest turn, which is 0 if it can turn on the spot."""
     least_speed: float = 0.0
     """That which it cannot go below, which is 0 if it can stop."""
+    turn_acceleration: float = math.inf
+    """In rad/s²."""
 
     @classmethod
     def of(cls, robot: Robot) -> KinematicLimits:
@@ -100,10 +102,10 @@ def estimated_limits(robot: Robot) -> KinematicLimits:
     def most(name: str) -> float:
         return max(map(abs, robot.limit(name))) if name in robot.variables else math.inf
 
-    along_x, along_y = (min(most(name), _UNLIMITED) for name in names.AXIS_SPEEDS)
+    along_x, along_y = (min(most(name), UNLIMITED) for name in names.AXIS_SPEEDS)
     if names.FORWARD_SPEED in robot.variables:
         low, high = robot.limit(names.FORWARD_SPEED)
-        forward, backward = min(high, _UNLIMITED), min(-low, _UNLIMITED)
+        forward, backward = min(high, UNLIMITED), min(-low, UNLIMITED)
     elif names.AXIS_SPEEDS[0] in robot.variables:
         forward = backward = math.hypot(along_x, along_y)
     else:
@@ -117,17 +119,20 @@ def estimated_limits(robot: Robot) -> KinematicLimits:
         backward=max(backward, 0),
         along_axes=(max(along_x, _TINY), max(along_y, _TINY)),
         turn_rate=max(turn_rate, _TINY),
-        acceleration=max(min(map(most, (*names.AXIS_ACCELERATIONS, names.FORWARD_ACCELERATION))), _TINY),
+        acceleration=max(min(map(most, (*names.AXIS_ACCELERATIONS, names.FORWARD_ACCELERATION))), _TINY)
+        if "v" not in robot.rate_limits
+        else robot.rate_limits["v"],
         steers=robot.heading is not None,
         turning_radius=turning_radius,
         least_speed=least_speed,
+        turn_acceleration=robot.rate_limits.get("omega", math.inf),
     )
 
 
 def _tightest_turn(robot: Robot) -> tuple[float, float]:
     """The least turning radius and speed, with each variable at a limit or as near 0 as it may be."""
     pose, free = robot.structure.pose, _moving_variables(robot)
-    lower, upper = np.clip(robot.bounds, -_UNLIMITED, _UNLIMITED)
+    lower, upper = np.clip(robot.bounds, -UNLIMITED, UNLIMITED)
     levels = [(lower[index], upper[index], np.clip(0, lower[index], upper[index])) for index in free]
     settings = np.array(list(itertools.islice(itertools.product(*levels), _MOST_CORNERS)))
     table = np.tile(np.append(robot.start_state, np.zeros(len(robot.model.inputs))), (len(settings), 1))
@@ -141,14 +146,14 @@ def _tightest_turn(robot: Robot) -> tuple[float, float]:
 def _sampled_rate(robot: Robot, changing: list[str]) -> float:
     """For a rate that no limit names: the fastest that some states change, at the limits' corners."""
     free = [name for name in robot.variables if name in robot.model.inputs or name in SPEEDS]
-    pairs = [np.clip(robot.limit(name), -_UNLIMITED, _UNLIMITED) for name in free]
+    pairs = [np.clip(robot.limit(name), -UNLIMITED, UNLIMITED) for name in free]
     corners = np.array(list(itertools.islice(itertools.product(*pairs), _MOST_CORNERS)))
     table = np.tile(np.append(robot.start_state, np.zeros(len(robot.model.inputs))), (len(corners), 1))
     table[:, [robot.variables.index(name) for name in free]] = corners
     states, inputs = np.hsplit(table, [len(robot.model.states)])
     change = robot.dynamics.step(states, inputs, np.full(len(table), _SAMPLING_SECONDS)) - states
     rates = np.linalg.norm(change[:, [robot.variables.index(name) for name in changing]], axis=1)
-    return float(np.clip(np.nan_to_num(rates).max() / _SAMPLING_SECONDS, _LEAST_SAMPLED_RATE, _UNLIMITED))
+    return float(np.clip(np.nan_to_num(rates).max() / _SAMPLING_SECONDS, _LEAST_SAMPLED_RATE, UNLIMITED))
 
 
 def cruising(robot: Robot, speed: Floats, direction: Floats) -> dict[str, Floats]:

@@ -212,7 +212,7 @@ class Lagging(Model):
 
 def test_a_fast_lag_is_integrated_accurately_or_not_believed():
     robot = Robot(Lagging(), limits={"command": (0, 1)})
-    far = plan(Mission("eventually[0,3] x >= 2.9", robot))
+    far = plan(Mission("eventually[0,3] x >= 2.9", robot, pace="thrifty"))
     assert far.states["x"].max() == pytest.approx(2.96, abs=1e-3)
     verdict = verify(PlanningProblem.of(Mission("eventually[0,6] x >= 50", robot, dt=3)), np.ones((3, 1)))
     assert "lower dt" in verdict.fault

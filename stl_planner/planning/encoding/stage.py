@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from stl_planner import limits
-from stl_planner.arrays import Floats, Symbolic
+from stl_planner.arrays import Floats, Ints, Symbolic
 from stl_planner.batched import Batched
 from stl_planner.errors import LimitError
 from stl_planner.geometry.samples import Samples
@@ -110,6 +110,17 @@ class Stage:
             for sign, bounds in zip((1.0, -1.0), problem.state_bounds, strict=True)
             if np.isfinite(bounds[state])
         ]
+
+    @cached_property
+    def sources(self) -> Ints:
+        """For each column of the table, a number that those from one region or comparison share."""
+        parts = {part: None for leaf in self._lowered for part in atoms_of(leaf)}
+        numbers = {
+            term.predicate.function: number
+            for number, part in enumerate(parts)
+            for term in atoms_of(lower_leaf(part, self.mission))
+        }
+        return np.array([numbers.get(p.function, len(parts)) for p in self.predicates], dtype=np.intp)
 
     def origin_of(self, column: int) -> str:
         """The region or comparison from which a column of the table comes, in words."""

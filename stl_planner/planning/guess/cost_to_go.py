@@ -47,7 +47,7 @@ class CostToGo:
         if not self._paths.labelled_roadmap.monitor.conditions[condition].dwells:
             return 0.0
         times = [self.seconds(point, site) - self._depths[site] for site in self.sites_of(condition)]
-        return max(min(times, default=math.inf), 0.0) / (1 + PROXIMITY_COST)
+        return max(min(times, default=math.inf), 0.0) / (1 + PROXIMITY_COST + self._paths.options.narrow_cost)
 
     def _site_distance(self, site: int, condition: int) -> float:
         points = self.sites[site].points

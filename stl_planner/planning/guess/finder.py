@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, islice
@@ -18,9 +18,10 @@ from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.beam_search import RouteSearch
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor, indices
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap
-from stl_planner.planning.guess.leg import Visit
+from stl_planner.planning.guess.leg import Leg, Visit
 from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.pieces import PositionPieces
+from stl_planner.planning.guess.placement import Shortfall
 from stl_planner.planning.guess.restrictions import restrictions, within_limits
 from stl_planner.planning.guess.roadmap import Roadmap
 from stl_planner.planning.guess.route_options import BEAM, GUESSES
@@ -44,15 +45,15 @@ class Round(NamedTuple):
 
 
 _EASY = SpeedAssumption(speed=0.85, caution=1.0)
-_BRISK = SpeedAssumption(speed=1.0, caution=0.7)
+_QUICK = SpeedAssumption(speed=1.0, caution=0.7)
 _BOLD = SpeedAssumption(speed=1.15, caution=0.2)
 _RECKLESS = SpeedAssumption(speed=1.6, caution=0.0)
 _PLAIN, _SKIMMING = PathOptions(), PathOptions(goal_depth=0.1, clearance=0.05)
 _ROUNDS = [
     Round(1, _PLAIN, _EASY, width=3),
-    Round(1, _PLAIN, _BRISK, width=10),
+    Round(1, _PLAIN, _QUICK, width=10),
     Round(1, _SKIMMING, _BOLD, width=24),
-    Round(4, _PLAIN, _BRISK, width=24),
+    Round(4, _PLAIN, _QUICK, width=24),
     Round(4, _SKIMMING, _BOLD, width=48),
     Round(4, _SKIMMING, _RECKLESS, width=16),
     Round(16, _SKIMMING, _BOLD, width=8),
@@ -60,8 +61,8 @@ _ROUNDS = [
 ]
 """Each round asks more of the robot, or of the computer: tight deadlines first, and then finer lattices."""
 _STEERED_ROUNDS = [
-    Round(1, PathOptions(is_steered=True), _BRISK, width=3),
-    Round(1, PathOptions(is_steered=True, graze=0.005, may_reverse=False), _BRISK, width=4),
+    Round(1, PathOptions(is_steered=True), _QUICK, width=3),
+    Round(1, PathOptions(is_steered=True, graze=0.005, may_reverse=False), _QUICK, width=4),
     Round(1, PathOptions(is_steered=True, goal_depth=0.1), _BOLD, width=6),
 ]
 """For a robot with a turning circle, each of these comes before one of the first ordinary rounds."""
@@ -70,6 +71,9 @@ _STEERED_ROUNDS = [
 class RouteFinder:
     """Turns routes into guesses, each as (samples, variables). It never offers the same one twice."""
 
+    reversing_cost = 0.0
+    """As for `gear_choices`."""
+
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
         problem = replace(problem, term=within_limits(problem))
         self._problem, self._deadline = problem, deadline
@@ -77,6 +81,7 @@ class RouteFinder:
         self.kinematics = _kinematics(problem, self._monitor.invariant)
         self._sampler = PredicateSampler(problem, self.kinematics)
         self._pieces, self._samples_of = PositionPieces(problem.mission), cache(self._place_samples)
+        self._relaxed = cache(relaxed)
         self._labelled_roadmap = cache(self._build_labelled_roadmap)
         self.search = cache(self._build_search)
         """The beam search on the roadmap of a given fineness, with paths of a given style."""
@@ -115,7 +120,7 @@ class RouteFinder:
             rounds = [*chain(*zip(_STEERED_ROUNDS, rounds, strict=False)), *rounds[len(_STEERED_ROUNDS) :]]
         if any(map(self._sampler.is_directional, atoms_of(self._monitor.invariant))):
             # With one-way places, the first round is tried along their directions before it is without.
-            directed = rounds[0]._replace(style=replace(rounds[0].style, is_directed=True), pace=_BRISK)
+            directed = rounds[0]._replace(style=replace(rounds[0].style, is_directed=True), pace=_QUICK)
             rounds = [directed, *rounds]
         return rounds
 
@@ -133,7 +138,7 @@ class RouteFinder:
             if (term := pending.popleft()) in tried:
                 continue
             tried.add(term)
-            finder = RouteFinder(replace(self._problem, term=term), self._deadline)
+            finder = type(self)(replace(self._problem, term=term), self._deadline)
             guesses = chain.from_iterable(map(finder._run, finder._schedule()[:2]))
             if (first := next(guesses, None)) is not None:
                 self._latest = finder
@@ -184,24 +189,34 @@ class RouteFinder:
         offers = []
         for route in routes[: GUESSES.routes_per_round]:
             if route.effort <= BEAM.most_detour * routes[0].effort + problem.mission.dt:
-                for turning, gears in gear_choices(problem, kinematics, list(route.visits), gear_count):
+                visits = list(route.visits)
+                for turning, gears in gear_choices(
+                    problem, kinematics, visits, gear_count, self.reversing_cost
+                ):
                     seconds = turning / min(kinematics.turn_rate, GUESSES.fastest_turn)
                     offers.append((route.effort + GUESSES.turning_weight * seconds, route, gears))
-        timed: dict[int, list] = {}
         for _, route, gears in sorted(offers, key=lambda offer: offer[0]):
             key = (gears, *[(visit.leg.points.tobytes(), visit.depart) for visit in route.visits])
-            if key not in self._offered:
+            if key not in self._offered and (guess := self._guess(route, gears, fineness)) is not None:
                 self._offered.add(key)
-                if id(route) not in timed:
-                    timed[id(route)] = relaxed(route, self._labelled_roadmap(fineness), problem.mission.dt)
-                guess = self._guess(timed[id(route)], gears, fineness)
                 if self._is_new(guess):
                     self._first_guess = guess if self._first_guess is None else self._first_guess
                     yield guess
 
-    def _guess(self, visits: list[Visit], gears: tuple[bool, ...], fineness: int) -> Floats:
+    def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats | None:
+        """The route with its spare time spread over its legs. A subclass may refuse it, with None."""
+        visits = self._relaxed(route, self._labelled_roadmap(fineness), self._problem.mission.dt)
+        return self._along(visits, gears, fineness, self._samples_of)
+
+    def _along(
+        self,
+        visits: list[Visit],
+        gears: tuple[bool, ...],
+        fineness: int,
+        samples_of: Callable[[Visit], Floats],
+    ) -> Floats:
         problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
-        positions, backwards = along_visits(problem, visits, gears[: len(visits)], self._samples_of)
+        positions, backwards = along_visits(problem, visits, gears[: len(visits)], samples_of)
         if kinematics.least_speed > 0 and kinematics.turning_radius > 0:
             steering = ShortestPaths(self._labelled_roadmap(fineness), _PLAIN).steering()
             positions = steering.loitering(
@@ -210,11 +225,16 @@ class RouteFinder:
         return through(problem, positions, backwards)
 
     def _place_samples(self, visit: Visit) -> Floats:
-        mission, monitor = self._problem.mission, self._monitor
-        kept = [monitor.conditions[index] for index in indices(visit.leg.throughout)]
-        condition = all_of(monitor.invariant, *[each.term for each in kept if each.is_held])
-        shortfall = partial(self._pieces.shortfall, condition if mission.safety == "continuous" else TRUE)
-        return leg_samples(visit, mission.dt, self.kinematics, shortfall)
+        return leg_samples(visit, self._problem.mission.dt, self.kinematics, self._shortfall(visit.leg))
+
+    def _shortfall(self, leg: Leg) -> Shortfall:
+        is_continuous = self._problem.mission.safety == "continuous"
+        return partial(self._pieces.shortfall, self._kept_on(leg) if is_continuous else TRUE)
+
+    def _kept_on(self, leg: Leg) -> Term:
+        """The permanent condition, and those that hold all along a leg and may have to."""
+        kept = [self._monitor.conditions[index] for index in indices(leg.throughout)]
+        return all_of(self._monitor.invariant, *[each.term for each in kept if each.is_held])
 
     def _is_new(self, guess: Floats) -> bool:
         """Routes that differ only in which visits they name, and not in where they go, are one guess."""

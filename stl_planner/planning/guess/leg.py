@@ -53,6 +53,8 @@ class Leg:
         self.first_bearing, self.last_bearing = (math.atan2(c.imag, c.real) for c in (chords[0], chords[-1]))
         self.bends = [abs(cmath.phase(b * a.conjugate())) for a, b in pairwise(chords)]
         self.is_curve = False
+        self.goal = -1
+        """The index of the condition that it leads to."""
         self._stretches = self._find_stretches(labels, breaks)
 
     def follow_curve(self, first_bearing: float, last_bearing: float) -> None:

@@ -15,7 +15,7 @@ def relaxed(route: Route, labelled_roadmap: LabelledRoadmap, dt: float) -> list[
     visits = list(route.visits)
     if not route.is_complete or not visits:
         return visits
-    schedule = _Schedule(visits, labelled_roadmap)
+    schedule = Schedule(visits, labelled_roadmap)
     lengths = [visit.arrive - visit.depart for visit in visits]
     # A robot that cannot stop takes no longer than its least speed allows.
     stride = LEGS.above_least_speed * labelled_roadmap.kinematics.least_speed * dt + 1e-9
@@ -52,17 +52,17 @@ def relaxed(route: Route, labelled_roadmap: LabelledRoadmap, dt: float) -> list[
     return schedule.best
 
 
-class _Schedule:
+class Schedule:
     """Tries lengths for a route's legs, in steps. `best` is the last timing that met the formula."""
 
     def __init__(self, visits: list[Visit], labelled_roadmap: LabelledRoadmap) -> None:
-        self._visits, self._labelled_roadmap = visits, labelled_roadmap
+        self.visits, self._labelled_roadmap = visits, labelled_roadmap
         self.best = visits
         # What follows an arrival is a wait for a window, which slower travel may use up, and then a dwell.
         self._dwells = [self._dwell(index) for index in range(len(visits))]
 
     def _dwell(self, index: int) -> int:
-        visit = self._visits[index]
+        visit = self.visits[index]
         dwells = [
             dwell
             for number, condition in enumerate(self._labelled_roadmap.monitor.conditions)
@@ -72,7 +72,11 @@ class _Schedule:
         ]
         return max(dwells, default=0)
 
-    def accepts(self, lengths: list[int]) -> bool:
+    def accepts(self, lengths: list[int], is_prompt: bool = False) -> bool:
+        """Whether the formula can hold. If `is_prompt`, a leg that got shorter first moves up the rest."""
+        if is_prompt and self._holds(visits := self._moved_up(lengths)):
+            self.best = visits
+            return True
         for uses_waits in (True, False):
             visits = self._timed(lengths, uses_waits)
             if self._holds(visits):
@@ -84,7 +88,7 @@ class _Schedule:
 
     def _timed(self, lengths: list[int], uses_waits: bool) -> list[Visit]:
         timed, now, was = [], 0, 0
-        for visit, length, dwell in zip(self._visits, lengths, self._dwells, strict=True):
+        for visit, length, dwell in zip(self.visits, lengths, self._dwells, strict=True):
             if now >= self._labelled_roadmap.monitor.steps:
                 break
             depart = max(now, visit.depart) if uses_waits else now + visit.depart - was
@@ -94,6 +98,19 @@ class _Schedule:
                 if uses_waits
                 else arrive + visit.leave - visit.arrive
             )
+            was = visit.leave
+            timed.append(Visit(visit.leg, depart, arrive, now, visit.effort))
+        return timed
+
+    def _moved_up(self, lengths: list[int]) -> list[Visit]:
+        """Each leg follows the dwell before it at once. Only a wait for a window still ends when it did."""
+        timed, now, was = [], 0, 0
+        for visit, length, dwell in zip(self.visits, lengths, self._dwells, strict=True):
+            if now >= self._labelled_roadmap.monitor.steps:
+                break
+            depart = max(now, visit.depart * (visit.depart > was))
+            arrive = depart + length
+            now = max(arrive + dwell, visit.leave * (visit.leave > visit.arrive + dwell), now + 1)
             was = visit.leave
             timed.append(Visit(visit.leg, depart, arrive, now, visit.effort))
         return timed

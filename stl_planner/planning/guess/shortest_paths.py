@@ -55,6 +55,8 @@ class PathOptions:
     """How deep into a site a leg goes, from 0 at its edge to 1 at its middle."""
     clearance: float = 0.3
     """The clearance, in metres, that is worth a detour."""
+    narrow_cost: float = 0.0
+    """A metre with no clearance costs so many metres more. That falls with the cube of what is lacking."""
     may_collide: bool = False
     """Whether a path may cross a permanent obstacle, at a penalty. It is the last resort."""
     avoided_points: tuple[tuple[float, float], ...] = ()
@@ -86,7 +88,7 @@ class ShortestPaths:
         roadmap, options = self.labelled_roadmap.roadmap, self.options
         tightness = np.clip(1 - self.labelled_roadmap.invariant.depth / options.clearance, 0, 1)
         steepness = 1 if options.clearance < _WIDE_CLEARANCE else _WIDE_CLEARANCE_GAIN * tightness
-        factor = 1 + PROXIMITY_COST * tightness * steepness
+        factor = 1 + PROXIMITY_COST * tightness * steepness + options.narrow_cost * tightness**3
         if options.avoided_points:
             distances = cKDTree(options.avoided_points).query(roadmap.points)[0]
             radius = max(_AVOIDED_SPACINGS * roadmap.spacing, _MIN_AVOIDED_RADIUS)
@@ -161,9 +163,10 @@ class ShortestPaths:
                 while (point := tree.towards.item(path[-1])) >= 0:
                     path.append(point)
                 is_steered = self.options.is_steered and len(path) > 1
-                self._legs[key] = (
+                leg = (
                     self._steered(path, kept, heading, goes_on) if is_steered else self._leg_along(path, kept)
                 )
+                self._legs[key], leg.goal = leg, site.condition
         return self._legs[key]
 
     def steering(self, kept: int = 0) -> Steering:

@@ -34,9 +34,16 @@ def at_rest(problem: PlanningProblem) -> Floats:
 
 
 def gear_choices(
-    problem: PlanningProblem, kinematics: KinematicLimits, visits: list[Visit], count: int
+    problem: PlanningProblem,
+    kinematics: KinematicLimits,
+    visits: list[Visit],
+    count: int,
+    reversing_cost: float,
 ) -> list[tuple[float, tuple[bool, ...]]]:
-    """The best ways to drive each visit backwards (True) or forwards, with the turning that each needs."""
+    """The best ways to drive each visit backwards (True) or forwards, with the turning that each needs.
+
+    A metre driven backwards counts as `reversing_cost` squared radians of turning.
+    """
     if not kinematics.steers:
         return [(0.0, (False,) * len(visits))]
     heading = problem.mission.robot.pose_at(problem.start).yaw
@@ -54,7 +61,8 @@ def gear_choices(
                 )
                 for cost, gears, facing in choices:
                     turn = abs(wrapped(visit.leg.first_bearing + math.pi * backwards - facing))
-                    price = cost + weight * turn**2 + _OVERRUN_COST * overrun + _REVERSING_COST * backwards
+                    price = cost + weight * turn**2 + _OVERRUN_COST * overrun
+                    price += (_REVERSING_COST + reversing_cost * visit.leg.length) * backwards
                     options.append((price, (*gears, backwards), visit.leg.last_bearing + math.pi * backwards))
         choices = sorted(options)[: count + _SPARE_CHOICES]
     return [(cost, gears) for cost, gears, _ in choices[:count]]

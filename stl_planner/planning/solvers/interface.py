@@ -69,8 +69,6 @@ class SolverOptions:
     """With a map, the most runs of IPOPT. The walls' half-planes are renewed before each."""
     is_replanning: bool = False
     """Whether another solve soon follows from this one, so that a good warm start beats the last digits."""
-    window: int | None = None
-    """The steps that a replan by SQP optimises, if the mission has a lookahead."""
     seed: int = 0
 
 

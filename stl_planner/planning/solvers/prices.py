@@ -23,12 +23,22 @@ class PenaltyOptions:
     """The most that a variable is taken to reach, in judging the size of a user's weights."""
     least_scale_in_alphas: float = 0.01
     """The effort scale of a mission whose effort is nearly free."""
+    wall_graze: float = 0.05
+    """The last metres of clearance from a wall, which are as dear as comfort."""
     wall_room: float = 0.3
     """Metres of clearance from a map's walls, beyond `wall_graze`, whose lack costs its square."""
     wall_stiffness: float = 40.0
     """The curvature of that cost, in effort scales."""
-    wall_graze: float = 0.05
-    """The last metres of clearance from a wall, which are as dear as comfort."""
+    brisk_stiffness: float = 10.0
+    """The same for every margin of a brisk plan. Any more, and rushing through a gap would pay."""
+    brisk_enough: float = 0.06
+    """The robustness that a brisk plan with no cost puts before its timing."""
+    brisk_distance: float = 0.45
+    """The margin, in metres, that a brisk plan seeks in each region and from each obstacle."""
+    brisk_margin: float = 0.1
+    """The same for any other comparison, in its own units."""
+    brisk_speed_share: float = 0.2
+    """But of a speed limit it is at most this share, or a slow zone would bring the robot to a halt."""
     most_robustness: float = 100.0
     """What is rewarded at most, where a free and unlimited input could buy any robustness."""
 

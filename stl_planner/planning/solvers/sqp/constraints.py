@@ -17,6 +17,8 @@ class ConstraintKind(enum.IntEnum):
     """A bound on the position, or on any state between samples."""
     WALL = 2
     """A corridor's plane: room beyond it is worth something."""
+    ROOM = 3
+    """A leaf of the witness once more, for the room that a brisk plan seeks."""
 
 
 class Constraints(NamedTuple):
@@ -30,6 +32,10 @@ class Constraints(NamedTuple):
     weights: Floats
     offset: Floats
     kind: Ints
+    room: Floats
+    """The margin, beyond what the row must keep, whose lack costs its square."""
+    group: Ints
+    """The rows of one sample and group share that cost: only the one that lacks most is charged."""
 
     @classmethod
     def single(
@@ -39,12 +45,13 @@ class Constraints(NamedTuple):
         count = len(step)
         weights = np.zeros((count, 2))
         weights[:, 0] = sign
+        columns, kinds = np.column_stack([column, column]), np.full(count, kind)
         return cls(
-            step, np.column_stack([column, column]), weights, np.full(count, offset), np.full(count, kind)
+            step, columns, weights, np.full(count, offset), kinds, np.zeros(count), np.zeros(count, int)
         )
 
     @classmethod
-    def walls(cls, planes: Floats, corners: Ints) -> Constraints:
+    def walls(cls, planes: Floats, corners: Ints, room: float) -> Constraints:
         """Each plane in use, on each of the `corners` (pairs of columns) of its step."""
         step, plane = np.nonzero(np.any(planes[:, :, :2], axis=2))
         used = np.repeat(planes[step, plane], len(corners), axis=0)
@@ -55,6 +62,8 @@ class Constraints(NamedTuple):
             used[:, :2],
             used[:, 2],
             np.full(len(used), ConstraintKind.WALL),
+            np.full(len(used), room),
+            np.zeros(len(used), int),
         )
         # The start cannot be moved.
         return rows.take((rows.step > 0) | (columns[:, 0] != corners[0, 0]))
@@ -65,6 +74,11 @@ class Constraints(NamedTuple):
 
     def take(self, chosen: np.ndarray) -> Constraints:
         return Constraints(*[field[chosen] for field in self])
+
+    def groups(self) -> tuple[Ints, Ints]:
+        """One row of each (sample, group), and for each row the number of its own among those."""
+        keys = self.group * (self.step.max(initial=0) + 1) + self.step
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
     def values(self, extended: Floats) -> Floats:
         picked = extended[self.step[:, None], self.columns] * self.weights

@@ -30,7 +30,7 @@ class QpOptions:
     near: float = 0.6
     """A spec row is in the QP if it is within this many metres, plus a step's length, of binding."""
     near_wall: float = 0.2
-    """The same for a wall's row, without the step's length."""
+    """The same for a row that asks for room, without the step's length."""
     steepest_row: float = 1e3
     """The cap on the slope by which those metres become a row's own units."""
     broken: float = 1e-7
@@ -73,8 +73,6 @@ class SqpOptions:
     most_turn: float = 0.9
     """Radians by which one step may change an angle. The linearisation of a heading holds no further."""
     most_curvature: float = 1e5
-    window_end_stiffness: float = 1e4
-    """The curvature that holds a window's last position where the rest of the plan takes over."""
     least_damping: float = 1e-9
     """Added to every Hessian's diagonal, so that the QP has one solution."""
 
@@ -175,11 +173,6 @@ class WarmOptions:
     repair_qps: int = 40
     repair_patience: int = 6
     """The budget and patience for retiming a plan that has got worse, and one that has become infeasible."""
-    least_windows: float = 1.5
-    """Only a plan longer than so many lookaheads is optimised in a window."""
-    window_iterations: int = 3
-    window_margin: float = 0.5
-    """The share of its margin, up to the comfort, that a plan must keep when only a window is optimised."""
 
 
 QP, SQP, LINE_SEARCH = QpOptions(), SqpOptions(), LineSearchOptions()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from stl_planner.planning.solvers.sqp.options import SQP
 class SlackPenalties:
     """Each sample may fall short in tiers, each dearer than the last: room, graze or comfort, and the rest.
 
-    A spec row needs the robustness, which is at least `floor`. A limit needs `floor`, a wall its tiers more.
+    A spec row needs the robustness, which is at least `floor`. A limit needs `floor`, a wall `graze` more.
+    Each needs its own room beyond that.
     """
 
     scale: float
@@ -27,7 +28,7 @@ class SlackPenalties:
     comfort: float
     graze: float
     """The last of a wall's clearance, which is as dear as comfort where no comfort is asked."""
-    room: float
+    wall_room: float
     room_stiffness: float
     comfort_price: float
     violation_price: float
@@ -36,7 +37,7 @@ class SlackPenalties:
     def of(cls, problem: PlanningProblem) -> SlackPenalties:
         objective = problem.mission.objective
         scale = effort_scale(problem)
-        return cls(
+        penalties = cls(
             scale=scale,
             alpha=objective.alpha,
             enough=min(objective.enough, PENALTIES.most_robustness)
@@ -45,10 +46,21 @@ class SlackPenalties:
             back_off=SQP.back_off,
             comfort=problem.comfort,
             graze=max(PENALTIES.wall_graze - problem.comfort, 0.0) if problem.mission.map else 0.0,
-            room=PENALTIES.wall_room if problem.mission.map else 0.0,
+            wall_room=PENALTIES.wall_room,
             room_stiffness=PENALTIES.wall_stiffness * scale,
             comfort_price=comfort_price(problem, scale),
             violation_price=violation_price(problem, scale),
+        )
+        if not problem.mission.is_brisk:
+            return penalties
+        # A margin is paid for by the step, so the steep tiers would make it cheapest to rush through a gap.
+        return replace(
+            penalties,
+            enough=PENALTIES.brisk_enough if problem.mission.cost is None else penalties.enough,
+            comfort=0.0,
+            graze=0.0,
+            wall_room=PENALTIES.wall_room + PENALTIES.wall_graze,
+            room_stiffness=PENALTIES.brisk_stiffness * scale,
         )
 
     @property
@@ -68,25 +80,27 @@ class SlackPenalties:
 
     def needs(self, rows: Constraints, robustness: float) -> Floats:
         """The value that each row must reach to cost nothing."""
-        return np.array([robustness, self.floor, self.floor + self.graze + self.room])[rows.kind]
+        return np.array([robustness, self.floor, self.floor + self.graze, self.floor])[rows.kind] + rows.room
 
     def price(self, rows: Constraints, values: Floats, samples: int) -> tuple[float, Floats]:
         """The margins' part of the objective, without violations; and each sample's violation."""
         price = -self.alpha * self.robustness(rows, values)
         short = np.zeros(samples)
         failing = values < self.floor
-        if not self.room and not failing.any():
+        has_room = rows.room.any()
+        if not has_room and not failing.any():
             return price, short
         np.maximum.at(short, rows.step[failing], self.floor - values[failing])
         price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
-        if self.room:
-            wanted = self.floor + self.graze + self.room
-            tight = (rows.kind == ConstraintKind.WALL) & (values < wanted)
-            cramped = np.zeros(samples)
-            np.maximum.at(cramped, rows.step[tight], wanted - values[tight])
-            cramped -= short
-            price += self.room_stiffness / 2 * float(np.sum(np.clip(cramped, 0, self.room) ** 2))
-            price += self.comfort_price * float(np.sum(np.clip(cramped - self.room, 0, self.graze)))
+        if has_room:
+            lacks = self.needs(rows, self.floor) - values - short[rows.step]
+            is_tight = (rows.room > 0) & (lacks > 0)
+            tight = rows.take(is_tight)
+            first, groups = tight.groups()
+            cramped, room = np.zeros(len(first)), tight.room[first]
+            np.maximum.at(cramped, groups, lacks[is_tight])
+            price += self.room_stiffness / 2 * float(np.sum(np.minimum(cramped, room) ** 2))
+            price += self.comfort_price * float(np.sum(np.clip(cramped - room, 0, self.graze)))
         return price, np.maximum(short - self.comfort, 0)
 
 

@@ -13,10 +13,12 @@ from stl_planner.limits import COORDINATE
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.corridor import Corridor
 from stl_planner.planning.encoding.stage import Evaluation, Stage
+from stl_planner.planning.solvers.reference import Reference
 from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
+from stl_planner.planning.solvers.sqp.margins import WantedMargins
 from stl_planner.planning.solvers.sqp.options import SQP
 from stl_planner.planning.solvers.sqp.penalties import SlackPenalties
-from stl_planner.planning.solvers.sqp.qp import Linearisation
+from stl_planner.planning.solvers.sqp.qp import Linearisation, RateRows
 from stl_planner.planning.solvers.transcription import given_leaves
 
 
@@ -58,6 +60,8 @@ class SqpSolution:
     duals: Duals
     binding: Ints
     """The witness's leaves that hold the solution back."""
+    reference: Reference | None = None
+    """What the solve kept near to. The merit leaves that cost out, as each solve may have its own."""
 
     @property
     def looks_feasible(self) -> bool:
@@ -65,28 +69,26 @@ class SqpSolution:
 
 
 class SqpProblem:
-    """The objective and the rows of a problem, for any witness.
+    """The objective and the rows of a problem, for any witness."""
 
-    `future` holds the predicates' values on the last samples. With it, only the samples before are free.
-    """
-
-    def __init__(self, stage: Stage, problem: PlanningProblem, future: Floats | None) -> None:
+    def __init__(self, stage: Stage, problem: PlanningProblem) -> None:
         robot = problem.mission.robot
-        self.stage, self.problem, self._future = stage, problem, future
+        self.stage, self.problem = stage, problem
         self.graph = stage.graph(problem.term, problem.steps)
         self.penalties = SlackPenalties.of(problem)
         self.scale = self.penalties.scale
-        self.samples = problem.steps + 1 - (0 if future is None else len(future))
+        self.samples = problem.steps + 1
         self.states, self.width, self.position = len(problem.start), len(robot.variables), robot.position
         self.corridor = Corridor(problem.mission.map, robot.radius) if problem.mission.map else None
-        self._timing = problem.timing[: self.samples]
+        self._timing = problem.timing
         # A short first step costs in proportion, or its input would be slighted for doing so little.
         self._shares = self._timing[:, 1:] / problem.mission.dt
         self._lower, self._upper = robot.bounds
         self._has_no_margin = self._met_only_at_a_limit()
         self._limits = self._state_limits()
         # Where the robot is now is data: a tight spot there must not cap the margin of all that follows.
-        self._is_free = (self.graph.leaf_step < self.samples) & ~given_leaves(stage, self.graph, problem)
+        self._is_free = ~given_leaves(stage, self.graph, problem)
+        self._margins = WantedMargins(stage, problem) if problem.mission.is_brisk else None
         self._constant_slopes: Evaluation | None = None
 
     def effort(self, variables: Floats) -> float:
@@ -96,11 +98,12 @@ class SqpProblem:
         return self.stage.evaluate(variables, self._timing).table
 
     def witness(self, table: Floats) -> tuple[Ints, float]:
-        """The witness's leaves on the free samples, and the robustness."""
+        """The witness's leaves, and the robustness."""
         if self.graph.constant is not None:
             return self.graph.leaf_step, self.graph.robustness(table)
-        values = self.graph.evaluate(table if self._future is None else np.vstack([table, self._future]))
-        return self.free(self.graph.witness(values)), float(values[-1])
+        values = self.graph.evaluate(table)
+        ranks = values if self._margins is None else self.graph.evaluate(self._margins.ranked(table))
+        return self.free(self.graph.witness(ranks)), float(values[-1])
 
     def free(self, leaves: Ints) -> Ints:
         """Those of `leaves` that are constraints, and not data."""
@@ -115,25 +118,35 @@ class SqpProblem:
     def first_point(self, guess: Floats) -> Iterate:
         variables = np.clip(guess, self._lower, self._upper)
         variables[0, : self.states] = self.problem.start
+        variables[:, self.states :] = self.problem.within_rates(variables[:, self.states :])
         return self.point(variables)
 
     def point(self, variables: Floats) -> Iterate:
         after, table = self.stage.evaluate(variables, self._timing)
         return Iterate(variables, np.hstack([variables, table]), after[:-1] - variables[1:, : self.states])
 
-    def rows(self, point: Iterate, leaves: Ints) -> Constraints:
+    def rows(self, point: Iterate, leaves: Ints, reference: Reference | None = None) -> Constraints:
         """The witness's rows come first, in the order of `leaves`."""
         steps, columns = self.graph.leaf_step[leaves], self.width + self.graph.leaf_atom[leaves]
         spec = Constraints.single(steps, columns, ConstraintKind.SPEC)
         # A sample's rows share one slack, so one that can have no margin would cost the others theirs.
-        spec.offset[self._has_no_margin[columns - self.width]] = self.penalties.floor
+        has_no_margin = self._has_no_margin[columns - self.width]
+        spec.offset[has_no_margin] = self.penalties.floor
         parts = [spec, *self._limits]
+        # A place where the robot waits is paid for once, or a wall nearby would push it out of its goal.
+        is_new = np.ones(self.samples, dtype=bool) if reference is None else reference.held.sum(axis=1) == 0
+        if self._margins is not None:
+            parts.append(self._margins.rows(spec.take(~has_no_margin & is_new[steps])))
         if self.corridor:
             corners = self.width + self.stage.hull
-            parts.append(Constraints.walls(self.corridor.planes(point.extended[:-1, corners]), corners))
+            planes, moves = np.zeros((self.samples, Corridor.PLANES, 3)), np.flatnonzero(is_new[:-1])
+            planes[moves] = self.corridor.planes(point.extended[moves[:, None, None], corners])
+            parts.append(Constraints.walls(planes, corners, self.penalties.wall_room))
         return Constraints.joined(parts)
 
-    def linearise(self, point: Iterate, duals: Duals | None, damping: float) -> tuple[Linearisation, Floats]:
+    def linearise(
+        self, point: Iterate, duals: Duals | None, damping: float, reference: Reference | None
+    ) -> tuple[Linearisation, Floats]:
         """The model of a step from `point`, and the extended table's Jacobian."""
         variables, width = point.variables, self.width
         slopes = self._constant_slopes
@@ -144,6 +157,12 @@ class SqpProblem:
             self._constant_slopes = slopes if self.stage.is_linear else None
         cost = 2 * self.problem.mission.objective.matrix
         hessians, gradients = self._shares[:, :, None] * cost, variables @ cost * self._shares
+        lower, upper = self._lower - variables, self._upper - variables
+        rates = self._rate_rows(variables, lower, upper)
+        if reference is not None:
+            hessians, gradients = hessians + 2 * reference.weights, gradients + reference.gradients(variables)
+            held = reference.held
+            lower[held] = upper[held] = np.clip(reference.variables - variables, lower, upper)[held]
         if duals is not None and not self.stage.is_linear:
             weights = Evaluation(duals.costates, -duals.weights[:, width:])
             values, vectors = np.linalg.eigh(
@@ -153,21 +172,21 @@ class SqpProblem:
             hessians = (
                 vectors * np.clip(values, 0.0, SQP.most_curvature * self.scale)[:, None, :]
             ) @ vectors.transpose(0, 2, 1)
-        if self._future is not None:
-            # The window's end must stay where the rest of the plan takes over.
-            hessians[-1, self.position, self.position] += SQP.window_end_stiffness * self.scale
         hessians += damping * self.scale * np.eye(width)
         model = Linearisation(
             hessians=hessians,
             gradients=gradients,
             dynamics=slopes.after,
             defects=point.defects,
-            lower=self._lower - variables,
-            upper=self._upper - variables,
+            lower=lower,
+            upper=upper,
+            rates=rates,
         )
         return model, slopes.table
 
-    def solution(self, point: Iterate, rows: Constraints, duals: Duals, binding: Ints) -> SqpSolution:
+    def solution(
+        self, point: Iterate, rows: Constraints, duals: Duals, binding: Ints, reference: Reference | None
+    ) -> SqpSolution:
         values, penalties = rows.values(point.extended), self.penalties
         price, violations = penalties.price(rows, values, self.samples)
         violation, defect = float(violations.sum()), float(np.abs(point.defects).max())
@@ -183,12 +202,28 @@ class SqpProblem:
             merit=merit,
             effort=effort,
             slack_cost=price + penalties.alpha * penalties.robustness(rows, values),
-            size=effort + SQP.price_in_size * abs(price) + SQP.least_size * self.scale,
+            size=effort
+            + (0.0 if reference is None else reference.cost(point.variables))
+            + SQP.price_in_size * abs(price)
+            + SQP.least_size * self.scale,
             violation=violation,
             defect=defect,
             duals=duals,
             binding=binding,
+            reference=reference,
         )
+
+    def _rate_rows(self, variables: Floats, lower: Floats, upper: Floats) -> RateRows | None:
+        """The rate limits between samples. That of the first sample narrows `lower` and `upper` in place."""
+        problem = self.problem
+        limited = np.flatnonzero(np.isfinite(problem.mission.robot.input_rates))
+        if len(limited) == 0:
+            return None
+        columns, most = self.states + limited, problem.most_changes[:, limited]
+        changes = np.diff(variables[:, columns], axis=0, prepend=problem.inputs_before[None, limited])
+        lower[0, columns] = np.maximum(lower[0, columns], -most[0] - changes[0])
+        upper[0, columns] = np.minimum(upper[0, columns], most[0] - changes[0])
+        return RateRows(columns, (-most - changes)[1:], (most - changes)[1:])
 
     def _met_only_at_a_limit(self) -> Bools:
         """Which predicates hold only with an input on its limit, as `v <= 0` does without a reverse gear."""

@@ -6,11 +6,13 @@ Its unknowns are the change dₜ of each sample's states and inputs, the robustn
     subject to  Aₜ dₜ + defectₜ = the states of dₜ₊₁,   the states of d₀ = 0         (dynamics)
                 cᵢ + ∇cᵢᵀ dₜ + Σₖ sₜₖ ≥ ρ                 for each leaf i of the witness, at its sample t
                 cᵢ + ∇cᵢᵀ dₜ + Σₖ sₜₖ ≥ marginᵢ           for each limit of the position, and each wall
+                dₜ₊₁ - dₜ within what rate limits leave, for each input that has one
                 lowerₜ ≤ dₜ ≤ upperₜ,   floor ≤ ρ ≤ ceiling,   0 ≤ sₜₖ ≤ mostₖ
 
 The rows on the witness are what Lemmas 2 and 3 of Han, Verhagen and Tumova leave when each λ is one-hot.
 Hₜ is the Lagrangian's Hessian at sample t without its negative curvature, and Aₜ the dynamics' Jacobian.
 The tiers k of slack are those of `SlackPenalties`. One has no bound, so no row makes the QP infeasible.
+The slack for room is the only one with a stiffness, and each group of a sample's rows has its own.
 """
 
 from __future__ import annotations
@@ -20,12 +22,20 @@ from typing import NamedTuple
 
 import numpy as np
 import piqp
-from scipy.sparse import csc_matrix
+from scipy.sparse import csc_matrix, vstack
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
 from stl_planner.planning.solvers.sqp.options import QP
 from stl_planner.planning.solvers.sqp.penalties import SlackPenalties
+
+
+class RateRows(NamedTuple):
+    """lowerₜ ≤ dₜ₊₁ - dₜ ≤ upperₜ for the variables in `columns`. The bounds are (samples - 1, columns)."""
+
+    columns: Ints
+    lower: Floats
+    upper: Floats
 
 
 class Linearisation(NamedTuple):
@@ -42,6 +52,7 @@ class Linearisation(NamedTuple):
     lower: Floats
     upper: Floats
     """How far each variable may change, as (samples, variables)."""
+    rates: RateRows | None = None
 
 
 class LinearisedRows(NamedTuple):
@@ -79,7 +90,6 @@ class _Tier(NamedTuple):
     members: Bools
     price: float
     most: float
-    stiffness: float = 0.0
 
 
 class _Scalars(NamedTuple):
@@ -117,6 +127,17 @@ class Subproblem:
         """None if the program cannot be solved."""
         inequalities, scalars = self._inequalities(linearised, penalties)
         size, fixed = self._size + len(scalars.prices), self._states
+        count = len(linearised.values)
+        least, most = (
+            penalties.needs(linearised.rows, robustness=0.0) - linearised.values,
+            np.full(count, np.inf),
+        )
+        if model.rates is not None:
+            indices = self._index[:, model.rates.columns]
+            pairs = np.column_stack([indices[:-1].ravel(), indices[1:].ravel()])
+            differences = _by_rows(pairs, np.broadcast_to([-1.0, 1.0], pairs.shape), size)
+            inequalities = vstack([inequalities, differences], format="csc")
+            least, most = np.append(least, model.rates.lower), np.append(most, model.rates.upper)
         curvatures = model.hessians[:, self._triangle[0], self._triangle[1]].ravel()
         dynamics = np.concatenate([model.dynamics[:-1].ravel(), np.full(model.defects.size, -1.0)])
         solver = _piqp(precise)
@@ -126,8 +147,8 @@ class Subproblem:
             A=self._dynamics.matrix(dynamics, model.defects.size, size),
             b=-model.defects.ravel(),
             G=inequalities,
-            h_l=penalties.needs(linearised.rows, robustness=0.0) - linearised.values,
-            h_u=np.full(len(linearised.values), np.inf),
+            h_l=least,
+            h_u=most,
             x_l=np.concatenate([model.lower.ravel()[fixed:], scalars.lower]),
             x_u=np.concatenate([model.upper.ravel()[fixed:], scalars.upper]),
         )
@@ -139,7 +160,7 @@ class Subproblem:
             change=np.concatenate([np.zeros(fixed), result.x[: self._size]]).reshape(-1, self._width),
             robustness=float(result.x[self._size]),
             costates=np.concatenate([result.y, np.zeros(fixed)]).reshape(self._samples, fixed),
-            multipliers=np.array(result.z_l),
+            multipliers=np.array(result.z_l[:count]),
         )
 
     def _inequalities(
@@ -160,11 +181,19 @@ class Subproblem:
             # A slack is counted in what it costs. That halves the iterations that its steep price would take.
             unit = 1 / max(tier.price, 1.0)
             entries.append(np.full(count, unit))
-            scalars.append((tier.price * unit, tier.stiffness, 0.0, tier.most / unit))
+            scalars.append((tier.price * unit, 0.0, 0.0, tier.most / unit))
             repeats.append(int(has_slack.sum()))
             size += repeats[-1]
-        matrix = _by_rows(np.column_stack(columns), np.column_stack(entries), size)
-        return matrix, _Scalars(*np.repeat(scalars, repeats, axis=0).T)
+        table = np.repeat(scalars, repeats, axis=0)
+        if (has_room := rows.room > 0).any():
+            first, groups = rows.take(has_room).groups()
+            columns.append(np.full(count, -1))
+            columns[-1][has_room] = size + groups
+            entries.append(np.ones(count))
+            rooms = np.zeros((len(first), 4))
+            rooms[:, 1], rooms[:, 3] = penalties.room_stiffness, rows.room[has_room][first]
+            table, size = np.vstack([table, rooms]), size + len(first)
+        return _by_rows(np.column_stack(columns), np.column_stack(entries), size), _Scalars(*table.T)
 
 
 def _tiers(rows: Constraints, penalties: SlackPenalties) -> list[_Tier]:
@@ -173,7 +202,6 @@ def _tiers(rows: Constraints, penalties: SlackPenalties) -> list[_Tier]:
         _Tier(every, price=penalties.violation_price, most=np.inf),
         _Tier(every, price=penalties.comfort_price, most=penalties.comfort),
         _Tier(walls, price=penalties.comfort_price, most=penalties.graze),
-        _Tier(walls, price=0.0, most=penalties.room, stiffness=penalties.room_stiffness),
     ]
     return [tier for tier in tiers if tier.most > 0]
 

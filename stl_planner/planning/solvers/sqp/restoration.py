@@ -18,6 +18,12 @@ def restore_feasibility(solver: SqpSolver, solution: SqpSolution) -> tuple[SqpSo
     """The solution, perhaps nudged, with the verdict that it is satisfied; or None."""
     problem, penalties = solver.sqp.problem, solver.sqp.penalties
     first_input = len(problem.start)
+    if solution.reference is not None:
+        # A brisk plan has margins, so feedback can close its gaps. On a long one that saves several QPs.
+        resting = np.where(solution.reference.held, solution.reference.variables, solution.variables)
+        verdict = verify(problem, problem.tracking_inputs(resting))
+        if verdict.satisfied:
+            return solution, verdict
     try:
         for attempt in range(RESTORATION.attempts):
             inputs = solution.variables[:, first_input:]
@@ -39,6 +45,7 @@ def restore_feasibility(solver: SqpSolver, solution: SqpSolution) -> tuple[SqpSo
             mended = solver.solve(
                 solution.variables,
                 duals=solution.duals,
+                reference=solution.reference,
                 iterations=RESTORATION.iterations,
                 tolerance=RESTORATION.tolerance,
                 damping=RESTORATION.damping,

@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
+from stl_planner.planning.solvers.reference import Reference
 from stl_planner.planning.solvers.sqp.options import RETIMING
 from stl_planner.planning.solvers.sqp.problem import SqpSolution
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
@@ -78,6 +79,7 @@ class Retimer:
                 guess,
                 leaves=leaves,
                 duals=duals,
+                reference=None if solution.reference is None else Reference.of(sqp.problem, guess),
                 iterations=RETIMING.iterations,
                 tolerance=RETIMING.tolerance,
                 to_beat=to_beat,

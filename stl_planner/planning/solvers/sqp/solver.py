@@ -17,7 +17,7 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.corridor import Corridor
 from stl_planner.planning.encoding.stage import Stage
-from stl_planner.planning.solvers.sqp.constraints import ConstraintKind
+from stl_planner.planning.solvers.reference import Reference
 from stl_planner.planning.solvers.sqp.options import LINE_SEARCH, QP, SQP
 from stl_planner.planning.solvers.sqp.problem import Duals, Iterate, SqpProblem, SqpSolution
 from stl_planner.planning.solvers.sqp.qp import Linearisation, LinearisedRows, Step, subproblem_of
@@ -35,12 +35,10 @@ class _Progress(NamedTuple):
 
 
 class SqpSolver:
-    """The SQP iteration on one problem, from any number of guesses. `future` is as for `SqpProblem`."""
+    """The SQP iteration on one problem, from any number of guesses."""
 
-    def __init__(
-        self, stage: Stage, problem: PlanningProblem, deadline: Deadline, future: Floats | None = None
-    ) -> None:
-        self.sqp = sqp = SqpProblem(stage, problem, future)
+    def __init__(self, stage: Stage, problem: PlanningProblem, deadline: Deadline) -> None:
+        self.sqp = sqp = SqpProblem(stage, problem)
         self.work = 0
         """The size of all the QPs solved so far. Budgets count this, not time, so that runs repeat."""
         self._deadline = deadline
@@ -58,6 +56,7 @@ class SqpSolver:
         leaves: Ints | None = None,
         keeps_witness: bool = False,
         duals: Duals | None = None,
+        reference: Reference | None = None,
         iterations: int = SQP.iterations,
         tolerance: float = SQP.tolerance,
         to_beat: float = math.inf,
@@ -67,29 +66,31 @@ class SqpSolver:
 
         `leaves` is the witness to start with, and to end with if it `keeps_witness`. The solve ends early
         once it has no prospect of a merit below `to_beat`. A large `damping` only closes the gaps in the
-        dynamics, by the least change.
+        dynamics, by the least change. The distance from a `reference` is a further cost.
         """
         sqp, is_linear = self.sqp, self.sqp.stage.is_linear
         point = sqp.first_point(guess)
         # A cold start's first step is wild, and no ground for choosing other children.
         held = int(leaves is not None and duals is None and not is_linear)
         leaves = self._witness(point) if leaves is None else leaves
-        rows = sqp.rows(point, leaves)
+        rows = sqp.rows(point, leaves, reference)
         adaptive_damping = LINE_SEARCH.cold_damping if duals is None else LINE_SEARCH.warm_damping
         solution = None
         for iteration in range(iterations):
-            model, slopes = sqp.linearise(point, duals, damping + (0.0 if is_linear else adaptive_damping))
+            model, slopes = sqp.linearise(
+                point, duals, damping + (0.0 if is_linear else adaptive_damping), reference
+            )
             linearised = LinearisedRows(rows, rows.values(point.extended), rows.gradients(slopes))
             step = self._step(model, linearised, point, self._is_quadratic or tolerance < QP.precise_below)
             if step is None:
                 break
             duals = Duals(step.costates, rows.spread(step.multipliers, point.extended.shape))
-            point, length, gain, hoped = self._advance(point, linearised, step)
+            point, length, gain, hoped = self._advance(point, linearised, step, reference)
             adaptive_damping = _adapted(adaptive_damping, length)
             binding = leaves[step.multipliers[: len(leaves)] > SQP.binding_multiplier * sqp.scale]
             leaves = self._witness(point) if iteration >= held and not keeps_witness else leaves
-            rows = sqp.rows(point, leaves)
-            previous, solution = solution, sqp.solution(point, rows, duals, binding)
+            rows = sqp.rows(point, leaves, reference)
+            previous, solution = solution, sqp.solution(point, rows, duals, binding, reference)
             is_settled = iteration >= held and sqp.includes(leaves, binding)
             miss = SQP.violation_in_size * sqp.penalties.violation_price * solution.violation
             enough = tolerance * (solution.size + miss)
@@ -115,7 +116,7 @@ class SqpSolver:
         penalties, (rows, values, gradients) = self.sqp.penalties, linearised
         stride = np.abs(np.diff(point.variables[:, self.sqp.position], axis=0)).max()
         slack = values - penalties.needs(rows, penalties.robustness(rows, values))
-        near = np.where(rows.kind == ConstraintKind.WALL, QP.near_wall, QP.near + stride)
+        near = np.where(rows.room > 0, QP.near_wall, QP.near + stride)
         included = slack <= near * np.minimum(np.abs(gradients).sum(axis=1), QP.steepest_row)
         capped = model._replace(
             lower=np.maximum(model.lower, -self._reach), upper=np.minimum(model.upper, self._reach)
@@ -141,7 +142,9 @@ class SqpSolver:
             included = included | (slack < QP.near_after_step * near)
         return found
 
-    def _advance(self, point: Iterate, linearised: LinearisedRows, step: Step) -> _Progress:
+    def _advance(
+        self, point: Iterate, linearised: LinearisedRows, step: Step, reference: Reference | None
+    ) -> _Progress:
         """Backtracks along a step until it does not do much worse than the point that it leaves."""
         sqp, penalties, rows = self.sqp, self.sqp.penalties, linearised.rows
         if self._is_quadratic:
@@ -155,6 +158,7 @@ class SqpSolver:
         def merit(variables: Floats, values: Floats, defects: Floats | float) -> tuple[float, Floats]:
             price, violations = penalties.price(rows, values, sqp.samples)
             penalty = row_prices @ violations + np.sum(defect_prices * np.abs(defects))
+            price += 0.0 if reference is None else reference.cost(variables)
             return sqp.effort(variables) + price + float(penalty), violations
 
         before = merit(point.variables, linearised.values, point.defects)[0]

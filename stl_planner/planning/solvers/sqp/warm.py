@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.solvers.interface import Guess, Outcome, Solver, WarmStart
+from stl_planner.planning.solvers.reference import Reference
 from stl_planner.planning.solvers.sqp.options import WARM
 from stl_planner.planning.solvers.sqp.problem import Duals, SqpSolution
 from stl_planner.planning.solvers.sqp.restoration import restore_feasibility
@@ -45,12 +46,14 @@ class WarmSqpSolver(Solver):
         earlier = guess.warm_start if isinstance(guess.warm_start, SqpWarmStart) else None
         if earlier is not None:
             duals = earlier.duals_at(problem, variables.shape[1] + len(self.stage.predicates))
-            if duals is not None and (
-                outcome := self._in_window(problem, variables, duals, earlier, deadline)
-            ):
-                return outcome
         solver = SqpSolver(self.stage, problem, deadline)
-        solution = solver.solve(variables, duals=duals, iterations=WARM.iterations, tolerance=WARM.tolerance)
+        solve = partial(
+            solver.solve, variables, duals=duals, iterations=WARM.iterations, tolerance=WARM.tolerance
+        )
+        is_brisk = problem.mission.is_brisk
+        solution = solve(reference=Reference.of(problem, variables, holds_rests=True) if is_brisk else None)
+        if is_brisk and (solution is None or not solution.looks_feasible):
+            solution = solve(reference=Reference.of(problem, variables))
         if solution is None:
             return Outcome(None, "SQP: the first QP has no solution")
         solution, setback = self._retimed(solver, solution, variables, earlier)
@@ -71,38 +74,12 @@ class WarmSqpSolver(Solver):
             setback = max(earlier.setback + solution.merit - solution.slack_cost - (effort - reward), 0.0)
         if not solution.looks_feasible:
             qps, patience = WARM.repair_qps, WARM.repair_patience
-        elif setback >= WARM.setback * (effort + penalties.alpha * penalties.comfort):
+        elif solution.reference is None and setback >= WARM.setback * (
+            effort + penalties.alpha * penalties.comfort
+        ):
             qps, patience = WARM.retiming_qps, WARM.retiming_patience
         else:
             return solution, setback
         budget = solver.work + qps * solver.sqp.samples
         retimer = Retimer(solver, np.random.default_rng(self.options.seed))
         return retimer.improve(solution, patience, 0, lambda _: solver.work < budget), 0.0
-
-    def _in_window(
-        self, problem: PlanningProblem, guess: Floats, duals: Duals, earlier: SqpWarmStart, deadline: Deadline
-    ) -> Outcome | None:
-        """Optimises the lookahead alone. The rest of the plan stays, and keeps the deadlines beyond it."""
-        window = self.options.window
-        if window is None or problem.steps <= WARM.least_windows * window:
-            return None
-        free = window + 1
-        future = self.stage.evaluate(guess[free:], problem.timing[free:]).table
-        solution = SqpSolver(self.stage, problem, deadline, future).solve(
-            guess[:free],
-            duals=duals.take(slice(free)),
-            iterations=WARM.window_iterations,
-            tolerance=WARM.tolerance,
-        )
-        if solution is None or not solution.looks_feasible:
-            return None
-        # The window's last input starts the rest of the plan, which the window knows nothing of.
-        reference = np.vstack([solution.variables[:-1], guess[window:]])
-        robot = problem.mission.robot
-        verdict = verify(problem, problem.tracking_inputs(reference))
-        least = WARM.window_margin * min(earlier.robustness, problem.comfort)
-        if verdict.trace is None or not verdict.satisfied or verdict.robustness < least:
-            return None
-        joined = [np.vstack([new[:-1], old[window:]]) for new, old in zip(solution.duals, duals, strict=True)]
-        warm_start = SqpWarmStart(problem, Duals(*joined), verdict.robustness, earlier.setback)
-        return Outcome(verdict.trace.table(robot), warm_start=warm_start, verdict=verdict)

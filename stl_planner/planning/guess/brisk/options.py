@@ -1,0 +1,86 @@
+"""The tuning numbers of the brisk pace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Driving:
+    """How hard a robot is driven, in shares of what it may do."""
+
+    speed: float
+    zone_speed: float
+    """Of a speed limit that the spec sets."""
+    tight_speed: float
+    """Of `speed`, where there is no clearance at all."""
+    turn_rate: float
+    acceleration: float
+    ramp: float
+    """Not a share: the seconds from rest to top speed, for a robot whose acceleration has no limit."""
+    unlimited: float
+    """Not a share: the m/s and rad/s that stand for the limit of a robot that has none."""
+
+
+@dataclass(frozen=True)
+class BriskOptions:
+    comfortable: Driving = Driving(
+        0.9, zone_speed=0.8, tight_speed=0.35, turn_rate=0.75, acceleration=0.8, ramp=1.0, unlimited=1.0
+    )
+    """It leaves the controller room to correct."""
+    hurried: Driving = Driving(
+        0.98, zone_speed=0.9, tight_speed=1.0, turn_rate=0.95, acceleration=0.95, ramp=0.2, unlimited=100.0
+    )
+    """A leg is driven between the two where a deadline is near."""
+    reserve: float = 6.0
+    """Seconds of spare time that are kept for hold-ups, and not spent on comfort or on a wider way."""
+    spent_share: float = 1 / 3
+    """Where there is less to spare, this share of it goes to comfort."""
+    bisections: int = 4
+    most_eased_legs: int = 20
+    """Of a route with a near deadline, so many legs are tried at the comfortable pace one at a time."""
+    rounded_down: float = 0.3
+    """The share of a step by which a leg may overrun without being given another."""
+
+    full_speed_clearance: float = 0.35
+    """Metres. With less, the robot slows down in proportion."""
+    zone_lead: float = 0.15
+    """Metres, beside half a step, before and after a speed zone in which its limit is kept."""
+    rolling_turn: float = 0.4
+    """Radians of a turn that are made while gathering speed, and not on the spot."""
+    stopping_turn: float = 1.2
+    """Radians between two legs from which the robot stops between them."""
+    reversing_cost: float = 15.0
+    """For a metre driven backwards, in squared radians of turning. Turning round costs as much as 0.66 m."""
+    heading_margin: float = 0.3
+    """The robustness that is sought where a goal asks for a heading."""
+    headings: int = 289
+    """How many are tried, over a whole turn either way."""
+    points_per_step: int = 4
+    """Of a speed profile, at top speed."""
+
+
+@dataclass(frozen=True)
+class SmoothingOptions:
+    """Lengths are in metres."""
+
+    shortest: float = 2.0
+    """For a shorter path than this, all the lengths below shrink with it."""
+    spacing: float = 0.1
+    most_points: int = 4000
+    clearance: float = 0.5
+    """What a path keeps where there is room."""
+    clearance_weight: float = 3.0
+    """Of its squared lack, against the squared distance from the smoothed path."""
+    scales: tuple[float, ...] = (2.0, 2.0, 1.0, 0.6, 0.4)
+    """The widths of the Gaussian filter, one for each pass."""
+    last_scale: float = 0.3
+    shifts: tuple[float, ...] = (0.02, 0.05, 0.1, 0.16, 0.24, 0.35)
+    """How far a point may move to either side in one pass."""
+    end_slope: float = 0.4
+    """Near an end of the path, a point moves at most so many times its distance from there."""
+    tolerance: float = 0.03
+    """Smoothing may take this much off the least clearance, about the error of a map's distance field."""
+
+
+BRISK, SMOOTHING = BriskOptions(), SmoothingOptions()
