@@ -9,8 +9,8 @@ import numpy as np
 
 from stl_planner.arrays import Floats, Symbolic
 
-_MAX_CACHED_ENTRIES = 200_000
-"""Buffers larger than this are not kept between calls."""
+_MAX_ENTRIES = 20_000
+"""Numbers in one set of buffers. More rows are done in parts, since CasADi is slow to map over many."""
 _MAX_CACHED_SIZES = 16
 """Batch sizes past which a thread's oldest buffers are dropped."""
 _SIZE_BITS = 4
@@ -22,34 +22,43 @@ class Batched:
 
     def __init__(self, arguments: list[Symbolic], results: list[Symbolic]) -> None:
         self.function = ca.Function("batched", arguments, [ca.densify(ca.vec(ca.SX(r))) for r in results])
+        self._most_rows = max(1, _MAX_ENTRIES // (self.function.nnz_in() + self.function.nnz_out()))
         self._local = threading.local()
 
     def __call__(self, *arguments: Floats) -> list[Floats]:
         """Each result as (rows, its size), given each argument as (rows, its size)."""
         count = len(arguments[0])
-        grain = 1 << max(0, count.bit_length() - _SIZE_BITS)
-        size = max(1, -(-count // grain) * grain)
+        buffers = self._buffers(min(count, self._most_rows))
+        results = [np.empty((count, result.shape[1])) for result in buffers.results]
+        for first in range(0, count, buffers.size):
+            rows = min(buffers.size, count - first)
+            for array, argument in zip(buffers.arguments, arguments, strict=True):
+                array[:rows] = argument[first : first + rows].reshape(rows, -1)
+            buffers.run()
+            for result, array in zip(results, buffers.results, strict=True):
+                result[first : first + rows] = array[:rows]
+        return results
+
+    def _buffers(self, rows: int) -> _Buffers:
+        """This thread's buffers for at least so many rows."""
+        grain = 1 << max(0, rows.bit_length() - _SIZE_BITS)
+        size = max(1, -(-rows // grain) * grain)
         cache: dict[int, _Buffers] = vars(self._local).setdefault("cache", {})
-        buffers = cache.get(size) or _Buffers(self.function, size)
-        if buffers.entries <= _MAX_CACHED_ENTRIES:
-            if len(cache) > _MAX_CACHED_SIZES and size not in cache:
+        if size not in cache:
+            if len(cache) > _MAX_CACHED_SIZES:
                 del cache[next(iter(cache))]
-            cache[size] = buffers
-        for array, argument in zip(buffers.arguments, arguments, strict=True):
-            array[:count] = argument.reshape(count, array.shape[1])
-        buffers.run()
-        return [result[:count].copy() for result in buffers.results]
+            cache[size] = _Buffers(self.function, size)
+        return cache[size]
 
 
 class _Buffers:
     """NumPy arrays bound to `function`, mapped over `size` rows. `run` fills `results` from `arguments`."""
 
     def __init__(self, function: ca.Function, size: int) -> None:
-        self._mapped = function.map(size)
+        self.size, self._mapped = size, function.map(size)
         self._buffer, self.run = self._mapped.buffer()
         self.arguments = [np.zeros((size, function.nnz_in(index))) for index in range(function.n_in())]
         self.results = [np.zeros((size, function.nnz_out(index))) for index in range(function.n_out())]
-        self.entries = sum(array.size for array in self.arguments + self.results)
         for bind, arrays in ((self._buffer.set_arg, self.arguments), (self._buffer.set_res, self.results)):
             for index, array in enumerate(arrays):
                 if array.size:
