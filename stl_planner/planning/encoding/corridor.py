@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -24,6 +25,14 @@ _ROUGH_BEYOND = 0.15
 """Metres of clearance past which bumps of up to `_BUMP` metres get no plane of their own."""
 
 
+class _WallPieces(NamedTuple):
+    """Walls in n short pieces, whose `ends` are (2, n) complex numbers, with free space on the left."""
+
+    ends: np.ndarray
+    half_lengths: Floats
+    middles: cKDTree
+
+
 class Corridor:
     """Walls are taken nearest first. Each gives a plane, and the walls behind that plane are dropped."""
 
@@ -34,7 +43,7 @@ class Corridor:
 
     def __init__(self, world: OccupancyMap, radius: float) -> None:
         self.world, self.radius = world, radius
-        self._pieces, self._index = _wall_pieces(world)
+        self._pieces = _wall_pieces(world)
 
     def planes(self, corners: Floats) -> Floats:
         """Half-planes a x + b y + c ≥ 0 for the robot's centre, as (steps, PLANES, 3).
@@ -44,15 +53,15 @@ class Corridor:
         planes = np.tile([0.0, 0.0, _FAR], (len(corners), self.PLANES, 1))
         # As complex numbers, for speed.
         start, end = corners[:, 0] @ [1, 1j], corners[:, 1] @ [1, 1j]
-        half = np.abs(end - start) / 2
-        sight = self.radius + self.SIGHT + _PIECE / 2
-        pairs = cKDTree(corners[:, :2].mean(axis=1)).sparse_distance_matrix(
-            self._index, sight + half.max(), output_type="ndarray"
-        )
-        pairs = pairs[pairs["v"] <= sight + half[pairs["i"]]]
-        step, (first, last) = pairs["i"], self._pieces[:, pairs["j"]]
+        step, (first, last) = self._in_sight(start, end)
+        sides = _left_of(first, last, start[step]), _left_of(first, last, end[step])
+        astride = np.flatnonzero(sides[0] * sides[1] <= 0)
+        crossed = astride[_parts(start[step[astride]], end[step[astride]], first[astride], last[astride])]
         tangled = self.world.blocks(corners[:, 0])
-        tangled[step[_cross(start[step], end[step], first, last)]] = True
+        tangled[step[crossed]] = True
+        # A wall that faces away is hidden by another.
+        seen = np.flatnonzero((np.maximum(*sides) > -_TOUCHING) | tangled[step])
+        step, first, last = step[seen], first[seen], last[seen]
         buried = np.zeros(len(corners), dtype=bool)
         if tangled.any():
             # A step through a wall has no side. Its freest point stands for it, and draws the rest out.
@@ -64,31 +73,36 @@ class Corridor:
             buried[tangled] = self.world.blocks(freest)
         on_wall, gap = _closest(start[step], end[step], first, last)
         distance = np.abs(gap)
-        outwards = 1j * (last - first) / np.abs(last - first)
-        normal = np.where(
-            distance > _TOUCHING,
-            np.where(buried[step], -gap, gap) / np.maximum(distance, _TOUCHING),
-            outwards,
-        )
+        normal = gap * (np.where(buried, -1, 1)[step] / np.maximum(distance, _TOUCHING))
+        touching = np.flatnonzero(distance <= _TOUCHING)
+        normal[touching] = 1j * np.exp(1j * np.angle(last[touching] - first[touching]))
         for pinched in np.unique(step[(distance < self.radius - _TOUCHING) & ~tangled[step]]):
             own = np.flatnonzero(step == pinched)
             self._align_with_gap(own, (first, last), distance, on_wall, normal)
         bump = np.where(distance > self.radius + _ROUGH_BEYOND, _BUMP, _TOUCHING)
-        left = np.lexsort((distance, step))
+        left = np.arange(len(step))
         for plane in range(self.PLANES):
             if len(left) == 0:
                 break
-            leads = np.diff(step[left], prepend=-1) > 0
-            nearest = left[leads]
-            offsets = -_dot(normal[nearest], on_wall[nearest])
-            planes[step[nearest], plane] = np.column_stack(
-                [normal[nearest].real, normal[nearest].imag, offsets - self.radius]
-            )
-            owner = np.cumsum(leads) - 1
-            facing = normal[nearest][owner]
-            ahead = np.maximum(_dot(facing, first[left]), _dot(facing, last[left])) + offsets[owner]
-            left = left[(ahead > bump[left]) & ~leads & ~buried[step[left]]]
+            nearest = _least_of_each(step[left], distance[left], len(corners))
+            chosen = left[nearest[nearest < len(left)]]
+            offsets = -_dot(normal[chosen], on_wall[chosen]) - self.radius
+            planes[step[chosen], plane] = np.array([normal[chosen].real, normal[chosen].imag, offsets]).T
+            leader = left[nearest[step[left]]]
+            facing, origin = normal[leader], on_wall[leader]
+            ahead = np.maximum(_dot(facing, first[left] - origin), _dot(facing, last[left] - origin))
+            left = left[(ahead > bump[left]) & (left != leader) & ~buried[step[left]]]
         return planes
+
+    def _in_sight(self, start: np.ndarray, end: np.ndarray) -> tuple[Ints, np.ndarray]:
+        """Pairs of a step and a piece of wall that may be in its sight: (n,) steps, and (2, n) wall ends."""
+        pieces = self._pieces
+        reach = self.radius + self.SIGHT + np.abs(end - start) / 2
+        pairs = cKDTree(as_rows((start + end) / 2)).sparse_distance_matrix(
+            pieces.middles, reach.max() + _PIECE / 2, output_type="ndarray"
+        )
+        near = np.flatnonzero(pairs["v"] <= reach[pairs["i"]] + pieces.half_lengths[pairs["j"]])
+        return pairs["i"][near], pieces.ends.take(pairs["j"][near], axis=1)
 
     def _align_with_gap(
         self,
@@ -120,35 +134,47 @@ class Corridor:
 
 
 @lru_cache(maxsize=2)
-def _wall_pieces(world: OccupancyMap) -> tuple[np.ndarray, cKDTree]:
+def _wall_pieces(world: OccupancyMap) -> _WallPieces:
     first, last = (world.walls @ [1, 1j]).T
     counts = np.ceil(np.abs(last - first) / _PIECE).astype(int)
     wall = np.repeat(np.arange(len(counts)), counts)
     index = np.arange(len(wall)) - (np.cumsum(counts) - counts)[wall]
     pieces = first[wall] + (last - first)[wall] / counts[wall] * np.array([index, index + 1])
-    middles = pieces.mean(axis=0)
-    return pieces, cKDTree(as_rows(middles))
+    middles = cKDTree(as_rows(pieces.mean(axis=0)), balanced_tree=False)
+    return _WallPieces(pieces, np.abs(pieces[1] - pieces[0]) / 2, middles)
+
+
+def _least_of_each(groups: Ints, values: Floats, count: int) -> Ints:
+    """For each of `count` groups, the first place of its least value; past the end if it has none."""
+    least, places = np.full(count, np.inf), np.full(count, len(values))
+    np.minimum.at(least, groups, values)
+    found = np.flatnonzero(values == least[groups])
+    np.minimum.at(places, groups[found], found)
+    return places
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> Floats:
     return (a.conj() * b).real
 
 
-def _cross(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> Bools:
-    def parts(p: np.ndarray, q: np.ndarray, r: np.ndarray, s: np.ndarray) -> Bools:
-        line = (q - p).conj()
-        return (line * (r - p)).imag * (line * (s - p)).imag <= 0
+def _left_of(start: np.ndarray, end: np.ndarray, point: np.ndarray) -> Floats:
+    """How far a point is to the left of a line, times the line's length."""
+    return ((end - start).conj() * (point - start)).imag
 
-    return parts(a, b, c, d) & parts(c, d, a, b) & (a != b)
+
+def _parts(start: np.ndarray, end: np.ndarray, first: np.ndarray, last: np.ndarray) -> Bools:
+    """Whether the line through `start` and `end` passes between two points."""
+    return (_left_of(start, end, first) * _left_of(start, end, last) <= 0) & (start != end)
 
 
 def _closest(
     start: np.ndarray, end: np.ndarray, first: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For lines that do not cross: the wall's point nearest to the step, and the way from it to the step."""
+    """For lines that do not cross: the wall's point nearest to the step, and the way from it to the step.
 
-    step_ends, wall_ends = np.array([start, end]), np.array([first, last])
-    on_wall = np.concatenate([nearest_on_segments(step_ends, first, last), wall_ends])
-    gaps = np.concatenate([step_ends, nearest_on_segments(wall_ends, start, end)]) - on_wall
-    best = _dot(gaps, gaps).argmin(axis=0), np.arange(len(start))
-    return on_wall[best], gaps[best]
+    It starts where the two lines would meet, and projects onto each segment in turn (Lumelsky, 1985).
+    """
+    before, after = _left_of(first, last, start), _left_of(first, last, end)
+    share = np.divide(before, before - after, out=np.zeros(len(start)), where=before != after)
+    on_wall = nearest_on_segments(start + np.clip(share, 0, 1) * (end - start), first, last)
+    return on_wall, nearest_on_segments(on_wall, start, end) - on_wall
