@@ -5,14 +5,14 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
 from stl_planner import limits
-from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.arrays import Bools, Floats
 from stl_planner.errors import LimitError, MapError
 
 STATIC, KEEPOUT = "static", "keepout"
@@ -24,6 +24,10 @@ _FIELD_CELLS = 150_000, 8_000_000
 """The least and the most cells of the distance field on which routes are found."""
 _FIELD_RESOLUTION = 0.05
 """Metres a cell of that field. A finer map is downsampled to it, since routes need no more."""
+_CONTACT = 1e-9
+"""Metres: the depth given to a mere touch, and the allowance for rounding."""
+_INDEX_BRANCHES = 4
+"""Children of a node in the tree of walls. Nearest walls are found twice as fast as with the default."""
 
 
 def check_map_size(width: int, height: int) -> None:
@@ -78,9 +82,15 @@ class Grid:
         """The inverse of `to_world`. The cell coordinates are not rounded."""
         return (points - self.origin[:2]) @ self._rotation / self.resolution
 
-    def _padded_index(self, points: Floats, merge: int, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-        index = np.clip(np.floor(self.to_cells(points) / merge) + 1, 0, np.array(shape[::-1]) - 1)
-        return index[..., 1].astype(np.intp), index[..., 0].astype(np.intp)
+    def _looked_up(self, padded: np.ndarray, merge: int, points: Floats) -> np.ndarray:
+        """The entries at (..., 2) `points` of a table with a rim, and `merge` cells a side to an entry."""
+        (rows, columns), (cos, sin) = padded.shape, self._rotation[:, 0]
+        x, y = points[..., 0] - self.origin[0], points[..., 1] - self.origin[1]
+        if self.origin[2]:
+            x, y = cos * x + sin * y, cos * y - sin * x
+        column = np.minimum(np.maximum(np.floor(x / self.resolution / merge), -1), columns - 2)
+        row = np.minimum(np.maximum(np.floor(y / self.resolution / merge), -1), rows - 2)
+        return padded.take((row * columns + column + (columns + 1)).astype(np.intp))
 
     @cached_property
     def _padded(self) -> Bools:
@@ -88,7 +98,7 @@ class Grid:
 
     def blocks(self, points: Floats) -> Bools:
         """Whether each of the (..., 2) `points`, in metres, lies in a blocked cell."""
-        return self._padded[self._padded_index(points, 1, self._padded.shape)]
+        return self._looked_up(self._padded, 1, points)
 
     def cell_at(self, point: Floats) -> int | None:
         """The value of the cell at one (2,) `point` in metres, or None off the grid."""
@@ -100,9 +110,9 @@ class Grid:
     def walls(self) -> Floats:
         """The (n, 2 ends, 2) segments in metres between blocked and free cells, with free on the left."""
         runs = []
-        for is_vertical, cells in ((False, self._padded), (True, self._padded.T)):
+        for is_vertical, cells in ((False, self._padded), (True, self._padded.T.copy())):
             for free_above, edges in ((True, cells[:-1] & ~cells[1:]), (False, ~cells[:-1] & cells[1:])):
-                line, along = np.nonzero(edges[:, 1:] != edges[:, :-1])
+                line, along = np.divmod(np.flatnonzero(edges[:, 1:] != edges[:, :-1]), edges.shape[1] - 1)
                 ends = np.column_stack([line, along] if is_vertical else [along, line]).reshape(-1, 2, 2)
                 runs.append(ends if free_above != is_vertical else ends[:, ::-1])
         return self.to_world(np.concatenate(runs).astype(float))
@@ -130,7 +140,7 @@ class Grid:
     def approximate_distance(self, points: Floats) -> Floats:
         """Metres from (..., 2) `points` to a blocked cell, within `field_resolution`; negative in one."""
         merge, field = self._field
-        distance = field[self._padded_index(points, merge, field.shape)]
+        distance = self._looked_up(field, merge, points)
         if self.unknown_is_free:
             cells = self.to_cells(points)
             beyond = cells - np.clip(cells, -merge, np.array(self.cells.shape[::-1]) + merge)
@@ -194,11 +204,11 @@ class OccupancyMap:
 
     @cached_property
     def _wall_index(self) -> shapely.STRtree:
-        return shapely.STRtree(np.asarray(shapely.linestrings(self.walls)))
+        return shapely.STRtree(np.asarray(shapely.linestrings(self.walls)), _INDEX_BRANCHES)
 
     def blocks(self, points: Floats) -> Bools:
         """Whether any layer blocks each of the (..., 2) `points`, in metres."""
-        return np.logical_or.reduce([grid.blocks(points) for grid in self.grids])
+        return reduce(np.logical_or, [grid.blocks(points) for grid in self.grids])
 
     def nearest_layer(self, point: Floats) -> str:
         """The name of the first layer that blocks one (2,) `point`, or else of the one that comes nearest."""
@@ -211,15 +221,29 @@ class OccupancyMap:
 
     def approximate_distance(self, points: Floats) -> Floats:
         """The least `Grid.approximate_distance` of any layer, in metres."""
-        return np.minimum.reduce([grid.approximate_distance(points) for grid in self.grids])
+        return reduce(np.minimum, [grid.approximate_distance(points) for grid in self.grids])
 
     def distance(self, starts: Floats, ends: Floats) -> Floats:
         """Exact metres from each segment, of (n, 2) ends, to the blocked cells; negative on contact."""
         distance = np.full(len(starts), limits.COORDINATE)
         if len(self.walls):
-            lines = np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1)))
-            still = np.all(starts == ends, axis=1)
-            lines[still] = shapely.points(starts[still])
+            lines = _shapes(starts, ends)
             (found, _), gaps = self._wall_index.query_nearest(lines, return_distance=True, all_matches=False)
             distance[found] = gaps
-        return np.where(self.blocks(starts) | (distance == 0), -distance - 1e-9, distance)
+        return np.where(self.blocks(starts) | (distance == 0), -distance - _CONTACT, distance)
+
+    def is_clear(self, starts: Floats, ends: Floats, metres: float) -> Bools:
+        """Whether each segment's `distance` is at least so many metres. It is faster than finding that."""
+        clear = ~self.blocks(starts)
+        within = max(metres - _CONTACT, 0.0)
+        clear[self._wall_index.query(_shapes(starts, ends), "dwithin", distance=within)[0]] = False
+        return clear
+
+
+def _shapes(starts: Floats, ends: Floats) -> np.ndarray:
+    """Segments as Shapely geometries. One without length is a point, since as a line it would be invalid."""
+    shapes = np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1)))
+    still = (starts == ends).all(axis=1)
+    if still.any():
+        shapes[still] = shapely.points(starts[still])
+    return shapes

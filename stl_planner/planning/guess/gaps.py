@@ -17,7 +17,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
-from stl_planner.geometry.complex_points import as_rows, nearest_on_segments
+from stl_planner.geometry.complex_points import as_rows, nearest_on_segments, nearest_segments
 from stl_planner.geometry.sets import SLACK
 from stl_planner.world.occupancy import OccupancyMap
 
@@ -37,6 +37,8 @@ _SHRINKINGS = 12
 _WALL_ERROR = 0.002
 """Metres by which the distance to a map's wall may be too large, at the robot's radius."""
 _MOST_WALL_POINTS = 500_000
+_FEW_SIDES = 400
+"""Up to so many, measuring the distance to each side is faster than searching a tree."""
 
 
 class _Boundary(NamedTuple):
@@ -44,7 +46,7 @@ class _Boundary(NamedTuple):
 
     offset: float
     nearest: Callable[[np.ndarray, float], np.ndarray]
-    """The boundary's point nearest to each of some points, or NaN if none is within so many metres."""
+    """The boundary's point nearest to each of some points, or perhaps NaN if that is over so many metres."""
 
 
 class _Seeds(NamedTuple):
@@ -87,9 +89,8 @@ def gap_points(
 def open_walls(world: OccupancyMap, area: Floats, radius: float) -> Floats:
     """The walls that meet an area, without the short ones that a robot of this radius cannot come near."""
     walls = world.walls
-    walls = walls[
-        np.all((walls.max(axis=1) >= area[0] - radius) & (walls.min(axis=1) <= area[1] + radius), axis=1)
-    ]
+    low, high = np.minimum(walls[:, 0], walls[:, 1]), np.maximum(walls[:, 0], walls[:, 1])
+    walls = walls[np.all((high >= area[0] - radius) & (low <= area[1] + radius), axis=1)]
     first, last = (walls @ [1, 1j]).T
     lengths = np.abs(last - first)
     beside = (first + last) / 2 + 1j * radius * (last - first) / lengths
@@ -122,7 +123,7 @@ def _seeds(sides: Floats, spacing: float) -> _Seeds:
     first, last = (sides @ [1, 1j]).T
     normals = 1j * (last - first) / np.abs(last - first)
     side, shares = _subdivided(np.ceil(np.abs(last - first) / spacing))
-    apart, following = cKDTree(sides[:, 0]).query(sides[:, 1])
+    apart, following = cKDTree(sides[:, 0], balanced_tree=False).query(sides[:, 1])
     turns = np.maximum(-np.angle(normals[following] / normals), 0) * (apart < SLACK)
     # An even count puts one on the bisector.
     corner, turned = _subdivided(np.where(turns > _FAN, 2 * np.ceil(turns / (2 * _FAN) - 1e-6), 0))
@@ -148,16 +149,24 @@ def _wall_seeds(world: OccupancyMap, walls: Floats, radius: float, spacing: floa
 
 
 def _nearest_on(sides: Floats) -> Callable[[np.ndarray, float], np.ndarray]:
-    tree, (first, last) = shapely.STRtree(np.asarray(shapely.linestrings(sides))), (sides @ [1, 1j]).T
+    first, last = (sides @ [1, 1j]).T
 
-    def nearest(points: np.ndarray, within: float) -> np.ndarray:
+    def among_all(points: np.ndarray, _: float) -> np.ndarray:
+        side = nearest_segments(points, first, last)
+        return nearest_on_segments(points, first[side], last[side])
+
+    if len(sides) <= _FEW_SIDES:
+        return among_all
+    tree = shapely.STRtree(np.asarray(shapely.linestrings(sides)))
+
+    def by_tree(points: np.ndarray, within: float) -> np.ndarray:
         queries = np.asarray(shapely.points(as_rows(points)))
         point, side = tree.query_nearest(queries, max_distance=within, all_matches=False)
         found = np.full(len(points), complex(math.nan, math.nan))
         found[point] = nearest_on_segments(points[point], first[side], last[side])
         return found
 
-    return nearest
+    return by_tree
 
 
 @lru_cache(maxsize=2)

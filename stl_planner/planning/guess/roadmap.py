@@ -86,15 +86,15 @@ class Roadmap:
         points = self._moved_to_clearance(_lattice(low, high, self.spacing))
         points = np.vstack([start, points, *self._goal_points(points)])
         if problem.mission.map:
-            keep = self.clearance(points) > -self.spacing
+            keep = (self.clearance(points) > -self.spacing) & ~problem.mission.map.blocks(points)
             keep[START] = True
             points = points[keep]
         gaps = self._gap_points(fineness)
         self.points = np.vstack([points, gaps])
         self.in_gap: Bools = np.arange(len(self.points)) >= len(points)
         """Which points were added in gaps and at corners."""
-        self.tails, self.heads = _neighbours(points, gaps, _LINK_RADIUS * self.spacing).T
-        self.offsets = self.points[self.heads] - self.points[self.tails]
+        self.tails, self.heads = _neighbours(points, gaps, _LINK_RADIUS * self.spacing).T.copy()
+        self.offsets = self.points.take(self.heads, axis=0) - self.points.take(self.tails, axis=0)
         self.lengths = np.hypot(*self.offsets.T)
         numbers = np.arange(1, 2 * len(self.heads) + 1)
         ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
@@ -107,7 +107,7 @@ class Roadmap:
 
     def ends_of(self, links: Ints) -> tuple[Floats, Floats]:
         """The (k, 2) tails and heads of some links."""
-        return self.points[self.tails[links]], self.points[self.heads[links]]
+        return self.points.take(self.tails[links], axis=0), self.points.take(self.heads[links], axis=0)
 
     def clearance(self, points: Floats) -> Floats:
         """At (k, 2) `points`, the lesser of the permanent condition's depth and `map_clearance`."""
@@ -165,12 +165,13 @@ class Roadmap:
         checks = min(math.ceil(2 * longest / max(error, radius)), _MAX_CHECKS_PER_LINK)
         stride, (starts, ends) = longest / (checks + 1), self.ends_of(close)
         shares = np.linspace(0, 1, checks + 2)[1:-1]
-        least = minimum([self.map_clearance(starts + share * (ends - starts)) for share in shares])
+        offsets = ends - starts
+        least = minimum([self.map_clearance(starts + share * offsets) for share in shares])
         clear[close] = least >= 0
         is_coarse = stride > radius
         doubtful = close[(least > -error) & (least < error + is_coarse * stride / 2)]
         doubtful = doubtful[is_coarse | self.in_gap[self.heads[doubtful]]]
-        clear[doubtful] = world.distance(*self.ends_of(doubtful)) >= radius
+        clear[doubtful] = world.is_clear(*self.ends_of(doubtful), radius)
         return clear
 
     def _gap_points(self, fineness: int) -> Floats:
@@ -266,7 +267,7 @@ class Roadmap:
 
 def _neighbours(lattice: Floats, gaps: Floats, radius: float) -> Ints:
     """The (n, 2) pairs of points to link, the lower index first. Those in `gaps` are numbered last."""
-    coarse, fine, first = cKDTree(lattice), cKDTree(gaps), len(lattice)
+    coarse, fine, first = cKDTree(lattice, balanced_tree=False), cKDTree(gaps), len(lattice)
     across = coarse.sparse_distance_matrix(fine, radius, output_type="ndarray")
     nearest = fine.query(gaps, _GAP_NEIGHBOURS + 1, distance_upper_bound=radius)[1]
     own, rank = np.nonzero((nearest < len(gaps)) & (nearest != np.arange(len(gaps))[:, None]))

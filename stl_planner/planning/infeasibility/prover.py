@@ -51,7 +51,7 @@ class ProofEffort:
     """Passes over one subformula, or distances between goals, in all. This is under a second."""
 
 
-QUICK = ProofEffort(rounds=1, by_cases=False, max_pairs=150, max_atoms=200, max_cells=1_000_000)
+QUICK = ProofEffort(rounds=1, by_cases=False, max_pairs=150, max_atoms=200, max_cells=40_000)
 """Cheap enough to run before every search."""
 THOROUGH = ProofEffort(rounds=8, by_cases=True)
 """For when a search has failed, or would cost more than the proof."""
