@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -75,8 +75,38 @@ def fill_trajectory(message: Message, command: PlanCommand) -> Message:
     return message
 
 
-def command_of(message: Any) -> PlanCommand:
-    """The command in a stl_planner/Trajectory. Raises StlPlannerError."""
+def fill_robot_model(message: Message, robot: Robot) -> Message:
+    """Fills a stl_planner/RobotModel."""
+    message.model = robot.model.name
+    message.rate_limit_names, message.rate_limits = list(robot.rate_limits), list(robot.rate_limits.values())
+    return message
+
+
+class RobotDescription(NamedTuple):
+    """What a stl_planner/RobotModel adds to the trajectories of the model with that name."""
+
+    model: str
+    parameters: Mapping[str, float]
+    rate_limits: Mapping[str, float]
+
+
+def description_of(message: Any) -> RobotDescription:
+    """From a stl_planner/RobotModel. Raises StlPlannerError."""
+    parameters = _named("parameters", message.parameter_names, message.parameter_values)
+    rate_limits = _named("rate limits", message.rate_limit_names, message.rate_limits)
+    if not all(rate > 0 for rate in rate_limits.values()):
+        raise TraceError(f"the rate limits must be positive, not {rate_limits}")
+    return RobotDescription(message.model, parameters, rate_limits)
+
+
+def _named(kind: str, names: Sequence[str], values: Sequence[float]) -> dict[str, float]:
+    if not len(set(names)) == len(names) == len(values):
+        raise TraceError(f"each of the {kind} must be named once, and have one value")
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def command_of(message: Any, description: RobotDescription | None = None) -> PlanCommand:
+    """The command in a stl_planner/Trajectory, with what `description` adds. Raises StlPlannerError."""
     stamp, frame = seconds_of(message.header.stamp), message.header.frame_id
     if len(message.times) == 0:
         return PlanCommand(message.spec_id, stamp, frame)
@@ -94,7 +124,11 @@ def command_of(message: Any) -> PlanCommand:
         _series("states", message.state_names, message.states, len(message.times)),
         _series("inputs", message.input_names, message.inputs, len(message.times)),
     )
+    if description is None or description.model != message.model:
+        description = RobotDescription(message.model, {}, {})
     robot, trace = _robot_for(message, given, limits)
+    if rates := {name: rate for name, rate in description.rate_limits.items() if name in robot.model.inputs}:
+        robot = robot.replace(rate_limits=rates)
     valid_until = seconds_of(message.valid_until)
     return PlanCommand(message.spec_id, stamp, frame, robot, trace, valid_until, bool(message.best_effort))
 

@@ -10,16 +10,16 @@ from typing import Any
 
 from stl_planner.errors import StlPlannerError
 from stl_planner.execution.controller import Controller, ControlPeriod
-from stl_planner.execution.messages import command_of, set_header
+from stl_planner.execution.messages import RobotDescription, command_of, description_of, set_header
 from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.geometry.transform import spatial_measurement_of
-from stl_planner.msg import Trajectory
+from stl_planner.msg import RobotModel, Trajectory
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
-from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, velocity_type
+from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, latched, velocity_type
 from stl_planner.text import one_line
 from stl_planner.world.frames import frame_name
 
@@ -55,9 +55,12 @@ class ControllerNode(process.BaseNode):
         self._base_frame = "base_link"
         self._twist, self._zeros_left = STILL, 0
         self._logged = ""
+        self._trajectory = Trajectory()
+        self._description: RobotDescription | None = None
         self._velocity = self.create_publisher(velocity_type(self._values["cmd_vel_stamped"]), "cmd_vel", 1)
         self._diagnostics = Diagnostics(self)
-        self.create_subscription(Trajectory, "trajectory", self._follow, 1)
+        self.create_subscription(RobotModel, "robot_model", self._take_robot_model, latched())
+        self.create_subscription(Trajectory, "trajectory", self._take_trajectory, 1)
         self._input = StateInput(
             self, self._values, lambda: self._preprocessor.frames, self._steer, self._localize, depth=1
         )
@@ -67,10 +70,22 @@ class ControllerNode(process.BaseNode):
         self._send(STILL)
         self.deliver(self._velocity)
 
-    def _follow(self, message: Trajectory) -> None:
-        self._trajectory_at, self._trajectory_fault = time.monotonic(), ""
+    def _take_robot_model(self, message: RobotModel) -> None:
         try:
-            command = command_of(message)
+            self._description = description_of(message)
+        except StlPlannerError as error:
+            self.get_logger().warning(f"robot_model is ignored: {one_line(str(error), 300)}")
+            return
+        # Two topics keep no order, so the trajectory that this belongs to may have come first.
+        self._follow()
+
+    def _take_trajectory(self, message: Trajectory) -> None:
+        self._trajectory, self._trajectory_at = message, time.monotonic()
+        self._follow()
+
+    def _follow(self) -> None:
+        try:
+            command, self._trajectory_fault = command_of(self._trajectory, self._description), ""
         except StlPlannerError as error:
             command, self._trajectory_fault = PlanCommand("", 0.0, ""), f"the trajectory is refused: {error}"
         if command.trace is not None and frame_name(command.frame) != self._preprocessor.frames.mission_frame:

@@ -20,7 +20,7 @@ from stl_planner.diagnosis.diagnosis import diagnose
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.job import Job
 from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal
-from stl_planner.execution.messages import fill_path, fill_status, fill_trajectory
+from stl_planner.execution.messages import fill_path, fill_robot_model, fill_status, fill_trajectory
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
@@ -28,7 +28,7 @@ from stl_planner.io.map_file import MapWarning
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.spec_request import SpecRequest, has_spec
 from stl_planner.mission.mission import Mission
-from stl_planner.msg import PlanStatus, Spec, Trajectory
+from stl_planner.msg import PlanStatus, RobotModel, Spec, Trajectory
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
@@ -137,6 +137,9 @@ class PlannerNode(process.BaseNode):
         self._path_due = 0.0
         self._path = self.create_publisher(PathMessage, "plan", latched())
         self._trajectory = self.create_publisher(Trajectory, "trajectory", latched())
+        self._robot_model = self.create_publisher(RobotModel, "robot_model", latched())
+        self._described: Robot | None = None
+        self._describe(base.robot)
         self._status = self.create_publisher(PlanStatus, "status", latched())
         self._diagnostics, self._markers = Diagnostics(self), Markers(self, executive, base)
         self._solver: Worker[Job] = Worker(self, self._accept)
@@ -226,9 +229,15 @@ class PlannerNode(process.BaseNode):
         stamp = self._executive.stamp
         return self.seconds() if stamp is None else stamp
 
+    def _describe(self, robot: Robot | None) -> None:
+        if robot is not None and robot != self._described:
+            self._described = robot
+            self._robot_model.publish(fill_robot_model(RobotModel(), robot))
+
     def _send_command(self, command: PlanCommand) -> None:
         if command.trace is None:
             command = PlanCommand(command.spec_id, self._stamp(), command.frame)
+        self._describe(command.robot)
         self._trajectory.publish(fill_trajectory(Trajectory(), command))
         self._markers.show_plan(command)
         # A long Path takes as long to build as to replan, so with no listener it is only kept recent.

@@ -17,12 +17,15 @@ from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.io.mission_file import load_mission
 from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.resources import mission_path
+from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
+from stl_planner.simulation.actuators import Actuators
+from stl_planner.simulation.velocity_base import VelocityBase
 
 PARAMETERS = (
-    Parameter("mission", "", "A mission file or example, which sets the start, the frame and `holonomic`."),
+    Parameter("mission", "", "A mission file or example, which sets the robot, its start and the frame."),
     Parameter(
         "start",
         [0.0, 0.0, 0.0],
@@ -39,6 +42,11 @@ PARAMETERS = (
     Parameter(
         "noise", 0.0, "Each step pushes x, y and the heading by a Gaussian of this * sqrt(step).", most=10.0
     ),
+    Parameter("pose_noise", 0.0, "The standard deviation of each reported x, y and heading.", most=10.0),
+    Parameter("delay", 0.0, "Simulated seconds after which a command begins to act.", most=10.0),
+    Parameter("speed_error", 0.0, "The share by which the robot is faster than commanded.", -1.0, 1.0),
+    Parameter("max_acceleration", 0.0, "Unless zero: the most that a speed changes, in m/s^2."),
+    Parameter("max_turn_acceleration", 0.0, "Unless zero: the most that the turn rate changes, in rad/s^2."),
     Parameter("seed", 0, "Seeds the noise."),
     Parameter("odom_origin", [0.0, 0.0, 0.0], "Unless zero: where the frame odom lies; adds `localization`."),
     Parameter(
@@ -82,16 +90,19 @@ class _Lockstep:
 
 
 class SimulatorNode(process.BaseNode):
-    """A base that does as `cmd_vel` says. Raises StlPlannerError for a bad parameter or mission."""
+    """A base that follows `cmd_vel`. Raises StlPlannerError for a bad parameter or mission."""
 
     def __init__(self) -> None:
         super().__init__("simulator_node")
         self._values = values = declare(self, PARAMETERS)
         self._pose, self._frame, self._is_holonomic = Pose(*values["start"]), "map", values["holonomic"]
+        robot = Robot()
         if values["mission"]:
             mission = load_mission(mission_path(values["mission"]), require_spec=False)
-            self._pose = mission.robot.pose_at(mission.robot.start_state)
-            self._frame, self._is_holonomic = mission.frame, mission.robot.structure.is_holonomic
+            robot, self._frame = mission.robot, mission.frame
+            self._pose, self._is_holonomic = robot.pose_at(robot.start_state), robot.structure.is_holonomic
+        linear, angular = (values[name] or math.inf for name in ("max_acceleration", "max_turn_acceleration"))
+        self._base = VelocityBase(Actuators(np.array([linear, linear, angular]), values["delay"]), robot)
         self._random = np.random.default_rng(values["seed"])
         self._time = _FIRST_STAMP if values["publish_clock"] else time.time()
         self._command = STILL
@@ -111,7 +122,8 @@ class SimulatorNode(process.BaseNode):
 
     def _obey(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
-        command = (twist.linear.x, twist.linear.y * self._is_holonomic, twist.angular.z)
+        gain = 1 + self._values["speed_error"]
+        command = (gain * twist.linear.x, gain * twist.linear.y * self._is_holonomic, gain * twist.angular.z)
         self._command, self._commanded_at = command if all(map(math.isfinite, command)) else STILL, self._time
         if self._lockstep is not None:
             self._lockstep.is_answered = True
@@ -129,7 +141,7 @@ class SimulatorNode(process.BaseNode):
 
     def _step(self, seconds: float) -> None:
         is_fresh = self._time - self._commanded_at <= self._values["command_timeout"]
-        twist = self._command if is_fresh else STILL
+        twist = self._base.advance(self._command if is_fresh else STILL, seconds)
         push = self._random.normal(0, self._values["noise"] * math.sqrt(seconds), 3)
         self._pose = self._pose.advanced(twist, seconds).compose(Pose(*push.tolist()))
         self._time, self._stepped_at = self._time + seconds, time.monotonic()
@@ -142,9 +154,11 @@ class SimulatorNode(process.BaseNode):
             clock = Clock()
             set_time(clock.clock, self._time)
             self._clock_topic.publish(clock)
-        odometry = Odometry(child_frame_id="base_link")
+        odometry, reading = Odometry(child_frame_id="base_link"), self._pose
+        if self._values["pose_noise"]:
+            reading = reading.compose(Pose(*self._random.normal(0, self._values["pose_noise"], 3).tolist()))
         set_header(odometry.header, self._frame if self._localization is None else "odom", self._time)
-        set_pose(odometry.pose.pose, *self._origin.inverse().compose(self._pose))
+        set_pose(odometry.pose.pose, *self._origin.inverse().compose(reading))
         speeds = odometry.twist.twist
         speeds.linear.x, speeds.linear.y, speeds.angular.z = twist
         self._odometry.publish(odometry)
@@ -153,7 +167,7 @@ class SimulatorNode(process.BaseNode):
         if self._localization is not None and is_due:
             self._localized_at, fix = self._time, PoseWithCovarianceStamped()
             set_header(fix.header, self._frame, self._time)
-            set_pose(fix.pose.pose, *self._pose)
+            set_pose(fix.pose.pose, *reading)
             self._localization.publish(fix)
 
 
