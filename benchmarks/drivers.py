@@ -53,9 +53,12 @@ class TimedNavigator(Navigator):
         return command.v, command.omega
 
 
-def _tracked(controller: Controller, time: float, pose: Sequence[float], velocity: Velocity) -> Velocity:
+def _measured(frame: str, time: float, pose: Sequence[float], velocity: Velocity) -> Measurement:
+    return Measurement(time, frame, Pose(*pose), (velocity[0], 0.0, velocity[1]))
+
+
+def _tracked(controller: Controller, measurement: Measurement) -> Velocity:
     """What the controller node would publish."""
-    measurement = Measurement(time, "", Pose(*pose), (velocity[0], 0.0, velocity[1]))
     command = controller.step(measurement, PERIOD).base
     return command.v, command.omega
 
@@ -66,10 +69,12 @@ class PlanTracker:
     status = None
 
     def __init__(self, mission: Mission, plan: Trace) -> None:
-        controller, start = Controller(), float(plan.times[0])
+        self._controller, self._frame, start = Controller(mission.robot), mission.frame, float(plan.times[0])
         plan = Trace(plan.times - start, plan.states, plan.inputs)
-        controller.follow(PlanCommand(mission.name, start, mission.frame, mission.robot, plan, math.inf))
-        self.command = partial(_tracked, controller)
+        self._controller.follow(PlanCommand(mission.name, start, self._frame, mission.robot, plan, math.inf))
+
+    def command(self, time: float, pose: Sequence[float], velocity: Velocity) -> Velocity:
+        return _tracked(self._controller, _measured(self._frame, time, pose, velocity))
 
 
 class SlowComputer:
@@ -82,7 +87,7 @@ class SlowComputer:
     def __init__(self, mission: Mission, factor: float, seed: int) -> None:
         self._executive = Executive(ExecutionOptions(replan_period=PERIOD, seed=seed), mission.frame)
         self._executive.set_mission(mission.name, mission, 0.0)
-        self._controller, self._frame, self._factor = Controller(), mission.frame, factor
+        self._controller, self._frame, self._factor = Controller(mission.robot), mission.frame, factor
         self._inbox: list[tuple[float, int, Callable[[float], None]]] = []
         """A heap of what the executive's thread is to do, by the time at which it comes."""
         self._outbox: deque[tuple[float, PlanCommand | StatusReport]] = deque()
@@ -90,7 +95,7 @@ class SlowComputer:
         self.status: StatusReport | None = None
 
     def command(self, time: float, pose: Sequence[float], velocity: Velocity) -> Velocity:
-        measurement = Measurement(time, self._frame, Pose(*pose), (velocity[0], 0.0, velocity[1]))
+        measurement = _measured(self._frame, time, pose, velocity)
         self._post(time, partial(self._executive.measure, measurement))
         while self._inbox and (now := max(self._inbox[0][0], self._busy_until)) <= time:
             self._work(now)
@@ -100,7 +105,7 @@ class SlowComputer:
                 self._controller.follow(event)
             else:
                 self.status = event
-        return _tracked(self._controller, time, pose, velocity)
+        return _tracked(self._controller, measurement)
 
     def _post(self, time: float, work: Callable[[float], None]) -> None:
         heapq.heappush(self._inbox, (time, next(self._order), work))

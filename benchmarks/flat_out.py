@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import shapely
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import linprog
+from scipy.signal import find_peaks
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
@@ -47,33 +49,46 @@ def fastest_times(distance: np.ndarray, heading: np.ndarray, top: Sequence[float
     """When a base that starts at rest passes each point of a path at the earliest.
 
     The path is q = (signed distance, heading), each (points,), so it may turn on the spot and reverse. `top`
-    has the largest (v, omega). This is time-optimal path parametrisation, as a linear program: for a path
-    parameter s, maximise the sum of b = ṡ² subject to q'² b ≤ top² and |q' b' / 2 + q'' b| ≤ `ACCELERATIONS`.
+    has the largest (v, omega). The base stops only at a cusp, where the path doubles back.
     """
-    # In units of the top speeds, s is the path's length, and no speed can exceed 1.
+    # In units of the top speeds, the path's length is about its time, and no speed can exceed 1.
     path = np.array([distance, heading]) / np.c_[list(top)]
     along = np.append(0.0, np.linalg.norm(np.diff(path), axis=0).cumsum())
-    count = max(math.ceil(along[-1] / _PATH_STEP), 2)
-    knots, step = np.linspace(0, along[-1], count + 1, retstep=True)
-    q = np.array([np.interp(knots, along, values) for values in path])
-    chords, slopes = np.diff(q) / step, np.gradient(q, step, axis=1)
-    # A slope counts as at least a half, or b would have no bound where the path doubles back.
+    before, after = (_at(along + shift, along, path) for shift in (-_PATH_STEP, _PATH_STEP))
+    # Minus the cosine of the turn at each point. Above a half, the path turns by more than 120°.
+    cusps = find_peaks(np.sum((before - path) * (after - path), axis=0) / _PATH_STEP**2, height=0.5)[0]
+    times = np.zeros(len(along))
+    for first, last in pairwise([0, *cusps, len(along) - 1]):
+        piece, stops = slice(first, last + 1), last < len(along) - 1
+        limits = np.divide(list(ACCELERATIONS.values()), top)
+        times[piece] = times[first] + _time_optimal(along[piece], path[:, piece], limits, stops)
+    return times
+
+
+def _at(places: np.ndarray, along: np.ndarray, path: np.ndarray) -> np.ndarray:
+    return np.array([np.interp(places, along, values) for values in path])
+
+
+def _time_optimal(along: np.ndarray, path: np.ndarray, accelerations: np.ndarray, stops: bool) -> np.ndarray:
+    """The times on a path q(s) from rest, by time-optimal path parametrisation as a linear program.
+
+    It maximises the sum of b = ṡ², subject to q'² b ≤ 1 and |q' b' / 2 + q'' b| ≤ `accelerations`.
+    """
+    count = max(math.ceil((along[-1] - along[0]) / _PATH_STEP), 2)
+    knots, step = np.linspace(along[0], along[-1], count + 1, retstep=True)
+    q = _at(knots, along, path)
+    slopes = np.gradient(q, step, axis=1)
+    # A slope counts as at least a half, or b would have no bound where the path only wavers.
     most = 1 / np.maximum(abs(slopes).max(axis=0), 0.5) ** 2
-    most[0] = 0.0
-    for cusp in 1 + np.flatnonzero(np.sum(chords[:, 1:] * chords[:, :-1], axis=0) < 0):
-        # The base stands at a cusp. Between two knots at which it stands, it would never move.
-        most[cusp] *= most[cusp - 1] == 0
+    most[[0, -1] if stops else 0] = 0.0
     changes = sparse.vstack(
         [
             sparse.diags([bend - chord, bend + chord], [0, 1], (count, count + 1)) / (2 * step)
-            for chord, bend in zip(chords, np.diff(slopes), strict=True)
+            for chord, bend in zip(np.diff(q) / step, np.diff(slopes), strict=True)
         ]
     )
-    limits = np.tile(np.repeat(np.divide(list(ACCELERATIONS.values()), top), count), 2)
-    squares = linprog(
-        -np.ones(count + 1), sparse.vstack([changes, -changes]), limits, bounds=np.c_[0 * most, most]
-    ).x
-    rates = np.sqrt(np.maximum(squares, 0))
+    rows, limits = sparse.vstack([changes, -changes]), np.tile(np.repeat(accelerations, count), 2)
+    rates = np.sqrt(linprog(-np.ones(count + 1), rows, limits, bounds=np.c_[0 * most, most]).x.clip(0))
     return np.interp(along, knots, np.append(0.0, np.cumsum(2 * step / (rates[1:] + rates[:-1]))))
 
 

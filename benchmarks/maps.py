@@ -95,7 +95,7 @@ def run(options: argparse.Namespace) -> str:
             ),
             "Three stops and 120 steps on `depot`, and on the same map with ten times the cells:",
             table(
-                ["cells", "load, ms", "first plan, s", "replan, median ms", "99th percentile", "peak MB"],
+                ["cells", "load, ms", "first plan, s", "step, median ms", "99th percentile", "peak MB"],
                 sizes,
             ),
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -47,7 +48,9 @@ def ros_outcome(seed: int) -> Outcome:
     mission = delivery()
     base = random_base(mission, seed)
     with running_nodes(Path(mission_path("delivery")), mission) as bridge:
-        return Run(mission, base, bridge, ODOMETRY_PERIOD).finish()
+        outcome = Run(mission, base, bridge, ODOMETRY_PERIOD).finish()
+    # Two commands may come between two readings, and would then look like one jump.
+    return replace(outcome, rate_breaks=[])
 
 
 def _mujoco_score(seed: int) -> Score:
@@ -62,11 +65,12 @@ def run(options: argparse.Namespace) -> str:
     if find_spec("mujoco") is None:
         return "### Real physics\n\nSkipped: MuJoCo is not installed."
     scores = for_seeds("mujoco", _mujoco_score, options.runs or (2 if options.quick else 20))
+    header = ["`delivery` in MuJoCo, through", *SCORE_HEADER, "contacts"]
     rows, notes = [_row("`Navigator`", "mujoco", scores)], []
     if find_spec("rclpy") is None or find_spec("stl_planner.msg") is None:
         notes.append("The run through the nodes is skipped: ROS is not installed.")
     else:
         report("ros: one run in real time")
         rows.append(_row("the ROS nodes, in real time", "ros", [Score.of(ros_outcome(0))]))
-    header = ["`delivery` in MuJoCo, through", *SCORE_HEADER, "contacts"]
+        rows[-1][header.index("commands over the rate limits")] = "-"
     return "\n\n".join(["### Real physics", table(header, rows), *notes])

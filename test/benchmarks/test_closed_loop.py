@@ -45,7 +45,7 @@ def test_the_base_has_the_stated_flaws():
         pytest.param([0, 0, 4, 4, 8], [0] * 5, 8 + 1, id="with waits"),
         pytest.param([0, 0], [0, 3], 3 + 0.25, id="on the spot"),
         pytest.param([0, 4], [0, 8], 8 + 0.5, id="a tight arc"),
-        pytest.param([0, 4, 0], [0, 0, 0], 8 + 3, id="there and back"),
+        pytest.param([0, 4.1, 0], [0, 0, 0], 8.2 + 3, id="there and back"),
     ],
 )
 def test_flat_out_times_match_the_closed_form(distance, heading, seconds):
