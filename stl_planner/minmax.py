@@ -42,6 +42,8 @@ def fold(
     By default values are arrays. Other pairs of functions give sets (intersection and union), truths (`all`
     and `any`) or a new tree. A node that stands in several places is evaluated once.
     """
+    if getattr(root, "is_minimum", None) is None:
+        return of_leaf(root)
     done: dict[int, Value] = {}
     pending: list[tuple[Any, bool]] = [(root, False)]
     while pending:

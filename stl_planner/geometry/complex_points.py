@@ -17,8 +17,8 @@ def as_rows(points: np.ndarray) -> Floats:
 
 def nearest_share(offsets: np.ndarray, vectors: np.ndarray) -> Floats:
     """How far along each vector, from 0 to 1, it comes nearest to a point at this offset from its start."""
-    squared_lengths = (vectors * vectors.conj()).real + 1e-300
-    return np.minimum(np.maximum((offsets * vectors.conj()).real / squared_lengths, 0), 1)
+    back = vectors.conj()
+    return np.minimum(np.maximum((offsets * back).real / ((vectors * back).real + 1e-300), 0.0), 1.0)
 
 
 def nearest_on_segments(points: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -113,7 +113,9 @@ class PolygonalRegion(Region):
 
     def _in_batches(self, function: Callable[..., Floats], *columns: np.ndarray) -> Floats:
         size = _MOST_PAIRS // len(self._sides[0])
-        starts = range(0, max(len(columns[0]), 1), size)
+        if len(columns[0]) <= size:
+            return function(*columns)
+        starts = range(0, len(columns[0]), size)
         return np.concatenate([function(*[column[at : at + size] for column in columns]) for at in starts])
 
     def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:

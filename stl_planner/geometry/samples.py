@@ -68,6 +68,12 @@ class Segments(NamedTuple):
         x, y = self.samples.x, self.samples.y
         return np.array([x[0], y[0]]), np.array([x[2], y[2]])
 
+    @property
+    def reach(self) -> Floats:
+        """(n,): the most metres from the position to the nearer end."""
+        x, y = self.samples.x, self.samples.y
+        return np.hypot(x[2] - x[0], y[2] - y[0]) / 2 + self.deviation
+
     def deviation_of(self, name: str) -> Floats:
         """(n,): the most by which one variable strays from changing at a steady rate."""
         own = _ALLOWANCE * np.abs(_sagitta(self.samples.values[name]))

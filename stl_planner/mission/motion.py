@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
 
@@ -12,6 +15,15 @@ TIME_TOLERANCE = 1e-7
 """Seconds within which two times are the same instant."""
 _EXPLAINED = 1e-6
 """How near the model's step must come to the next state for the input to explain it."""
+
+
+class _Intervals(NamedTuple):
+    """What happens from each entry of a trace to the next. Nothing does after the last."""
+
+    seconds: Floats
+    change: Floats
+    """Of each variable, as (entries, variables)."""
+    is_curved: Bools
 
 
 class Motion:
@@ -23,32 +35,38 @@ class Motion:
     def __init__(self, robot: Robot, trace: Trace) -> None:
         self.robot, self.times = robot, trace.times
         self._states = len(robot.model.states)
-        self._table = table = trace.table(robot)
-        self._spans = np.append(np.diff(self.times), 1.0)
-        states, inputs = table[:-1, : self._states], table[:-1, self._states :]
-        after = table[1:, : self._states]
-        stepped = robot.dynamics.step(states, inputs, self._spans[:-1])
-        miss = np.abs(robot.unwrapped(after, stepped) - stepped).max(axis=1, initial=0.0)
-        explained = miss < _EXPLAINED
-        self._change = np.zeros_like(table)
-        self._change[:-1, : self._states] = (
-            np.where(explained[:, None], stepped, robot.unwrapped(after, states)) - states
-        )
-        self._is_curved = np.append(explained & (not robot.dynamics.is_straight), False)
+        self._table = trace.table(robot)
+
+    @cached_property
+    def _intervals(self) -> _Intervals:
+        robot, table, count = self.robot, self._table, len(self.times)
+        seconds, change, is_curved = np.ones(count), np.zeros(table.shape), np.zeros(count, dtype=bool)
+        seconds[:-1] = self.times[1:] - self.times[:-1]
+        states, after = table[:-1, : self._states], table[1:, : self._states]
+        stepped = robot.dynamics.step(states, table[:-1, self._states :], seconds[:-1])
+        explained = np.abs(robot.unwrapped(after, stepped) - stepped).max(axis=1) < _EXPLAINED
+        if not explained.all():
+            stepped = np.where(explained[:, None], stepped, robot.unwrapped(after, states))
+        change[:-1, : self._states] = stepped - states
+        is_curved[:-1] = False if robot.dynamics.is_straight else explained
+        return _Intervals(seconds, change, is_curved)
 
     def entry_at(self, times: Floats) -> Ints:
         """The entry that is in force at each time."""
-        return np.maximum(np.searchsorted(self.times, times + TIME_TOLERANCE, side="right") - 1, 0)
+        return self.times[1:].searchsorted(times + TIME_TOLERANCE, side="right")
 
     def table_at(self, times: Floats, entries: Ints | None = None) -> Floats:
         """The robot's variables at `times`. With `entries`, the inputs are theirs even at their very end."""
         entries = self.entry_at(times) if entries is None else entries
-        elapsed = times - self.times[entries]
+        before, elapsed = self._table.take(entries, axis=0), times - self.times[entries]
         elapsed[np.abs(elapsed) < TIME_TOLERANCE] = 0.0
-        table = self._table[entries] + (elapsed / self._spans[entries])[:, None] * self._change[entries]
-        curved = self._is_curved[entries] & (elapsed > 0)
-        if curved.any():
-            before, states = self._table[entries[curved]], self._states
+        if not np.count_nonzero(elapsed):
+            return before
+        seconds, change, is_curved = self._intervals
+        table = before + (elapsed / seconds[entries])[:, None] * change.take(entries, axis=0)
+        curved = (is_curved[entries] & (elapsed > 0)).nonzero()[0]
+        if len(curved):
+            before, states = before.take(curved, axis=0), self._states
             table[curved, :states] = self.robot.dynamics.step(
                 before[:, :states], before[:, states:], elapsed[curved]
             )

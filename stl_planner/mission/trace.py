@@ -30,7 +30,7 @@ class Trace:
         stamps = np.asarray(times, dtype=float)
         if stamps.ndim != 1 or len(stamps) == 0:
             raise TraceError("the trace has no samples")
-        if not np.isfinite(stamps).all() or np.any(np.diff(stamps) <= 0):
+        if not np.isfinite(stamps).all() or (stamps[1:] <= stamps[:-1]).any():
             raise TraceError("the trace's times must be finite and rise strictly")
         vars(self).update(times=stamps, states=_series(states, stamps), inputs=_series(inputs or {}, stamps))
 
@@ -50,10 +50,8 @@ class Trace:
 
     def table(self, robot: Robot) -> Floats:
         """A column for each of `robot.variables`, NaN where the trace has no such series."""
-        series = self.series
-        return np.column_stack(
-            [series.get(name, np.full(len(self.times), np.nan)) for name in robot.variables]
-        )
+        series, absent = self.series, np.full(len(self.times), np.nan)
+        return np.array([series.get(name, absent) for name in robot.variables]).T.copy()
 
 
 def _series(given: Mapping[str, ArrayLike], times: Floats) -> dict[str, Floats]:
@@ -61,6 +59,6 @@ def _series(given: Mapping[str, ArrayLike], times: Floats) -> dict[str, Floats]:
     for name, values in series.items():
         if values.shape != times.shape:
             raise TraceError(f"the trace has {len(times)} times, but {values.size} values of {name}")
-        if not np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) < len(values):
             raise TraceError(f"{name} is not a finite number at t = {times[~np.isfinite(values)][0]:g} s")
     return series

@@ -83,6 +83,7 @@ class OnlineMonitor:
         inputs = mission.robot.model.inputs
         self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM]
         self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
+        self._input_atoms = [atom for atom in self._atoms if atom not in self._state_atoms]
         self._times, self._rows = [0.0], [variables.copy()]
         self._open: Values = {}
         self._on_sample: tuple[Mission, Floats, Values] | None = None
@@ -214,7 +215,7 @@ class OnlineMonitor:
         trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))
         measured = TraceSignals(self.mission, trace, np.array([self._times[0], until]))
         if not self._open:
-            self._open = {atom: float(measured.signal(atom)[0]) for atom in self._atoms}
+            self._open = {**self._known(), **self._values_at_sample(self._input_atoms)}
         for leaf in self._leaves:
             if leaf.kind is Kind.ALONG:
                 self._open[leaf] = float(np.fmin(self._open.get(leaf, math.inf), measured.signal(leaf)[0]))

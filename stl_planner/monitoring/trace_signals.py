@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,12 @@ from stl_planner.mission.motion import TIME_TOLERANCE, Motion
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.model import is_built_in
 
-_SPLIT = 4
+_SPLIT, _MOST_SPLIT = 4, 16
+"""The parts into which an undecided piece is cut: usually, and at most."""
+_CHEAP_PIECES = 100
+"""So many pieces take hardly longer to measure than one, so a few are cut finer."""
+_EAGER_ROUNDS = 2
+"""The first rounds of branch and bound, in which they are. Most margins need no more."""
 _ROUNDS = 20
 _MOST_PIECES = 400_000
 _ACCURACY = 1e-4
@@ -52,11 +57,14 @@ class TraceSignals:
     def __init__(self, mission: Mission, trace: Trace, grid: Floats, origin: float = 0.0) -> None:
         self.mission, self.grid, self._origin = mission, grid, origin
         self.motion = Motion(mission.robot, trace)
-        self.known = int(np.searchsorted(grid, trace.times[-1] + TIME_TOLERANCE, side="right"))
+        self.known = int(grid.searchsorted(trace.times[-1] + TIME_TOLERANCE, side="right"))
         """How many samples the trace covers."""
-        self.samples = self.motion.values_at(grid[: self.known])
-        """The robot's variables at those samples, by name."""
         self._signals: dict[Term, tuple[float, Floats]] = {}
+
+    @cached_property
+    def samples(self) -> dict[str, Floats]:
+        """The robot's variables at the samples that the trace covers, by name."""
+        return self.motion.values_at(self.grid[: self.known])
 
     def signal(self, leaf: Term, matters_below: float = math.inf) -> Floats:
         """A leaf's robustness at each sample. Values above `matters_below` may be rough, but stay above it.
@@ -64,7 +72,8 @@ class TraceSignals:
         On the step in which the trace ends, a leaf about the motion is known only if it has already failed.
         """
         if leaf not in self._signals or self._signals[leaf][0] < matters_below:
-            signal = np.full(len(self.grid), np.nan)
+            signal = np.empty(len(self.grid))
+            signal.fill(np.nan)
             if leaf.kind is Kind.ALONG:
                 least = self._least_along(_on_steps(leaf.operands[0]), matters_below)
                 signal[: len(least)] = least
@@ -94,7 +103,7 @@ class TraceSignals:
 
     def leaves_range(self, name: str, low: float, high: float) -> Bools:
         """For each step, whether a variable leaves the range from `low` to `high` on it."""
-        segments, failed = self._pieces.segments, np.zeros(len(self.grid), dtype=bool)
+        segments, failed = self._first_pieces.segments, np.zeros(len(self.grid), dtype=bool)
         values, deviation = segments.samples.values[name], segments.deviation_of(name)
         for sign, bound in ((1.0, low), (-1.0, high)):
             if np.any(sign * (values - bound) < deviation):
@@ -107,31 +116,46 @@ class TraceSignals:
         world, radius = self.mission.map, self.mission.robot.radius
         if world is None:
             return math.inf, float(self.grid[0])
-        here = np.array([[self.samples["x"][0], self.samples["y"][0]]])
-        gaps, times = [world.distance(here, here) - radius], [self.grid[:1]]
-        pieces = self._pieces
+        here, pieces = np.array([[self.samples["x"][0], self.samples["y"][0]]]), self._pieces
+        starts, ends = (np.concatenate([here, points.T]) for points in pieces.segments.ends)
+        gap = world.distance(starts, ends) - radius
+        gaps, times, gap = [gap[:1]], [self.grid[:1]], gap[1:]
         for _ in range(_ROUNDS):
-            if len(pieces.start) == 0:
-                break
-            (start, end), deviation = pieces.segments.ends, pieces.segments.deviation
-            gap = world.distance(start.T, end.T) - radius
+            deviation = pieces.segments.deviation
             unsure = (np.abs(gap) < deviation) & (deviation > TOLERANCE)
             gaps.append((gap - deviation * (deviation > TOLERANCE))[~unsure])
             times.append(pieces.start[~unsure])
-            pieces = self._split(pieces, np.flatnonzero(unsure))
+            if not unsure.any():
+                break
+            pieces = self._split(pieces, unsure.nonzero()[0])
+            gap = world.distance(*[points.T for points in pieces.segments.ends]) - radius
         gap, time = np.concatenate(gaps), np.concatenate(times)
         return float(gap.min()), float(time[gap < 0].min() if gap.min() < 0 else time[gap.argmin()])
 
     @cached_property
     def _pieces(self) -> _Pieces:
+        """The motion, cut at each entry and each sample."""
+        return self._cut(1)
+
+    @cached_property
+    def _first_pieces(self) -> _Pieces:
+        """Those with which branch and bound starts. A short, curved motion is cut finer, to spare rounds."""
+        parts = min(_CHEAP_PIECES // len(self._cuts), _MOST_SPLIT)
+        return self._pieces if parts < 2 or self.mission.robot.dynamics.is_straight else self._cut(parts)
+
+    @cached_property
+    def _cuts(self) -> Floats:
         times, grid = self.motion.times, self.grid
         cuts = np.sort(np.concatenate([times[(times > grid[0]) & (times < grid[-1])], grid[: self.known]]))
-        cuts = cuts[np.diff(cuts, prepend=-np.inf) > TIME_TOLERANCE]
-        start, end = cuts[:-1], cuts[1:]
-        step = np.searchsorted(grid, start + TIME_TOLERANCE, side="right") - 1
-        whole = self._measured(start, end, self.motion.entry_at(start), step)
+        return np.concatenate([cuts[:1], cuts[1:][cuts[1:] - cuts[:-1] > TIME_TOLERANCE]])
+
+    def _cut(self, parts: int) -> _Pieces:
+        """The motion, in at least so many parts from each cut to the next."""
+        start, end = self._cuts[:-1], self._cuts[1:]
+        step = self.grid.searchsorted(start + TIME_TOLERANCE, side="right") - 1
+        whole = self._measured(start, end, self.motion.entry_at(start), step, parts)
         for _ in range(_ROUNDS):
-            if not np.any(whole.segments.turn > _WIDEST_TURN) or len(whole.start) > _MOST_PIECES:
+            if not (whole.segments.turn > _WIDEST_TURN).any() or len(whole.start) > _MOST_PIECES:
                 break
             whole = self._split(whole, np.arange(len(whole.start)))
         # The built-in models move on arcs and parabolas, which three points describe. Others may wind.
@@ -147,47 +171,54 @@ class TraceSignals:
         is_dense = len(pieces.start) >= _FINE_PIECES / 2 * self.known
         return pieces if is_dense else self._split(pieces, np.arange(len(pieces.start)), _FINE_PIECES)
 
-    def _measured(self, start: Floats, end: Floats, entry: Ints, step: Ints) -> _Pieces:
-        times = np.array([start, (start + end) / 2, end])
-        values = self.motion.values_at(times.ravel(), np.tile(entry, 3))
-        samples = Samples(times - self._origin, {name: row.reshape(3, -1) for name, row in values.items()})
-        return _Pieces(start, end, entry, step, Segments.through(samples, self.mission.robot.angles))
+    def _measured(self, start: Floats, end: Floats, entry: Ints, step: Ints, parts: int) -> _Pieces:
+        """Stretches of time, each in so many equal parts."""
+        times = (start[:, None] + (end - start)[:, None] * _shares(parts)).reshape(3, -1)
+        entry, step = entry.repeat(parts), step.repeat(parts)
+        table = self.motion.table_at(times.ravel(), np.concatenate([entry] * 3))
+        robot = self.mission.robot
+        values = dict(zip(robot.variables, table.T.copy().reshape(len(robot.variables), 3, -1), strict=True))
+        segments = Segments.through(Samples(times - self._origin, values), robot.angles)
+        return _Pieces(times[0], times[2], entry, step, segments)
 
     def _split(self, pieces: _Pieces, chosen: Ints, parts: int = _SPLIT) -> _Pieces:
-        start, length = pieces.start[chosen, None], (pieces.end - pieces.start)[chosen, None]
-        cuts = start + length * np.arange(parts + 1) / parts
-        entry, step = np.repeat(pieces.entry[chosen], parts), np.repeat(pieces.step[chosen], parts)
-        return self._measured(cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), entry, step)
+        start, end, entry, step, _ = pieces
+        return self._measured(start[chosen], end[chosen], entry[chosen], step[chosen], parts)
 
-    def _bounds(self, condition: Term, pieces: _Pieces) -> tuple[Floats, Floats]:
-        """On each piece: a value that the condition stays above, and one that it reaches."""
-        segments, environment = pieces.segments, self.mission.environment
+    def _bounds(self, condition: Term, segments: Segments, matters_below: float) -> tuple[Floats, Floats]:
+        """On each segment: a value that the condition stays above, and one that it reaches."""
+        environment = self.mission.environment
 
-        def reached(leaf: Term) -> Floats:
-            value = leaf.atom.value(segments.samples, environment)
-            # No splitting would show that a strict comparison holds by less than the tolerance.
-            return (
-                np.where((value > 0) & (value < leaf.atom.tolerance), FAILED_ZERO, value)
-                if leaf.atom.is_strict
-                else value
-            )
+        def of_atom(leaf: Term) -> Floats:
+            """The floor, and then the values at the start, the middle and the end, as (4, n)."""
+            atom, bounds = leaf.atom, np.empty((4, len(segments.deviation)))
+            bounds[1:] = values = atom.value(segments.samples, environment)
+            if atom.is_strict:
+                # No splitting would show that a strict comparison holds by less than the tolerance.
+                bounds[1:][(values > 0) & (values < atom.tolerance)] = FAILED_ZERO
+            if atom.is_distance and matters_below < math.inf:
+                # A distance changes no faster than the robot moves, which is enough to know of a far region.
+                bounds[0] = np.minimum(values[0], values[2]) - segments.reach
+                if (bounds[0] > max(matters_below, 0.0)).all():
+                    return bounds
+            bounds[0] = atom.least_on(segments, environment)
+            return bounds
 
-        floor = fold(condition, lambda leaf: leaf.atom.least_on(segments, environment))
-        return floor, fold(condition, reached).min(axis=0)
+        bounds = fold(condition, of_atom)
+        return bounds[0], bounds[1:].min(axis=0)
 
     def _least_along(self, condition: Term, matters_below: float) -> Floats:
         """The least robustness on each step, by branch and bound."""
-        tolerance = min(leaf.atom.tolerance for leaf in atoms_of(condition))
-        is_estimated = any(leaf.atom.is_estimated for leaf in atoms_of(condition))
-        pieces = self._fine_pieces if is_estimated else self._pieces
-        least = np.full(pieces.step.max(initial=-1) + 1, np.inf)
+        tolerance, is_estimated = _precision(condition)
+        pieces = self._fine_pieces if is_estimated else self._first_pieces
+        least = np.full(pieces.step[-1] + 1 if len(pieces.step) else 0, np.inf)
         for rounds_left in reversed(range(_ROUNDS)):
-            floor, reached = self._bounds(condition, pieces)
+            floor, reached = self._bounds(condition, pieces.segments, matters_below)
             np.minimum.at(least, pieces.step, reached)
             best = least[pieces.step]
             unsure = (floor < -tolerance) & (best >= 0)
             wanted = np.minimum(best, min(matters_below, sys.float_info.max))
-            chosen = np.flatnonzero(unsure | (floor < wanted - _ACCURACY * np.maximum(1, np.abs(wanted))))
+            chosen = (unsure | (floor < wanted - _ACCURACY * np.maximum(1, np.abs(wanted)))).nonzero()[0]
             if len(chosen) == 0:
                 break
             if rounds_left == 0 or len(chosen) * _SPLIT > _MOST_PIECES:
@@ -195,8 +226,22 @@ class TraceSignals:
                 floor[(floor < 0) & (floor > -4 * tolerance)] = FAILED_ZERO
                 np.minimum.at(least, pieces.step[chosen], floor[chosen])
                 break
-            pieces = self._split(pieces, chosen)
+            parts = min(max(_CHEAP_PIECES // len(chosen), _SPLIT), _MOST_SPLIT)
+            pieces = self._split(pieces, chosen, parts if rounds_left >= _ROUNDS - _EAGER_ROUNDS else _SPLIT)
         return least
+
+
+@cache
+def _shares(parts: int) -> Floats:
+    """The start, middle and end of each of so many equal parts of 1, as (3, 1, parts)."""
+    return (np.arange(parts) + np.array([0.0, 0.5, 1.0])[:, None, None]) / parts
+
+
+@lru_cache(maxsize=1024)
+def _precision(condition: Term) -> tuple[float, bool]:
+    """The least tolerance of a condition's atoms, and whether any has a bound that is only estimated."""
+    atoms = [leaf.atom for leaf in atoms_of(condition)]
+    return min(atom.tolerance for atom in atoms), any(atom.is_estimated for atom in atoms)
 
 
 @lru_cache(maxsize=1024)

@@ -100,8 +100,9 @@ class ComparisonAtom(Atom):
             # Three steps of 0.1 s are 0.3 s.
             samples = samples._replace(time=np.round(samples.time, _TIME_DECIMALS))
         with np.errstate(all="ignore"):
-            value = self._sign * self.margin.evaluate(_named(samples)) + np.zeros_like(samples.x)
-        value = np.where(np.isnan(value), -np.inf, value)
+            margin = self.margin.evaluate(_named(samples))
+        # Where it is undefined, both the atom and its negation fail.
+        value = np.fmax(-margin if self.negated else margin, -np.inf) + np.zeros(np.shape(samples.x))
         return np.where(value == 0, FAILED_ZERO, value) if self.is_strict else value
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:

@@ -59,10 +59,11 @@ class Circle(Region):
     def least_between(self, start: Floats, end: Floats, outside: bool) -> Floats:
         if not outside:
             return np.minimum(self.robustness(*start), self.robustness(*end))
-        line = end - start
-        towards = (np.array(self.center)[:, None] - start) * line
-        share = np.clip(towards.sum(axis=0) / np.maximum((line * line).sum(axis=0), 1e-300), 0, 1)
-        return -self.robustness(*(start + share * line))
+        (x, y), (along_x, along_y) = start, end - start
+        x, y = x - self.center[0], y - self.center[1]
+        share = (x * along_x + y * along_y) / (along_x * along_x + along_y * along_y + 1e-300)
+        share = np.minimum(np.maximum(share, -1), 0)
+        return np.hypot(x - share * along_x, y - share * along_y) - self.radius
 
     def level_set(self, level: float, outer: bool) -> BaseGeometry:
         return sets.disc(self.center, self.radius - level, outer)
