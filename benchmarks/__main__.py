@@ -7,6 +7,7 @@ import importlib
 
 SUITES = (
     "paper",
+    "release",
     "cold_start",
     "deep_formulas",
     "replanning",
