@@ -98,7 +98,7 @@ def test_only_replanning_gets_through_a_push_to_the_other_side_of_a_wall():
     regions = {"goal": Circle((8, 0), 0.5), "wall": Box((2.5, 6), (0.9, 1.1))}
     mission = Mission("eventually[0,20] always[0,1] goal and always not wall", ROBOT, regions=regions)
     bases = [PushedBase(ORIGIN, 0) for _ in range(2)]
-    score, alone = closed_loop.with_first_plan_alone(errands.with_rate_limits(mission), bases, seed=0)
+    score, alone = closed_loop.with_first_plan_alone(mission, bases, seed=0)
     assert (score.satisfied, score.claimed, alone) == (True, True, False)
 
 

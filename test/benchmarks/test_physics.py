@@ -6,6 +6,8 @@ from benchmarks.errands import delivery
 from benchmarks.map_missions import least_gap_along
 from benchmarks.physics import random_base
 from benchmarks.runs import Run
+from stl_planner import load_mission
+from stl_planner.resources import mission_path
 
 pytest.importorskip("mujoco", reason="MuJoCo is part of the bench extra")
 
@@ -22,6 +24,8 @@ def test_the_base_follows_its_commands_until_it_meets_a_wall_of_the_map():
 
 
 def test_the_navigator_drives_the_base_out_through_a_door():
-    mission = delivery().replace(spec="eventually[0,14] always[0,1] crossing", horizon=15)
+    mission = load_mission(mission_path("delivery")).replace(
+        spec="eventually[0,14] always[0,1] crossing", horizon=15
+    )
     outcome = Run(mission, random_base(mission, seed=1), TimedNavigator(mission, replan_period=0.3)).finish()
     assert (outcome.satisfied, outcome.claimed, outcome.contacts) == (True, True, 0)
