@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.phases import Following
-from stl_planner.execution.replanner import Plan
+from stl_planner.execution.plan import Plan
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus, PlanCommand, StatusReport
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.mission.trace import Trace
@@ -26,6 +26,8 @@ class EventQueue:
         self._reported_at = -math.inf
         self._sent: Plan | None = None
         self._has_stopped = False
+        self._whole: tuple[object, int] = None, 0
+        """The origin of the last plan that was sent whole, and the mission's step then."""
 
     def drain(self) -> list[PlanCommand | StatusReport]:
         """Empties the queue, oldest first."""
@@ -52,7 +54,7 @@ class EventQueue:
             self._has_stopped = False
         elif not self._has_stopped and (is_new_plan or status.state > ExecutionState.PLANNING):
             self._events.append(stop)
-            self._has_stopped = True
+            self._has_stopped, self._whole = True, (None, 0)
         self._sent, last = plan, self.report
         has_changed = (stop.spec_id, *status) != (last.spec_id, last.state, last.code, last.message)
         is_recent = 0 <= now - self._reported_at < self._options.tuning.report_period
@@ -62,14 +64,26 @@ class EventQueue:
             self._events.append(self.report)
 
     def _command(self, stop: PlanCommand, supervisor: PlanSupervisor, plan: Plan) -> PlanCommand:
-        progress, trace = supervisor.progress, plan.verdict.trace
-        assert trace is not None
-        robot, shown = progress.mission.robot, slice(None if progress.window is None else progress.window + 1)
+        progress, tuning = supervisor.progress, self._options.tuning
+        part = max(
+            tuning.published_steps,
+            math.ceil((tuning.published_time + self._options.plan_lifetime) / progress.mission.dt),
+        )
+        origin, step = self._whole
+        is_due = plan.origin is not origin or progress.monitor.step >= step + plan.steps // part
+        is_whole = progress.window is not None or plan.steps <= part or is_due
+        if is_whole:
+            self._whole = plan.origin, progress.monitor.step
+        trace, robot = (
+            plan.trace(progress.window or (plan.steps if is_whole else part)),
+            progress.mission.robot,
+        )
         return replace(
             stop,
-            stamp=stop.stamp - (progress.monitor.time - float(trace.times[0])),
+            stamp=stop.stamp - (progress.monitor.time - plan.start_time),
             robot=robot,
-            trace=Trace.of(robot, trace.times[shown] - trace.times[0], trace.table(robot)[shown]),
+            trace=Trace(trace.times - plan.start_time, trace.states, trace.inputs),
+            is_whole=is_whole,
             valid_until=stop.stamp + self._options.plan_lifetime,
             is_best_effort=not isinstance(supervisor.phase, Following),
         )

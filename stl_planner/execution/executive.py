@@ -15,6 +15,7 @@ It starts `Idle`. While it is `Active`, a `PlanSupervisor` takes the mission thr
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -38,6 +39,7 @@ from stl_planner.execution.status import (
     StatusReport,
 )
 from stl_planner.execution.supervisor import PlanSupervisor
+from stl_planner.execution.time_slicing import SlicedJob
 from stl_planner.execution.watchdog import Observation, StateWatchdog
 from stl_planner.geometry.measurement import Measurement
 from stl_planner.mission.mission import Mission
@@ -93,6 +95,8 @@ class Executive:
         self._queue = EventQueue(self.options)
         self._live_map: FramedMap | None = None
         self._localization_error = ""
+        self._sliced: SlicedJob | None = None
+        self._stepped_at = -math.inf
 
     @property
     def spec_id(self) -> str:
@@ -248,12 +252,25 @@ class Executive:
         self._scheduler.abandon()
 
     def step(self, now: float) -> list[PlanCommand | StatusReport]:
-        """Polls, solves and drains, as if solving took no time."""
-        for _ in range(self.options.tuning.jobs_per_step):
+        """Polls, solves and drains. An urgent job takes no time, and any other is spread over the steps."""
+        tuning, time = (
+            self.options.tuning,
+            self._stepped_at if self._watchdog.latest is None else self._watchdog.latest.time,
+        )
+        work = tuning.work_per_second * min(max(time - self._stepped_at, 0.0), self.options.replan_period)
+        self._stepped_at = time
+        for _ in range(tuning.jobs_per_step):
             job = self.poll(now)
-            if job is None:
+            if self._sliced is not None and self._sliced.job is not self._scheduler.running:
+                self._sliced = None
+            if job is not None and job.is_urgent:
+                self.accept(job.run(), now)
+                continue
+            self._sliced = self._sliced if job is None else SlicedJob(job)
+            if self._sliced is None or not self._sliced.advance(work):
                 break
-            self.accept(job.run(), now)
+            self.accept(self._sliced.job, now)
+            work = 0.0
         return self.drain()
 
     def drain(self) -> list[PlanCommand | StatusReport]:
@@ -279,8 +296,8 @@ class Executive:
             self.state = replace(state, assignment=assignment._replace(mission=old))
             return
         self.state = replace(state, assignment=assignment)
-        # A search on a map that has changed a little is still worth finishing: its plan is verified anew.
-        if new.regions != old.regions or isinstance(self._scheduler.running, ExplanationJob):
+        # A search is still worth finishing: its plan is verified anew in the world as it is by then.
+        if isinstance(self._scheduler.running, ExplanationJob):
             self._scheduler.abandon()
         self._scheduler.expedite()
         if supervisor := self._unfinished():
@@ -303,13 +320,17 @@ class Executive:
 
     def _cycle(self, supervisor: PlanSupervisor, time: float, now: float) -> None:
         self._judge(supervisor, now)
+        has_replanned, running = supervisor.replan(), self._scheduler.running
+        if running is not None and not running.is_urgent and not has_replanned:
+            self._scheduler.abandon()
         if self._scheduler.running is None and not supervisor.is_over:
-            job = supervisor.next_job()
+            job = supervisor.next_job(has_replanned)
             self._scheduler.start(job, time)
             # A warm solve is about as quick as a check, and takes its place.
             if isinstance(job, ReplanJob) and job.previous is not None:
                 return
-        supervisor.recheck()
+        if not has_replanned:
+            supervisor.recheck()
 
     def _judge(self, supervisor: PlanSupervisor, now: float) -> None:
         outcome = supervisor.judge()

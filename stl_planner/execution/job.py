@@ -8,8 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from stl_planner.errors import StlPlannerError
+from stl_planner.execution.plan import Plan
 from stl_planner.execution.recovery import plan_recovery
-from stl_planner.execution.replanner import Failure, Plan, Replanner
+from stl_planner.execution.replanner import Failure, Replanner
+from stl_planner.execution.standing_start import after_standing, with_wait
 from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
@@ -33,6 +35,8 @@ class Job(ABC):
     """One solve. Set `is_cancelled` from any thread to end it soon; `run` fills in the fields after that."""
 
     purpose: Purpose
+    is_urgent: bool = field(default=True, kw_only=True)
+    """False if the robot has a good plan meanwhile."""
     is_cancelled: bool = field(default=False, init=False)
     outcome: Plan | Failure = field(default=Failure("the job has not run"), init=False)
     was_warm: bool = field(default=False, init=False)
@@ -41,9 +45,12 @@ class Job(ABC):
     solve_time: float = field(default=0.0, init=False)
     """Wall seconds. It is only reported: no decision depends on it."""
 
-    def run(self) -> Job:
-        """Solves, and returns the job itself. It never raises: a robot must outlive a fault in a solver."""
-        deadline = Deadline(cancelled=lambda: self.is_cancelled)
+    def run(self, spend: Callable[[float], None] = lambda _: None) -> Job:
+        """Solves, and returns the job itself. It never raises: a robot must outlive a fault in a solver.
+
+        `spend` is as for `Deadline`.
+        """
+        deadline = Deadline(cancelled=lambda: self.is_cancelled, spend=spend)
         try:
             self.outcome = self._solve(deadline)
         except StlPlannerError as error:
@@ -68,11 +75,31 @@ class ReplanJob(Job):
     problem: PlanningProblem
     fresh_problem: PlanningProblem
     previous: Plan | None = None
+    waits: tuple[int, int] = (0, 0)
+    """The steps for which the robot is to stand first, since a warm solve and a search take so long."""
+    improves: bool = False
+    """Whether the search goes on after its first plan."""
 
     def _solve(self, deadline: Deadline) -> Plan | Failure:
-        plan = None if self.previous is None else self.replanner.warm(self.problem, self.previous, deadline)
-        self.was_warm = plan is not None
-        return plan or self.replanner.cold(self.fresh_problem, deadline)
+        if self.previous is not None:
+            plan = self.replanner.warm(after_standing(self.problem, self.waits[0]), self.previous, deadline)
+            if plan is not None and (plan := with_wait(self.problem, plan)) is not None:
+                self.was_warm = True
+                return plan
+        found = self.replanner.cold(
+            after_standing(self.fresh_problem, self.waits[1]), deadline, self.improves
+        )
+        if isinstance(found, Failure):
+            return found
+        return with_wait(self.fresh_problem, found) or Failure("no plan was found from here")
+
+
+@dataclass(eq=False)
+class ImprovementJob(ReplanJob):
+    """Searches for a better plan than `previous`, while the robot drives that."""
+
+    def _solve(self, deadline: Deadline) -> Plan | Failure:
+        return self.replanner.cold(self.problem, deadline, improves=True, previous=self.previous)
 
 
 @dataclass(eq=False)

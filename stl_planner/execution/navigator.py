@@ -101,8 +101,11 @@ class Navigator:
         command = self._controller.command
         if command is None or command.trace is None:
             return None
-        times = self._origin + command.stamp + command.trace.times
-        return Trace.of(self._robot, times, command.trace.table(self._robot))
+        trace, supervisor = command.trace, self._executive.supervisor
+        if not command.is_whole and supervisor is not None and (plan := supervisor.plan) is not None:
+            trace = plan.trace(plan.steps)
+        times = self._origin + command.stamp + trace.times - trace.times[0]
+        return Trace.of(self._robot, times, trace.table(self._robot))
 
     def step(
         self,

@@ -32,7 +32,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 from stl_planner.execution.job import Purpose
-from stl_planner.execution.replanner import Plan
+from stl_planner.execution.plan import Plan
 from stl_planner.execution.status import PLANNING, ErrorCode, ExecutionState, ExecutionStatus
 
 

@@ -11,8 +11,10 @@ from stl_planner.execution.goals import BestEffortGoals, GoalTracker
 from stl_planner.execution.horizon import plan_length, steps_to_deadlines, truncated, window_of
 from stl_planner.execution.job import Purpose
 from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.plan import Plan
+from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.recovery import clearance, forbidden_now
-from stl_planner.execution.replanner import Plan
+from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.logic.progression import goal_atoms
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, clauses_of
 from stl_planner.mission.mission import Mission
@@ -34,6 +36,10 @@ class MissionProgress:
         self, mission: Mission, options: ExecutionOptions, started: float, variables: Floats
     ) -> None:
         self.monitor = OnlineMonitor(mission, _near_start(mission.robot, variables))
+        self.state: Floats = self.monitor.variables[: len(mission.robot.model.states)].copy()
+        """The (states,) to plan from: the newest, with its angles unwrapped and the pose's noise filtered."""
+        self._filter = PoseFilter()
+        self._filter.update(0.0, mission.robot.pose_at(self.state), STILL)
         closed = [clause.closed_term for clause in mission.clauses]
         self.goals = GoalTracker(
             mission, self.monitor.left, closed, options.tuning, is_endless=mission.steps is None
@@ -52,14 +58,14 @@ class MissionProgress:
         return self.monitor.mission
 
     @property
-    def state(self) -> Floats:
-        """The newest measured state, shape (states,), with its angles unwrapped."""
-        return self.monitor.variables[: len(self.mission.robot.model.states)]
-
-    @property
     def position(self) -> Floats:
         """The newest x and y in metres, shape (2,)."""
         return self.state[self.mission.robot.position]
+
+    @property
+    def speed(self) -> float:
+        """The newest measured speed in m/s."""
+        return math.hypot(*self._velocity(self.monitor.variables)[:2])
 
     @property
     def mission_time(self) -> float:
@@ -83,6 +89,10 @@ class MissionProgress:
         variables = np.concatenate(
             [self.mission.robot.unwrapped(variables[:states], self.state), variables[states:]]
         )
+        robot = self.mission.robot
+        self._filter = PoseFilter() if jumped else self._filter
+        self._filter.update(elapsed, robot.pose_at(variables), self._velocity(variables))
+        self.state = robot.placed(variables[:states], self._filter.pose)
         for step in self.monitor.add(elapsed, variables, jumped):
             if step.steps_left >= 0:
                 self.goals.advance(step.values, step.left, step.steps_left)
@@ -153,7 +163,7 @@ class MissionProgress:
 
     def steps_left_of(self, plan: Plan) -> int:
         """The steps from the last sample that was reached to the end of `plan`."""
-        return round(plan.problem.times[-1] / self.mission.dt) - self.monitor.step
+        return plan.last_step - self.monitor.step
 
     def problem(
         self, purpose: Purpose, previous: Plan | None = None, is_lenient: bool = False
@@ -162,29 +172,46 @@ class MissionProgress:
 
         A problem that `is_lenient` is for checking a plan, and asks no more than it must.
         """
-        tuning = self._options.tuning
-        steps_left = math.inf if purpose is Purpose.BEST_EFFORT else self.monitor.steps_left
-        target = self._target(self.goals_for(purpose), steps_left, is_lenient)
         if previous is None:
-            steps = plan_length(target, steps_left, self.window, tuning)
+            steps_left = self._steps_left_for(purpose)
+            target = self._target(self.goals_for(purpose), steps_left)
+            steps = plan_length(target, steps_left, self.window, self._options.tuning)
+            term = _fitted(target, steps, steps_left)
         else:
             steps = self.steps_left_of(previous)
-            reserve = tuning.rolling_reserve if self.window is None else self.window // 2
-            if steps < min(
-                steps_to_deadlines(target, steps_left) + (0 if is_lenient else reserve), steps_left
-            ):
-                return None
-        if steps <= 0:
-            return None
-        return self.problem_over(target if steps >= steps_left else truncated(target, steps), steps)
+            term = self.term_to(purpose, steps, is_lenient)
+        return None if term is None else self.problem_over(term, steps)
+
+    def term_to(self, purpose: Purpose, steps: int, is_lenient: bool = False) -> Term | None:
+        """What a plan of so many steps must meet. None if it ends too soon."""
+        steps_left = self._steps_left_for(purpose)
+        target = self._target(self.goals_for(purpose), steps_left, is_lenient)
+        reserve = self._options.tuning.rolling_reserve if self.window is None else self.window // 2
+        needed = steps_to_deadlines(target, steps_left) + (0 if is_lenient else reserve)
+        return None if steps < min(needed, steps_left) else _fitted(target, steps, steps_left)
+
+    def is_rolling(self, purpose: Purpose, plan: Plan) -> bool:
+        """Whether a plan ends before the mission does, so that another must follow it."""
+        return self.steps_left_of(plan) < self._steps_left_for(purpose)
 
     def problem_over(self, term: Term, steps: int) -> PlanningProblem:
         """The problem of meeting `term` from the newest state. Its first step ends at the next sample."""
         times = self.mission.dt * (self.monitor.step + np.arange(steps + 1.0))
-        times[0] = self.monitor.time
-        return PlanningProblem(
-            self.mission, term, self.state.copy(), times, self._options.comfort, start_is_measured=True
+        times[0], start = self.monitor.time, self.state.copy()
+        inputs = self.monitor.variables[len(start) :].copy()
+        return PlanningProblem(self.mission, term, start, times, self._options.comfort, True, inputs)
+
+    def _velocity(self, variables: Floats) -> Twist:
+        """The velocity that measured `variables` imply, in the robot's own axes."""
+        robot, size = self.mission.robot, len(self.state)
+        rates = robot.pose_at(
+            np.nan_to_num(robot.dynamics.rates(variables[None, :size], variables[None, size:])[0])
         )
+        forward, left = Pose(yaw=-robot.pose_at(variables).yaw).rotate(rates.x, rates.y)
+        return forward, left, rates.yaw
+
+    def _steps_left_for(self, purpose: Purpose) -> float:
+        return math.inf if purpose is Purpose.BEST_EFFORT else self.monitor.steps_left
 
     def _shortened(self, elapsed: float) -> float:
         """Skips the part of a gap that outlasts every deadline: stepping through it would only take time."""
@@ -211,6 +238,12 @@ class MissionProgress:
                 part = settled(goals.plain_target(clause), steps_left, is_excused=True)
             parts.append(part)
         return all_of(*parts)
+
+
+def _fitted(target: Term, steps: int, steps_left: float) -> Term | None:
+    if steps <= 0:
+        return None
+    return target if steps >= steps_left else truncated(target, steps)
 
 
 def _near_start(robot: Robot, variables: Floats) -> Floats:

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.execution.replanner import Plan
+from stl_planner.execution.plan import Plan
 from stl_planner.geometry.pose import wrapped
 from stl_planner.logic.term import Kind, Term, all_of, along, clauses_of, temporal, variables_of
 from stl_planner.mission.mission import Mission

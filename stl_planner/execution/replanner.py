@@ -1,22 +1,18 @@
-"""One replan: warm from the plan before where that works, and else a fresh search."""
+"""The slow replans, of a whole plan: warm from the plan before, or by a fresh search."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-
-import numpy as np
+from dataclasses import dataclass
 
 from stl_planner.errors import MissionError, suggestion
+from stl_planner.execution.plan import Plan
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.motion import Motion
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.monitoring.verifier import Verdict, verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.driver import Driver
 from stl_planner.planning.encoding.stage import Stage
-from stl_planner.planning.methods import METHODS
-from stl_planner.planning.solvers.interface import Guess, Outcome, SolverOptions, WarmStart
+from stl_planner.planning.methods import METHODS, SearchRole
+from stl_planner.planning.solvers.interface import Outcome, SolverOptions
 
 LOOP_METHODS = tuple(name for name, method in METHODS.items() if method.default_time_limit is None)
 """The methods by which a running mission can be replanned: those that end without a time limit."""
@@ -35,7 +31,7 @@ def check_loop_method(method: str) -> None:
 
 @dataclass(frozen=True)
 class ReplanOptions:
-    """How much work a replan may take. The robot is waiting, and later replans go on improving the plan."""
+    """How much work a replan may take. The robot moves on meanwhile, so the answer must come soon."""
 
     improvement: float = 0.3
     """The share of the planner's budget for bettering a first plan."""
@@ -44,33 +40,6 @@ class ReplanOptions:
 
 
 REPLANNING = ReplanOptions()
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A verified plan, with what its solver needs for a warm start. Its times are mission times."""
-
-    problem: PlanningProblem
-    verdict: Verdict
-    warm_start: WarmStart | None = None
-
-    @cached_property
-    def motion(self) -> Motion:
-        """The planned states and inputs at any time."""
-        if self.verdict.monitor is not None:
-            return self.verdict.monitor.motion
-        assert self.verdict.trace is not None
-        return Motion(self.problem.mission.robot, self.verdict.trace)
-
-    def shifted(self, problem: PlanningProblem) -> Guess:
-        """This plan at a later problem's samples. Past its end, its last sample is held."""
-        return Guess(self.motion.table_at(np.minimum(problem.times, self.problem.times[-1])), self.warm_start)
-
-    def rejoined(self, problem: PlanningProblem) -> Plan | None:
-        """This plan as the controller would drive it from a later problem's start, if that still verifies."""
-        reference = self.shifted(problem).variables
-        verdict = verify(problem, problem.tracking_inputs(reference))
-        return replace(self, problem=problem, verdict=verdict) if verdict.satisfied else None
 
 
 @dataclass(frozen=True)
@@ -102,14 +71,35 @@ class Replanner:
         """A plan near `previous`, from its shifted solution. None if the solver's answer does not verify."""
         return _plan(problem, self.driver.warm(problem, previous.shifted(problem), deadline))
 
-    def cold(self, problem: PlanningProblem, deadline: Deadline) -> Plan | Failure:
-        """A plan from a fresh search. With `exact` or `smooth`, the NLP then polishes it."""
-        outcome = self.driver.cold(problem, deadline, seed=self._seed, improvement=REPLANNING.improvement)
+    def cold(
+        self,
+        problem: PlanningProblem,
+        deadline: Deadline,
+        improves: bool = False,
+        previous: Plan | None = None,
+    ) -> Plan | Failure:
+        """A search's first plan, or its best if it `improves`. `exact` and `smooth` then polish that.
+
+        A search from `previous` finds nothing worse than that.
+        """
+        improves |= not self.is_anytime
+        outcome = self.driver.cold(
+            problem,
+            deadline,
+            seed=self._seed,
+            improvement=REPLANNING.improvement * improves,
+            guess=None if previous is None else previous.shifted(problem).variables,
+        )
         cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
         return _plan(problem, outcome) or Failure(cause)
+
+    @property
+    def is_anytime(self) -> bool:
+        """Whether the search's plans are the method's own, so that the robot can start on the first."""
+        return METHODS[self.method].search_role is SearchRole.PLANS
 
 
 def _plan(problem: PlanningProblem, outcome: Outcome) -> Plan | None:
     if outcome.verdict is None or not outcome.verdict.satisfied:
         return None
-    return Plan(problem, outcome.verdict, outcome.warm_start)
+    return Plan(problem, outcome.verdict, outcome.warm_start, outcome.may_improve)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
-from stl_planner.execution.job import Purpose
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.tuning import Tuning
 
@@ -21,9 +21,9 @@ class Retries:
 
     def __init__(self, progress: MissionProgress, tuning: Tuning) -> None:
         self._progress, self._tuning = progress, tuning
-        self._failures: dict[Purpose, _Failure] = {}
+        self._failures: dict[Hashable, _Failure] = {}
 
-    def is_due(self, purpose: Purpose) -> bool:
+    def is_due(self, purpose: Hashable) -> bool:
         """Whether a search may start. A robot that has moved since the last one waits less."""
         failure, tuning = self._failures.get(purpose), self._tuning
         if failure is None:
@@ -33,7 +33,7 @@ class Retries:
             wait = max(tuning.first_retry_wait, tuning.moved_wait_share * wait)
         return self._progress.monitor.time - failure.time >= wait
 
-    def note_failure(self, purpose: Purpose) -> None:
+    def note_failure(self, purpose: Hashable) -> None:
         """Starts a wait that is twice as long as the one before."""
         before, tuning = self._failures.get(purpose), self._tuning
         wait = tuning.first_retry_wait if before is None else min(2 * before.wait, tuning.longest_retry_wait)
@@ -41,7 +41,12 @@ class Retries:
             self._progress.monitor.time, wait, self._progress.position.tolist()
         )
 
-    def forget(self, *purposes: Purpose) -> None:
+    def pause(self, purpose: Hashable) -> None:
+        """Starts the shortest wait."""
+        self.forget(purpose)
+        self.note_failure(purpose)
+
+    def forget(self, *purposes: Hashable) -> None:
         """Ends the waits of `purposes`."""
         for purpose in purposes:
             self._failures.pop(purpose, None)

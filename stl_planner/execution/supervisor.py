@@ -3,24 +3,39 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.execution import phases
 from stl_planner.execution.explanation import Explanation
-from stl_planner.execution.job import Explainer, ExplanationJob, Job, Purpose, RecoveryJob, ReplanJob
+from stl_planner.execution.job import (
+    Explainer,
+    ExplanationJob,
+    ImprovementJob,
+    Job,
+    Purpose,
+    RecoveryJob,
+    ReplanJob,
+)
+from stl_planner.execution.local_planner import LocalPlanner, Shortcoming, can_rejoin
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.phases import Finished, Following, Holding, Outcome, Recovering, Violated
+from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import TIME_TOLERANCE, MissionProgress
 from stl_planner.execution.recovery import continued
-from stl_planner.execution.replanner import Failure, Plan, Replanner
+from stl_planner.execution.replanner import Failure, Replanner
 from stl_planner.execution.retries import Retries
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.logic.term import TRUE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.solvers.reference import rests
 
+_ROLLING = "rolling"
+"""The key of the pause between two searches that extend a plan."""
 _TIME_IS_UP = ExecutionStatus(
     ExecutionState.WAITING, message="the time is up, and the next state decides the mission"
 )
@@ -58,6 +73,11 @@ class PlanSupervisor:
         self._explanation = Explanation(explainer)
         self._forecast = _Forecast()
         self._solve_time = math.nan
+        self._local: LocalPlanner | None = None
+        self._waits = {True: 0, False: 0}
+        """As `ReplanJob.waits`, by whether the solve is warm."""
+        self._to_improve: Purpose | None = None
+        self._met_at = math.inf
 
     @property
     def driving(self) -> phases.Driving | None:
@@ -102,6 +122,8 @@ class PlanSupervisor:
         progress = self.progress
         if self.outcome is not None or (verdict := progress.status()) is Status.UNDECIDED:
             return None
+        if verdict is Status.SATISFIED and self._is_stopping():
+            return None
         # What was never measured counts against the verdict, so the figure has the verdict's sign.
         if verdict is Status.SATISFIED:
             notes = [f"a response of {clause} is left open" for clause in progress.left_open()]
@@ -137,19 +159,36 @@ class PlanSupervisor:
             self._handle(phases.Withdrawn())
             self._retries.forget(*Purpose)
 
+    def replan(self) -> bool:
+        """The fast replan, which also takes up a plan again that had lapsed. True if it gave a plan."""
+        local, driving = self._local, self.driving
+        if local is None or self.is_over or (local.purpose is Purpose.MISSION and self.outcome is not None):
+            return False
+        if driving is not None and driving.purpose is not local.purpose:
+            return False
+        plan = self._replanned(local)
+        if plan is not None:
+            self._handle(phases.PlanFound(local.purpose, plan))
+        return plan is not None
+
     def recheck(self, message: str = "the plan no longer verifies from where the robot is") -> None:
         """Restarts the plan in force from the robot, or reports `message` if it fails to verify there."""
         driving = self.driving
         if driving is None:
             return
-        plan = self._restarted(driving.plan, driving.purpose)
+        plan = self._restarted(driving.plan, driving.purpose, self._local)
         if plan is None:
             self._retries.forget(driving.purpose)
         self._handle(phases.PlanLapsed(message) if plan is None else phases.PlanRenewed(plan))
 
-    def next_job(self) -> Job | None:
-        """The first that is due of a recovery, a replan, a best effort and an explanation, or None."""
+    def next_job(self, has_replanned: bool = False) -> Job | None:
+        """The first that is due of a recovery, a replan, a best effort and an explanation, or None.
+
+        If the robot `has_replanned` just now, its plan needs no job but to make it better or longer.
+        """
         progress, is_due = self.progress, self._retries.is_due
+        if has_replanned and isinstance(self.phase, Following):
+            return self._background_job()
         if isinstance(self.driving, Recovering):
             self.recheck()
             if self.driving is not None:
@@ -163,9 +202,11 @@ class PlanSupervisor:
             self._handle(phases.NothingLeft())
             return None
         if not is_decided and is_due(Purpose.MISSION):
-            return self._replan_job(Purpose.MISSION)
+            return self._replan_job(Purpose.MISSION, is_urgent=not has_replanned)
         if isinstance(self.phase, Following):
             return None
+        if has_replanned:
+            return self._background_job()
         if progress.has_best_effort_goals and is_due(Purpose.BEST_EFFORT):
             return self._replan_job(Purpose.BEST_EFFORT)
         if isinstance(self.phase, Holding) and self.phase.reason.code is ErrorCode.NO_PLAN:
@@ -185,29 +226,78 @@ class PlanSupervisor:
             return True
         if isinstance(job.outcome, Failure):
             return self._accept_failure(job, job.outcome.message)
-        return not self._adopt(job.outcome, job.purpose)
+        if self._adopt(replace(job.outcome, origin=object()), job.purpose):
+            self._waits = {True: 0, False: 0}
+            self._to_improve = job.purpose if job.outcome.may_improve and job.is_urgent else None
+            return self._to_improve is not None
+        if job.is_urgent and job.problem.mission is self.progress.mission:
+            took = self._options.tuning.solve_time_markup * (
+                self.progress.monitor.time - job.problem.times[0]
+            )
+            self._waits[job.was_warm] = math.ceil(took / self.progress.mission.dt) + (took > 0)
+        return job.is_urgent
 
     def _handle(self, event: phases.Event) -> None:
         self.phase = phases.transition(self.phase, event)
 
-    def _replan_job(self, purpose: Purpose) -> ReplanJob | None:
-        fresh, previous = self.progress.problem(purpose), self._warm_starts.get(purpose)
+    def _replan_job(self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True) -> ReplanJob | None:
+        progress = self.progress
+        fresh, previous = progress.problem(purpose), self._warm_starts.get(purpose) if is_warm else None
         if fresh is None:
             return None
-        warm = None if previous is None else self.progress.problem(purpose, previous)
-        return ReplanJob(purpose, self._replanner, warm or fresh, fresh, previous if warm else None)
+        warm = None if previous is None else progress.problem(purpose, previous)
+        stands = self.driving is None and progress.speed < self._options.tuning.standing_speed
+        waits = self._waits[True] * stands, self._waits[False] * stands
+        return ReplanJob(
+            purpose,
+            self._replanner,
+            warm or fresh,
+            fresh,
+            previous if warm else None,
+            waits,
+            is_urgent=is_urgent,
+        )
+
+    def _background_job(self) -> Job | None:
+        """The job that extends the plan in force, mends a shortcoming of it or improves it, if one is due."""
+        progress, local, plan, tuning = self.progress, self._local, self.plan, self._options.tuning
+        assert local is not None
+        assert plan is not None
+        purpose, shortcoming = local.purpose, local.shortcoming
+        if self._met_at < math.inf or not self._retries.is_due(purpose):
+            return None
+        if progress.is_rolling(purpose, plan):
+            slack = tuning.rolling_slack if progress.window is None else 2 * progress.window
+            lead = min(math.ceil(tuning.rolling_lead / progress.mission.dt), slack // 3)
+            if progress.term_to(purpose, plan.steps - lead) is None and self._retries.is_due(_ROLLING):
+                self._retries.pause(_ROLLING)
+                job = self._replan_job(purpose, is_urgent=False, is_warm=False)
+                return job and replace(job, improves=True)
+        if shortcoming is not None and self._retries.is_due(shortcoming):
+            is_late = shortcoming is Shortcoming.LATE
+            (self._retries.pause if is_late else self._retries.note_failure)(shortcoming)
+            # A warm solve keeps a brisk plan's timing, so it takes a search to hurry.
+            return self._replan_job(purpose, False, is_warm=not (is_late and progress.mission.is_brisk))
+        if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
+            self._to_improve = None
+            return ImprovementJob(purpose, self._replanner, problem, problem, plan, is_urgent=False)
+        return None
 
     def _adopt(self, found: Plan, purpose: Purpose) -> bool:
         """Puts a new plan in force. False if it does not verify from where the robot has got to meanwhile."""
         self._retries.forget(purpose)
         self._warm_starts[purpose] = found
+        local = None
         if purpose is not Purpose.RECOVERY:
             margin = min(found.verdict.robustness, self.progress.mission.objective.enough)
             self.progress.goals_for(purpose).adopt(margin)
-        plan = self._restarted(found, purpose)
+            if self._replanner.is_anytime and can_rejoin(self.progress.mission.robot):
+                local = LocalPlanner(self.progress, purpose, found)
+        plan = self._restarted(found, purpose, local)
         if plan is None:
             self.recheck()
             return False
+        self._local = local
         self._handle(phases.PlanFound(purpose, plan))
         if purpose is Purpose.MISSION:
             self._explanation.dismiss()
@@ -230,11 +320,11 @@ class PlanSupervisor:
             self._handle(phases.SearchFailed(ErrorCode.NO_PLAN, self._explanation.text or message))
         return purpose is Purpose.MISSION or is_outdated
 
-    def _restarted(self, plan: Plan, purpose: Purpose) -> Plan | None:
+    def _restarted(self, plan: Plan, purpose: Purpose, local: LocalPlanner | None) -> Plan | None:
         """`plan` as it goes on from the robot's present state, or None if it does not verify from there."""
         progress, tuning = self.progress, self._options.tuning
         is_same_world = plan.problem.mission is progress.mission
-        age = progress.monitor.time - plan.problem.times[0]
+        age = progress.monitor.time - plan.start_time
         if age == 0 and is_same_world:
             return plan
         if purpose is Purpose.RECOVERY:
@@ -242,20 +332,45 @@ class PlanSupervisor:
             if steps <= 0:
                 return None
             return continued(plan, progress.problem_over(TRUE, steps), progress.safety_condition())
-        # The targets may ask for more than the mission does, and that is no reason to stop.
-        problem = progress.problem(purpose, plan, is_lenient=True)
-        if problem is None:
-            return None
-        if (rejoined := plan.rejoined(problem)) is not None:
-            return rejoined
+        if local is not None:
+            restarted = self._replanned(local)
+        else:
+            # The targets may ask for more than the mission does, and that is no reason to stop.
+            problem = progress.problem(purpose, plan, is_lenient=True)
+            restarted = None if problem is None else plan.rejoined(problem)
+        if restarted is not None or progress.steps_left_of(plan) <= 0:
+            return restarted
         # A plan with no margin at all verifies only from the very state that it was made for.
         grace = min(tuning.grace_periods * self._options.replan_period, tuning.grace_time)
         is_recent = is_same_world and age <= grace + TIME_TOLERANCE
         return plan if is_recent and self._tracking_error(plan) < tuning.on_track_error else None
 
+    def _replanned(self, local: LocalPlanner) -> Plan | None:
+        clock = Deadline()
+        plan = local.replan()
+        if plan is not None:
+            self._warm_starts[local.purpose], self._solve_time = plan, clock.elapsed
+        return plan
+
+    def _is_stopping(self) -> bool:
+        """Whether a brisk robot that has met its mission is still on its way to a stop nearby."""
+        progress, tuning, plan = self.progress, self._options.tuning, self.plan
+        mission, time = progress.mission, progress.monitor.time
+        self._met_at = min(self._met_at, time)
+        if plan is None or not mission.is_brisk or progress.monitor.steps_left <= 0:
+            return False
+        most = max(tuning.stopping_time, tuning.stopping_distance / mission.robot.kinematic_limits.top_speed)
+        trace = plan.trace(max(math.ceil((self._met_at + most - plan.start_time) / mission.dt), 1))
+        is_resting = rests(mission.robot, trace.table(mission.robot))
+        if not is_resting.any() or time >= self._met_at + most:
+            return False
+        return bool(
+            time < trace.times[is_resting.argmax()] - TIME_TOLERANCE or progress.speed > tuning.standing_speed
+        )
+
     def _tracking_error(self, plan: Plan) -> float:
         """The largest difference between a measured state and the plan's, in that state's unit."""
-        time, state = min(self.progress.monitor.time, plan.problem.times[-1]), self.progress.state
+        time, state = min(self.progress.monitor.time, plan.motion.times[-1]), self.progress.state
         planned = plan.motion.table_at(np.array([time]))[0]
         return float(np.abs(planned[: len(state)] - state).max())
 
@@ -263,7 +378,10 @@ class PlanSupervisor:
         monitor, phase = self.progress.monitor, self.phase
         if not isinstance(phase, Following):
             self._forecast = _Forecast()
-        # It takes the whole history, so it is computed only once a step.
-        elif self._forecast.step != monitor.step and phase.plan.problem.times[1] > monitor.time:
-            self._forecast = _Forecast(monitor.robustness(phase.plan.verdict.monitor), monitor.step)
+            return math.nan
+        # It takes the whole mission, so the longer that is, the less often it is computed.
+        period = 1 + (self.progress.mission.steps or phase.plan.steps) // self._options.tuning.published_steps
+        is_due = self._forecast.step is None or monitor.step >= self._forecast.step + period
+        if is_due and phase.plan.problem.first_step == monitor.step:
+            self._forecast = _Forecast(monitor.robustness(phase.plan.leaves(0.0)), monitor.step)
         return self._forecast.robustness

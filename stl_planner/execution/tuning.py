@@ -49,9 +49,75 @@ class Tuning:
     patrol_rounds: int = 3
     """A fresh plan of a patrol covers this many of its windows, so that it ends in a repeatable round."""
 
+    rolling_lead: float = 4.0
+    """Seconds, up to a third of the slack, by which that search starts early: the robot drives on."""
+
+    # Solves take time.
+    solve_time_markup: float = 1.5
+    """If a plan came too late to use, the next starts so many times later than that solve took."""
+    standing_speed: float = 0.05
+    """The m/s below which the robot counts as standing for that."""
+    work_per_second: float = 5000.0
+    """What `Executive.step` gives a job that is not urgent. It is about a sixth of a core."""
+
+    # A brisk mission that is met lets the robot come to rest first.
+    stopping_time: float = 8.0
+    stopping_distance: float = 1.5
+    """It waits up to so many seconds, or as long as so many metres take."""
+
+    published_steps: int = 120
+    published_time: float = 20.0
+    """A longer plan than both is sent only in part, and whole once in a step for each such part."""
+
     gap_steps: int = 200
     """Of a gap between two states, the monitor judges this many steps beyond the mission's last deadline."""
     report_period: float = 1.0
     """Seconds after which an unchanged status is reported again."""
     jobs_per_step: int = 12
     """The most jobs in one `Executive.step`: enough to relax every target and then plan a best effort."""
+
+
+@dataclass(frozen=True)
+class LocalTuning:
+    """The fast replan's heuristics."""
+
+    # The window.
+    driving_time: float = 4.0
+    driving_distance: float = 1.0
+    least_steps: int = 6
+    most_steps: int = 60
+    """It holds at least so many seconds and metres of driving, within these numbers of steps."""
+    settling_time: float = 3.0
+    """The seconds at the start of a wait in which the robot may still correct its place."""
+    waiting_weight: float = 0.01
+    """What an error of the pose weighs during a wait, where the margins alone should move the robot."""
+
+    # Delays.
+    most_lag: float = 3.0
+    """Seconds of lag that are looked for, beside the time since the last replan."""
+    least_lag: float = 0.06
+    """Metres behind the plan that are put down to noise."""
+    metres_a_radian: float = 0.4
+    better_match: float = 0.5
+    """An earlier row must bring the squared error down to this share."""
+    further_delays: int = 2
+    """Steps of delay that are added, one at a time, while the window cannot reach the plan."""
+    waits_tried: int = 3
+    """So many waits are each tried alone for making up a delay."""
+    least_reserve: float = 4.0
+    """Seconds. A delayed plan that could not bear so much more is planned anew, in a greater hurry."""
+
+    # Margins, as shares of the planned ones up to the comfort.
+    kept_share: float = 0.8
+    """A shortened wait must keep this share, and the window this share of the clearance from the map."""
+    corrected_below: float = 0.6
+    tight_below: float = 0.3
+    """Below the first the window gets rows for its margins. Below the second, all is planned anew."""
+    least_margin: float = 1e-3
+    largest_margin: float = 10.0
+    """A planned margin outside these is not worth keeping, or not worth measuring closely."""
+    row_reach: float = 0.5
+    """A leaf gets a row where its planned margin is below this."""
+
+
+LOCAL = LocalTuning()

@@ -51,6 +51,11 @@ class PlanningProblem:
     def steps(self) -> int:
         return len(self.times) - 1
 
+    @property
+    def first_step(self) -> int:
+        """The step of the mission in which it starts. Only its first sample may lie off the grid."""
+        return round(self.times[-1] / self.mission.dt) - self.steps
+
     @cached_property
     def durations(self) -> Floats:
         """How long each sample's input is held. The last sample's has no effect."""

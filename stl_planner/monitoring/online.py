@@ -168,17 +168,29 @@ class OnlineMonitor:
         is_at_sample = settle(all_of(*self.left), atoms.get, self.steps_left) is FALSE
         return self.step * self.mission.dt if is_at_sample else self.time
 
-    def robustness(self, future: TraceSignals | None = None, unknown: float = math.inf) -> float:
-        """The whole mission's robustness, if it goes on as in `future`. Leaves past both are `unknown`."""
+    def values_at(self, step: int) -> Values | None:
+        """The leaves' robustness in a step, as far as it has been measured. None if that is forgotten."""
+        if step == self.step:
+            self.flush()
+            return self._known()
+        if not 0 < self.step - step <= len(self._history) or self.steps_left < 0:
+            return None
+        return dict(zip(self._leaves, self._history[step - self.step], strict=True))
+
+    def robustness(self, future: Floats | None = None, unknown: float = math.inf) -> float:
+        """The whole mission's robustness. Leaves past the measurements and `future` are `unknown`.
+
+        `future` has the mission's leaves from the present step on, as (samples, leaves).
+        """
         filled = len(self._history)
-        ahead = 1 if future is None else len(future.grid)
+        ahead = 1 if future is None else len(future)
         steps = self.mission.steps or filled + ahead + 2 * self.mission.term.horizon + 2
         table = np.full((max(steps + 1, filled + ahead), len(self._leaves)), np.nan)
         table[:filled] = np.reshape(self._history, (filled, len(self._leaves)))
+        if future is not None:
+            table[filled : filled + ahead, : future.shape[1]] = future
         known = self._known()
         for column, leaf in enumerate(self._leaves):
-            if future is not None:
-                table[filled : filled + ahead, column] = future.signal(leaf, 0.0)
             if leaf in known:
                 is_partial = leaf.kind is Kind.ALONG and future is not None
                 table[filled, column] = np.fmin(known[leaf], table[filled, column] if is_partial else np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,16 +21,25 @@ class BriskSearch(Search):
 
     finder_type = BriskRouteFinder
 
+    @property
+    def may_improve(self) -> bool:
+        return self._finder.has_other_orders
+
     def improve(self, share: float) -> None:
         """Tries other orders of the visits, where they would end clearly sooner."""
         if self.best is None:
             return
         self._budget = self.solver.work + share * self._allowance(SEARCH.work_to_improve)
-        for guess in self._finder.other_orders():
+        for guess in self._other_guesses():
             if self._may_go_on() and self._end_of(guess) < (1 - SEARCH.sooner) * self.best.score:
                 solution = self._solve(guess, from_route=True)
                 if solution is not None:
                     self._offer(solution)
+
+    def _other_guesses(self) -> Iterator[Floats]:
+        # A search from the caller's guess has not run a round yet, and other orders follow from one.
+        next(iter(self._guesses), None)
+        yield from self._finder.other_orders()
 
     def _solve(self, guess: Floats, from_route: bool, to_beat: float = math.inf) -> SqpSolution | None:
         """The robot rests where the guess does, unless the spec asks for something there."""

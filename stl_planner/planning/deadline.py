@@ -10,7 +10,14 @@ from collections.abc import Callable
 class Deadline:
     """Wall time since it was made, with an optional limit in seconds and an optional way to cancel."""
 
-    def __init__(self, limit: float | None = None, cancelled: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self,
+        limit: float | None = None,
+        cancelled: Callable[[], bool] = lambda: False,
+        spend: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        self.spend = spend
+        """Hears of work done, in about the time of one sample of one QP. It may pause the search."""
         self._started = time.perf_counter()
         self._limit = math.inf if limit is None else limit
         self._cancelled = cancelled

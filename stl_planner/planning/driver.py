@@ -93,7 +93,8 @@ class Driver:
             return Outcome(None, f"no plan was found {cause}; that does not prove there is none")
         solution, verdict, _ = search.best
         warm_start = SqpWarmStart(problem, solution.duals, verdict.robustness)
-        return Outcome(solution.variables, warm_start=warm_start, verdict=verdict)
+        may_improve = not improvement and search.may_improve
+        return Outcome(solution.variables, warm_start=warm_start, verdict=verdict, may_improve=may_improve)
 
     @cached_property
     def _rescuer(self) -> Solver:

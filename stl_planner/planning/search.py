@@ -67,6 +67,11 @@ class Search:
         """The attempt that came nearest to a plan."""
         return min(self._pool, key=lambda solution: solution.merit, default=None)
 
+    @property
+    def may_improve(self) -> bool:
+        """Whether `improve` could be worth its time. It would slow down a brisk mission's plan."""
+        return not self.problem.mission.is_brisk
+
     def find(self, guess: Floats | None = None, rounds: int | None = None) -> Found | None:
         """Stops at the first verified plan, or after so many `rounds` of routes. It can be resumed."""
         if self.sqp.graph.constant is False:

@@ -8,7 +8,8 @@ import pytest
 
 from benchmarks.paper_missions import paper_mission
 from stl_planner import Circle, MissionError, Planner
-from stl_planner.execution.replanner import LOOP_METHODS, Failure, Plan, Replanner
+from stl_planner.execution.plan import Plan
+from stl_planner.execution.replanner import LOOP_METHODS, Failure, Replanner
 from stl_planner.execution.status import ExecutionState
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline

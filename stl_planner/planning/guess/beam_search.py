@@ -58,6 +58,7 @@ class RouteSearch:
                 self.was_crowded |= rank < BEAM.most_detour * ranked[0][0]
                 break
             if taken[site, state.goals] < rivals:
+                self._deadline.spend(BEAM.work_per_move)
                 found = [child for child in moves.children(state, site) if _is_fresh(child, seen, rivals)]
                 taken[site, state.goals] += bool(found)
                 children += found

@@ -155,14 +155,19 @@ class RouteFinder:
         for route, fineness in reversed(self._closest):
             yield from self._guesses([route], fineness)
 
+    @property
+    def has_other_orders(self) -> bool:
+        """Whether the last round dropped promising routes that a wider search would keep."""
+        fineness, style, _, width = self._latest._round
+        return width < GUESSES.other_orders_width and self._latest.search(fineness, style).was_crowded
+
     def other_orders(self) -> Iterator[Floats]:
         """More routes like those of the last round, from a wider search."""
         if self._latest is not self:
             return self._latest.other_orders()
-        fineness, style, pace, width = self._round
-        search = self.search(fineness, style)
-        wider = GUESSES.other_orders_width
-        routes = search.routes(pace, wider) if search.was_crowded and width < wider else []
+        fineness, style, pace, _ = self._round
+        is_worth_it = self.has_other_orders
+        routes = self.search(fineness, style).routes(pace, GUESSES.other_orders_width) if is_worth_it else []
         return self._guesses([route for route in routes if route.is_complete], fineness)
 
     def other_ways(self, plan: Floats) -> Iterator[Floats]:

@@ -17,6 +17,8 @@ class BeamOptions:
     """At each depth, the moves that are tried: the first for each place in the beam, plus the second."""
     width_per_rival: int = 8
     """For so many places in the beam, one more route may reach the same site with the same goals."""
+    work_per_move: float = 10.0
+    """What working out a move costs, for `Deadline.spend`."""
     lateness_weight: float = 0.05
     """Of the time so far in a route's rank. It breaks ties in favour of the earlier one."""
     unreachable_depth: float = 1e9

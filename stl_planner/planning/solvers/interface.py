@@ -41,6 +41,8 @@ class Outcome:
     warm_start: WarmStart | None = None
     verdict: Verdict | None = None
     """The verifier's, once it has been asked."""
+    may_improve: bool = False
+    """Whether a search stopped at its first plan, with other ways still untried."""
 
     @property
     def satisfied(self) -> bool:

@@ -163,7 +163,7 @@ class TrajectoryNlp:
         table = self.stage.evaluate(guess.variables, problem.timing).table
         earlier, multipliers = np.full(self.ipopt.function.numel_in(0), np.nan), None
         if isinstance(guess.warm_start, NlpWarmStart):
-            earlier, multipliers = guess.warm_start.shifted(self.layout, first_step_of(problem))
+            earlier, multipliers = guess.warm_start.shifted(self.layout, problem.first_step)
         carried = self.layout.split(earlier)
 
         leaves = table[graph.leaf_step, graph.leaf_atom]
@@ -262,14 +262,9 @@ class NlpSolver(Solver):
             nlp.layout.split(result.point)["z"].reshape(guess.variables.shape),
             result.message,
             iterations=result.iterations,
-            warm_start=NlpWarmStart(nlp.layout, first_step_of(problem), result.point, result.multipliers),
+            warm_start=NlpWarmStart(nlp.layout, problem.first_step, result.point, result.multipliers),
         )
         return outcome, result.converged
-
-
-def first_step_of(problem: PlanningProblem) -> int:
-    """The step of the mission in which a problem starts. Only its first sample may lie off the grid."""
-    return round(problem.times[-1] / problem.mission.dt) - problem.steps
 
 
 def _position_limits(problem: PlanningProblem) -> tuple[tuple[int, float, float], ...]:

@@ -123,7 +123,9 @@ class SqpSolver:
         )
         found = None
         for _ in range(QP.row_rounds):
-            self.work += self.sqp.samples + int(np.count_nonzero(included)) // QP.rows_per_work
+            work = self.sqp.samples + int(np.count_nonzero(included)) // QP.rows_per_work
+            self.work += work
+            self._deadline.spend(work)
             solve = partial(
                 self._subproblem.solve,
                 linearised=linearised.take(included),

@@ -1,0 +1,143 @@
+"""The global plan: a verified trajectory to the end of the mission, and when the robot is to be where on it.
+
+A robot that is held up stays on the trajectory, and is only later. So a delay repeats no solve and no
+geometry: it picks other rows of the verified tables, and evaluates the formula on those.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.execution.plan import Plan
+from stl_planner.execution.tuning import LOCAL
+from stl_planner.logic.term import Term
+from stl_planner.mission.mission import Mission
+from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.summary import Summary, leaf_table, robustness_of
+from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.robots.tracking import resting_steps
+
+_STILL, _NEARLY_STILL = 1e-9, 1e-4
+"""Changes of any state in a second. A solver leaves up to the second where a plan should rest."""
+
+
+@dataclass(frozen=True, eq=False)
+class VerifiedPath:
+    """A plan's `variables` and `leaves` in the world of `mission`, with a row for each sample.
+
+    Row 0 is added: it stands at the plan's start, for a robot that has not set off. Only the rows from
+    `verified_from` on may be published as they are.
+    """
+
+    mission: Mission
+    plan: Plan
+    variables: Floats
+    leaves: Floats
+    clearance: float
+    verified_from: int
+
+    @classmethod
+    def of(cls, plan: Plan) -> VerifiedPath:
+        table, leaves = plan.table(plan.steps), plan.leaves(_accuracy(plan))
+        standing = table[0] * ~np.isin(
+            plan.problem.mission.robot.variables, plan.problem.mission.robot.model.inputs
+        )
+        variables, leaves = np.vstack([standing, table]), np.vstack([leaves[:1], leaves])
+        # The plan's first step may be short, and so cannot be moved in time.
+        return cls(plan.problem.mission, plan, variables, leaves, plan.verdict.clearance, 2)
+
+    def in_world(self, mission: Mission, row: int) -> VerifiedPath | None:
+        """The same motion among other regions or on another map. None if it touches that after `row`."""
+        path, whole = replace(self, mission=mission), self.plan.trace(self.plan.steps)
+        if mission.regions != self.mission.regions:
+            leaves = leaf_table(TraceSignals(mission, whole, whole.times), _accuracy(self.plan))
+            path = replace(path, leaves=np.vstack([leaves[:1], leaves]))
+        if mission.map != self.mission.map:
+            row = min(max(row + 1, self.verified_from), len(whole.times))
+            rest = Trace.of(mission.robot, whole.times[row - 1 :], self.variables[row:])
+            clearance = TraceSignals(mission, rest, rest.times).clearance()[0]
+            path = replace(path, clearance=clearance, verified_from=row)
+        return path if path.clearance >= 0 else None
+
+    @cached_property
+    def is_resting(self) -> Bools:
+        """Whether the step from each row changes no state, so that it can be dropped or repeated."""
+        return self._rests(_STILL)
+
+    @cached_property
+    def is_waiting(self) -> Bools:
+        """The same, but for what a solver leaves."""
+        return self._rests(_NEARLY_STILL)
+
+    def _rests(self, tolerance: float) -> Bools:
+        states = self.variables[1:, : len(self.mission.robot.model.states)]
+        rests = resting_steps(states, np.full(len(states) - 1, self.mission.dt), tolerance)
+        return np.concatenate([[False], rests, rests[-1:]])
+
+
+def _accuracy(plan: Plan) -> float:
+    """The robustness up to which leaves are measured closely."""
+    return min(max(plan.verdict.robustness, plan.problem.comfort), LOCAL.largest_margin)
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalPlan:
+    """At the mission's step `first_step` + i the robot is to be on the row `rows[i]` of `path`."""
+
+    path: VerifiedPath
+    first_step: int
+    rows: Ints
+    summary: Summary
+
+    @classmethod
+    def of(cls, path: VerifiedPath, term: Term, step: int, steps: int, row: int) -> GlobalPlan | None:
+        """The timing of `steps` steps from `row` at `step`, or None if none satisfies `term` from there.
+
+        A robot that is late shortens its waits where that costs no margin, and else does all things later.
+        """
+        leaves, best, most = path.mission.leaves, None, -math.inf
+        for rows in _timings(path, steps, row):
+            robustness = min(robustness_of(term, leaves, path.leaves[rows]), LOCAL.largest_margin)
+            if robustness > most:
+                best, most = rows, robustness
+            if robustness >= LOCAL.kept_share * min(path.plan.verdict.robustness, LOCAL.largest_margin):
+                break
+        summary = None if best is None else Summary.of(term, leaves, path.leaves[best])
+        return None if best is None or summary is None else cls(path, step, best, summary)
+
+    @property
+    def last_step(self) -> int:
+        return self.first_step + len(self.rows) - 1
+
+    def row_at(self, step: int) -> int:
+        return int(self.rows[min(step, self.last_step) - self.first_step])
+
+    @cached_property
+    def next_move(self) -> Ints:
+        """For each index of `rows`, the first from it on at which the robot moves, or else the last."""
+        indices = np.where(self.path.is_waiting[self.rows], len(self.rows) - 1, np.arange(len(self.rows)))
+        return np.minimum.accumulate(indices[::-1])[::-1]
+
+
+def _timings(path: VerifiedPath, steps: int, row: int) -> Iterator[Ints]:
+    """Rows for `steps` steps: with the lateness made up in one wait, in all of them in turn, or in none."""
+    rows = np.maximum(np.arange(row, len(path.variables)), 0)
+    lateness = len(rows) - steps - 1
+    if lateness < 0:
+        if path.is_resting[-1]:
+            yield np.pad(rows, (0, -lateness), mode="edge")
+        return
+    # A step can go if its neighbours rest too, so that no input changes faster than it did.
+    is_resting = path.is_resting[rows]
+    is_spare = is_resting & np.append(False, is_resting[:-1]) & np.append(is_resting[1:], False)
+    waits = np.flatnonzero(np.diff(is_spare, prepend=False, append=False)).reshape(-1, 2)
+    choices = [np.arange(first, end) for first, end in waits[: LOCAL.waits_tried].tolist()]
+    for spare in [*choices, np.flatnonzero(is_spare)] if lateness and choices else ():
+        yield np.delete(rows, spare[:lateness])[: steps + 1]
+    yield rows[: steps + 1]
