@@ -50,6 +50,7 @@ class EventQueue:
         is_new_plan = plan is not self._sent
         if supervisor is not None and plan is not None:
             if is_new_plan:
+                self._drop_waiting_plan()
                 self._events.append(self._command(stop, supervisor, plan))
             self._has_stopped = False
         elif not self._has_stopped and (is_new_plan or status.state > ExecutionState.PLANNING):
@@ -62,6 +63,13 @@ class EventQueue:
             self.report = StatusReport(stop.spec_id, *status, *(supervisor.figures() if supervisor else ()))
             self._reported_at = now
             self._events.append(self.report)
+
+    def _drop_waiting_plan(self) -> None:
+        """A plan that a newer one replaces before either has gone out is never sent."""
+        commands = [event for event in self._events if isinstance(event, PlanCommand)]
+        if commands and commands[-1].trace is not None:
+            self._events = [event for event in self._events if event is not commands[-1]]
+            self._whole = (None, 0) if commands[-1].is_whole else self._whole
 
     def _command(self, stop: PlanCommand, supervisor: PlanSupervisor, plan: Plan) -> PlanCommand:
         progress, tuning = supervisor.progress, self._options.tuning

@@ -10,32 +10,30 @@ import numpy as np
 
 from stl_planner.execution import phases
 from stl_planner.execution.explanation import Explanation
+from stl_planner.execution.final_stop import FinalStop
 from stl_planner.execution.job import (
     Explainer,
     ExplanationJob,
-    ImprovementJob,
     Job,
     Purpose,
     RecoveryJob,
     ReplanJob,
 )
-from stl_planner.execution.local_planner import LocalPlanner, Shortcoming, can_rejoin
+from stl_planner.execution.local_planner import LocalPlanner, can_rejoin
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.phases import Finished, Following, Holding, Outcome, Recovering, Violated
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import TIME_TOLERANCE, MissionProgress
 from stl_planner.execution.recovery import continued
-from stl_planner.execution.replanner import Failure, Replanner
+from stl_planner.execution.replan_jobs import ReplanJobs
+from stl_planner.execution.replanner import Failure
 from stl_planner.execution.retries import Retries
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.logic.term import TRUE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.solvers.reference import rests
 
-_ROLLING = "rolling"
-"""The key of the pause between two searches that extend a plan."""
 _TIME_IS_UP = ExecutionStatus(
     ExecutionState.WAITING, message="the time is up, and the next state decides the mission"
 )
@@ -67,17 +65,13 @@ class PlanSupervisor:
         self.progress = progress
         self.phase: phases.Phase = Holding()
         self._options = options
-        self._replanner = Replanner(progress.mission, options.seed, options.method)
-        self._warm_starts: dict[Purpose, Plan] = {}
+        self._jobs = ReplanJobs(progress, options)
         self._retries = Retries(progress, options.tuning)
         self._explanation = Explanation(explainer)
         self._forecast = _Forecast()
         self._solve_time = math.nan
         self._local: LocalPlanner | None = None
-        self._waits = {True: 0, False: 0}
-        """As `ReplanJob.waits`, by whether the solve is warm."""
-        self._to_improve: Purpose | None = None
-        self._met_at = math.inf
+        self._final_stop: FinalStop | None = None
 
     @property
     def driving(self) -> phases.Driving | None:
@@ -122,8 +116,10 @@ class PlanSupervisor:
         progress = self.progress
         if self.outcome is not None or (verdict := progress.status()) is Status.UNDECIDED:
             return None
-        if verdict is Status.SATISFIED and self._is_stopping():
-            return None
+        if verdict is Status.SATISFIED:
+            self._final_stop = self._final_stop or FinalStop(progress, self.plan, self._options.tuning)
+            if not self._final_stop.is_over(self.plan):
+                return None
         # What was never measured counts against the verdict, so the figure has the verdict's sign.
         if verdict is Status.SATISFIED:
             notes = [f"a response of {clause} is left open" for clause in progress.left_open()]
@@ -142,13 +138,13 @@ class PlanSupervisor:
     def change_world(self, mission: Mission) -> None:
         """Goes on with a mission that differs only in its regions or its map."""
         old = self.progress.mission
+        self.progress.change_world(mission)
         if mission.regions != old.regions or (mission.map is None) != (old.map is None):
-            self._replanner = Replanner(mission, self._options.seed, self._options.method)
+            self._jobs.change_regions()
             self._explanation.ask_again()
         else:
             # A map may change every second, and an explanation takes longer than that.
             self._explanation.discard()
-        self.progress.change_world(mission)
         self._retries.forget(*Purpose)
         self._forecast = self._forecast._replace(step=None)
         self.recheck("the world has changed, and the plan no longer verifies")
@@ -196,19 +192,21 @@ class PlanSupervisor:
         is_decided = self.outcome is not None
         # Entering a region's margin decides the mission, so until then only the map's needs a look.
         if (is_decided or progress.mission.map is not None) and progress.is_in_margin():
-            job = RecoveryJob(self._replanner, progress.problem_over(TRUE, 1), progress.safety_condition())
+            job = RecoveryJob(
+                self._jobs.replanner, progress.problem_over(TRUE, 1), progress.safety_condition()
+            )
             return job if is_due(Purpose.RECOVERY) else None
         if is_decided and not progress.has_best_effort_goals:
             self._handle(phases.NothingLeft())
             return None
         if not is_decided and is_due(Purpose.MISSION):
-            return self._replan_job(Purpose.MISSION, is_urgent=not has_replanned)
+            return self._jobs.replan(Purpose.MISSION, is_urgent=not has_replanned)
         if isinstance(self.phase, Following):
             return None
         if has_replanned:
             return self._background_job()
         if progress.has_best_effort_goals and is_due(Purpose.BEST_EFFORT):
-            return self._replan_job(Purpose.BEST_EFFORT)
+            return self._jobs.replan(Purpose.BEST_EFFORT)
         if isinstance(self.phase, Holding) and self.phase.reason.code is ErrorCode.NO_PLAN:
             return self._explanation.job(progress)
         return None
@@ -227,71 +225,31 @@ class PlanSupervisor:
         if isinstance(job.outcome, Failure):
             return self._accept_failure(job, job.outcome.message)
         if self._adopt(replace(job.outcome, origin=object()), job.purpose):
-            self._waits = {True: 0, False: 0}
-            self._to_improve = job.purpose if job.outcome.may_improve and job.is_urgent else None
-            return self._to_improve is not None
-        if job.is_urgent and job.problem.mission is self.progress.mission:
-            took = self._options.tuning.solve_time_markup * (
-                self.progress.monitor.time - job.problem.times[0]
-            )
-            self._waits[job.was_warm] = math.ceil(took / self.progress.mission.dt) + (took > 0)
+            may_improve = job.outcome.may_improve and job.is_urgent
+            self._jobs.note_adopted(job.purpose, may_improve)
+            return may_improve
+        if job.is_urgent and isinstance(job, ReplanJob):
+            self._jobs.note_too_late(job)
         return job.is_urgent
 
     def _handle(self, event: phases.Event) -> None:
         self.phase = phases.transition(self.phase, event)
 
-    def _replan_job(self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True) -> ReplanJob | None:
-        progress = self.progress
-        fresh, previous = progress.problem(purpose), self._warm_starts.get(purpose) if is_warm else None
-        if fresh is None:
-            return None
-        warm = None if previous is None else progress.problem(purpose, previous)
-        stands = self.driving is None and progress.speed < self._options.tuning.standing_speed
-        waits = self._waits[True] * stands, self._waits[False] * stands
-        return ReplanJob(
-            purpose,
-            self._replanner,
-            warm or fresh,
-            fresh,
-            previous if warm else None,
-            waits,
-            is_urgent=is_urgent,
-        )
-
     def _background_job(self) -> Job | None:
-        """The job that extends the plan in force, mends a shortcoming of it or improves it, if one is due."""
-        progress, local, plan, tuning = self.progress, self._local, self.plan, self._options.tuning
-        assert local is not None
-        assert plan is not None
-        purpose, shortcoming = local.purpose, local.shortcoming
-        if self._met_at < math.inf or not self._retries.is_due(purpose):
+        local, plan = self._local, self.plan
+        if local is None or plan is None or self._final_stop or not self._retries.is_due(local.purpose):
             return None
-        if progress.is_rolling(purpose, plan):
-            slack = tuning.rolling_slack if progress.window is None else 2 * progress.window
-            lead = min(math.ceil(tuning.rolling_lead / progress.mission.dt), slack // 3)
-            if progress.term_to(purpose, plan.steps - lead) is None and self._retries.is_due(_ROLLING):
-                self._retries.pause(_ROLLING)
-                job = self._replan_job(purpose, is_urgent=False, is_warm=False)
-                return job and replace(job, improves=True)
-        if shortcoming is not None and self._retries.is_due(shortcoming):
-            is_late = shortcoming is Shortcoming.LATE
-            (self._retries.pause if is_late else self._retries.note_failure)(shortcoming)
-            # A warm solve keeps a brisk plan's timing, so it takes a search to hurry.
-            return self._replan_job(purpose, False, is_warm=not (is_late and progress.mission.is_brisk))
-        if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
-            self._to_improve = None
-            return ImprovementJob(purpose, self._replanner, problem, problem, plan, is_urgent=False)
-        return None
+        return self._jobs.beside(plan, local.purpose, local.shortcoming)
 
     def _adopt(self, found: Plan, purpose: Purpose) -> bool:
         """Puts a new plan in force. False if it does not verify from where the robot has got to meanwhile."""
         self._retries.forget(purpose)
-        self._warm_starts[purpose] = found
+        self._jobs.warm_starts[purpose] = found
         local = None
         if purpose is not Purpose.RECOVERY:
             margin = min(found.verdict.robustness, self.progress.mission.objective.enough)
             self.progress.goals_for(purpose).adopt(margin)
-            if self._replanner.is_anytime and can_rejoin(self.progress.mission.robot):
+            if self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission.robot):
                 local = LocalPlanner(self.progress, purpose, found)
         plan = self._restarted(found, purpose, local)
         if plan is None:
@@ -349,24 +307,8 @@ class PlanSupervisor:
         clock = Deadline()
         plan = local.replan()
         if plan is not None:
-            self._warm_starts[local.purpose], self._solve_time = plan, clock.elapsed
+            self._jobs.warm_starts[local.purpose], self._solve_time = plan, clock.elapsed
         return plan
-
-    def _is_stopping(self) -> bool:
-        """Whether a brisk robot that has met its mission is still on its way to a stop nearby."""
-        progress, tuning, plan = self.progress, self._options.tuning, self.plan
-        mission, time = progress.mission, progress.monitor.time
-        self._met_at = min(self._met_at, time)
-        if plan is None or not mission.is_brisk or progress.monitor.steps_left <= 0:
-            return False
-        most = max(tuning.stopping_time, tuning.stopping_distance / mission.robot.kinematic_limits.top_speed)
-        trace = plan.trace(max(math.ceil((self._met_at + most - plan.start_time) / mission.dt), 1))
-        is_resting = rests(mission.robot, trace.table(mission.robot))
-        if not is_resting.any() or time >= self._met_at + most:
-            return False
-        return bool(
-            time < trace.times[is_resting.argmax()] - TIME_TOLERANCE or progress.speed > tuning.standing_speed
-        )
 
     def _tracking_error(self, plan: Plan) -> float:
         """The largest difference between a measured state and the plan's, in that state's unit."""

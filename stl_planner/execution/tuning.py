@@ -64,6 +64,8 @@ class Tuning:
     stopping_time: float = 8.0
     stopping_distance: float = 1.5
     """It waits up to so many seconds, or as long as so many metres take."""
+    stopping_grace: float = 0.7
+    """Seconds by which the robot may be later than the plan in stopping."""
 
     published_steps: int = 120
     published_time: float = 20.0

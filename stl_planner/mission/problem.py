@@ -32,6 +32,8 @@ class PlanningProblem:
     """A measured state may lie outside the limits. The plan may then stay outside, but no further."""
     start_inputs: Floats | None = None
     """The (inputs,) that act at the start, from which rate limits count. None is rest."""
+    present_path: Floats | None = None
+    """The (n, 2) positions of the plan that the robot is on. Routes near them are preferred to equal ones."""
 
     @classmethod
     def of(cls, mission: Mission) -> PlanningProblem:

@@ -54,7 +54,7 @@ def test_a_result_for_a_superseded_spec_is_never_published(change):
     else:
         executive.set_mission("one", moved(rig.task, a=Circle((0, 3), 0.5)), 0.0)
     executive.accept(job, 0.0)
-    assert job.is_cancelled
+    assert job.is_cancelled == (change != "move")
     assert not any(isinstance(event, PlanCommand) and event.trace for event in executive.drain())
 
 

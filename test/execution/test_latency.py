@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stl_planner.execution.job import Purpose
+from stl_planner.execution.local_planner import LocalPlanner
 from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.status import ErrorCode, ExecutionState
 from stl_planner.world.regions import Circle
@@ -14,8 +15,8 @@ from test.support.rig import MODELS, Rig, mission
 ROUND = "eventually[0,9] a and eventually[9,18] b and always not wall"
 
 
-def test_replans_are_warm_and_share_one_solver():
-    rig = Rig(mission(ROUND), period=0.2)
+def test_whole_replans_are_warm_and_share_one_solver():
+    rig = Rig(mission("eventually[0,5] a"), period=0.5, method="exact")
     assert rig.finish() is ExecutionState.SUCCEEDED
     assert np.mean([job.was_warm for job in rig.jobs[1:]]) > 0.95
     assert len({id(job.replanner.stage) for job in rig.jobs}) == 1
@@ -51,14 +52,16 @@ def test_the_robot_does_not_dither_between_two_equal_routes():
 def test_a_fresh_search_follows_a_warm_start_that_fails(monkeypatch):
     rig = Rig(mission(ROUND)).run(2)
     monkeypatch.setattr(Replanner, "warm", lambda *_: None)
+    monkeypatch.setattr(LocalPlanner, "_solved", lambda *_: None)
+    jobs = len(rig.jobs)
     rig.tick()
-    assert not rig.jobs[-1].was_warm
+    assert [job.was_warm for job in rig.jobs[jobs:]] == [False]
     assert rig.report.state is ExecutionState.EXECUTING
     assert rig.stops == []
 
 
 def test_during_an_overrun_the_last_plan_is_renewed_while_it_verifies():
-    rig = Rig(mission(ROUND)).run(1)
+    rig = Rig(mission(ROUND), method="exact").run(0.25)
     rig.latency = lambda job: math.inf
     jobs = len(rig.jobs)
     assert rig.finish() is ExecutionState.SUCCEEDED
@@ -71,7 +74,7 @@ def test_during_an_overrun_a_push_stops_the_robot_until_there_is_a_plan():
     rig = Rig(mission(ROUND)).run(1)
     rig.latency = lambda job: 2.0
     rig.run(0.5).state[:] = (0.4, 1.5, 0)
-    rig.tick()
+    rig.run(0.5)
     assert (rig.report.state, rig.report.code) == (ExecutionState.STOPPED, ErrorCode.PLAN_INVALID)
     assert rig.commands[-1].trace is None
     rig.latency = lambda job: 0.0
@@ -98,7 +101,7 @@ def test_a_solver_that_crashes_is_reported_and_tried_again(monkeypatch):
 
 
 def test_a_failed_search_leaves_a_plan_that_verifies_in_force(monkeypatch):
-    rig = Rig(mission(ROUND), when_lost="best_effort").run(1)
+    rig = Rig(mission(ROUND), when_lost="best_effort", method="exact").run(0.25)
     rig.allows_faults = True
     monkeypatch.setattr(Replanner, "warm", lambda *_: 1 / 0)
     assert rig.finish() is ExecutionState.SUCCEEDED

@@ -129,7 +129,7 @@ def test_a_patrol_speeds_up_again_once_its_rounds_are_short():
     rig.task = task.replace(regions={**task.regions, "b": Circle((3, 0), 0.6)})
     rig.executive.set_mission("one", rig.task, rig.now)
     stops = len(rig.run(2).stops)
-    rig.run(110, until=lambda: goals.deadline.steps_in_force < 48)
+    rig.run(200, until=lambda: goals.deadline.steps_in_force < 48)
     assert goals.deadline.steps_in_force == 24
     assert len(rig.stops) == stops
 

@@ -47,6 +47,8 @@ _BOUNDARY_CELLS = 40
 """Cells a side of the lattice on which a comparison's boundary is located."""
 _NEAR_OBSTACLE = 0.6
 """Spacings from an obstacle's edge within which a point is moved: about half a cell."""
+_PATH_WIDTH = 1.5
+"""Spacings within which a point counts as on a path."""
 _SHALLOW_GOAL = 0.25
 """Spacings of depth below which the lattice has barely hit a goal, so that a point is added for it."""
 
@@ -137,6 +139,16 @@ class Roadmap:
     def index(self) -> cKDTree:
         """For finding the point nearest to any other."""
         return cKDTree(self.points)
+
+    @cached_property
+    def is_on_present_path(self) -> Bools:
+        """Which points lie on the way that the robot is taking already."""
+        path, is_near = self._problem.present_path, np.zeros(len(self.points), dtype=bool)
+        if path is not None:
+            is_near[
+                np.concatenate(self.index.query_ball_point(path, _PATH_WIDTH * self.spacing)).astype(int)
+            ] = True
+        return is_near
 
     @cached_property
     def map_depth(self) -> Floats:

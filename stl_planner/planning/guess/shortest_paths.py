@@ -32,6 +32,8 @@ _AVOIDED_SPACINGS, _MIN_AVOIDED_RADIUS = 2.5, 0.6
 """The radius round a point to keep away from: in spacings, more than one link spans, and in metres."""
 _AVOIDED_PENALTY = 3.0
 """The cost factor within that radius, and so the longest detour that is preferred."""
+_PRESENT_PATH_COST = 0.85
+"""The cost factor of the way that the robot is taking, so that it never dithers between equal ones."""
 _COLLISION_PENALTY = 30.0
 """The cost factor of a blocked link, where one may be used. Nearly any detour is cheaper."""
 _SUFFICIENT_DEPTH = 1.0
@@ -89,6 +91,7 @@ class ShortestPaths:
         tightness = np.clip(1 - self.labelled_roadmap.invariant.depth / options.clearance, 0, 1)
         steepness = 1 if options.clearance < _WIDE_CLEARANCE else _WIDE_CLEARANCE_GAIN * tightness
         factor = 1 + PROXIMITY_COST * tightness * steepness + options.narrow_cost * tightness**3
+        factor = np.where(roadmap.is_on_present_path, _PRESENT_PATH_COST, 1.0) * factor
         if options.avoided_points:
             distances = cKDTree(options.avoided_points).query(roadmap.points)[0]
             radius = max(_AVOIDED_SPACINGS * roadmap.spacing, _MIN_AVOIDED_RADIUS)

@@ -1,0 +1,79 @@
+"""Poses the slow replans of one mission: from which plan, from when, and which to run beside a plan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from stl_planner.execution.job import ImprovementJob, Purpose, ReplanJob
+from stl_planner.execution.local_planner import Shortcoming
+from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.plan import Plan
+from stl_planner.execution.progress import MissionProgress
+from stl_planner.execution.replanner import Replanner
+from stl_planner.execution.retries import Retries
+
+_ROLLING = "rolling"
+"""The key of the pause between two searches that extend a plan."""
+
+
+class ReplanJobs:
+    """`warm_starts` has the newest plan for each purpose, in force or not."""
+
+    def __init__(self, progress: MissionProgress, options: ExecutionOptions) -> None:
+        self._progress, self._options, self._tuning = progress, options, options.tuning
+        self.replanner = Replanner(progress.mission, options.seed, options.method)
+        self.warm_starts: dict[Purpose, Plan] = {}
+        self._pauses = Retries(progress, options.tuning)
+        self._waits = {True: 0, False: 0}
+        """As `ReplanJob.waits`, by whether the solve is warm."""
+        self._to_improve: Purpose | None = None
+
+    def replan(self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True) -> ReplanJob | None:
+        """A replan from the newest state, or None if no time is left to plan for."""
+        progress = self._progress
+        fresh, previous = progress.problem(purpose), self.warm_starts.get(purpose)
+        if fresh is None:
+            return None
+        if previous is not None and not is_urgent:
+            fresh = replace(
+                fresh, present_path=previous.table(previous.steps)[:, progress.mission.robot.position]
+            )
+        warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
+        stands = is_urgent and progress.speed < self._tuning.standing_speed
+        waits = self._waits[True] * stands, self._waits[False] * stands
+        previous = previous if warm else None
+        return ReplanJob(purpose, self.replanner, warm or fresh, fresh, previous, waits, is_urgent=is_urgent)
+
+    def beside(self, plan: Plan, purpose: Purpose, shortcoming: Shortcoming | None) -> ReplanJob | None:
+        """The job that extends the plan in force, mends its shortcoming or improves it, if one is due."""
+        progress, tuning, pauses = self._progress, self._tuning, self._pauses
+        if progress.is_rolling(purpose, plan) and pauses.is_due(_ROLLING):
+            slack = tuning.rolling_slack if progress.window is None else 2 * progress.window
+            lead = min(math.ceil(tuning.rolling_lead / progress.mission.dt), slack // 3)
+            if progress.term_to(purpose, plan.steps - lead) is None:
+                pauses.pause(_ROLLING)
+                job = self.replan(purpose, is_urgent=False, is_warm=False)
+                return job and replace(job, improves=True)
+        if shortcoming is not None and pauses.is_due(shortcoming):
+            is_late = shortcoming is Shortcoming.LATE
+            (pauses.pause if is_late else pauses.note_failure)(shortcoming)
+            # A warm solve keeps a brisk plan's timing, so it takes a search to hurry.
+            return self.replan(purpose, is_urgent=False, is_warm=not (is_late and progress.mission.is_brisk))
+        if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
+            self._to_improve = None
+            return ImprovementJob(purpose, self.replanner, problem, problem, plan, is_urgent=False)
+        return None
+
+    def note_adopted(self, purpose: Purpose, may_improve: bool) -> None:
+        """Notes that a job's plan is in force."""
+        self._waits, self._to_improve = {True: 0, False: 0}, purpose if may_improve else None
+
+    def note_too_late(self, job: ReplanJob) -> None:
+        """Notes that a job's plan could not be used, so that the next starts when its solve will end."""
+        seconds = self._tuning.solve_time_markup * (self._progress.monitor.time - job.problem.times[0])
+        self._waits[job.was_warm] = math.ceil(seconds / self._progress.mission.dt) + (seconds > 0)
+
+    def change_regions(self) -> None:
+        """Builds the solver anew, for the mission's present regions."""
+        self.replanner = Replanner(self._progress.mission, self._options.seed, self._options.method)
