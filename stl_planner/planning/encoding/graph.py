@@ -5,11 +5,24 @@ from __future__ import annotations
 from functools import reduce
 from itertools import pairwise
 from operator import or_
+from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.logic.term import Term
+
+_SPARE_ENTRIES = 1000
+"""Padding that a block may have beyond its own size. It takes less time than a further block would."""
+
+
+class _Block(NamedTuple):
+    """Inner nodes of one kind that do not depend on each other, and are evaluated at once."""
+
+    nodes: Ints
+    is_max: bool
+    children: Ints
+    """A column for each node, padded with its last child."""
 
 
 class Graph:
@@ -35,19 +48,25 @@ class Graph:
         self.is_max, self.starts, self.children = is_max, starts, children
         self.constant = constant
         self.leaf_count = len(self.leaf_atom)
+        self._leaf_entries = self.leaf_step * len(atoms) + self.leaf_atom
         self.node_count = self.leaf_count + len(is_max)
-        self.parents = parents = np.repeat(np.arange(self.leaf_count, self.node_count), np.diff(starts))
+        self.parents = np.repeat(np.arange(self.leaf_count, self.node_count), np.diff(starts))
         """The node that each entry of `children` belongs to."""
-        self._layers = [
-            (
-                slice(self.leaf_count + begin, self.leaf_count + end),
-                bool(is_max[begin]),
-                children[starts[begin] : starts[end]],
-                parents[starts[begin] : starts[end]],
-                starts[begin:end] - starts[begin],
-            )
+        self._blocks = [
+            block
             for begin, end in pairwise(layers.tolist())
+            for block in self._as_blocks(np.arange(begin, end))
         ]
+
+    def _as_blocks(self, inner: Ints) -> list[_Block]:
+        """Some inner nodes of one layer, split by their numbers of children if those differ much."""
+        first = self.starts[inner]
+        counts = self.starts[inner + 1] - first
+        most = int(counts.max())
+        if most * len(inner) > 2 * counts.sum() + _SPARE_ENTRIES:
+            return self._as_blocks(inner[2 * counts > most]) + self._as_blocks(inner[2 * counts <= most])
+        children = self.children[first + np.minimum(np.arange(most)[:, None], counts - 1)]
+        return [_Block(self.leaf_count + inner, bool(self.is_max[inner[0]]), children)]
 
     def children_of(self, node: int) -> Ints:
         inner = node - self.leaf_count
@@ -63,7 +82,7 @@ class Graph:
 
     def evaluate(self, atom_values: Floats) -> Floats:
         """Every node's robustness, from the atoms' values as (samples, atoms)."""
-        return self.propagate(atom_values[self.leaf_step, self.leaf_atom])
+        return self.propagate(atom_values.take(self._leaf_entries))
 
     def propagate(self, leaves: Floats, caps: Floats | None = None) -> Floats:
         """Every node's value, from the leaves'. An inner node is kept at or below its cap, if not NaN."""
@@ -71,16 +90,20 @@ class Graph:
         values[: self.leaf_count] = leaves
         if caps is not None:
             values[self.leaf_count :] = caps
-        for nodes, is_max, children, _, starts in self._layers:
-            folded = (np.maximum if is_max else np.minimum).reduceat(values[children], starts)
+        for nodes, is_max, children in self._blocks:
+            folded = (np.maximum if is_max else np.minimum).reduce(values[children])
             values[nodes] = folded if caps is None else np.fmin(values[nodes], folded)
         return values
 
     def totals(self, leaves: Floats) -> Floats:
         """Every node's value, from the leaves', if a min node takes the sum of its children instead."""
         values = np.append(leaves, np.empty(len(self.is_max)))
-        for nodes, is_max, children, _, starts in self._layers:
-            values[nodes] = (np.maximum if is_max else np.add).reduceat(values[children], starts)
+        counts = np.diff(self.starts)
+        for nodes, is_max, children in self._blocks:
+            is_own = np.arange(len(children))[:, None] < counts[nodes - self.leaf_count]
+            values[nodes] = (
+                values[children].max(axis=0) if is_max else values[children].sum(axis=0, where=is_own)
+            )
         return values
 
     def robustness(self, atom_values: Floats) -> float:
@@ -92,15 +115,13 @@ class Graph:
         """The leaves that remain when each max node keeps only its best child. Their minimum is the root."""
         chosen = np.zeros(self.node_count, dtype=bool)
         chosen[-1:] = True
-        for _, is_max, children, parents, _ in reversed(self._layers):
-            edges = chosen[parents].nonzero()[0]
-            if is_max and len(edges):
-                edges = edges[values[children[edges]] == values[parents[edges]]]
-                owners = parents[edges]
-                # Of equal children the first is kept: the others give way to it.
-                edges[1:][owners[1:] == owners[:-1]] = edges[0]
-            chosen[children[edges]] = True
-        return np.flatnonzero(chosen[: self.leaf_count])
+        for nodes, is_max, children in reversed(self._blocks):
+            places = chosen[nodes].nonzero()[0]
+            if len(places):
+                kept = children.take(places, axis=1)
+                # Of equal children the first is kept.
+                chosen[children[values[kept].argmax(axis=0), places] if is_max else kept] = True
+        return chosen[: self.leaf_count].nonzero()[0]
 
     def matches(self, earlier: Graph, elapsed: int) -> Ints:
         """For each node, the same node in the graph of `elapsed` steps before, or -1.
