@@ -219,7 +219,7 @@ class Search:
             table[:, self._ignores_position] = np.maximum(
                 others, SEARCH.assumed_margin * (1 + np.tanh(others))
             )
-            leaves = self.sqp.witness(table)[0]
+            leaves = self.sqp.leaves(table)
         solution = self.solver.solve(
             guess, leaves=leaves, reference=reference, tolerance=SEARCH.rough_tolerance, to_beat=to_beat
         )

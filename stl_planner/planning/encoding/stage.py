@@ -156,17 +156,14 @@ class Stage:
     def evaluate(self, variables: Floats, timing: Floats) -> Evaluation:
         """For (samples, variables) and (samples, 2) arrays."""
         after, table = self._values(variables, timing)
-        if not np.isfinite(table.sum()):
+        if not _is_finite(table):
             table = np.nan_to_num(table, nan=UNDEFINED, posinf=-UNDEFINED, neginf=UNDEFINED)
         return Evaluation(after, table)
 
     def slopes(self, variables: Floats, timing: Floats) -> Evaluation:
         """The Jacobians, indexed by sample, then output, then variable."""
-        slopes = [
-            np.reshape(part, (len(variables), -1, variables.shape[1]))
-            for part in self._slopes(variables, timing)
-        ]
-        return Evaluation(*[_finite(part) for part in slopes])
+        shape = len(variables), -1, variables.shape[1]
+        return Evaluation(*[_finite(part).reshape(shape) for part in self._slopes(variables, timing)])
 
     def curvature(self, variables: Floats, timing: Floats, weights: Evaluation) -> Floats:
         """The Hessian, at each sample, of the outputs summed with `weights`."""
@@ -201,8 +198,12 @@ def _lowered_leaves(mission: Mission) -> dict[Term, Term]:
     return lowered
 
 
+def _is_finite(values: Floats) -> bool:
+    return np.count_nonzero(np.isfinite(values)) == values.size
+
+
 def _finite(values: Floats) -> Floats:
-    return values if np.isfinite(values.sum()) else np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
+    return values if _is_finite(values) else np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
 
 
 class _Step:

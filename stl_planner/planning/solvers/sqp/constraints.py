@@ -43,12 +43,10 @@ class Constraints(NamedTuple):
     ) -> Constraints:
         """Rows sign × one entry + offset."""
         count = len(step)
-        weights = np.zeros((count, 2))
+        weights, zeros = np.zeros((count, 2)), np.zeros(count, dtype=np.intp)
         weights[:, 0] = sign
-        columns, kinds = np.column_stack([column, column]), np.full(count, kind)
-        return cls(
-            step, columns, weights, np.full(count, offset), kinds, np.zeros(count), np.zeros(count, int)
-        )
+        columns, room = column.repeat(2).reshape(count, 2), np.zeros(count)
+        return cls(step, columns, weights, room + offset, zeros + kind.value, room, zeros)
 
     @classmethod
     def walls(cls, planes: Floats, corners: Ints, room: float) -> Constraints:
@@ -73,7 +71,9 @@ class Constraints(NamedTuple):
         return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, chosen: np.ndarray) -> Constraints:
-        return Constraints(*[field[chosen] for field in self])
+        """The rows with these indices, or those that a mask picks."""
+        indices = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        return Constraints._make([field.take(indices, axis=0) for field in self])
 
     def groups(self) -> tuple[Ints, Ints]:
         """One row of each (sample, group), and for each row the number of its own among those."""
@@ -81,15 +81,19 @@ class Constraints(NamedTuple):
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
     def values(self, extended: Floats) -> Floats:
-        picked = extended[self.step[:, None], self.columns] * self.weights
+        picked = extended.take(self._entries(extended.shape[1])) * self.weights
         return picked[:, 0] + picked[:, 1] + self.offset
 
     def gradients(self, slopes: Floats) -> Floats:
-        first, second = (slopes[self.step, self.columns[:, k]] * self.weights[:, k, None] for k in (0, 1))
-        return first + second
+        picked = slopes.reshape(-1, slopes.shape[2]).take(self._entries(slopes.shape[1]), axis=0)
+        return np.einsum("ik,ikj->ij", self.weights, picked)
 
     def spread(self, multipliers: Floats, shape: tuple[int, ...]) -> Floats:
         """The weight that `multipliers` put on each entry of the extended table."""
-        entries = (self.step[:, None] * shape[1] + self.columns).ravel()
         weights = (self.weights * multipliers[:, None]).ravel()
-        return np.bincount(entries, weights, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+        totals = np.bincount(self._entries(shape[1]).ravel(), weights, minlength=shape[0] * shape[1])
+        return totals.reshape(shape).astype(float, copy=False)
+
+    def _entries(self, width: int) -> Ints:
+        """Each row's two places in the flattened table, which is so wide."""
+        return self.step.repeat(2).reshape(-1, 2) * width + self.columns

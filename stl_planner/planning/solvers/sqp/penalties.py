@@ -75,7 +75,7 @@ class SlackPenalties:
 
     def robustness(self, rows: Constraints, values: Floats) -> float:
         """The value that the robustness variable takes at this point."""
-        spec = values[rows.kind == ConstraintKind.SPEC]
+        spec = values[rows.kind == ConstraintKind.SPEC.value]
         return max(self.floor, min(float(spec.min()), self.ceiling)) if len(spec) else self.floor
 
     def needs(self, rows: Constraints, robustness: float) -> Floats:
@@ -86,12 +86,12 @@ class SlackPenalties:
         """The margins' part of the objective, without violations; and each sample's violation."""
         price = -self.alpha * self.robustness(rows, values)
         short = np.zeros(samples)
-        failing = values < self.floor
-        has_room = rows.room.any()
-        if not has_room and not failing.any():
+        failing, has_room = (values < self.floor).nonzero()[0], np.count_nonzero(rows.room)
+        if not has_room and len(failing) == 0:
             return price, short
         np.maximum.at(short, rows.step[failing], self.floor - values[failing])
-        price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
+        if self.comfort:
+            price += self.comfort_price * float(np.minimum(short, self.comfort).sum())
         if has_room:
             lacks = self.needs(rows, self.floor) - values - short[rows.step]
             is_tight = (rows.room > 0) & (lacks > 0)
@@ -99,8 +99,9 @@ class SlackPenalties:
             first, groups = tight.groups()
             cramped, room = np.zeros(len(first)), tight.room[first]
             np.maximum.at(cramped, groups, lacks[is_tight])
-            price += self.room_stiffness / 2 * float(np.sum(np.minimum(cramped, room) ** 2))
-            price += self.comfort_price * float(np.sum(np.clip(cramped - room, 0, self.graze)))
+            price += self.room_stiffness / 2 * float((np.minimum(cramped, room) ** 2).sum())
+            if self.graze:
+                price += self.comfort_price * float((cramped - room).clip(0, self.graze).sum())
         return price, np.maximum(short - self.comfort, 0)
 
 

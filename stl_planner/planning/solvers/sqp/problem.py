@@ -47,6 +47,8 @@ class SqpSolution:
     """An optimiser's claim, not yet verified. `merit` is the objective plus the price of any violation."""
 
     variables: Floats
+    table: Floats
+    """The predicates' values."""
     merit: float
     effort: float
     slack_cost: float
@@ -90,9 +92,12 @@ class SqpProblem:
         self._is_free = ~given_leaves(stage, self.graph, problem)
         self._margins = WantedMargins(stage, problem) if problem.mission.is_brisk else None
         self._constant_slopes: Evaluation | None = None
+        self._everywhere, self._identity = np.ones(self.samples, dtype=bool), np.eye(self.width)
+        self._cost = problem.mission.objective.matrix
+        self._rated = np.flatnonzero(np.isfinite(robot.input_rates))
 
     def effort(self, variables: Floats) -> float:
-        return float(np.vdot(variables @ self.problem.mission.objective.matrix, variables * self._shares))
+        return float(np.vdot(variables @ self._cost, variables * self._shares))
 
     def table(self, variables: Floats) -> Floats:
         return self.stage.evaluate(variables, self._timing).table
@@ -102,8 +107,15 @@ class SqpProblem:
         if self.graph.constant is not None:
             return self.graph.leaf_step, self.graph.robustness(table)
         values = self.graph.evaluate(table)
-        ranks = values if self._margins is None else self.graph.evaluate(self._margins.ranked(table))
-        return self.free(self.graph.witness(ranks)), float(values[-1])
+        leaves = self.free(self.graph.witness(values)) if self._margins is None else self.leaves(table)
+        return leaves, float(values[-1])
+
+    def leaves(self, table: Floats) -> Ints:
+        """The witness's leaves alone."""
+        if self.graph.constant is not None:
+            return self.graph.leaf_step
+        ranks = self.graph.evaluate(table if self._margins is None else self._margins.ranked(table))
+        return self.free(self.graph.witness(ranks))
 
     def free(self, leaves: Ints) -> Ints:
         """Those of `leaves` that are constraints, and not data."""
@@ -113,17 +125,18 @@ class SqpProblem:
         """Whether all of `others` are among `leaves`."""
         present = np.zeros(self.graph.leaf_count, dtype=bool)
         present[leaves] = True
-        return bool(present[others].all())
+        return np.count_nonzero(present[others]) == len(others)
 
     def first_point(self, guess: Floats) -> Iterate:
-        variables = np.clip(guess, self._lower, self._upper)
+        variables = np.minimum(np.maximum(guess, self._lower), self._upper)
         variables[0, : self.states] = self.problem.start
         variables[:, self.states :] = self.problem.within_rates(variables[:, self.states :])
         return self.point(variables)
 
     def point(self, variables: Floats) -> Iterate:
         after, table = self.stage.evaluate(variables, self._timing)
-        return Iterate(variables, np.hstack([variables, table]), after[:-1] - variables[1:, : self.states])
+        extended = np.concatenate([variables, table], axis=1)
+        return Iterate(variables, extended, after[:-1] - variables[1:, : self.states])
 
     def rows(self, point: Iterate, leaves: Ints, reference: Reference | None = None) -> Constraints:
         """The witness's rows come first, in the order of `leaves`."""
@@ -134,7 +147,7 @@ class SqpProblem:
         spec.offset[has_no_margin] = self.penalties.floor
         parts = [spec, *self._limits]
         # A place where the robot waits is paid for once, or a wall nearby would push it out of its goal.
-        is_new = np.ones(self.samples, dtype=bool) if reference is None else reference.held.sum(axis=1) == 0
+        is_new = self._everywhere if reference is None else reference.held.sum(axis=1) == 0
         if self._margins is not None:
             parts.append(self._margins.rows(spec.take(~has_no_margin & is_new[steps])))
         if self.corridor:
@@ -152,10 +165,10 @@ class SqpProblem:
         slopes = self._constant_slopes
         if slopes is None:
             dynamics, predicates = self.stage.slopes(variables, self._timing)
-            identity = np.broadcast_to(np.eye(width), (self.samples, width, width))
-            slopes = Evaluation(dynamics, np.concatenate([identity, predicates], axis=1))
+            slopes = Evaluation(dynamics, np.empty((*point.extended.shape, width)))
+            slopes.table[:, :width], slopes.table[:, width:] = self._identity, predicates
             self._constant_slopes = slopes if self.stage.is_linear else None
-        cost = 2 * self.problem.mission.objective.matrix
+        cost = 2 * self._cost
         hessians, gradients = self._shares[:, :, None] * cost, variables @ cost * self._shares
         lower, upper = self._lower - variables, self._upper - variables
         rates = self._rate_rows(variables, lower, upper)
@@ -170,9 +183,9 @@ class SqpProblem:
             )
             # Negative curvature is dropped, so that the program is convex.
             hessians = (
-                vectors * np.clip(values, 0.0, SQP.most_curvature * self.scale)[:, None, :]
+                vectors * values.clip(0.0, SQP.most_curvature * self.scale)[:, None, :]
             ) @ vectors.transpose(0, 2, 1)
-        hessians += damping * self.scale * np.eye(width)
+        hessians += damping * self.scale * self._identity
         model = Linearisation(
             hessians=hessians,
             gradients=gradients,
@@ -192,13 +205,15 @@ class SqpProblem:
         violation, defect = float(violations.sum()), float(np.abs(point.defects).max())
         effort = self.effort(point.variables)
         # Small gaps are charged what closing them will cost, so that they do not hide a better solution.
-        merit = effort + price + float(np.sum(duals.costates[:-1] * point.defects))
-        merit += min(violation, SQP.small_violation) * float(np.abs(duals.weights).max())
+        merit = effort + price + float(np.vdot(duals.costates[:-1], point.defects))
+        if violation:
+            merit += min(violation, SQP.small_violation) * float(np.abs(duals.weights).max())
         merit += penalties.violation_price * (
             max(violation - SQP.small_violation, 0) + max(defect - SQP.small_defect, 0)
         )
         return SqpSolution(
             variables=point.variables,
+            table=point.extended[:, self.width :],
             merit=merit,
             effort=effort,
             slack_cost=price + penalties.alpha * penalties.robustness(rows, values),
@@ -215,8 +230,7 @@ class SqpProblem:
 
     def _rate_rows(self, variables: Floats, lower: Floats, upper: Floats) -> RateRows | None:
         """The rate limits between samples. That of the first sample narrows `lower` and `upper` in place."""
-        problem = self.problem
-        limited = np.flatnonzero(np.isfinite(problem.mission.robot.input_rates))
+        problem, limited = self.problem, self._rated
         if len(limited) == 0:
             return None
         columns, most = self.states + limited, problem.most_changes[:, limited]

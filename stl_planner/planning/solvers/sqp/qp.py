@@ -22,12 +22,12 @@ from typing import NamedTuple
 
 import numpy as np
 import piqp
-from scipy.sparse import csc_matrix, vstack
 
-from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.arrays import Floats, Ints
 from stl_planner.planning.solvers.sqp.constraints import ConstraintKind, Constraints
 from stl_planner.planning.solvers.sqp.options import QP
 from stl_planner.planning.solvers.sqp.penalties import SlackPenalties
+from stl_planner.planning.solvers.sqp.sparse import Entries, Pattern
 
 
 class RateRows(NamedTuple):
@@ -64,12 +64,14 @@ class LinearisedRows(NamedTuple):
     gradients: Floats
     """∇c, in the variables of each row's own sample, as (rows, variables)."""
 
-    def take(self, chosen: Bools) -> LinearisedRows:
-        return LinearisedRows(self.rows.take(chosen), self.values[chosen], self.gradients[chosen])
+    def take(self, chosen: Ints) -> LinearisedRows:
+        return LinearisedRows(
+            self.rows.take(chosen), self.values[chosen], self.gradients.take(chosen, axis=0)
+        )
 
     def after(self, change: Floats) -> Floats:
         """The values that the linearisation predicts after a step."""
-        return self.values + np.sum(self.gradients * change[self.rows.step], axis=1)
+        return self.values + np.einsum("ij,ij->i", self.gradients, change.take(self.rows.step, axis=0))
 
 
 class Step(NamedTuple):
@@ -84,21 +86,16 @@ class Step(NamedTuple):
     """Those of the rows."""
 
 
-class _Tier(NamedTuple):
-    """One slack for each sample that has a row among `members`."""
-
-    members: Bools
-    price: float
-    most: float
-
-
 class _Scalars(NamedTuple):
-    """The unknowns that follow the trajectory: ρ, and then the slacks."""
+    """Unknowns of one kind that follow the trajectory: ρ, or the slacks of a tier."""
 
-    prices: Floats
-    stiffnesses: Floats
-    lower: Floats
-    upper: Floats
+    number: int
+    of_rows: Ints
+    """Which of them each row has, or -1."""
+    coefficient: float
+    price: float
+    lower: float
+    upper: Floats | float
 
 
 class Subproblem:
@@ -111,99 +108,118 @@ class Subproblem:
         self._samples, self._states, self._width = samples, states, width
         self._size = samples * width - states
         index = np.arange(samples * width).reshape(samples, width) - states
-        column, row = np.tril_indices(width)
-        self._triangle = row, column
-        self._hessian = _Pattern(index[:, row].ravel(), index[:, column].ravel())
+        upper = np.tri(width, dtype=bool).T
+        rows, columns = np.broadcast_arrays(np.where(upper, index[:, :, None], -1), index[:, None, :])
+        self._hessian = Pattern(rows.ravel(), columns.ravel())
         equations = np.arange((samples - 1) * states).reshape(-1, states)
-        self._dynamics = _Pattern(
+        self._dynamics = Pattern(
             np.concatenate([np.repeat(equations.ravel(), width), equations.ravel()]),
             np.concatenate([np.repeat(index[:-1], states, axis=0).ravel(), index[1:, :states].ravel()]),
         )
-        self._index = index
+        self._index, self._next_states = index, np.full(equations.size, -1.0)
 
     def solve(
         self, model: Linearisation, linearised: LinearisedRows, penalties: SlackPenalties, *, precise: bool
     ) -> Step | None:
         """None if the program cannot be solved."""
-        inequalities, scalars = self._inequalities(linearised, penalties)
-        size, fixed = self._size + len(scalars.prices), self._states
-        count = len(linearised.values)
-        least, most = (
-            penalties.needs(linearised.rows, robustness=0.0) - linearised.values,
-            np.full(count, np.inf),
-        )
+        rows, fixed, count = linearised.rows, self._states, len(linearised.values)
+        scalars, rooms = self._scalars(rows, penalties), _rooms(rows)
+        size = self._size + sum([each.number for each in scalars + rooms])
+        vectors, columns, coefficients = self._columns(model, linearised, scalars + rooms, size)
+        inequalities = Entries.by_rows(columns, coefficients)
+        least, most = penalties.needs(rows, robustness=0.0) - linearised.values, np.full(count, np.inf)
         if model.rates is not None:
-            indices = self._index[:, model.rates.columns]
-            pairs = np.column_stack([indices[:-1].ravel(), indices[1:].ravel()])
-            differences = _by_rows(pairs, np.broadcast_to([-1.0, 1.0], pairs.shape), size)
-            inequalities = vstack([inequalities, differences], format="csc")
+            inequalities = inequalities.followed_by(self._differences(model.rates.columns, first_row=count))
             least, most = np.append(least, model.rates.lower), np.append(most, model.rates.upper)
-        curvatures = model.hessians[:, self._triangle[0], self._triangle[1]].ravel()
-        dynamics = np.concatenate([model.dynamics[:-1].ravel(), np.full(model.defects.size, -1.0)])
+        stiffnesses = np.full(rooms[0].number, penalties.room_stiffness) if rooms else None
+        dynamics = np.concatenate([model.dynamics[:-1].ravel(), self._next_states])
         solver = _piqp(precise)
         solver.setup(
-            P=self._hessian.matrix(curvatures, size, size, diagonal_tail=scalars.stiffnesses),
-            c=np.concatenate([model.gradients.ravel()[fixed:], scalars.prices]),
-            A=self._dynamics.matrix(dynamics, model.defects.size, size),
+            P=self._hessian.matrix(model.hessians, (size, size), diagonal_tail=stiffnesses),
+            c=vectors[0],
+            A=self._dynamics.matrix(dynamics, (model.defects.size, size)),
             b=-model.defects.ravel(),
-            G=inequalities,
+            G=inequalities.sorted(size).matrix(len(least), size),
             h_l=least,
             h_u=most,
-            x_l=np.concatenate([model.lower.ravel()[fixed:], scalars.lower]),
-            x_u=np.concatenate([model.upper.ravel()[fixed:], scalars.upper]),
+            x_l=vectors[1],
+            x_u=vectors[2],
         )
         status, result = solver.solve(), solver.result
         is_usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < QP.usable_residual
         if status != piqp.PIQP_SOLVED and not is_usable:
             return None
+        unknowns, start = result.x, np.zeros(fixed)
         return Step(
-            change=np.concatenate([np.zeros(fixed), result.x[: self._size]]).reshape(-1, self._width),
-            robustness=float(result.x[self._size]),
-            costates=np.concatenate([result.y, np.zeros(fixed)]).reshape(self._samples, fixed),
-            multipliers=np.array(result.z_l[:count]),
+            change=np.concatenate([start, unknowns[: self._size]]).reshape(-1, self._width),
+            robustness=float(unknowns[self._size]),
+            costates=np.concatenate([result.y, start]).reshape(self._samples, fixed),
+            multipliers=result.z_l[:count].copy(),
         )
 
-    def _inequalities(
-        self, linearised: LinearisedRows, penalties: SlackPenalties
-    ) -> tuple[csc_matrix, _Scalars]:
-        """The rows' coefficients on all the unknowns, and the unknowns that they add."""
-        rows, count = linearised.rows, len(linearised.values)
-        is_spec = rows.kind == ConstraintKind.SPEC
-        columns = [self._index[rows.step], np.where(is_spec, self._size, -1)]
-        entries = [linearised.gradients, np.full(count, -1.0)]
-        ceiling = penalties.ceiling if is_spec.any() else penalties.floor
-        scalars, repeats = [(-penalties.alpha, 0.0, penalties.floor, ceiling)], [1]
-        size = self._size + 1
-        for tier in _tiers(rows, penalties):
-            has_slack = np.zeros(self._samples, dtype=bool)
-            has_slack[rows.step[tier.members]] = True
-            columns.append(np.where(tier.members, size + np.cumsum(has_slack)[rows.step] - 1, -1))
-            # A slack is counted in what it costs. That halves the iterations that its steep price would take.
-            unit = 1 / max(tier.price, 1.0)
-            entries.append(np.full(count, unit))
-            scalars.append((tier.price * unit, 0.0, 0.0, tier.most / unit))
-            repeats.append(int(has_slack.sum()))
-            size += repeats[-1]
-        table = np.repeat(scalars, repeats, axis=0)
-        if (has_room := rows.room > 0).any():
-            first, groups = rows.take(has_room).groups()
-            columns.append(np.full(count, -1))
-            columns[-1][has_room] = size + groups
-            entries.append(np.ones(count))
-            rooms = np.zeros((len(first), 4))
-            rooms[:, 1], rooms[:, 3] = penalties.room_stiffness, rows.room[has_room][first]
-            table, size = np.vstack([table, rooms]), size + len(first)
-        return _by_rows(np.column_stack(columns), np.column_stack(entries), size), _Scalars(*table.T)
+    def _scalars(self, rows: Constraints, penalties: SlackPenalties) -> list[_Scalars]:
+        """ρ, and the tiers of slack that have a price."""
+        is_spec = rows.kind == ConstraintKind.SPEC.value
+        ceiling = penalties.ceiling if np.count_nonzero(is_spec) else penalties.floor
+        scalars = [_Scalars(1, is_spec - 1, -1.0, -penalties.alpha, penalties.floor, ceiling)]
+        every = self._slacks(rows.step)
+        scalars.append(_tier(*every, penalties.violation_price, most=np.inf))
+        if penalties.comfort > 0:
+            scalars.append(_tier(*every, penalties.comfort_price, penalties.comfort))
+        if penalties.graze > 0:
+            walls = self._slacks(np.where(rows.kind == ConstraintKind.WALL.value, rows.step, -1))
+            scalars.append(_tier(*walls, penalties.comfort_price, penalties.graze))
+        return scalars
+
+    def _slacks(self, steps: Ints) -> tuple[int, Ints]:
+        """One slack for each sample among `steps`: their number, and each row's. Step -1 has slack -1."""
+        has_slack = np.zeros(self._samples + 1, dtype=np.intp)
+        has_slack[steps] = 1
+        slacks = has_slack.cumsum() - 1
+        slacks[-1] = -1
+        return int(slacks[-2]) + 1, slacks[steps]
+
+    def _columns(
+        self, model: Linearisation, linearised: LinearisedRows, scalars: list[_Scalars], size: int
+    ) -> tuple[Floats, Ints, Floats]:
+        """Each unknown's price and bounds, as (3, size); and each row's unknowns, with their coefficients."""
+        vectors, first, width = np.empty((3, size)), self._size, self._width
+        for vector, part in zip(vectors, (model.gradients, model.lower, model.upper), strict=True):
+            vector[:first] = part.ravel()[self._states :]
+        shape = len(linearised.values), width + len(scalars)
+        columns, coefficients = np.empty(shape, dtype=np.intp), np.empty(shape)
+        columns[:, :width] = self._index.take(linearised.rows.step, axis=0)
+        coefficients[:, :width] = linearised.gradients
+        for place, each in enumerate(scalars, width):
+            own = vectors[:, first : first + each.number]
+            own[0], own[1], own[2] = each.price, each.lower, each.upper
+            columns[:, place] = np.where(each.of_rows < 0, -1, first + each.of_rows)
+            coefficients[:, place] = each.coefficient
+            first += each.number
+        return vectors, columns, coefficients
+
+    def _differences(self, variables: Ints, first_row: int) -> Entries:
+        """The rows dₜ₊₁ - dₜ of some variables."""
+        indices = self._index[:, variables]
+        pairs = np.column_stack([indices[:-1].ravel(), indices[1:].ravel()])
+        return Entries.by_rows(pairs, np.tile([-1.0, 1.0], (len(pairs), 1)), first_row)
 
 
-def _tiers(rows: Constraints, penalties: SlackPenalties) -> list[_Tier]:
-    every, walls = np.ones(len(rows.step), dtype=bool), rows.kind == ConstraintKind.WALL
-    tiers = [
-        _Tier(every, price=penalties.violation_price, most=np.inf),
-        _Tier(every, price=penalties.comfort_price, most=penalties.comfort),
-        _Tier(walls, price=penalties.comfort_price, most=penalties.graze),
-    ]
-    return [tier for tier in tiers if tier.most > 0]
+def _tier(number: int, of_rows: Ints, price: float, most: float) -> _Scalars:
+    # A slack is counted in what it costs. That halves the iterations that its steep price would take.
+    unit = 1 / max(price, 1.0)
+    return _Scalars(number, of_rows, unit, price * unit, 0.0, most / unit)
+
+
+def _rooms(rows: Constraints) -> list[_Scalars]:
+    """The tier of slack for room, if any row asks for that."""
+    roomy = (rows.room > 0).nonzero()[0]
+    if len(roomy) == 0:
+        return []
+    first, groups = rows.take(roomy).groups()
+    of_rows = np.full(len(rows.room), -1)
+    of_rows[roomy] = groups
+    return [_Scalars(len(first), of_rows, 1.0, 0.0, 0.0, rows.room[roomy[first]])]
 
 
 def _piqp(precise: bool) -> piqp.SparseSolver:
@@ -218,37 +234,3 @@ def _piqp(precise: bool) -> piqp.SparseSolver:
 @lru_cache(maxsize=2)
 def subproblem_of(samples: int, states: int, width: int) -> Subproblem:
     return Subproblem(samples, states, width)
-
-
-class _Pattern:
-    """Where a fixed list of entries goes in a sparse matrix. Entries with a negative index are left out."""
-
-    def __init__(self, rows: Ints, columns: Ints) -> None:
-        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self._order = kept[np.lexsort((rows[kept], columns[kept]))]
-        self._rows, self._columns = rows[self._order].astype(np.int32), columns[self._order]
-
-    def matrix(
-        self, entries: Floats, height: int, width: int, diagonal_tail: Floats | None = None
-    ) -> csc_matrix:
-        data = entries[self._order]
-        present = data != 0
-        data, rows, columns = data[present], self._rows[present], self._columns[present]
-        if diagonal_tail is not None:
-            tail = np.arange(width - len(diagonal_tail), width, dtype=np.int32)
-            data, rows, columns = (
-                np.append(data, diagonal_tail),
-                np.append(rows, tail),
-                np.append(columns, tail),
-            )
-        starts = columns.searchsorted(np.arange(width + 1)).astype(np.int32)
-        return csc_matrix((data, rows, starts), shape=(height, width))
-
-
-def _by_rows(columns: Ints, entries: Floats, width: int) -> csc_matrix:
-    """The matrix with `entries[i, j]` in row i and column `columns[i, j]`, unless that is negative."""
-    present = (columns >= 0) & (entries != 0)
-    rows, columns = np.nonzero(present)[0].astype(np.int32), columns[present]
-    order = np.argsort(columns, kind="stable")
-    starts = np.searchsorted(columns[order], np.arange(width + 1)).astype(np.int32)
-    return csc_matrix((entries[present][order], rows[order], starts), shape=(len(entries), width))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,17 @@ from stl_planner.planning.solvers.sqp.solver import SqpSolver
 
 def resampled(table: Floats, at: Floats) -> Floats:
     """The rows of `table` at fractional indices."""
-    at = np.clip(at, 0, len(table) - 1)
-    below = np.minimum(at.astype(int), len(table) - 2)
-    return table[below] + (at - below)[:, None] * (table[below + 1] - table[below])
+    at = np.minimum(np.maximum(at, 0.0), len(table) - 1.0)
+    below = np.minimum(at.astype(np.intp), len(table) - 2)
+    earlier = table.take(below, axis=0)
+    return earlier + (at - below)[:, None] * (table.take(below + 1, axis=0) - earlier)
+
+
+class _Candidate(NamedTuple):
+    """A warp, and the leaves of the witness that it leads to."""
+
+    warp: Floats
+    leaves: Ints
 
 
 class Retimer:
@@ -42,7 +51,11 @@ class Retimer:
         streak: Floats | None = None
         samples = np.arange(len(solution.variables))
         while go_on(solution):
-            found = None if streak is None else self._first_better(solution, [streak], 1, go_on)
+            found = (
+                None
+                if streak is None
+                else self._first_better(solution, [self._candidate(solution, streak)], 1, go_on)
+            )
             found = found or self._first_better(solution, self._guided(solution), patience, go_on)
             found = found or self._first_better(
                 solution, self._shaken(solution, RETIMING.draws_per_shake * shakes), shakes, go_on
@@ -61,7 +74,7 @@ class Retimer:
     def _first_better(
         self,
         solution: SqpSolution,
-        warps: Iterable[Floats],
+        candidates: Iterable[_Candidate],
         patience: int,
         go_on: Callable[[SqpSolution], bool],
     ) -> tuple[SqpSolution, Floats] | None:
@@ -71,9 +84,12 @@ class Retimer:
         )
         if not solution.looks_feasible:
             to_beat -= RETIMING.least_repair * sqp.penalties.violation_price * solution.violation
-        for warp, guess, leaves in islice(self._new_witnesses(solution, warps), patience):
+        # A witness that keeps all the binding leaves cannot do better.
+        promising = (each for each in candidates if not sqp.includes(each.leaves, solution.binding))
+        for warp, leaves in islice(filter(self._is_new, promising), patience):
             if not go_on(solution):
                 break
+            guess = resampled(solution.variables, warp)
             duals = solution.duals.take(np.rint(warp).astype(int))
             found = solver.solve(
                 guess,
@@ -88,51 +104,44 @@ class Retimer:
                 return found, warp
         return None
 
-    def _new_witnesses(
-        self, solution: SqpSolution, warps: Iterable[Floats]
-    ) -> Iterator[tuple[Floats, Floats, Ints]]:
-        sqp = self._sqp
-        for warp in warps:
-            guess = resampled(solution.variables, warp)
-            leaves = sqp.witness(sqp.table(guess))[0]
-            # A witness that keeps all the binding leaves cannot do better.
-            if not sqp.includes(leaves, solution.binding) and self._is_new(leaves):
-                yield warp, guess, leaves
+    def _candidate(self, solution: SqpSolution, warp: Floats) -> _Candidate:
+        return _Candidate(warp, self._sqp.leaves(resampled(solution.table, warp)))
 
-    def _is_new(self, leaves: Ints) -> bool:
+    def _is_new(self, candidate: _Candidate) -> bool:
         count = len(self._tried)
-        self._tried.add(hash(leaves.tobytes()))
+        self._tried.add(hash(candidate.leaves.tobytes()))
         return len(self._tried) > count
 
-    def _guided(self, solution: SqpSolution) -> Iterator[Floats]:
+    def _guided(self, solution: SqpSolution) -> Iterator[_Candidate]:
         """Time warps, the most promising first, without those that push an event out of its window."""
         sqp, graph = self._sqp, self._sqp.graph
         last = len(solution.variables) - 1
-        knots = np.unique(np.concatenate([[0, last], graph.leaf_step[solution.binding]]))
-        moves = self._moves(solution, knots)
-        table = sqp.table(solution.variables)
-        stride = np.abs(np.diff(solution.variables[:, sqp.position], axis=0)).mean()
-        least = min(sqp.witness(table)[1], sqp.penalties.ceiling) - RETIMING.slip * stride
+        knots = np.array(sorted({0, last, *graph.leaf_step[solution.binding].tolist()}))
+        moves, samples = self._moves(solution, knots), np.arange(last + 1)
+        table, positions = np.ascontiguousarray(solution.table), solution.variables[:, sqp.position]
+        stride = np.abs(positions[1:] - positions[:-1]).mean()
+        least = min(graph.robustness(table), sqp.penalties.ceiling) - RETIMING.slip * stride
         doubtful = []
         for _ in range(RETIMING.moves):
             if len(moves) == 0:
                 break
-            (count, taker, giver), moves = moves[0], moves[1:]
-            lengths = np.diff(knots)
-            lengths[[taker, giver]] += count, -count
-            warp = np.interp(np.arange(last + 1), np.concatenate([[0], np.cumsum(lengths)]), knots)
+            (count, taker, giver), moves = moves[0].tolist(), moves[1:]
+            moved = knots.copy()
+            moved[taker + 1 :] += count
+            moved[giver + 1 :] -= count
+            warp = np.interp(samples, moved, knots)
             warp[0] = 0
             warped = resampled(table, warp)
             leaves, robustness = sqp.witness(warped)
             if robustness >= least or len(leaves) == 0:
-                yield warp
+                yield _Candidate(warp, leaves)
                 continue
-            doubtful.append(warp)
+            doubtful.append(_Candidate(warp, leaves))
             # The leaf that suffers shows what stands in the way, which spares trying the moves that share it.
             steps = graph.leaf_step[leaves]
             obstacle = warp[steps[warped[steps, graph.leaf_atom[leaves]].argmin()]]
             counts, takers, givers = moves.T
-            if knots[giver] < obstacle < knots[giver + 1] or lengths[giver] == 0:
+            if knots[giver] < obstacle < knots[giver + 1] or moved[giver] == moved[giver + 1]:
                 is_stuck = givers == giver
             else:
                 pinned = np.abs(knots - obstacle).argmin()
@@ -145,9 +154,10 @@ class Retimer:
     def _moves(self, solution: SqpSolution, knots: Ints) -> Ints:
         """Rows of (steps, the stretch that takes them, the one that gives them), the best first."""
         variables, costates = solution.variables, solution.duals.costates[:-1]
-        hamiltonian = np.sum(variables @ self._sqp.problem.mission.objective.matrix * variables, axis=1)[:-1]
-        hamiltonian += np.sum(costates * np.diff(variables[:, : costates.shape[1]], axis=0), axis=1)
-        lengths = np.diff(knots)
+        effort = np.einsum("ij,ij->i", variables @ self._sqp.problem.mission.objective.matrix, variables)
+        changes = (variables[1:] - variables[:-1])[:, : costates.shape[1]]
+        hamiltonian = effort[:-1] + np.einsum("ij,ij->i", costates, changes)
+        lengths = knots[1:] - knots[:-1]
         worth = -np.add.reduceat(hamiltonian, knots[:-1]) / lengths
         counts = (1 << np.arange(max(1, int(lengths.max()).bit_length() - 1)))[:, None]
         # A stretch's effort goes roughly with the inverse of its length.
@@ -156,24 +166,24 @@ class Retimer:
             worth + np.abs(worth) * counts / np.maximum(lengths - counts, RETIMING.shortest_stretch)
         )
         loss[(counts > 1) & (lengths < 2 * counts)] = np.inf
-        takers = np.argsort(-gain[0], kind="stable")[: RETIMING.stretches]
-        givers = np.argsort(loss[0], kind="stable")[: RETIMING.stretches]
+        takers = (-gain[0]).argsort(kind="stable")[: RETIMING.stretches]
+        givers = loss[0].argsort(kind="stable")[: RETIMING.stretches]
         profit = gain[:, takers, None] - loss[:, None, givers]
         profit[1:][profit[1:] <= 0] = -np.inf
         profit[:, takers[:, None] == givers] = -np.inf
-        best = np.argsort(-profit, axis=None, kind="stable")[: np.count_nonzero(profit > -np.inf)]
+        best = (-profit).argsort(axis=None, kind="stable")[: np.count_nonzero(profit > -np.inf)]
         power, taker, giver = np.unravel_index(best, profit.shape)
-        return np.column_stack([1 << power, takers[taker], givers[giver]])
+        return np.array([1 << power, takers[taker], givers[giver]]).T
 
-    def _shaken(self, solution: SqpSolution, count: int) -> Iterator[Floats]:
+    def _shaken(self, solution: SqpSolution, count: int) -> Iterator[_Candidate]:
         """Smooth shifts of a step or two round random instants, which also change where samples fall."""
         samples = np.arange(len(solution.variables), dtype=float)
         events = self._sqp.graph.leaf_step[solution.binding]
         narrowest, widest = RETIMING.shake_widths
         for _ in range(count if len(events) else 0):
-            centre = self._random.choice(events) + self._random.normal()
+            centre = events[self._random.integers(len(events))] + self._random.normal()
             width = self._random.uniform(narrowest, max(widest, RETIMING.shake_share * len(samples)))
-            shift = self._random.choice([-1, 1]) * self._random.uniform(*RETIMING.shake_steps)
+            shift = (-1, 1)[self._random.integers(2)] * self._random.uniform(*RETIMING.shake_steps)
             warp = np.clip(samples + shift * np.exp(-(((samples - centre) / width) ** 2)), 0, samples[-1])
             warp[0] = 0
-            yield warp
+            yield self._candidate(solution, warp)

@@ -45,9 +45,7 @@ class SqpSolver:
         self._subproblem = subproblem_of(sqp.samples, sqp.states, sqp.width)
         self._is_quadratic = stage.is_linear and sqp.corridor is None
         robot = problem.mission.robot
-        self._reach = np.array(
-            [SQP.most_turn if name in robot.model.angles else np.inf for name in robot.variables]
-        )
+        self._angles = [robot.variables.index(name) for name in robot.model.angles]
 
     def solve(
         self,
@@ -88,8 +86,10 @@ class SqpSolver:
             point, length, gain, hoped = self._advance(point, linearised, step, reference)
             adaptive_damping = _adapted(adaptive_damping, length)
             binding = leaves[step.multipliers[: len(leaves)] > SQP.binding_multiplier * sqp.scale]
+            former = leaves
             leaves = self._witness(point) if iteration >= held and not keeps_witness else leaves
-            rows = sqp.rows(point, leaves, reference)
+            if sqp.corridor or leaves.tobytes() != former.tobytes():
+                rows = sqp.rows(point, leaves, reference)
             previous, solution = solution, sqp.solution(point, rows, duals, binding, reference)
             is_settled = iteration >= held and sqp.includes(leaves, binding)
             miss = SQP.violation_in_size * sqp.penalties.violation_price * solution.violation
@@ -107,42 +107,50 @@ class SqpSolver:
         return solution
 
     def _witness(self, point: Iterate) -> Ints:
-        return self.sqp.witness(point.extended[:, self.sqp.width :])[0]
+        return self.sqp.leaves(point.extended[:, self.sqp.width :])
 
     def _step(
         self, model: Linearisation, linearised: LinearisedRows, point: Iterate, precise: bool
     ) -> Step | None:
         """The QP's step. Rows that are far from binding are left out, unless the step breaks them."""
         penalties, (rows, values, gradients) = self.sqp.penalties, linearised
-        stride = np.abs(np.diff(point.variables[:, self.sqp.position], axis=0)).max()
+        positions = point.variables.take(self.sqp.position, axis=1)
+        stride = np.abs(positions[1:] - positions[:-1]).max()
         slack = values - penalties.needs(rows, penalties.robustness(rows, values))
         near = np.where(rows.room > 0, QP.near_wall, QP.near + stride)
-        included = slack <= near * np.minimum(np.abs(gradients).sum(axis=1), QP.steepest_row)
-        capped = model._replace(
-            lower=np.maximum(model.lower, -self._reach), upper=np.minimum(model.upper, self._reach)
-        )
-        found = None
+        included = slack <= near * np.minimum(np.einsum("ij->i", np.abs(gradients)), QP.steepest_row)
+        capped, found = self._with_turns_capped(model), None
         for _ in range(QP.row_rounds):
-            work = self.sqp.samples + int(np.count_nonzero(included)) // QP.rows_per_work
+            chosen = included.nonzero()[0]
+            work = self.sqp.samples + len(chosen) // QP.rows_per_work
             self.work += work
             self._deadline.spend(work)
             solve = partial(
                 self._subproblem.solve,
-                linearised=linearised.take(included),
+                linearised=linearised.take(chosen),
                 penalties=penalties,
                 precise=precise,
             )
             # The cap on turning can make the program infeasible, as for a car that stands still.
-            step = solve(capped) or solve(model)
+            step = solve(capped) or (None if capped is model else solve(model))
             if step is None:
                 return None
-            found = step._replace(multipliers=np.zeros(len(values)))
-            found.multipliers[included] = step.multipliers
+            found = Step(step.change, step.robustness, step.costates, np.zeros(len(values)))
+            found.multipliers[chosen] = step.multipliers
             slack = linearised.after(step.change) - penalties.needs(rows, step.robustness)
-            if not np.any(slack[~included] < -QP.broken):
+            if not np.count_nonzero((slack < -QP.broken) & ~included):
                 break
             included = included | (slack < QP.near_after_step * near)
         return found
+
+    def _with_turns_capped(self, model: Linearisation) -> Linearisation:
+        if not self._angles:
+            return model
+        lower, upper = model.lower.copy(), model.upper.copy()
+        for angle in self._angles:
+            lower[:, angle] = np.maximum(lower[:, angle], -SQP.most_turn)
+            upper[:, angle] = np.minimum(upper[:, angle], SQP.most_turn)
+        return model._replace(lower=lower, upper=upper)
 
     def _advance(
         self, point: Iterate, linearised: LinearisedRows, step: Step, reference: Reference | None
@@ -157,14 +165,16 @@ class SqpSolver:
         row_prices = LINE_SEARCH.row_markup * np.bincount(rows.step, step.multipliers, sqp.samples)
         row_prices = np.minimum(row_prices + penalties.alpha + sqp.scale, penalties.violation_price)
 
-        def merit(variables: Floats, values: Floats, defects: Floats | float) -> tuple[float, Floats]:
+        def merit(variables: Floats, values: Floats, defects: Floats) -> tuple[float, Floats]:
             price, violations = penalties.price(rows, values, sqp.samples)
-            penalty = row_prices @ violations + np.sum(defect_prices * np.abs(defects))
+            penalty = row_prices @ violations + np.vdot(defect_prices, np.abs(defects))
             price += 0.0 if reference is None else reference.cost(variables)
             return sqp.effort(variables) + price + float(penalty), violations
 
         before = merit(point.variables, linearised.values, point.defects)[0]
-        hoped, violations = merit(point.variables + step.change, linearised.after(step.change), 0.0)
+        hoped, violations = merit(
+            point.variables + step.change, linearised.after(step.change), 0 * point.defects
+        )
         gain, length = abs(before - hoped), 1.0
         if sqp.corridor:
             length = Corridor.SIGHT / max(np.abs(step.change[:, sqp.position]).max(), Corridor.SIGHT)
