@@ -16,14 +16,22 @@ from stl_planner.minmax import MinMax
 def polygon_faces(outline: Floats) -> MinMax[HalfPlane]:
     """The min/max tree of half-planes for the (n, 2) points of an anticlockwise outline."""
     points = _corners(outline)
-    points = np.roll(points, -int(np.lexsort(points.T[::-1])[0]), axis=0)
+    points = _rolled(points, int(np.lexsort(points.T[::-1])[0]))
+    edges = _unit(_rolled(points, 1) - points)
+    if (_turn(_rolled(edges, -1), edges) > 0).all():
+        return MinMax(True, tuple(map(_left_of, points.tolist(), edges.tolist())))
     rightmost = int(np.lexsort(points.T[::-1])[-1])
     closed = np.vstack([points, points[:1]])
     return _joined(True, _chain(closed[: rightmost + 1]), _chain(closed[rightmost:]))
 
 
+def _rolled(rows: Floats, first: int) -> Floats:
+    """The same ring, starting from another row."""
+    return np.concatenate([rows[first:], rows[:first]])
+
+
 def _unit(vectors: Floats) -> Floats:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.sqrt(vectors[:, :1] ** 2 + vectors[:, 1:] ** 2)
 
 
 def _turn(before: Floats, after: Floats) -> Floats:
@@ -31,8 +39,13 @@ def _turn(before: Floats, after: Floats) -> Floats:
 
 
 def _corners(points: Floats) -> Floats:
-    edges = _unit(np.roll(points, -1, axis=0) - points)
-    return points[np.abs(_turn(np.roll(edges, 1, axis=0), edges)) > 1e-12]
+    edges = _unit(_rolled(points, 1) - points)
+    return points[np.abs(_turn(_rolled(edges, -1), edges)) > 1e-12]
+
+
+def _left_of(point: list[float], direction: list[float]) -> HalfPlane:
+    normal_x, normal_y = -direction[1], direction[0]
+    return HalfPlane(normal_x, normal_y, -(normal_x * point[0] + normal_y * point[1]))
 
 
 def _joined(is_minimum: bool, *parts: MinMax[HalfPlane] | HalfPlane) -> MinMax[HalfPlane]:
@@ -46,8 +59,7 @@ def _chain(points: Floats) -> MinMax[HalfPlane] | HalfPlane:
     """The side left of a run of edges whose first and last are prolonged for ever."""
     edges = _unit(np.diff(points, axis=0))
     if len(edges) == 1:
-        normal_x, normal_y = -float(edges[0, 1]), float(edges[0, 0])
-        return HalfPlane(normal_x, normal_y, -float(normal_x * points[0, 0] + normal_y * points[0, 1]))
+        return _left_of(points[0].tolist(), edges[0].tolist())
     # Split at a vertex of the chain's convex hull: the one farthest against both prolonged ends.
     outwards = edges[0] - edges[-1]
     if np.linalg.norm(outwards) < 1e-9:

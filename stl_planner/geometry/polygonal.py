@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple
 from functools import cached_property, lru_cache
+from operator import attrgetter
 
 import numpy as np
 import shapely
@@ -21,6 +21,7 @@ from stl_planner.geometry.region import Pieces, Region
 from stl_planner.geometry.smooth import HalfPlane
 from stl_planner.minmax import MinMax, fold
 
+_COEFFICIENTS = attrgetter("normal_x", "normal_y", "offset")
 _MOST_STACKED = 16
 _MOST_PAIRS = 500_000
 """Of points and edges that are worked on at once."""
@@ -34,10 +35,11 @@ class PolygonalRegion(Region):
     @cached_property
     def _corners(self) -> Floats:
         """The outline, anticlockwise and without repeats. Raises MissionError."""
-        points = self.outline[np.any(self.outline != np.roll(self.outline, -1, axis=0), axis=1)]
-        if len(points) < 3 or not shapely.Polygon(points).is_valid:
+        outline = self.outline
+        points = outline[(outline != np.concatenate([outline[1:], outline[:1]])).any(axis=1)]
+        if len(points) < 3 or not shapely.is_valid(shapely.polygons(ring := shapely.linearrings(points))):
             raise MissionError(f"the outline of this {self.kind} has no area, or crosses itself")
-        return points if shapely.LinearRing(points).is_ccw else points[::-1]
+        return points if shapely.is_ccw(ring) else points[::-1]
 
     def __post_init__(self) -> None:
         _ = self._corners
@@ -55,7 +57,7 @@ class PolygonalRegion(Region):
         """The faces of a small convex region as one of arrays, which is several times faster."""
         if not self.is_convex or len(self.faces.operands) > _MOST_STACKED:
             return None
-        return HalfPlane(*np.array([astuple(face) for face in self.faces.operands]).T[:, :, None])
+        return HalfPlane(*np.array([_COEFFICIENTS(face) for face in self.faces.operands]).T[:, :, None])
 
     def robustness(self, x: Floats, y: Floats) -> Floats:
         if self._stacked is not None and np.shape(x) == np.shape(y):

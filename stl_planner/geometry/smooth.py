@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import casadi as ca
+import numpy as np
 
-from stl_planner.arrays import Symbolic
+from stl_planner.arrays import Floats, Symbolic
 from stl_planner.geometry.samples import Samples
 
 
@@ -22,6 +23,10 @@ class SmoothFunction(ABC):
     @abstractmethod
     def evaluate(self, sample: Samples) -> Symbolic:
         """The value at a symbolic sample."""
+
+    def at(self, samples: Samples) -> Floats:
+        """The (n,) values at samples that are arrays. An override can be faster than CasADi is on numbers."""
+        return np.ravel(self.evaluate(samples))
 
     @property
     def variables(self) -> frozenset[str]:
@@ -99,6 +104,9 @@ class Disc(SmoothFunction):
 
     def evaluate(self, sample: Samples) -> Symbolic:
         return self.column([self], sample)
+
+    def at(self, samples: Samples) -> Floats:
+        return self.radius - np.hypot(samples.x - self.center[0], samples.y - self.center[1])
 
     def is_concave(self, sign: float) -> bool:
         return sign > 0

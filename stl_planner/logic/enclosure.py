@@ -58,10 +58,13 @@ def _enclosed(expression: Expression, segments: Segments) -> Enclosure:
     hulls = [(np.minimum(p.bounds[0], p.middle), np.maximum(p.bounds[1], p.middle)) for p in parts]
     change = error = np.array(0.0)
     for part, (least, most) in zip(parts, intervals.slopes(operation, hulls), strict=True):
-        moves = part.spread != 0
+        spread = part.spread
+        if spread.ndim == 0 and spread == 0:
+            continue
+        moves = spread != 0
         slope, doubt = (most + least) / 2, (most - least) / 2
         change = change + np.where(moves, slope * part.change, 0.0)
-        error = error + np.where(moves, np.abs(slope) * part.error + doubt * part.spread, 0.0)
+        error = error + np.where(moves, np.abs(slope) * part.error + doubt * spread, 0.0)
     middle = sum(intervals.image(operation, [(part.middle, part.middle) for part in parts])) / np.array(2.0)
     low, high = intervals.image(operation, ranges)
     spread = np.abs(change) + error

@@ -12,13 +12,15 @@ from functools import reduce
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
-from stl_planner.logic.expression import Call, Expression, Variable
+from stl_planner.logic.expression import Call, Expression, Number, Variable
 from stl_planner.logic.functions import FUNCTIONS
 
 Range = tuple[Floats, Floats]
 """The least and the most values, as arrays that broadcast together."""
 _ANY = (np.array(-np.inf), np.array(np.inf))
 _ONE = (np.array(1.0), np.array(1.0))
+_TWO, _SQUARE = Number(2.0), "square"
+"""A square has bounds of its own, since those of a general power take many times as long."""
 ANGLE_SIZE = "abs(wrap)"
 """Taken as one operation, since it is continuous where `wrap` jumps."""
 
@@ -39,8 +41,8 @@ def operation_of(expression: Expression) -> tuple[str, tuple[Expression, ...]]:
     operation, operands = expression.operation, expression.operands
     if operation == "abs" and isinstance(operands[0], Call) and operands[0].function == "wrap":
         return ANGLE_SIZE, operands[0].operands
-    if operation == "*" and operands[0] == operands[1]:
-        return "^", (operands[0] ** 2).operands
+    if (operation == "*" and operands[0] == operands[1]) or (operation == "^" and operands[1] == _TWO):
+        return _SQUARE, operands[:1]
     return operation, operands
 
 
@@ -62,7 +64,7 @@ def may_be_undefined(operation: str, parts: list[Range]) -> Bools | bool:
 
 
 def _widened(low: Floats, high: Floats) -> Range:
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    return np.fmax(low, -np.inf), np.fmin(high, np.inf)
 
 
 def _unless(is_unbounded: Bools, bounds: Range) -> Range:
@@ -205,6 +207,7 @@ _IMAGES: dict[str, Callable[..., Range]] = {
     "*": _product,
     "/": _quotient,
     "^": _power,
+    _SQUARE: _square,
     "abs": _abs,
     "sqrt": _rising(np.sqrt, 0.0),
     "exp": _rising(np.exp),
@@ -226,6 +229,7 @@ _SLOPES: dict[str, Callable[..., list[Range]]] = {
     "*": lambda a, b: [b, a],
     "/": lambda a, b: [_quotient(_ONE, b), _quotient(_negative(a), _square(b))],
     "^": _slopes_of_power,
+    _SQUARE: lambda a: [_sum(a, a)],
     "abs": lambda a: [_sign(a)],
     "sqrt": lambda a: [_quotient((_ONE[0] / 2, _ONE[1] / 2), _IMAGES["sqrt"](a))],
     "exp": lambda a: [_IMAGES["exp"](a)],

@@ -147,6 +147,10 @@ class _Arithmetic(SmoothFunction):
     def evaluate(self, sample: Samples) -> Symbolic:
         return self.expression.evaluate(_named(sample), ca)
 
+    def at(self, samples: Samples) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.expression.evaluate(_named(samples)) + np.zeros(len(samples.x))
+
     @property
     def variables(self) -> frozenset[str]:
         return self.expression.variables

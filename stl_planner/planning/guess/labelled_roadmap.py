@@ -7,7 +7,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.logic.term import Term, atoms_of, clauses_of
@@ -113,12 +112,20 @@ class LabelledRoadmap:
         limits = np.where(depth >= 0, self._sampler.speed_limit(leaf, roadmap.points), BLOCKED)
         link_limits = np.minimum(limits[roadmap.tails], limits[roadmap.heads])
         if depends_on_position(leaf):
-            unchecked = link_limits >= 0
-            if leaf.atom.is_distance:
-                unchecked &= depth[roadmap.tails] + depth[roadmap.heads] < roadmap.lengths
-            links = np.flatnonzero(unchecked)
-            link_limits[links[self._sampler.least_between(leaf, *roadmap.ends_of(links)) < 0]] = BLOCKED
+            links = self._in_doubt(leaf, depth, (link_limits >= 0).nonzero()[0])
+            if len(links):
+                link_limits[links[self._sampler.least_between(leaf, *roadmap.ends_of(links)) < 0]] = BLOCKED
         return Labelling(depth, limits, link_limits)
+
+    def _in_doubt(self, leaf: Term, depth: Floats, links: Ints) -> Ints:
+        """Those of some links, at whose ends an atom holds, that are not plainly clear of its edge."""
+        roadmap = self.roadmap
+        if leaf.atom.is_distance:
+            return links[depth[roadmap.tails[links]] + depth[roadmap.heads[links]] < roadmap.lengths[links]]
+        # One box round each point holds the nearer half of all its links.
+        reach = roadmap.lengths.max(initial=0.0) / 2
+        is_clear = self._sampler.surely_holds_in(leaf, roadmap.points - reach, roadmap.points + reach)
+        return links[~(is_clear[roadmap.tails[links]] & is_clear[roadmap.heads[links]])]
 
     def _label(self, condition: Term) -> Labelling:
         parts = [self._label_clause(clause) for clause in clauses_of(condition)]
@@ -150,10 +157,8 @@ class LabelledRoadmap:
             return []
         if holds.all() or self._is_one_region(condition):
             return [Site(condition, points)]
-        graph = self.roadmap.weighted((self.invariant.link_limits >= 0).astype(float))[points][:, points]
-        graph.eliminate_zeros()
-        count, labels = connected_components(graph, directed=False)
-        sites = [Site(condition, points[labels == label]) for label in range(count)]
+        labels = self.roadmap.components(holds, self.invariant.link_limits >= 0)[points]
+        sites = [Site(condition, points[labels == label]) for label in dict.fromkeys(labels.tolist())]
         distances = np.hypot(*(self.roadmap.points - self.roadmap.points[START]).T)
         return sorted(sites, key=lambda site: distances[site.points].min())[:_MAX_SITES]
 

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 
-import casadi as ca
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.batched import Batched
 from stl_planner.geometry.samples import Samples, Segments
-from stl_planner.geometry.smooth import HalfPlane, SmoothFunction
 from stl_planner.logic.atoms.atom import SmoothPieces
 from stl_planner.logic.smooth_predicate import SmoothPredicate
 from stl_planner.logic.term import Term
@@ -70,13 +67,5 @@ class PositionPieces:
 
 def piece_values(piece: SmoothPredicate, points: Floats) -> Floats:
     """The (n,) values of a predicate that reads only x and y."""
-    if isinstance(piece.function, HalfPlane):
-        return piece.sign * piece.function.depth(*points.T) - piece.offset
-    (values,) = _compiled(piece.function)(points)
-    return np.nan_to_num(piece.sign * values.ravel() - piece.offset, nan=-1.0)
-
-
-@lru_cache(maxsize=256)
-def _compiled(function: SmoothFunction) -> Batched:
-    point = ca.SX.sym("point", 2)
-    return Batched([point], [function.evaluate(Samples(0.0, {"x": point[0], "y": point[1]}))])
+    values = piece.sign * piece.function.at(Samples.at_points(points)) - piece.offset
+    return values if np.isfinite(values).all() else np.nan_to_num(values, nan=-1.0)

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
@@ -15,7 +16,7 @@ from stl_planner.logic.term import Term, atoms_of
 from stl_planner.minmax import fold, minimum
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
-from stl_planner.planning.guess.free_space import free_space, sides_of
+from stl_planner.planning.guess.free_space import FreeSpace, sides_of
 from stl_planner.planning.guess.gaps import gap_points, open_walls
 from stl_planner.planning.guess.pieces import PositionPieces
 from stl_planner.planning.guess.sampler import PredicateSampler, deepest_near, depends_on_position
@@ -69,7 +70,8 @@ class Roadmap:
         kinematics: KinematicLimits,
         fineness: int,
     ) -> None:
-        self._problem, self._monitor, self._sampler, self._pieces = problem, monitor, sampler, pieces
+        self._problem, self._monitor, self._sampler = problem, monitor, sampler
+        self._free_space = FreeSpace(pieces)
         conditions = [condition.term for condition in monitor.conditions]
         self._kept = [monitor.invariant, *[each.term for each in monitor.conditions if each.is_held]]
         """The conditions that a route may have to keep."""
@@ -98,14 +100,26 @@ class Roadmap:
         self.tails, self.heads = _neighbours(points, gaps, _LINK_RADIUS * self.spacing).T.copy()
         self.offsets = self.points.take(self.heads, axis=0) - self.points.take(self.tails, axis=0)
         self.lengths = np.hypot(*self.offsets.T)
-        numbers = np.arange(1, 2 * len(self.heads) + 1)
-        ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
-        self._links = csr_matrix((numbers, ends), shape=(len(self.points),) * 2)
+        rows, columns = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
+        # NumPy sorts short integers in linear time.
+        self._order = rows.astype(np.min_scalar_type(len(self.points))).argsort(kind="stable")
+        self._columns, self._rows = columns[self._order].astype(np.int32), rows[self._order]
 
     def weighted(self, weights: Floats) -> csr_matrix:
-        """The (n, n) adjacency matrix, given (links,) `weights`, or (2, links): to the head, and back."""
-        links, both = self._links, np.broadcast_to(weights, (2, len(self.heads))).ravel()
-        return csr_matrix((both[links.data - 1], links.indices, links.indptr), shape=links.shape)
+        """The (n, n) adjacency matrix, given (links,) `weights`, or (2, links): to the head, and back.
+
+        A link of infinite weight is left out.
+        """
+        both = weights.take(self._order, mode="wrap")
+        kept, count = (both < math.inf).nonzero()[0], len(self.points)
+        starts = self._rows[kept].searchsorted(np.arange(count + 1)).astype(np.int32)
+        return csr_matrix((both[kept], self._columns[kept], starts), shape=(count, count))
+
+    def components(self, points: Bools, links: Bools) -> Ints:
+        """For each point, the number of its connected component, if only some points and links are there."""
+        graph = self.weighted(np.where(links & points[self.tails] & points[self.heads], 1.0, math.inf))
+        # The matrix is symmetric, so these are the same as the weak ones, and need no transpose.
+        return connected_components(graph, connection="strong")[1]
 
     def ends_of(self, links: Ints) -> tuple[Floats, Floats]:
         """The (k, 2) tails and heads of some links."""
@@ -197,7 +211,7 @@ class Roadmap:
         return points[~mission.map.blocks(points)] if mission.map else points
 
     def _sides(self, conditions: list[Term], area: Floats) -> Floats:
-        return np.concatenate([sides_of(free_space(term, self._pieces, area)) for term in conditions])
+        return np.concatenate([sides_of(self._free_space.of(term, area)) for term in conditions])
 
     def _bounds(
         self, atoms: list[Term], start: Floats, reach: float, fineness: int, turning_radius: float

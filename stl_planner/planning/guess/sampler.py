@@ -35,6 +35,9 @@ _PARTS, _SUBDIVISIONS, _MOST_PIECES = 12, 5, 20_000
 """A line is cut into so many parts, so often, with so many pieces open in all, before it counts as clear."""
 _SEARCH_GRID, _SEARCH_ROUNDS, _SEARCH_ZOOM = 9, 4, 4
 """Points a side, rounds and shrink factor of the grid search. Each grid spans two cells of the last."""
+_SEARCH_OFFSETS = np.array(sorted(product(np.linspace(-1, 1, _SEARCH_GRID), repeat=2), key=np.linalg.norm))[
+    :, ::-1
+]
 
 
 def depends_on_position(leaf: Term) -> bool:
@@ -149,6 +152,14 @@ class PredicateSampler:
                 lines, starts, ends = lines[unsettled], starts[unsettled], ends[unsettled]
         return holds
 
+    def surely_holds_in(self, leaf: Term, low: Floats, high: Floats) -> Bools:
+        """Whether plain interval arithmetic shows an atom to hold in boxes with these (n, 2) corners."""
+        if not is_decided_by_position(leaf):
+            return np.zeros(len(low), dtype=bool)
+        ranges = {"x": (low[:, 0], high[:, 0]), "y": (low[:, 1], high[:, 1])}
+        negation = (~leaf.atom).upper_bound(np.full(len(low), self._time), ranges, self.mission.environment)
+        return np.broadcast_to(negation < 0, len(low))
+
     def least_between(self, leaf: Term, starts: Floats, ends: Floats) -> Floats | float:
         """A lower bound on `atom_depth` along straight lines; or an estimate, if more than x and y count."""
         if is_decided_by_position(leaf):
@@ -159,9 +170,7 @@ class PredicateSampler:
 
 def deepest_near(depth: Callable[[Floats], Floats], point: Floats, radius: float) -> Floats:
     """A local maximum of `depth` within about `radius` metres of `point`, by grid search."""
-    offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, _SEARCH_GRID)] * 2), axis=-1).reshape(-1, 2)
-    offsets = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
     for _ in range(_SEARCH_ROUNDS):
-        points = point + radius * offsets
+        points = point + radius * _SEARCH_OFFSETS
         point, radius = points[depth(points).argmax()], radius / _SEARCH_ZOOM
     return point
