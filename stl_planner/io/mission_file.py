@@ -15,11 +15,11 @@ from stl_planner.errors import MissionError, SpecError, StlPlannerError, StlPlan
 from stl_planner.io import mission_sections as sections
 from stl_planner.io.files import PathLike, plain_lines, read_text
 from stl_planner.io.yaml_tree import Node, compose
-from stl_planner.mission.mission import SAFETY_MODES, Mission
+from stl_planner.mission.mission import PACES, SAFETY_MODES, Mission
 
 VERSION = 1
 _KEYS = (
-    *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "map", "keepout"),
+    *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "pace", "map", "keepout"),
     *("robot", "regions", "predicates", "cost", "spec"),
 )
 _STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:(?!=)""")
@@ -102,8 +102,9 @@ def _settings(given: dict[str, Node]) -> dict[str, Any]:
     for name in given.keys() & {"dt", "horizon", "lookahead"}:
         is_forever = name == "horizon" and given[name].value.strip().casefold() == "forever"
         settings[name] = math.inf if is_forever else given[name].number(finite=name != "horizon")
-    if "safety" in given:
-        settings["safety"] = given["safety"].choice(SAFETY_MODES)
+    for name, options in (("safety", SAFETY_MODES), ("pace", PACES)):
+        if name in given:
+            settings[name] = given[name].choice(options)
     return settings
 
 

@@ -14,53 +14,66 @@ from stl_planner.logic.formula import Formula
 from stl_planner.logic.parser import parse
 from stl_planner.mission.cost import Cost, objective_of
 from stl_planner.robots.dynamics import INTEGRATORS
-from stl_planner.robots.model import model_named
+from stl_planner.robots.model import registered_model
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import KEEPOUT, STATIC, OccupancyMap
 from stl_planner.world.regions import Region, region_kinds
 
 _KEY_OF_LAYER = {STATIC: "map", KEEPOUT: "keepout"}
+_ROBOT_KEYS = ("model", "integrator", "radius", "start", "limits", "rate_limits")
+_EXAMPLES = {"start": "{x: 1, y: 2}", "limits": "{INPUT: [-1, 1]}", "rate_limits": "{INPUT: 0.5}"}
+"""How each section that gives values by variable is written."""
 
 
 def read_robot(node: Node, base: Robot | None) -> Robot:
-    """The `robot` section. Missing keys come from `base`, except the start and limits of another model."""
-    keys = node.entries(("model", "integrator", "radius", "start", "limits"))
-    base = base or Robot()
-    model = base.model
-    if "model" in keys:
-        name = keys["model"].text("a model's name")
-        with keys["model"].blamed():
-            try:
-                model = model if name == model.name else model_named(name)
-            except MissionError:
-                model = model_named(name.casefold().replace("-", "_").replace(" ", "_"))
-            Robot(model)
-    arguments: dict[str, Any] = {"radius": base.radius, "integrator": base.integrator}
-    if model == base.model:
-        arguments.update(start=base.start, limits=base.limits)
-    if "integrator" in keys:
-        arguments["integrator"] = keys["integrator"].choice(INTEGRATORS)
-    if "radius" in keys:
-        arguments["radius"] = keys["radius"].number()
-        with keys["radius"].blamed():
-            Robot(model, radius=arguments["radius"])
-    for section, known in (("start", model.states), ("limits", model.states + model.inputs)):
-        if section not in keys:
-            continue
-        if keys[section].shape != "mapping" and not keys[section].is_null:
-            example = "{x: 1, y: 2}" if section == "start" else f"{{{model.inputs[0]}: [-1, 1]}}"
-            raise keys[section].error(
-                f"give values by name, as in {example}; the names are {', '.join(known)}"
-            )
-        arguments[section] = {}
-        for name, entry in keys[section].entries(known).items():
-            value = entry.number() if section == "start" else entry.numbers(2, "[low, high]", finite=False)
-            arguments[section][name] = value
-            # Checked one by one, so that an error has its own line.
-            alone: dict[str, Any] = {section: {name: value}}
+    """The `robot` section. Missing keys come from `base`, except those that belong to another model."""
+    robot = _with_model(node.entries(["model"], closed=False).get("model"), base or Robot())
+    keys = node.entries((*_ROBOT_KEYS, *robot.parameters))
+    changes: dict[str, Any] = {}
+    for name, entry in keys.items():
+        if name == "integrator":
+            changes[name] = entry.choice(INTEGRATORS)
+        elif name in _EXAMPLES:
+            changes[name] = _read_by_variable(name, entry, robot)
+        elif name != "model":
+            changes[name] = entry.number()
             with entry.blamed():
-                Robot(model, **alone)
-    return Robot(model, **arguments)
+                robot.replace(**{name: changes[name]})
+    return robot.replace(**changes)
+
+
+def _with_model(node: Node | None, base: Robot) -> Robot:
+    """`base` if `node` names its model, or else a robot of that model with the same size and integrator."""
+    if node is None:
+        return base
+    name = node.text("a model's name")
+    if name != base.model.name and registered_model(name) is None:
+        name = name.casefold().replace("-", "_").replace(" ", "_")
+    if name == base.model.name:
+        return base
+    with node.blamed():
+        return Robot(name, radius=base.radius, integrator=base.integrator)
+
+
+def _read_by_variable(section: str, node: Node, robot: Robot) -> dict[str, Any]:
+    """The robot's `start`, `limits` or `rate_limits`."""
+    known = {"start": robot.model.states, "limits": robot.variables, "rate_limits": robot.model.inputs}[
+        section
+    ]
+    if node.shape != "mapping" and not node.is_null:
+        example = _EXAMPLES[section].replace("INPUT", robot.model.inputs[0])
+        raise node.error(f"give values by name, as in {example}; the names are {', '.join(known)}")
+    values: dict[str, Any] = {}
+    # A rate limit on a state is read too, so that the robot can say why it has none.
+    for name, entry in node.entries(known if section == "start" else robot.variables).items():
+        if section == "limits":
+            values[name] = entry.numbers(2, "[low, high]", finite=False)
+        else:
+            values[name] = entry.number(finite=section == "start")
+        # Checked one by one, so that an error has its own line.
+        with entry.blamed():
+            robot.replace(**{section: {name: values[name]}})
+    return values
 
 
 def read_region(node: Node) -> Region:

@@ -23,6 +23,8 @@ from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
 
 _LIMIT_TOLERANCE = 1e-7
+_RATE_TOLERANCE = 1e-4
+"""In an input's own units. A change that is too large by less is a solver's rounding, and is clipped."""
 _INTEGRATION_TOLERANCE = 1e-3
 _TOO_STIFF = "the model changes too fast to be integrated at this dt; lower dt, or override exact_step"
 
@@ -45,11 +47,15 @@ class Verdict:
 
 
 def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
-    """Judges a plan from its (samples, inputs) inputs alone, which are clipped to their limits first."""
+    """Judges a plan from its (samples, inputs) inputs alone.
+
+    They are first clipped to their limits, and to any rate limit that they pass by a rounding error.
+    """
     robot = problem.mission.robot
     lower, upper = robot.bounds
     count = len(problem.start)
     inputs = np.clip(inputs, lower[count:], upper[count:])
+    inputs, rate_fault = _within_rates(problem, inputs)
     states = robot.dynamics.roll_out(problem.start, inputs, problem.durations[:-1])
     if not (np.isfinite(states).all() and np.isfinite(inputs).all()):
         return Verdict(Status.VIOLATED, -math.inf, None, fault="the plan holds values that are not finite")
@@ -61,8 +67,31 @@ def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
     trace = Trace.of(robot, problem.times, np.hstack([states, inputs]))
     monitor = TraceSignals(problem.mission, trace, problem.times)
     verdict = _judge(monitor, problem.term, trace, is_endless=False)
-    fault = _limit_fault(problem, states, monitor)
+    fault = rate_fault or _limit_fault(problem, states, monitor)
     return replace(verdict, status=Status.VIOLATED, fault=verdict.fault or fault) if fault else verdict
+
+
+def _within_rates(problem: PlanningProblem, inputs: Floats) -> tuple[Floats, str]:
+    """The inputs without rounding errors in their rates, and which one breaks its rate limit, if any does."""
+    robot = problem.mission.robot
+    if not robot.rate_limits:
+        return inputs, ""
+    before, most = problem.inputs_before, problem.most_changes
+    excess = np.abs(np.diff(inputs, axis=0, prepend=before[None])) - most
+    for step, index in np.argwhere(excess > _RATE_TOLERANCE):
+        return inputs, f"{robot.model.inputs[index]} breaks its rate limit at {problem.times[step]:g} s"
+    clipped = inputs.copy()
+    for index in np.flatnonzero((excess > 0).any(axis=0)):
+        lowered = _rising_at_most(before[index], inputs[:, index], most[:, index])
+        clipped[:, index] = -_rising_at_most(-before[index], -lowered, most[:, index])
+    return clipped, ""
+
+
+def _rising_at_most(before: float, values: Floats, rises: Floats) -> Floats:
+    """`values`, lowered where one is more than its entry of `rises` above the last. The others stay exact."""
+    total = np.cumsum(rises)
+    ceiling = np.minimum.accumulate(np.minimum(values - total, before))
+    return np.where(ceiling < values - total, ceiling + total, values)
 
 
 def _limit_fault(problem: PlanningProblem, states: Floats, monitor: TraceSignals) -> str:

@@ -114,19 +114,43 @@ def estimated_limits(robot: Robot) -> KinematicLimits:
     if robot.heading is not None and names.TURN_RATE not in robot.variables:
         turn_rate = _sampled_rate(robot, [robot.heading])
     turning_radius, least_speed = (0.0, 0.0) if robot.structure.is_holonomic else _tightest_turn(robot)
+    accelerations = [most(name) for name in (*names.AXIS_ACCELERATIONS, names.FORWARD_ACCELERATION)]
+    speeding_up, turn_acceleration = _rate_limited_accelerations(robot)
     return KinematicLimits(
         forward=max(forward, 0),
         backward=max(backward, 0),
         along_axes=(max(along_x, _TINY), max(along_y, _TINY)),
         turn_rate=max(turn_rate, _TINY),
-        acceleration=max(min(map(most, (*names.AXIS_ACCELERATIONS, names.FORWARD_ACCELERATION))), _TINY)
-        if "v" not in robot.rate_limits
-        else robot.rate_limits["v"],
+        acceleration=max(min(*accelerations, speeding_up), _TINY),
         steers=robot.heading is not None,
         turning_radius=turning_radius,
         least_speed=least_speed,
-        turn_acceleration=robot.rate_limits.get("omega", math.inf),
+        turn_acceleration=max(turn_acceleration, _TINY),
     )
+
+
+def _rate_limited_accelerations(robot: Robot) -> tuple[float, float]:
+    """The linear and the angular acceleration that the rate limits allow.
+
+    Where no name tells, as for two wheels or a steering angle, they follow from the dynamics at top speed.
+    """
+    if not robot.rate_limits:
+        return math.inf, math.inf
+    size = len(robot.model.states)
+    point = np.append(robot.start_state, np.zeros(len(robot.model.inputs)))
+    if names.FORWARD_SPEED in robot.variables:
+        point[robot.variables.index(names.FORWARD_SPEED)] = robot.nominal_speed
+    slopes = np.nan_to_num(robot.dynamics.rate_jacobians(point[None, :size], point[None, size:])[0, :, size:])
+
+    def fastest(gains: Floats) -> float:
+        acts = gains > _TINY
+        return float(gains[acts] @ robot.input_rates[acts]) if acts.any() else math.inf
+
+    named = [rate for name, rate in robot.rate_limits.items() if name in SPEEDS]
+    linear = min(named) if named else fastest(np.hypot(*slopes[robot.position]))
+    if robot.heading is None:
+        return linear, math.inf
+    return linear, fastest(np.abs(slopes[robot.model.states.index(robot.heading)]))
 
 
 def _tightest_turn(robot: Robot) -> tuple[float, float]:

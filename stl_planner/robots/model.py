@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from numbers import Real
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import casadi as ca
@@ -37,6 +40,8 @@ class Model(ABC):
     inputs: ClassVar[tuple[str, ...]]
     angles: ClassVar[tuple[str, ...]] = ()
     """The states whose measurements wrap round at 2π."""
+    parameters: Mapping[str, float] = MappingProxyType({})
+    """The numbers that a mission may set, such as a wheelbase. Each is a keyword of the constructor."""
 
     @abstractmethod
     def derivative(self, state: Symbolic, control: Symbolic) -> Symbolic:
@@ -60,6 +65,10 @@ class Model(ABC):
         The default is exact for a parabola. The verifier catches what an approximation lets through.
         """
         return 2.0
+
+    def checked_limits(self, limits: Mapping[str, tuple[float, float]]) -> Mapping[str, tuple[float, float]]:
+        """A robot's limits, with any that the model needs added. Raises MissionError for wrong ones."""
+        return limits
 
     def tracking_law(self, robot: Robot, plan: Floats, dt: float) -> FeedbackLaw:
         """Feedback along `plan`, of shape (samples, variables). By default, time-varying LQR.
@@ -177,8 +186,32 @@ def registered_model(name: str) -> type[Model] | None:
     return _MODELS.get(name)
 
 
-def model_named(name: str) -> Model:
-    """Raises MissionError for a name that is not registered."""
+def model_named(name: str, /, **parameters: float) -> Model:
+    """The registered model, with some of its parameters set. Raises MissionError."""
     if name not in _MODELS:
         raise MissionError(f"unknown robot model '{name}'{suggestion(name, _MODELS)}")
-    return _MODELS[name]()
+    return with_parameters(_MODELS[name](), parameters)
+
+
+def parameters_of(model: Model) -> dict[str, float]:
+    """`model.parameters`, or nothing if that attribute is the user's own and only shares the name."""
+    given = model.parameters
+    if not isinstance(given, Mapping) or not all(isinstance(value, Real) for value in given.values()):
+        return {}
+    if not given or not given.keys() <= inspect.signature(type(model)).parameters.keys():
+        return {}
+    return {name: float(value) for name, value in given.items()}
+
+
+def with_parameters(model: Model, changes: Mapping[str, float]) -> Model:
+    """A model of the same class with some parameters changed. Raises MissionError."""
+    if not changes:
+        return model
+    known = parameters_of(model)
+    for name, value in changes.items():
+        if name not in known:
+            hint = suggestion(name, known) if known else ""
+            raise MissionError(f"a {model.name} has no parameter '{name}'{hint}")
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise MissionError(f"{name} must be a finite number, not {value!r}")
+    return type(model)(**{**known, **changes})

@@ -18,7 +18,7 @@ from stl_planner.limits import COORDINATE
 from stl_planner.robots import names
 from stl_planner.robots.dynamics import INTEGRATORS, Dynamics, dynamics_of
 from stl_planner.robots.kinematics import KinematicLimits
-from stl_planner.robots.model import Model, implementation, model_named
+from stl_planner.robots.model import Model, implementation, model_named, parameters_of, with_parameters
 from stl_planner.robots.reach import Interval, MotionBounds
 from stl_planner.robots.structure import Structure, structure_of
 from stl_planner.robots.tracking import FeedbackLaw
@@ -31,7 +31,7 @@ class Robot:
 
     `start` has states by name, and those left out are 0. `limits` has (low, high) for states and inputs by
     name, and `rate_limits` the most that an input changes in a second. `integrator` is "exact" or "euler".
-    Raises MissionError.
+    Other keywords set the model's parameters, such as a car's `wheelbase`. Raises MissionError.
     """
 
     model: Model
@@ -50,8 +50,9 @@ class Robot:
         radius: float = 0.0,
         integrator: str = "exact",
         rate_limits: Mapping[str, float] | None = None,
+        **parameters: float,
     ) -> None:
-        model = model_named(model) if isinstance(model, str) else model
+        model = with_parameters(model_named(model) if isinstance(model, str) else model, parameters)
         if not {"x", "y"} <= set(model.states) or not model.inputs:
             raise MissionError(f"the model '{model.name}' needs the states x and y, and at least one input")
         if integrator not in INTEGRATORS:
@@ -65,6 +66,11 @@ class Robot:
     def replace(self, **changes: Any) -> Robot:
         """A robot with some arguments changed, validated anew."""
         return Robot(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The model's parameters by name."""
+        return parameters_of(self.model)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -207,7 +213,8 @@ def _limits(model: Model, given: Mapping[str, Sequence[float]]) -> dict[str, tup
             raise MissionError(f"limits: {name} must be two numbers [low, high], not {list(pair)}")
         if pair[0] > pair[1]:
             raise MissionError(f"limits: the bounds of {name}, {list(pair)}, are reversed: give [low, high]")
-    return {name: (float(low), float(high)) for name, (low, high) in given.items()}
+    limits = {name: (float(low), float(high)) for name, (low, high) in given.items()}
+    return dict(implementation(model, Model.checked_limits)(model, limits))
 
 
 def _rate_limits(model: Model, given: Mapping[str, float]) -> dict[str, float]:

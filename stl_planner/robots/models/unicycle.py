@@ -11,8 +11,9 @@ import numpy as np
 from stl_planner.arrays import Floats, Symbolic
 from stl_planner.geometry.measurement import conventional_values
 from stl_planner.geometry.pose import Pose, Twist, wrapped
+from stl_planner.robots import arcs
 from stl_planner.robots.model import Model, register_model
-from stl_planner.robots.reach import Interval, MotionBounds, during_steps, integrated, magnitude
+from stl_planner.robots.reach import Interval, MotionBounds, during_steps
 from stl_planner.robots.robot import Robot
 from stl_planner.robots.tracking import FeedbackLaw, decay_rate
 from stl_planner.robots.twist import BaseCommand
@@ -38,15 +39,10 @@ class Unicycle(Model):
         return ca.vertcat(control[0] * ca.cos(state[2]), control[0] * ca.sin(state[2]), control[1])
 
     def exact_step(self, state: Symbolic, control: Symbolic, duration: Symbolic) -> Symbolic:
-        half_turn = control[1] * duration / 2
-        chord = control[0] * duration * _sinc(half_turn)
-        heading = state[2] + half_turn
-        return state + ca.vertcat(chord * ca.cos(heading), chord * ca.sin(heading), 2 * half_turn)
+        return arcs.step(state, control[0], control[1], duration)
 
     def hull_factor(self, control: Symbolic, duration: Symbolic) -> Symbolic:
-        # An arc's tangents meet at 1 + 1 / cos(half turn). This bounds it, without a pole, up to 135° a step.
-        square = (control[1] * duration / 2) ** 2
-        return 2 + square / 2 + square * square / 2
+        return arcs.hull_factor(control[1] * duration)
 
     def tracking_law(self, robot: Robot, plan: Floats, dt: float) -> FeedbackLaw:
         return _track
@@ -61,12 +57,7 @@ class Unicycle(Model):
         return conventional_values(pose, velocity)
 
     def motion_bounds(self, robot: Robot, ranges: Mapping[str, Interval], durations: Floats) -> MotionBounds:
-        speeds, turn_rates = magnitude(during_steps(ranges["v"])), during_steps(ranges["omega"])
-        narrowed = {axis: integrated(ranges[axis], (-speeds, speeds), durations) for axis in "xy"}
-        narrowed["theta"] = integrated(ranges["theta"], turn_rates, durations)
-        # An arc's sagitta is at most an eighth of its length times its turn, and at most half its length.
-        deviations = speeds * durations * np.minimum(0.5, magnitude(turn_rates) * durations / 8)
-        return MotionBounds(speeds, deviations, narrowed)
+        return arcs.motion_bounds(ranges, during_steps(ranges["omega"]), durations)
 
 
 def _track(step: int, reference: Sequence[float], state: Sequence[float], period: float) -> list[float]:
@@ -81,11 +72,3 @@ def _track(step: int, reference: Sequence[float], state: Sequence[float], period
         speed * math.cos(heading_error) + min(max(_ALONG_GAIN * rate * along, -most), most),
         turn_rate + rate * (heading_error + approach),
     ]
-
-
-def _sinc(angle: Symbolic) -> Symbolic:
-    """sin(a) / a, by its series near zero, where the quotient's derivatives lose all their digits."""
-    small = ca.fabs(angle) < 0.02
-    safe = ca.if_else(small, 1, angle)
-    square = angle * angle
-    return ca.if_else(small, 1 - square / 6 * (1 - square / 20 * (1 - square / 42)), ca.sin(safe) / safe)
