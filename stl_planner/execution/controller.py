@@ -25,7 +25,7 @@ _EARLY = 0.5
 """Seconds by which a command may be ahead of the state. Any more, and they are not on one clock."""
 _STAMPS_AVERAGED = 5
 _FIRST_INTERVAL = 0.01
-"""The seconds for which rate limits count before the first command, when the caller's period is unknown."""
+"""The seconds for which rate limits count where the time since the last command is unknown."""
 _STOPPED = 1e-6
 """The m/s and rad/s below which a braking robot is told to stand."""
 
@@ -55,6 +55,7 @@ class _Sent(NamedTuple):
     """A command as the next one needs it. For a model with inertia, the two forms have different inputs."""
 
     stamp: float
+    """Infinite if no state's stamp tells when it was last sent."""
     inputs: list[float]
     base_inputs: list[float]
     base_state: Floats
@@ -75,7 +76,8 @@ class Controller:
         self._brakes = None if robot is None else _brakes_of(robot)
         self._plan: TrackedPlan | None = None
         """The newest plan. Once it is out of force, the robot still brakes along its path."""
-        self._is_plan_new = False
+        self._followed: TrackedPlan | None = None
+        """The plan that gave the last command."""
         self._measured: Measurement | None = None
         self._sent: _Sent | None = None
 
@@ -90,11 +92,10 @@ class Controller:
         if robot is None or command.trace is None:
             return
         if self._brakes is not None and self._brakes.robot.variables != robot.variables:
-            self._sent = None
+            self._sent = self._followed = None
         if self._plan is None or self._plan.robot != robot:
             self._brakes = _brakes_of(robot)
         self._plan = TrackedPlan(robot, command.trace, command.stamp, command.valid_until)
-        self._is_plan_new = True
 
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
@@ -113,7 +114,8 @@ class Controller:
         if (sent := self._sent) is not None and self._brakes is not None:
             robot = self._brakes.robot
             inputs = (sent.inputs * robot.structure.steering_inputs).tolist()
-            self._sent = _Sent(stamp, inputs, inputs, np.zeros_like(sent.base_state))
+            self._sent = _Sent(math.inf, inputs, inputs, np.zeros_like(sent.base_state))
+            self._followed = None
             self.response.record(stamp, STILL)
 
     def release(self) -> None:
@@ -140,18 +142,18 @@ class Controller:
             self._forget_history()
         if variables is None:
             variables = variables_of_measurement(robot, measurement, None)
-        sent = self._sent or _as_if_sent(self._brakes.robot, stamp, variables)
+        sent = self._sent or _as_if_sent(robot, variables)
         pose, state = self._observe(measurement), variables[: len(robot.model.states)]
         control = None
         if may_follow and self._plan is not None and not self.why_stopped(stamp):
             control = self._track(self._plan, sent, stamp, pose, state, period)
+        self._followed = None if control is None else self._plan
         control = control or self._brake(self._brakes, sent, stamp, pose, state, period)
-        self._is_plan_new = False
         self.response.record(stamp, control.base[:3])
         return control
 
     def _forget_history(self) -> None:
-        self._measured, self._filter = None, PoseFilter()
+        self._measured, self._followed, self._filter = None, None, PoseFilter()
         self.response.forget_commands()
 
     def _observe(self, measurement: Measurement) -> Pose:
@@ -163,18 +165,16 @@ class Controller:
             self.response.update(previous.stamp, stamp, moved, self._filter.noise if twist is None else None)
             twist = twist or self.response.expected(previous.stamp, stamp)
         self._filter.update(stamp, measurement.pose, twist or STILL)
-        if self._is_plan_new and self._plan is not None:
-            self._filter.adopt(self._plan.start, self._plan.first_position)
         return self._filter.pose
 
     def _track(
         self, plan: TrackedPlan, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float
     ) -> Control | None:
         """None if the feedback gives no finite command."""
-        robot, response = plan.robot, self.response
+        robot, response, previous = plan.robot, self.response, self._followed
         delay = min(response.delay, plan.end - stamp)
         ahead, ramp = response.predicted(pose, stamp, delay), _ramp(robot, sent, sent.base_inputs, stamp)
-        if self._is_plan_new and robot.rate_limits and response.has_commands:
+        if plan is not previous and robot.rate_limits and response.has_commands:
             plan.start_from(
                 robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
             )
@@ -182,12 +182,16 @@ class Controller:
             inputs = plan.inputs(stamp, state, period, _ramp(robot, sent, sent.inputs, stamp))
             # Speeds that are states carry on from the last command: a base that lags would hardly accelerate
             # if each command started from its odometry.
-            is_fresh = self._is_plan_new or self._sent is None
-            state = plan.state_at(stamp + delay) if is_fresh else _carried_on(robot, sent, stamp, period)
+            state = (
+                _carried_on(robot, sent, stamp, period) if plan is previous else plan.state_at(stamp + delay)
+            )
             state = robot.placed(state, ahead)
             base_inputs = plan.inputs(stamp + delay, state, period, ramp)
         else:
             state = robot.placed(state, ahead)
+            noise = self._filter.noise[0]
+            if noise and previous is not None and previous is not plan and previous.robot == robot:
+                plan.fade_in(previous, stamp + delay, state, period, noise)
             gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
             inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
         base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
@@ -221,11 +225,11 @@ def _brakes_of(robot: Robot) -> Tracker:
     return Tracker(robot.replace(limits=limits))
 
 
-def _as_if_sent(robot: Robot, stamp: float, variables: Floats) -> _Sent:
+def _as_if_sent(robot: Robot, variables: Floats) -> _Sent:
     """The command that would have led to the measured `variables`."""
     size = len(robot.model.states)
     inputs = np.clip(variables, *robot.bounds)[size:].tolist()
-    return _Sent(stamp - _FIRST_INTERVAL, inputs, inputs, variables[:size])
+    return _Sent(math.inf, inputs, inputs, variables[:size])
 
 
 def _ramp(robot: Robot, sent: _Sent, before: Sequence[float], stamp: float) -> Ramp | None:

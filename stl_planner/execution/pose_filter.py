@@ -7,9 +7,6 @@ one. So exact readings give R = 0 and pass unchanged, however the robot is distu
 
 from __future__ import annotations
 
-import math
-from collections import deque
-
 import numpy as np
 
 from stl_planner.arrays import Floats
@@ -24,9 +21,6 @@ _LEAST_NOISE = 1e-3
 """Metres and radians of noise below which a reading is exact."""
 _JUMP = 5.0
 """Standard deviations from the estimate beyond which a reading is a jump, and replaces it."""
-_READINGS_KEPT = 100
-_SAME = 1e-4
-"""Seconds and metres within which a plan starts from a reading."""
 
 
 class PoseFilter:
@@ -36,37 +30,21 @@ class PoseFilter:
         self.pose, self.noise = Pose(), np.zeros(3)
         self._variance, self._covariance, self._residual = np.zeros(3), np.zeros(3), np.zeros(3)
         self._count = 0
-        self._readings: deque[tuple[float, Pose, Floats]] = deque(maxlen=_READINGS_KEPT)
-        """Each stamp, its reading, and that reading's estimated error plus `_adopted` as it then was."""
-        self._adopted = np.zeros(3)
-        """How far `adopt` has moved the estimate in all."""
+        self._last: tuple[float, Pose] | None = None
 
     def update(self, stamp: float, reading: Pose, velocity: Twist) -> None:
         """Takes a later reading, and the velocity with which the robot came from the last one."""
         error = np.zeros(3)
-        if self._readings:
-            then, before, _ = self._readings[-1]
+        if self._last is not None:
+            then, before = self._last
             self._learn_noise(_difference(reading, before.advanced(velocity, stamp - then)))
             innovation = _difference(reading, self.pose.advanced(velocity, stamp - then))
             prior, variance = self._variance + _DRIFT**2 * (stamp - then), self.noise**2
-            # The estimate may be an adopted reading, which has that reading's noise.
-            is_jump = innovation**2 > _JUMP**2 * (prior + 2 * variance)
+            is_jump = innovation**2 > _JUMP**2 * (prior + variance)
             gain = np.where(is_jump, 1.0, prior / (prior + variance))
             error, self._variance = (1 - gain) * innovation, gain * variance
         self.pose = Pose(*(reading - error).tolist())
-        self._readings.append((stamp, reading, error + self._adopted))
-
-    def adopt(self, stamp: float, position: tuple[float, ...]) -> None:
-        """Takes the reading at `stamp` for the truth, if it had this position.
-
-        A plan that starts from a reading is offset by that reading's noise, which is no tracking error.
-        """
-        for then, reading, offset in reversed(self._readings):
-            if abs(then - stamp) < _SAME and math.dist(reading[:2], position) < _SAME:
-                self.pose = Pose(*(self.pose + offset - self._adopted).tolist())
-                self._adopted = offset
-            if then < stamp + _SAME:
-                return
+        self._last = stamp, reading
 
     def _learn_noise(self, residual: Floats) -> None:
         residual = np.clip(residual, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,6 +19,10 @@ _STANDING = 1e-4
 """A plan stands still while no state changes by more than this in a second. Solvers leave about so much."""
 _MOST_PACE = 1.5
 """A braking robot that is this many times as fast as the plan cannot take the plan's turns."""
+_FADE = 0.35
+"""The time constant, in seconds, with which one plan's command gives way to the next's."""
+_NOISE_OF_FULL_FADE = 0.1
+"""Metres of pose noise at which plans may differ by an input's whole range and still be faded."""
 
 
 class TrackedPlan:
@@ -30,7 +35,6 @@ class TrackedPlan:
         self.robot, self.start, self.end = robot, start, start + float(trace.times[-1])
         trace = _until(trace, valid_until - start + _SPARE_SECONDS)
         table, spans, self._size = trace.table(robot), np.diff(trace.times), len(robot.model.states)
-        self.first_position = tuple(table[0, robot.position].tolist())
         self._motion, self._tracker = Motion(robot, trace), Tracker(robot)
         self._input_bounds = [bound[self._size :] for bound in robot.bounds]
         self._law = robot.tracking_law(table, float(spans.max(initial=0.0)) or 1.0)
@@ -44,11 +48,23 @@ class TrackedPlan:
         }
         self._reached: float | None = None
         """The stamp of the point on the plan that the last command aimed at."""
+        self._offset, self._offset_at = np.zeros(len(robot.model.inputs)), math.inf
 
     def start_from(self, values: Mapping[str, float]) -> None:
         """Lets the ramps begin at the inputs, by name, that acted at `start`. A trace does not hold them."""
         for column, ramp in self._ramps.items():
             ramp[0] = values.get(self.robot.variables[column], ramp[0])
+
+    def fade_in(
+        self, previous: TrackedPlan, stamp: float, state: Floats, period: float, noise: float
+    ) -> None:
+        """Takes over from `previous` without a bump, as far as `noise` metres of pose noise explain one.
+
+        Each plan starts from a new reading, and so begins by correcting that reading's error.
+        """
+        old, new = (plan._wanted(stamp, state, period)[1] for plan in (previous, self))
+        most = noise / _NOISE_OF_FULL_FADE * np.array([*map(self.robot.extent, self.robot.model.inputs)])
+        self._offset, self._offset_at = np.clip(np.nan_to_num(old - new), -most, most), stamp
 
     def state_at(self, stamp: float) -> Floats:
         return self._reference(stamp)[1][: self._size]
@@ -57,14 +73,9 @@ class TrackedPlan:
         self, stamp: float, state: Floats, period: float, ramp: Ramp | None, gains: Floats | float = 1.0
     ) -> list[float]:
         """The inputs for `period` seconds from `state` at `stamp`, for a base that scales by `gains`."""
-        (step, reference), self._reached = self._reference(stamp), stamp + period
-        # The next plan starts from the speed measured at the period's end. With the ramp's mean over the
-        # period, each replan would lose part of the acceleration.
-        for column, values in self._ramps.items():
-            reference[column] = np.interp(stamp - self.start + period, self._knots, values)
-        if self._rests[step]:
-            return self._tracker.resting(reference[self._size :].tolist(), state.tolist(), period, ramp)
-        wanted = self._tracker.feedback(self._law, step, reference.tolist(), state.tolist(), period)
+        (is_resting, wanted), self._reached = self._wanted(stamp, state, period), stamp + period
+        if is_resting:
+            return self._tracker.resting(wanted.tolist(), state.tolist(), period, ramp)
         # A base that is too fast must keep the limits too.
         scaled = np.clip(wanted, *self._input_bounds) / gains
         return self._tracker.limited(scaled.tolist(), state, period, ramp)
@@ -89,6 +100,18 @@ class TrackedPlan:
         slowed = np.clip(pace * planned, np.minimum(lower, 0.0), np.maximum(upper, 0.0))
         inputs: list[float] = np.where(structure.steering_inputs, planned, slowed).tolist()
         return inputs
+
+    def _wanted(self, stamp: float, state: Floats, period: float) -> tuple[bool, Floats]:
+        """Whether the plan rests, and the inputs that it asks for. At rest they have no feedback."""
+        step, reference = self._reference(stamp)
+        if self._rests[step]:
+            return True, reference[self._size :]
+        # The next plan starts from the speed measured at the period's end. With the ramp's mean over the
+        # period, each replan would lose part of the acceleration.
+        for column, values in self._ramps.items():
+            reference[column] = np.interp(stamp - self.start + period, self._knots, values)
+        wanted = self._tracker.feedback(self._law, step, reference.tolist(), state.tolist(), period)
+        return False, wanted + self._offset * math.exp(-max(stamp - self._offset_at, 0.0) / _FADE)
 
     def _reference(self, stamp: float) -> tuple[int, Floats]:
         time = np.array([max(stamp - self.start, 0.0)])

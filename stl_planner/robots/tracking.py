@@ -96,6 +96,8 @@ class Tracker:
             resting_steps(reference[:, :size], durations[:-1]),
         )
         changes = most_changes.tolist() if most_changes is not None and self.robot.rate_limits else None
+        if most_changes is not None and changes is not None:
+            _anticipate(rows, reference[:, size:], most_changes)
         inputs = [[0.0] * len(self._input_limits) if inputs_before is None else inputs_before.tolist()]
         standing: tuple[list[float], list[float]] | None = None
         """The state and the reference in which braking last changed nothing."""
@@ -198,3 +200,18 @@ class Tracker:
             min(max(float(value), low), high)
             for value, (low, high) in zip(inputs, self._input_limits, strict=True)
         ]
+
+
+def _anticipate(rows: list[list[float]], inputs: Floats, most_changes: Floats) -> None:
+    """Changes the `inputs` at the end of each row, so that those of the next row are within reach.
+
+    A robot then starts to brake in time, also in a first step that is only the last part of a longer one.
+    """
+    is_abrupt = np.abs(np.diff(inputs[:-1], axis=0)) > most_changes[1:-1] + _ROUNDING
+    first = -inputs.shape[1]
+    for step in np.flatnonzero(is_abrupt.any(axis=1))[::-1].tolist():
+        for row in range(step, -1, -1):
+            reachable = Ramp(rows[row + 1][first:], most_changes[row + 1].tolist()).towards(rows[row][first:])
+            if reachable == rows[row][first:]:
+                break
+            rows[row][first:] = reachable

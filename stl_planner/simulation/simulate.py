@@ -21,6 +21,8 @@ from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 _ENDLESS_SECONDS = 120.0
 """How long a mission without a horizon is driven by default."""
+_RAMP_PERIOD = 0.1
+"""The most seconds between two commands to a robot with rate limits, whose inputs change within a step."""
 
 
 def drive(
@@ -49,7 +51,8 @@ def simulate(
 
     Each step replans by `method`, and pushes x, y and the heading by a Gaussian of `noise` times √dt. It runs
     for `duration` seconds: by default the horizon, or else two minutes. `when_lost` is "stop" or
-    "best_effort". Raises MissionError.
+    "best_effort". A robot with rate limits is commanded, and sampled, at least every 0.1 s.
+    Raises MissionError.
     """
     if duration is not None and not 0 < duration < math.inf:
         raise MissionError(f"the duration must be a positive number of seconds, not {duration}")
@@ -63,10 +66,12 @@ def simulate(
         if report.code not in (ErrorCode.NONE, ErrorCode.NO_STATE):
             troubles.setdefault(report.code, f"at {report.mission_time:g} s: {report.message}")
 
-    trace = drive(navigator, SimulatedBase(mission, Disturbances(noise), seed), steps, note)
+    ticks = to_steps(dt, _RAMP_PERIOD, round_up=True) if mission.robot.rate_limits else 1
+    base = SimulatedBase(mission, Disturbances(noise, ticks=ticks), seed)
+    trace = drive(navigator, base, steps * ticks, note)
     trace = without_final_stop(mission, trace)
     verdict = judge(mission, trace)
-    objective = mission.objective.value(trace.table(mission.robot), verdict.robustness)
+    objective = mission.objective.value(trace.table(mission.robot)[::ticks], verdict.robustness)
     notes = troubles.values() if verdict.monitor is None else open_responses(verdict.monitor)
     message = "; ".join(notes) or verdict.fault
     return Result(
