@@ -9,6 +9,7 @@ changes no estimate.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
@@ -32,43 +33,68 @@ _HISTORY = 2.0
 """The seconds for which commands are kept."""
 
 
+class CommandHistory:
+    """The last few velocity commands. Each holds until the next, and the first and last hold without end."""
+
+    def __init__(self) -> None:
+        self._stamps: list[float] = []
+        self._rows = np.zeros((0, 2, 3))
+        """For each stamp, the integral of the commands until then, and the command."""
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._stamps
+
+    def record(self, stamp: float, command: Twist) -> None:
+        """Notes a command. It replaces those with the same stamp or a later one."""
+        integral = np.zeros(3) if self.is_empty else self._integral(stamp)
+        kept = slice(self._in_force(stamp - _HISTORY), bisect_left(self._stamps, stamp))
+        self._stamps = [*self._stamps[kept], stamp]
+        self._rows = np.concatenate([self._rows[kept], [[integral, command]]])
+
+    def mean(self, start: float, seconds: float) -> Floats:
+        """The mean command over `seconds` from `start`."""
+        return (self._integral(start + seconds) - self._integral(start)) / seconds
+
+    def means(self, starts: Floats, seconds: float) -> Floats:
+        """`mean` for many starts at once, as (3, starts)."""
+        stamps, times = np.array(self._stamps), np.array([starts, starts + seconds])
+        entries = np.maximum(stamps.searchsorted(times, "right") - 1, 0)
+        rows = self._rows[entries]
+        before, after = rows[..., 0, :] + (times - stamps[entries])[..., None] * rows[..., 1, :]
+        return (after - before).T / seconds
+
+    def _in_force(self, time: float) -> int:
+        return max(bisect_right(self._stamps, time) - 1, 0)
+
+    def _integral(self, time: float) -> Floats:
+        entry = self._in_force(time)
+        return self._rows[entry, 0] + (time - self._stamps[entry]) * self._rows[entry, 1]
+
+
 class BaseResponse:
     """A base's `delay` in seconds and its three `gains`, learnt while it drives. They start at 0 and 1."""
 
     def __init__(self) -> None:
         self.delay, self.gains = 0.0, np.ones(3)
         self._scores = np.zeros((3, len(_DELAYS), len(_GAINS)))
-        self._stamps: list[float] = []
-        self._commands: list[Twist] = []
+        self.commands = CommandHistory()
         self._measured, self._commanded = np.zeros(3), np.zeros((3, len(_DELAYS)))
         """Both low-pass filtered. The commands have a column for each delay."""
 
-    @property
-    def has_commands(self) -> bool:
-        return bool(self._stamps)
-
-    def record(self, stamp: float, command: Twist) -> None:
-        """Notes a command. It replaces those with the same stamp or a later one."""
-        while self._stamps and self._stamps[-1] >= stamp:
-            del self._stamps[-1], self._commands[-1]
-        self._stamps.append(stamp)
-        self._commands.append(command)
-        while len(self._stamps) > 1 and self._stamps[1] < stamp - _HISTORY:
-            del self._stamps[0], self._commands[0]
-
     def forget_commands(self) -> None:
         """Drops the commands, as when the clock has jumped. The estimates stay."""
-        self._stamps, self._commands = [], []
+        self.commands = CommandHistory()
         self._measured[:], self._commanded[:] = 0.0, 0.0
 
     def update(self, since: float, stamp: float, velocity: Twist, pose_noise: Floats | None) -> None:
         """Takes the velocity between two stamps. If it is a difference of poses, `pose_noise` is theirs."""
-        if not self._stamps:
+        if self.commands.is_empty:
             return
         elapsed = stamp - since
         share = 1 - math.exp(-elapsed / _SMOOTHING)
         self._measured += share * (velocity - self._measured)
-        self._commanded += share * (self._mean_commands(since - _DELAYS, elapsed) - self._commanded)
+        self._commanded += share * (self.commands.means(since - _DELAYS, elapsed) - self._commanded)
         active = np.flatnonzero(np.abs(self._commanded).max(axis=1) > _TOLERANCE / 2)
         if not len(active):
             return
@@ -81,10 +107,9 @@ class BaseResponse:
 
     def expected(self, since: float, stamp: float) -> Twist:
         """The mean velocity between two stamps that the commands should have caused."""
-        if not self._stamps:
+        if self.commands.is_empty:
             return STILL
-        mean = self._mean_commands(np.array([since - self.delay]), stamp - since)[:, 0]
-        forward, left, turn = (self.gains * mean).tolist()
+        forward, left, turn = (self.gains * self.commands.mean(since - self.delay, stamp - since)).tolist()
         return forward, left, turn
 
     def predicted(self, pose: Pose, stamp: float, seconds: float) -> Pose:
@@ -97,14 +122,3 @@ class BaseResponse:
         totals = scores.min(axis=2).sum(axis=0) + price * _DELAY_PRICE * np.abs(_DELAYS - self.delay)
         best = totals.argmin()
         self.delay, self.gains = float(_DELAYS[best]), _GAINS[scores[:, best].argmin(axis=1)]
-
-    def _mean_commands(self, starts: Floats, seconds: float) -> Floats:
-        """The mean command over `seconds` from each start, as (3, starts). The first and last are held on."""
-        first = min(self._stamps[0], starts.min()) - 1.0
-        times = np.array([first, *self._stamps[1:], max(self._stamps[-1], starts.max() + seconds) + 1.0])
-        integrals = np.zeros((3, len(times)))
-        integrals[:, 1:] = np.cumsum(np.array(self._commands).T * np.diff(times), axis=1)
-        changes = [
-            np.interp(starts + seconds, times, row) - np.interp(starts, times, row) for row in integrals
-        ]
-        return np.array(changes) / seconds

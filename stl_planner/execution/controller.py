@@ -116,7 +116,7 @@ class Controller:
             inputs = (sent.inputs * robot.structure.steering_inputs).tolist()
             self._sent = _Sent(math.inf, inputs, inputs, np.zeros_like(sent.base_state))
             self._followed = None
-            self.response.record(stamp, STILL)
+            self.response.commands.record(stamp, STILL)
 
     def release(self) -> None:
         """Notes that others may move the base, so that the next command starts from the measured speed."""
@@ -149,7 +149,7 @@ class Controller:
             control = self._track(self._plan, sent, stamp, pose, state, period)
         self._followed = None if control is None else self._plan
         control = control or self._brake(self._brakes, sent, stamp, pose, state, period)
-        self.response.record(stamp, control.base[:3])
+        self.response.commands.record(stamp, control.base[:3])
         return control
 
     def _forget_history(self) -> None:
@@ -174,7 +174,7 @@ class Controller:
         robot, response, previous = plan.robot, self.response, self._followed
         delay = min(response.delay, plan.end - stamp)
         ahead, ramp = response.predicted(pose, stamp, delay), _ramp(robot, sent, sent.base_inputs, stamp)
-        if plan is not previous and robot.rate_limits and response.has_commands:
+        if plan is not previous and robot.rate_limits and not response.commands.is_empty:
             plan.start_from(
                 robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
             )

@@ -34,20 +34,18 @@ class PoseFilter:
 
     def update(self, stamp: float, reading: Pose, velocity: Twist) -> None:
         """Takes a later reading, and the velocity with which the robot came from the last one."""
-        error = np.zeros(3)
-        if self._last is not None:
-            then, before = self._last
-            self._learn_noise(_difference(reading, before.advanced(velocity, stamp - then)))
-            innovation = _difference(reading, self.pose.advanced(velocity, stamp - then))
-            prior, variance = self._variance + _DRIFT**2 * (stamp - then), self.noise**2
-            is_jump = innovation**2 > _JUMP**2 * (prior + variance)
-            gain = np.where(is_jump, 1.0, prior / (prior + variance))
-            error, self._variance = (1 - gain) * innovation, gain * variance
-        self.pose = Pose(*(reading - error).tolist())
-        self._last = stamp, reading
+        (then, before), self._last = self._last or (stamp, reading), (stamp, reading)
+        self._learn_noise(_difference(reading, before.advanced(velocity, stamp - then)))
+        if not self.noise.any():
+            self.pose = reading
+            return
+        innovation = _difference(reading, self.pose.advanced(velocity, stamp - then))
+        prior, variance = self._variance + _DRIFT**2 * (stamp - then), self.noise**2
+        gain = np.where(innovation**2 > _JUMP**2 * (prior + variance), 1.0, prior / (prior + variance))
+        self.pose, self._variance = Pose(*(reading - (1 - gain) * innovation).tolist()), gain * variance
 
     def _learn_noise(self, residual: Floats) -> None:
-        residual = np.clip(residual, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        residual = residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         self._count = min(self._count + 1, _RESIDUALS_AVERAGED)
         self._covariance += (residual * self._residual - self._covariance) / self._count
         self._residual, position = residual, self._covariance[:2].mean()

@@ -47,10 +47,11 @@ class Ramp(NamedTuple):
 
     def towards(self, wanted: Sequence[float]) -> list[float]:
         """The next inputs that are nearest to `wanted`."""
-        return [
-            min(max(value, last - most), last + most)
-            for value, last, most in zip(wanted, self.before, self.most, strict=True)
-        ]
+        inputs = list(wanted)
+        for index, last in enumerate(self.before):
+            if abs(change := inputs[index] - last) > self.most[index]:
+                inputs[index] = last + math.copysign(self.most[index], change)
+        return inputs
 
 
 class Tracker:
@@ -60,7 +61,7 @@ class Tracker:
     """
 
     def __init__(self, robot: Robot) -> None:
-        self.robot = robot
+        self.robot, self._structure = robot, robot.structure
         self._states = size = len(robot.model.states)
         self._input_limits = [robot.limit(name) for name in robot.model.inputs]
         self._limited_states = [
@@ -151,10 +152,10 @@ class Tracker:
     def braking(self, state: Sequence[float], period: float, ramp: Ramp | None = None) -> list[float]:
         """The inputs to hold for `period` seconds that stop the robot soonest, on the arc that it is on."""
         horizon = period + self._release_time(ramp) / 2
-        rest = self._clipped(self.robot.braking_inputs(np.array(state), horizon))
+        rest = self._clipped(np.asarray(self.robot.braking_inputs(np.array(state), horizon), float).tolist())
         if ramp is None or rest == ramp.before:
             return rest
-        structure, gaps = self.robot.structure, np.subtract(rest, ramp.before)
+        structure, gaps = self._structure, np.subtract(rest, ramp.before)
         # All inputs fall by the share that the slowest speed can, which keeps the curvature.
         is_slow = structure.speed_inputs & (np.abs(gaps) > ramp.most)
         if is_slow.any():
@@ -166,7 +167,7 @@ class Tracker:
         self, planned: Sequence[float], state: Sequence[float], period: float, ramp: Ramp | None = None
     ) -> list[float]:
         """The inputs for a step in which a plan rests: those that brake, and the `planned` steering."""
-        inputs, is_steering = self.braking(state, period, ramp), self.robot.structure.steering_inputs
+        inputs, is_steering = self.braking(state, period, ramp), self._structure.steering_inputs
         if not is_steering.any():
             return inputs
         inputs = np.where(is_steering, self._clipped(planned), inputs).tolist()
@@ -174,10 +175,10 @@ class Tracker:
 
     def _release_time(self, ramp: Ramp | None) -> float:
         """The seconds that accelerations need to return to zero. Speeds go on changing meanwhile."""
-        if ramp is None or not self.robot.structure.has_inertia:
+        if ramp is None or not self._structure.has_inertia:
             return 0.0
         seconds = np.abs(ramp.before) / self.robot.input_rates
-        return float(seconds[~self.robot.structure.steering_inputs].max(initial=0.0))
+        return float(seconds[~self._structure.steering_inputs].max(initial=0.0))
 
     def _within_state_limits(self, inputs: list[float], state: Floats, period: float) -> list[float]:
         point = state[None], np.array([inputs]), np.array([period])
@@ -193,13 +194,14 @@ class Tracker:
         for index, excess in excesses:
             if (square := slopes[index] @ slopes[index]) > 0:
                 corrected -= slopes[index] * (excess / square)
-        return self._clipped(corrected)
+        return self._clipped(corrected.tolist())
 
-    def _clipped(self, inputs: Sequence[float] | Floats) -> list[float]:
-        return [
-            min(max(float(value), low), high)
-            for value, (low, high) in zip(inputs, self._input_limits, strict=True)
-        ]
+    def _clipped(self, inputs: Sequence[float]) -> list[float]:
+        clipped = list(inputs)
+        for index, (low, high) in enumerate(self._input_limits):
+            if not low <= clipped[index] <= high:
+                clipped[index] = min(max(clipped[index], low), high)
+        return clipped
 
 
 def _anticipate(rows: list[list[float]], inputs: Floats, most_changes: Floats) -> None:
