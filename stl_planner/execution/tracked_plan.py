@@ -88,7 +88,7 @@ class TrackedPlan:
         """
         if self._reached is None or self._reached >= self.end:
             return braking
-        structure, planned = self.robot.structure, self._reference(self._reached)[1][self._size :]
+        structure, planned = self.robot.structure, self._reference(self._reached, lead=period)[1][self._size :]
         speeds = planned * structure.speed_inputs
         product, square = float(speeds @ braking), float(speeds @ speeds)
         if not 0 < product < _MOST_PACE * square:
@@ -103,21 +103,33 @@ class TrackedPlan:
 
     def _wanted(self, stamp: float, state: Floats, period: float) -> tuple[bool, Floats]:
         """Whether the plan rests, and the inputs that it asks for. At rest they have no feedback."""
-        step, reference = self._reference(stamp)
-        if self._rests[step]:
-            return True, reference[self._size :]
         # The next plan starts from the speed measured at the period's end. With the ramp's mean over the
         # period, each replan would lose part of the acceleration.
-        for column, values in self._ramps.items():
-            reference[column] = np.interp(stamp - self.start + period, self._knots, values)
+        step, reference = self._reference(stamp, lead=period)
+        if self._rests[step]:
+            return True, reference[self._size :]
         wanted = self._tracker.feedback(self._law, step, reference.tolist(), state.tolist(), period)
         return False, wanted + self._offset * math.exp(-max(stamp - self._offset_at, 0.0) / _FADE)
 
-    def _reference(self, stamp: float) -> tuple[int, Floats]:
-        time = np.array([max(stamp - self.start, 0.0)])
+    def _reference(self, stamp: float, lead: float = 0.0) -> tuple[int, Floats]:
+        """The step and the planned variables at `stamp`. Inputs with a rate limit are read `lead` later."""
+        time, times = np.array([max(stamp - self.start, 0.0)]), self._motion.times
         # The last sample's inputs are no part of the plan.
-        steps = np.minimum(self._motion.entry_at(time), max(len(self._motion.times) - 2, 0))
-        return int(steps[0]), self._motion.table_at(time, steps)[0]
+        steps = np.minimum(self._motion.entry_at(time), max(len(times) - 2, 0))
+        step, row = int(steps[0]), self._motion.table_at(time, steps)[0]
+        if not self._ramps or self._rests[step] or len(times) < 2:
+            return step, row
+        begin, end, now, shifted = times[step], times[step + 1], time[0], row.copy()
+        ramped = {}
+        for column, values in self._ramps.items():
+            first, last, ramped[column] = np.interp([begin, end, now + lead], self._knots, values)
+            # The integral of the ramp, less that of the held input, since the step began.
+            shifted[column] += (last - first) / (end - begin) * (now - begin) * (now - end) / 2
+        # The states move with that difference, or feedback would pull the ramp back into steps.
+        held, moved = self.robot.dynamics.rates(*np.hsplit(np.array([row, shifted]), [self._size]))
+        row[: self._size] += moved - held
+        row[list(ramped)] = list(ramped.values())
+        return step, row
 
 
 def _until(trace: Trace, seconds: float) -> Trace:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 # This import comes first, as it skips the tests where there is no ROS.
@@ -13,10 +14,11 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from rosgraph_msgs.msg import Clock
 
 from stl_planner import Robot, Trace
-from stl_planner.execution.messages import fill_trajectory
+from stl_planner.execution.messages import description_of, fill_robot_model, fill_trajectory
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import measurement_of, seconds_of
-from stl_planner.msg import PlanStatus, Trajectory
+from stl_planner.msg import PlanStatus, RobotModel, Trajectory
+from stl_planner.ros.topics import latched
 
 
 def straight_on(stamp, lifetime=1e3):
@@ -110,6 +112,50 @@ def test_the_watchdogs_stop_the_robot_while_the_clock_stands_still(network):
     network.next("cmd_vel", is_moving)
     controller.process.terminate()
     network.until(lambda: controller.process.poll() == 0 and network.heard["cmd_vel"][-1] == Twist())
+
+
+def test_the_controller_keeps_the_rate_limits_that_it_is_told_except_in_an_emergency(network):
+    controller = network.start("controller_node", **PATIENT_CONTROLLER)
+    network.listen("cmd_vel", "/diagnostics")
+    robot, heard = Dummy(network, topic="pose", step=0.05), network.heard["cmd_vel"]
+    network.send("robot_model", fill_robot_model(RobotModel(), Robot(rate_limits={"v": 0.5})))
+    network.diagnostic("/controller_node", "there is no plan")
+    network.send("robot_model", RobotModel(model="unicycle", rate_limit_names=["v"]))
+    network.until(lambda: "robot_model is ignored" in controller.output)
+    network.send("trajectory", straight_on(robot.stamp))
+    network.next("cmd_vel", lambda twist: twist.linear.x > 0.5)
+    network.send("trajectory", Trajectory())
+    network.next("cmd_vel", lambda twist: twist == Twist())
+    # A busy controller skips a state, and may then change the speed by more.
+    changes = np.diff([0, *(twist.linear.x for twist in heard)])
+    assert np.median(np.abs(changes[changes != 0])) == pytest.approx(0.025)
+    assert np.abs(changes).max() < 0.3
+
+    network.send("trajectory", straight_on(robot.stamp))
+    network.next("cmd_vel", lambda twist: twist.linear.x > 0.5)
+    controller.process.terminate()
+    network.until(lambda: heard[-1] == Twist())
+    assert heard[-2].linear.x > 0.5
+
+
+def test_the_planner_describes_its_robot(network):
+    network.listen("robot_model", kind=RobotModel, quality=latched())
+    network.planner(ROOM.replace("radius: 0.1,", "radius: 0.1, rate_limits: {v: 0.5},"))
+    (message,) = network.until(lambda: network.heard["robot_model"])
+    assert description_of(message) == ("unicycle", {}, {"v": 0.5})
+
+
+def test_the_simulator_ramps_and_reports_its_true_velocity(network):
+    network.start("simulator_node", delay=0.1, max_acceleration=0.5, speed_error=-0.1, command_timeout=90)
+    network.listen("odom")
+    network.next("odom")
+    command = Twist()
+    command.linear.x = 0.5
+    network.chores.append(lambda: network.send("cmd_vel", command))
+    network.next("odom", lambda odometry: odometry.twist.twist.linear.x == pytest.approx(0.45))
+    places, speeds = np.array([(m.pose.x, m.twist[0]) for m in map(measurement_of, network.heard["odom"])]).T
+    assert np.diff(speeds).max() == pytest.approx(0.025)
+    assert np.diff(places) == pytest.approx(0.05 * speeds[1:])
 
 
 @pytest.mark.parametrize("holonomic", [False, True])
