@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -123,6 +124,28 @@ class Controller:
         self._sent = None
         self._forget_history()
 
+    def observe(self, measurement: Measurement) -> Measurement:
+        """Learns from a measurement, and returns it with a twist. `step` does this unless it has been done.
+
+        A twist that was not measured is the difference of the poses. As far as those are noisy, it is what
+        the commands should cause, corrected slowly by that difference.
+        """
+        if self._measured is not None and measurement.stamp <= self._measured.stamp:
+            self._forget_history()
+        previous, self._measured = self._measured, measurement
+        stamp, derived = measurement.stamp, with_twist(measurement, previous)
+        if previous is None or derived.twist is None:
+            self._filter.update(stamp, measurement.pose, STILL)
+            return measurement
+        if measurement.twist is not None:
+            self.response.update(previous.stamp, stamp, measurement.twist, None)
+            self._filter.update(stamp, measurement.pose, measurement.twist)
+            return measurement
+        self.response.update(previous.stamp, stamp, derived.twist, self._filter.noise)
+        expected = self.response.expected(previous.stamp, stamp)
+        self._filter.update(stamp, measurement.pose, expected)
+        return replace(derived, twist=self._filter.velocity(expected, derived.twist, stamp - previous.stamp))
+
     def step(
         self,
         measurement: Measurement,
@@ -138,12 +161,12 @@ class Controller:
         if self._brakes is None:
             return Control([], BaseCommand())
         robot, stamp = self._brakes.robot, measurement.stamp
-        if self._measured is not None and stamp <= self._measured.stamp:
-            self._forget_history()
+        if self._measured is None or stamp != self._measured.stamp:
+            self.observe(measurement)
         if variables is None:
             variables = variables_of_measurement(robot, measurement, None)
         sent = self._sent or _as_if_sent(robot, variables)
-        pose, state = self._observe(measurement), variables[: len(robot.model.states)]
+        pose, state = self._filter.pose, variables[: len(robot.model.states)]
         control = None
         if may_follow and self._plan is not None and not self.why_stopped(stamp):
             control = self._track(self._plan, sent, stamp, pose, state, period)
@@ -155,17 +178,6 @@ class Controller:
     def _forget_history(self) -> None:
         self._measured, self._followed, self._filter = None, None, PoseFilter()
         self.response.forget_commands()
-
-    def _observe(self, measurement: Measurement) -> Pose:
-        """Updates the estimates of the base's response and of the pose, and returns the pose."""
-        previous, self._measured = self._measured, measurement
-        stamp, twist = measurement.stamp, measurement.twist
-        if previous is not None:
-            moved = with_twist(measurement, previous).twist or STILL
-            self.response.update(previous.stamp, stamp, moved, self._filter.noise if twist is None else None)
-            twist = twist or self.response.expected(previous.stamp, stamp)
-        self._filter.update(stamp, measurement.pose, twist or STILL)
-        return self._filter.pose
 
     def _track(
         self, plan: TrackedPlan, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float

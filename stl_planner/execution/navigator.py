@@ -135,6 +135,7 @@ class Navigator:
                     "to start again, make a new Navigator"
                 )
             return last.command
+        measurement = self._controller.observe(measurement)
         variables = self._variables(measurement, given)
         self._origin = origin
         self._executive.observe(Observation(stamp, stamp, lambda _: variables), stamp)
@@ -144,15 +145,15 @@ class Navigator:
             if isinstance(event, PlanCommand):
                 self._controller.follow(event)
         state = variables[: len(self._robot.model.states)]
-        self._last = _Step(measurement, state, self._command(measurement, variables, velocity is not None))
+        self._last = _Step(measurement, state, self._command(measurement, variables))
         return self._last.command
 
     def _measurement(self, stamp: float, pose: Any, velocity: Any) -> Measurement:
         placed = Pose(*_numbers("pose", pose, (3,), "three finite numbers (x, y, theta)"))
-        previous = None if self._last is None else self._last.measurement
-        derived = with_twist(Measurement(stamp, self._frame, placed), previous)
+        measurement = Measurement(stamp, self._frame, placed)
         if velocity is None:
-            return derived
+            return measurement
+        derived = with_twist(measurement, None if self._last is None else self._last.measurement)
         forward, *lateral, turn = _numbers(
             "velocity", velocity, (2, 3), "finite numbers (v, omega) or (v, lateral, omega)"
         )
@@ -187,9 +188,8 @@ class Navigator:
         variables[list(given)] = list(given.values())
         return variables
 
-    def _command(self, measurement: Measurement, variables: Floats, has_velocity: bool) -> Command:
-        measured = measurement if has_velocity else replace(measurement, twist=None)
-        inputs, base = self._controller.step(measured, self._period.update(measurement.stamp), variables)
+    def _command(self, measurement: Measurement, variables: Floats) -> Command:
+        inputs, base = self._controller.step(measurement, self._period.update(measurement.stamp), variables)
         named = dict(zip(self._robot.model.inputs, inputs, strict=True))
         return Command(base.v, base.omega, base.lateral, base.steer, named)
 

@@ -19,6 +19,10 @@ _LARGEST_RESIDUAL = 0.15
 """Metres and radians at which residuals are clipped, so that a jump of the pose is not taken for noise."""
 _LEAST_NOISE = 1e-3
 """Metres and radians of noise below which a reading is exact."""
+_SPEED_NOISE = 0.025
+"""The m/s and rad/s of noise at which a difference of readings is trusted as much as the model."""
+_MODEL_ERROR_SECONDS = 0.7
+"""The time constant with which the model's error in velocity is learnt."""
 _JUMP = 5.0
 """Standard deviations from the estimate beyond which a reading is a jump, and replaces it."""
 
@@ -29,7 +33,7 @@ class PoseFilter:
     def __init__(self) -> None:
         self.pose, self.noise = Pose(), np.zeros(3)
         self._variance, self._covariance, self._residual = np.zeros(3), np.zeros(3), np.zeros(3)
-        self._count = 0
+        self._count, self._model_error = 0, np.zeros(3)
         self._last: tuple[float, Pose] | None = None
 
     def update(self, stamp: float, reading: Pose, velocity: Twist) -> None:
@@ -43,6 +47,17 @@ class PoseFilter:
         prior, variance = self._variance + _DRIFT**2 * (stamp - then), self.noise**2
         gain = np.where(innovation**2 > _JUMP**2 * (prior + variance), 1.0, prior / (prior + variance))
         self.pose, self._variance = Pose(*(reading - (1 - gain) * innovation).tolist()), gain * variance
+
+    def velocity(self, expected: Twist, derived: Twist, elapsed: float) -> Twist:
+        """The velocity in the last `elapsed` seconds, from a model and from the difference of two readings.
+
+        It is the difference where that is precise, and else the model plus the low-passed difference of both.
+        """
+        error = np.subtract(derived, expected)
+        self._model_error += (error - self._model_error) * elapsed / (elapsed + _MODEL_ERROR_SECONDS)
+        doubt = self.noise**2 / (self.noise**2 + (_SPEED_NOISE * elapsed) ** 2)
+        forward, left, turn = (derived - doubt * (error - self._model_error)).tolist()
+        return forward, left, turn
 
     def _learn_noise(self, residual: Floats) -> None:
         residual = residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)

@@ -19,6 +19,8 @@ _STANDING = 1e-4
 """A plan stands still while no state changes by more than this in a second. Solvers leave about so much."""
 _MOST_PACE = 1.5
 """A braking robot that is this many times as fast as the plan cannot take the plan's turns."""
+_LONGEST_RAMP = 2.0
+"""Seconds. In a longer step the input is constant in the middle, or the robot would stray from the plan."""
 _FADE = 0.35
 """The time constant, in seconds, with which one plan's command gives way to the next's."""
 _NOISE_OF_FULL_FADE = 0.1
@@ -40,9 +42,11 @@ class TrackedPlan:
         self._law = robot.tracking_law(table, float(spans.max(initial=0.0)) or 1.0)
         self._rests = np.append(resting_steps(table[:, : self._size], spans, _STANDING), False)
         # A held input stands for the mean of a ramp, which passes through it in the middle of its step.
-        self._knots = np.append(trace.times[0], trace.times[:-1] + spans / 2)
+        halves = np.minimum(spans, _LONGEST_RAMP) / 2
+        inner = np.column_stack([trace.times[:-1] + halves, trace.times[1:] - halves])
+        self._knots = np.maximum.accumulate(np.append(trace.times[0], inner))
         self._ramps = {
-            column: np.append(table[0, column], table[:-1, column])
+            column: np.append(table[0, column], np.repeat(table[:-1, column], 2))
             for column, name in enumerate(robot.variables)
             if name in robot.rate_limits
         }
@@ -88,7 +92,10 @@ class TrackedPlan:
         """
         if self._reached is None or self._reached >= self.end:
             return braking
-        structure, planned = self.robot.structure, self._reference(self._reached, lead=period)[1][self._size :]
+        structure, planned = (
+            self.robot.structure,
+            self._reference(self._reached, lead=period)[1][self._size :],
+        )
         speeds = planned * structure.speed_inputs
         product, square = float(speeds @ braking), float(speeds @ speeds)
         if not 0 < product < _MOST_PACE * square:
@@ -125,9 +132,10 @@ class TrackedPlan:
             first, last, ramped[column] = np.interp([begin, end, now + lead], self._knots, values)
             # The integral of the ramp, less that of the held input, since the step began.
             shifted[column] += (last - first) / (end - begin) * (now - begin) * (now - end) / 2
-        # The states move with that difference, or feedback would pull the ramp back into steps.
-        held, moved = self.robot.dynamics.rates(*np.hsplit(np.array([row, shifted]), [self._size]))
-        row[: self._size] += moved - held
+        if end - begin <= _LONGEST_RAMP:
+            # The states move with that difference, or feedback would pull the ramp back into steps.
+            held, moved = self.robot.dynamics.rates(*np.hsplit(np.array([row, shifted]), [self._size]))
+            row[: self._size] += moved - held
         row[list(ramped)] = list(ramped.values())
         return step, row
 

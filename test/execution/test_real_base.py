@@ -162,6 +162,17 @@ def test_the_delay_is_learnt_and_allowed_for(delay, has_velocity, tolerance):
     assert misses(times, places)[times > 6].max() < 0.08
 
 
+@pytest.mark.parametrize(("noise", "tolerance"), [(0.0, 1e-9), (0.02, 0.04)])
+def test_a_speed_is_estimated_from_poses_and_commands(noise, tolerance):
+    base, controller = SimulatedBase(MISSION, replace(REAL, pose_noise=noise), 0), following(BEND)
+    errors = []
+    while base.time < 9:
+        reading = replace(base.read()[0], twist=None)
+        errors.append((controller.observe(reading).twist or STILL)[0] - base.inputs[0])
+        base.tick(controller.step(reading, base.period).inputs)
+    assert np.sqrt(np.mean(np.square(errors[10:]))) < tolerance
+
+
 def test_a_hold_up_spoils_no_estimate():
     response = drive(replace(REAL, hold_up=(2.5, 6.5)), 7.5, replans=True)[0].response
     assert (response.delay, response.gains[0]) == pytest.approx((0.1, 0.95), abs=0.011)
