@@ -13,7 +13,7 @@ from stl_planner.errors import TraceError
 from stl_planner.execution.status import PlanCommand, StatusReport
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.mission.trace import Trace
-from stl_planner.robots.model import registered_model
+from stl_planner.robots.model import model_named, parameters_of, registered_model
 from stl_planner.robots.robot import Robot
 from stl_planner.robots.stand_in import stand_in
 
@@ -77,7 +77,8 @@ def fill_trajectory(message: Message, command: PlanCommand) -> Message:
 
 def fill_robot_model(message: Message, robot: Robot) -> Message:
     """Fills a stl_planner/RobotModel."""
-    message.model = robot.model.name
+    message.model, parameters = robot.model.name, robot.parameters
+    message.parameter_names, message.parameter_values = list(parameters), list(parameters.values())
     message.rate_limit_names, message.rate_limits = list(robot.rate_limits), list(robot.rate_limits.values())
     return message
 
@@ -96,6 +97,8 @@ def description_of(message: Any) -> RobotDescription:
     rate_limits = _named("rate limits", message.rate_limit_names, message.rate_limits)
     if not all(rate > 0 for rate in rate_limits.values()):
         raise TraceError(f"the rate limits must be positive, not {rate_limits}")
+    if parameters and registered_model(message.model) is not None:
+        model_named(message.model, **parameters)
     return RobotDescription(message.model, parameters, rate_limits)
 
 
@@ -126,7 +129,7 @@ def command_of(message: Any, description: RobotDescription | None = None) -> Pla
     )
     if description is None or description.model != message.model:
         description = RobotDescription(message.model, {}, {})
-    robot, trace = _robot_for(message, given, limits)
+    robot, trace = _robot_for(message, given, limits, description.parameters)
     if rates := {name: rate for name, rate in description.rate_limits.items() if name in robot.model.inputs}:
         robot = robot.replace(rate_limits=rates)
     valid_until = seconds_of(message.valid_until)
@@ -141,11 +144,15 @@ def _series(kind: str, names: Sequence[str], values: Sequence[float], samples: i
     return dict(zip(names, np.reshape(values, (samples, -1)).T, strict=True))
 
 
-def _robot_for(message: Any, trace: Trace, limits: Mapping[str, Sequence[float]]) -> tuple[Robot, Trace]:
-    """The message's robot, or a stand-in if no model of that name and those variables is registered."""
-    model = registered_model(message.model)
-    if model is not None and ({*model.states}, {*model.inputs}) == ({*trace.states}, {*trace.inputs}):
-        return Robot(message.model, limits=limits, integrator=message.integrator), trace
+def _robot_for(
+    message: Any, trace: Trace, limits: Mapping[str, Sequence[float]], parameters: Mapping[str, float]
+) -> tuple[Robot, Trace]:
+    """The message's robot, or a stand-in if its model is not registered or its parameters are not known."""
+    kind = registered_model(message.model)
+    if kind is not None and ({*kind.states}, {*kind.inputs}) == ({*trace.states}, {*trace.inputs}):
+        model = model_named(message.model, **parameters)
+        if parameters_of(model).keys() == parameters.keys():
+            return Robot(model, limits=limits, integrator=message.integrator), trace
     robot, variables = stand_in(message.model, trace.times, trace.states, limits)
     return robot, Trace.of(robot, trace.times, variables)
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from stl_planner.errors import TraceError
+from stl_planner.errors import StlPlannerError, TraceError
 from stl_planner.execution.controller import Controller
-from stl_planner.execution.messages import command_of, fill_trajectory
+from stl_planner.execution.messages import command_of, description_of, fill_robot_model, fill_trajectory
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import Measurement
 from stl_planner.geometry.pose import Pose
@@ -100,6 +100,40 @@ def test_a_car_without_its_class_is_not_told_to_turn_on_the_spot():
     waiting = drive(robot, (0, 0, 0), [(0, 0)] * 3 + [(1, 0.3)] * 3)
     controller.follow(through_a_message(PlanCommand("one", 0.0, "map", robot, waiting, 99.0)))
     assert base_command(controller, 1.0, Pose(0, 0.1, 0.5), 0.05).omega == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("described", [None, "unicycle", "car"])
+def test_a_car_is_tracked_with_or_without_its_description(described):
+    robot = Robot("car", wheelbase=2.5, limits={"v": (0, 1)}, rate_limits={"v": 2, "steer": 1})
+    trace = drive(robot, (0, 0, 0), [(0.7, 0.3)] * 5 + [(0.6, -0.3)] * 6)
+    message = fill_trajectory(
+        blank("stl_planner/msg/Trajectory"), PlanCommand("", 0.0, "map", robot, trace, 99)
+    )
+    model = fill_robot_model(blank("stl_planner/msg/RobotModel"), robot)
+    command = command_of(message, described and description_of(model)._replace(model=described))
+    known = (command.robot.model, command.robot.rate_limits) == (robot.model, robot.rate_limits)
+    assert known is (described == "car")
+    controller, pose = Controller(), Pose(-0.2, 0.2, 0.1)
+    controller.follow(command)
+    for time in np.arange(0, 10, 0.05):
+        pose = pose.advanced(base_command(controller, time, pose, 0.05)[:3], 0.05)
+    assert math.dist(pose[:2], trace.table(robot)[-1, :2]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"),
+    [
+        ("rate_limits", [math.nan], "must be positive"),
+        ("rate_limit_names", ["v", "v"], "named once"),
+        ("parameter_values", [-1.0], "wheelbase must be"),
+        ("parameter_names", ["length"], "no parameter 'length'"),
+    ],
+)
+def test_a_bad_description_is_refused_with_the_cause(field, value, cause):
+    message = fill_robot_model(blank("stl_planner/msg/RobotModel"), Robot("car", rate_limits={"v": 1}))
+    setattr(message, field, value)
+    with pytest.raises(StlPlannerError, match=cause):
+        description_of(message)
 
 
 def test_a_model_without_its_class_or_a_known_heading_is_refused_with_the_cause():

@@ -44,3 +44,11 @@ def test_a_base_that_takes_velocities_keeps_its_robots_rate_limits():
     base = VelocityBase(Actuators(np.full(3, math.inf), delay=0.1), Robot(rate_limits={"v": 3}))
     twists = np.array([base.advance((0.5, 0, 1), 0.1) for _ in range(3)])
     assert twists == pytest.approx(np.array([(0, 0, 0), (0.3, 0, 1), (0.5, 0, 1)]))
+
+
+def test_a_car_turns_only_as_it_drives_and_as_its_steering_allows():
+    robot = Robot("car", wheelbase=2, limits={"steer": (-0.5, 0.5)}, rate_limits={"steer": 2})
+    base = VelocityBase(Actuators(np.full(3, math.inf)), robot)
+    assert base.advance((0, 0, 1), 0.1) == (0, 0, 0)
+    turn_rates = [base.advance((1, 0, 1), 0.1)[2] for _ in range(4)]
+    assert turn_rates == pytest.approx(np.tan([0.2, 0.4, 0.5, 0.5]) / 2)

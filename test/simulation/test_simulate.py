@@ -40,6 +40,14 @@ def test_the_method_reaches_the_loop():
     assert not np.array_equal(auto.inputs["v"], exact.inputs["v"])
 
 
+@pytest.mark.parametrize("model", ["unicycle", "car"])
+def test_a_robot_with_rate_limits_keeps_them(model):
+    robot = Robot(model, limits={"v": (0, 1)}, rate_limits={"v": 0.5})
+    result = simulate(Mission("F[0,8] G[0,1] goal", robot, regions={"goal": Circle((3, 0.5), 0.5)}))
+    assert result.satisfied
+    assert np.abs(np.diff(result.inputs["v"]) / np.diff(result.times)).max() == pytest.approx(0.5, abs=0.05)
+
+
 def test_noise_has_the_stated_size():
     plant = SimulatedBase(Mission("F[0,1] x >= 0", Robot(), dt=0.25), Disturbances(noise=0.04), seed=0)
     states = [plant.tick([0, 0])[:3] for _ in range(3000)]
