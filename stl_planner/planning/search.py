@@ -176,7 +176,7 @@ class Search:
     def _polish(self) -> None:
         """Converges the best solution, so that it is stationary."""
         for solution in self._leaders(SEARCH.polish_candidates, math.inf):
-            if not self._deadline.has_passed:
+            if not (solution.is_stationary or self._deadline.has_passed):
                 tight = self.solver.solve(
                     solution.variables,
                     duals=solution.duals,

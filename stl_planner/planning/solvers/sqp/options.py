@@ -127,6 +127,8 @@ class RetimingOptions:
     """Of the solve after each move."""
     least_gain: float = 5e-4
     """The share of a solution's size that a move must gain."""
+    first_lag: float = 0.01
+    """A move is dropped if its first step leaves it further behind than this share."""
     least_repair: float = 0.02
     """The share of its violation's price that a move must take off an infeasible solution."""
     rounding: float = 1e-9

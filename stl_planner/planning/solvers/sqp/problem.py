@@ -64,6 +64,8 @@ class SqpSolution:
     """The witness's leaves that hold the solution back."""
     reference: Reference | None = None
     """What the solve kept near to. The merit leaves that cost out, as each solve may have its own."""
+    is_stationary: bool = False
+    """Whether one QP gave it exactly, so that further steps would change nothing."""
 
     @property
     def looks_feasible(self) -> bool:

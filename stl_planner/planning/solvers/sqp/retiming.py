@@ -6,6 +6,7 @@ Steps are moved from where they are worth least to where they are worth most, an
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -99,6 +100,7 @@ class Retimer:
                 iterations=RETIMING.iterations,
                 tolerance=RETIMING.tolerance,
                 to_beat=to_beat,
+                first_lag=RETIMING.first_lag if solution.looks_feasible else math.inf,
             )
             if found is not None and found.merit < to_beat:
                 return found, warp

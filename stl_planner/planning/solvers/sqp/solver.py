@@ -7,6 +7,7 @@ quadratic programming. Where the choice no longer changes, the point is stationa
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -58,13 +59,15 @@ class SqpSolver:
         iterations: int = SQP.iterations,
         tolerance: float = SQP.tolerance,
         to_beat: float = math.inf,
+        first_lag: float = math.inf,
         damping: float = SQP.least_damping,
     ) -> SqpSolution | None:
         """Improves `guess` until a step gains less than `tolerance`, as a share of the objective's size.
 
         `leaves` is the witness to start with, and to end with if it `keeps_witness`. The solve ends early
-        once it has no prospect of a merit below `to_beat`. A large `damping` only closes the gaps in the
-        dynamics, by the least change. The distance from a `reference` is a further cost.
+        once it has no prospect of a merit below `to_beat`. If its first step changes the witness, that step
+        may lag behind by the share `first_lag`. A large `damping` only closes the gaps in the dynamics, by
+        the least change. The distance from a `reference` is a further cost.
         """
         sqp, is_linear = self.sqp, self.sqp.stage.is_linear
         point = sqp.first_point(guess)
@@ -101,7 +104,10 @@ class SqpSolver:
                 is_continuous = solution.defect < SQP.defect_in_tolerances * tolerance
                 is_done = iteration >= held and is_continuous and gain < enough
             prospect = hoped - SQP.further_gain * gain if iteration else hoped
-            is_hopeless = prospect > to_beat and (iteration > 0 or is_settled)
+            lag = 0.0 if iteration or is_settled else first_lag * solution.size
+            is_hopeless = prospect > to_beat + lag
+            if self._is_quadratic and is_settled and damping == SQP.least_damping and not keeps_witness:
+                return replace(solution, is_stationary=True)
             if is_done or is_hopeless or self._deadline.has_passed:
                 break
         return solution
