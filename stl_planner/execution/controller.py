@@ -119,10 +119,16 @@ class Controller:
             self._followed = None
             self.response.commands.record(stamp, STILL)
 
+    def note_clock_jump(self) -> None:
+        """Notes that the next stamp says nothing of the time since the last."""
+        self._sent = self._sent and self._sent._replace(stamp=math.inf)
+        self._measured, self._followed, self._filter = None, None, PoseFilter()
+        self.response.forget_commands()
+
     def release(self) -> None:
         """Notes that others may move the base, so that the next command starts from the measured speed."""
         self._sent = None
-        self._forget_history()
+        self.note_clock_jump()
 
     def observe(self, measurement: Measurement) -> Measurement:
         """Learns from a measurement, and returns it with a twist. `step` does this unless it has been done.
@@ -131,7 +137,7 @@ class Controller:
         the commands should cause, corrected slowly by that difference.
         """
         if self._measured is not None and measurement.stamp <= self._measured.stamp:
-            self._forget_history()
+            self.note_clock_jump()
         previous, self._measured = self._measured, measurement
         stamp, derived = measurement.stamp, with_twist(measurement, previous)
         if previous is None or derived.twist is None:
@@ -175,10 +181,6 @@ class Controller:
         self.response.commands.record(stamp, control.base[:3])
         return control
 
-    def _forget_history(self) -> None:
-        self._measured, self._followed, self._filter = None, None, PoseFilter()
-        self.response.forget_commands()
-
     def _track(
         self, plan: TrackedPlan, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float
     ) -> Control | None:
@@ -186,31 +188,33 @@ class Controller:
         robot, response, previous = plan.robot, self.response, self._followed
         delay = min(response.delay, plan.end - stamp)
         ahead, ramp = response.predicted(pose, stamp, delay), _ramp(robot, sent, sent.base_inputs, stamp)
-        if plan is not previous and robot.rate_limits and not response.commands.is_empty:
-            plan.start_from(
-                robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
-            )
+        state_ahead = robot.placed(state, ahead)
+        if plan is not previous:
+            self._take_over(plan, stamp + delay, state_ahead, period)
         if robot.structure.has_inertia:
             inputs = plan.inputs(stamp, state, period, _ramp(robot, sent, sent.inputs, stamp))
             # Speeds that are states carry on from the last command: a base that lags would hardly accelerate
             # if each command started from its odometry.
-            state = (
-                _carried_on(robot, sent, stamp, period) if plan is previous else plan.state_at(stamp + delay)
-            )
-            state = robot.placed(state, ahead)
+            carried = _carried_on(robot, sent, stamp, period) if plan is previous else None
+            state = robot.placed(plan.state_at(stamp + delay) if carried is None else carried, ahead)
             base_inputs = plan.inputs(stamp + delay, state, period, ramp)
         else:
-            state = robot.placed(state, ahead)
-            noise = self._filter.noise[0]
-            if noise and previous is not None and previous is not plan and previous.robot == robot:
-                plan.fade_in(previous, stamp + delay, state, period, noise)
-            gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
+            state, gains = state_ahead, np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
             inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
         base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
         if not all(math.isfinite(value or 0.0) for value in (*inputs, *base)):
             return None
         self._sent = _Sent(stamp, inputs, base_inputs, state)
         return Control(inputs, base)
+
+    def _take_over(self, plan: TrackedPlan, stamp: float, state: Floats, period: float) -> None:
+        """Joins a new plan to the commands before it. The next command acts from `state` at `stamp`."""
+        robot, previous, noise = plan.robot, self._followed, self._filter.noise[0]
+        if robot.rate_limits and not self.response.commands.is_empty:
+            velocity = self.response.expected(plan.start - period, plan.start)
+            plan.start_from(robot.measured_variables(self._filter.pose, velocity))
+        if noise and previous is not None and previous.robot == robot and not robot.structure.has_inertia:
+            plan.fade_in(previous, stamp, state, period, noise)
 
     def _brake(
         self, brakes: Tracker, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float

@@ -110,6 +110,7 @@ class ControllerNode(process.BaseNode):
             return
         if reading.clock_jumped:
             self._period = ControlPeriod(_SHORTEST_PERIOD)
+            self._controller.note_clock_jump()
         measured = (
             reading.measurement if hasattr(message, "twist") else replace(reading.measurement, twist=None)
         )

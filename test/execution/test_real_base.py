@@ -119,6 +119,15 @@ def test_after_an_emergency_stop_the_robot_starts_from_rest_and_after_a_release_
     assert controller.step(Measurement(3.1, "map", pose, (0.3, 0, 0)), 0.05).base.v == pytest.approx(0.305)
 
 
+@pytest.mark.parametrize("stamp", [1.0, 5000.0])
+def test_a_jump_of_the_clock_allows_no_jump_of_the_speed(stamp):
+    controller = following(BEND)
+    poses, twists = ideal_drive(controller, np.arange(50) * 0.05)
+    controller.note_clock_jump()
+    speed = controller.step(Measurement(stamp, "map", Pose(*poses[-1])), 0.05).base.v
+    assert 0 < twists[-1, 0] - speed < 0.025
+
+
 @pytest.mark.parametrize("expiry", [4.7, 5.5, 6.7], ids=["before a bend", "in it", "at its end"])
 def test_the_robot_brakes_along_the_plans_path(expiry):
     poses, twists = ideal_drive(following(BEND, valid_until=expiry), np.arange(180) * 0.05)

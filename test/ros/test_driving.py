@@ -64,6 +64,23 @@ def test_two_robots_in_two_namespaces_each_drive_their_own_mission(network):
     assert network.heard["left/odom"][-1].header.frame_id == "odom"
 
 
+def test_a_car_with_rate_limits_is_driven_on_a_late_base_and_brakes_at_the_end(network):
+    car = ROOM.replace("unicycle", "car, wheelbase: 0.5, rate_limits: {v: 0.5, steer: 1}")
+    mission = network.file(car.replace(", omega: [-1.5, 1.5]", "") + "spec: eventually[0,12] pit\n")
+    network.listen("status", "cmd_vel")
+    network.listen("robot_model", kind=RobotModel, quality=latched())
+    network.start("planner_node", mission=mission, **PATIENT_PLANNER)
+    network.start("controller_node", **PATIENT_CONTROLLER)
+    network.start("simulator_node", mission=mission, lockstep=True, real_time_factor=4, delay=0.1)
+    assert network.next("status", lambda s: s.state >= PlanStatus.SUCCEEDED).state == PlanStatus.SUCCEEDED
+    network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
+    speeds = [twist.linear.x for twist in network.heard["cmd_vel"]]
+    described = [description_of(message) for message in network.heard["robot_model"]]
+    assert described == [("car", {"wheelbase": 0.5}, {"v": 0.5, "steer": 1})]
+    assert max(speeds) > 0.5
+    assert np.abs(np.diff(speeds)).max() < 0.2
+
+
 def test_the_robot_stops_when_the_planner_is_killed(network):
     planner = network.planner(ROOM + "spec: eventually[0,30] far\n")
     network.start("controller_node", **PATIENT_CONTROLLER)
@@ -118,10 +135,11 @@ def test_the_controller_keeps_the_rate_limits_that_it_is_told_except_in_an_emerg
     controller = network.start("controller_node", **PATIENT_CONTROLLER)
     network.listen("cmd_vel", "/diagnostics")
     robot, heard = Dummy(network, topic="pose", step=0.05), network.heard["cmd_vel"]
-    network.send("robot_model", fill_robot_model(RobotModel(), Robot(rate_limits={"v": 0.5})))
-    network.diagnostic("/controller_node", "there is no plan")
     network.send("robot_model", RobotModel(model="unicycle", rate_limit_names=["v"]))
     network.until(lambda: "robot_model is ignored" in controller.output)
+    network.send("robot_model", fill_robot_model(RobotModel(), Robot(rate_limits={"v": 0.5})))
+    network.send("trajectory", Trajectory())
+    network.diagnostic("/controller_node", "there is no plan")
     network.send("trajectory", straight_on(robot.stamp))
     network.next("cmd_vel", lambda twist: twist.linear.x > 0.5)
     network.send("trajectory", Trajectory())
@@ -136,13 +154,6 @@ def test_the_controller_keeps_the_rate_limits_that_it_is_told_except_in_an_emerg
     controller.process.terminate()
     network.until(lambda: heard[-1] == Twist())
     assert heard[-2].linear.x > 0.5
-
-
-def test_the_planner_describes_its_robot(network):
-    network.listen("robot_model", kind=RobotModel, quality=latched())
-    network.planner(ROOM.replace("radius: 0.1,", "radius: 0.1, rate_limits: {v: 0.5},"))
-    (message,) = network.until(lambda: network.heard["robot_model"])
-    assert description_of(message) == ("unicycle", {}, {"v": 0.5})
 
 
 def test_the_simulator_ramps_and_reports_its_true_velocity(network):
