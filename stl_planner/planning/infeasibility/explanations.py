@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import shapely
 
@@ -93,9 +94,10 @@ class Explanations:
         when = f"by {self.time(step)}"
         if not too_far[step:].all():
             when = f"before {self.time(step + int(too_far[step:].argmin()))}"
-        if gap > reachability.top_speed * (self._problem.times[step] - self._problem.times[0]):
-            return f"{where} at {reachability.top_speed:.3g} m/s at most, so it cannot be reached {when}"
-        return f"{where}, and within its limits the robot cannot reach it {when}"
+        speed, rates = reachability.top_speed, self._rate_limits(reachability, ("x", "y"), step)
+        if gap > speed * (self._problem.times[step] - self._problem.times[0]):
+            return f"{where} at {speed:.3g} m/s at most{rates}, so it cannot be reached {when}"
+        return f"{where}, and{rates or ' within its limits'} the robot cannot reach it {when}"
 
     def out_of_range(self, condition: Term, reachability: Reachability, step: int) -> str:
         """An atom fails for all values that its variables can have at `step`."""
@@ -105,7 +107,8 @@ class Explanations:
 
         ranges = [f"{name} is within [{bounds(name)}]" for name in sorted(condition.atom.variables)]
         cause = f"{self._name(condition)} cannot hold at {self.time(step)}"
-        return f"{cause}, when {listed(ranges)}" if ranges else cause
+        rates = self._rate_limits(reachability, condition.atom.variables, step)
+        return f"{cause}, when {listed(ranges)}{rates}" if ranges else cause
 
     def too_far_apart(
         self,
@@ -124,4 +127,13 @@ class Explanations:
         return (
             f"{self._name(goal)} is {gap} from {self._name(anchor)}, {requirement}: "
             f"too far to be there at {self.time(step)}, at {reachability.top_speed:.3g} m/s at most"
+            + self._rate_limits(reachability, ("x", "y"), max(step, ends(when)[1]))
         )
+
+    def _rate_limits(self, reachability: Reachability, variables: Collection[str], step: int) -> str:
+        """Words to append for the rate limits that hold `variables` back at a sample. Empty if none does."""
+        rates = self._mission.robot.rate_limits
+        named = [
+            f"{name} ({rates[name]:g} a second)" for name in reachability.rate_limits_behind(variables, step)
+        ]
+        return f" with the rate limit{'s' * (len(named) > 1)} of {listed(named)}" if named else ""

@@ -12,7 +12,7 @@ from stl_planner.logic.term import Term, atoms_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.lowering import lower_leaf
 from stl_planner.planning.encoding.stage import Stage
-from stl_planner.planning.solvers.transcription import LIMIT_EASING, variable_bounds
+from stl_planner.planning.solvers.transcription import LIMIT_EASING, rate_limited_inputs, variable_bounds
 
 _ROUNDING = 1e-14
 """The floating-point error allowed for in a sum, as a fraction of its terms. Bounds are widened by it."""
@@ -22,8 +22,8 @@ class LinearProblem:
     """Over the variables z, flattened sample by sample. Raises MissionError if the problem is not linear.
 
     The dynamics are `steps @ z = drift`. Other rows are over d = z - `centre`, the deviation from the start,
-    so that map coordinates cost no digits. The graph's leaves are `leaves @ d + offsets`, and the states keep
-    their limits between samples if `limits @ d + limit_offsets >= 0`.
+    so that map coordinates cost no digits. The graph's leaves are `leaves @ d + offsets`, and the rate
+    limits hold, as do the states' limits between samples, if `limits @ d + limit_offsets >= 0`.
     """
 
     def __init__(self, stage: Stage, problem: PlanningProblem) -> None:
@@ -69,8 +69,11 @@ class LinearProblem:
         steps = np.tile(np.arange(problem.steps), len(limits))
         _, columns, signs, bounds = np.repeat(np.reshape(limits, (-1, 4)), problem.steps, axis=0).T
         at = steps, columns.astype(np.intp)
-        self.limits = _rows(signs[:, None] * slopes.table[at], steps, samples)
-        self.limit_offsets = signs * (values.table[at] - bounds) + LIMIT_EASING
+        rates, rate_offsets, leeway = self._rate_rows()
+        self.limits = sparse.vstack([_rows(signs[:, None] * slopes.table[at], steps, samples), rates], "csr")
+        self.limit_offsets = np.append(signs * (values.table[at] - bounds) + LIMIT_EASING, rate_offsets)
+        self.limit_leeway = np.append(np.zeros(len(steps)), leeway)
+        """By how much each of those rows is eased in a proof, for the loosest reading of a rate limit."""
 
     @property
     def restriction(self) -> str:
@@ -116,6 +119,19 @@ class LinearProblem:
                     most[children].min(), self._half_width(children[children < graph.leaf_count])
                 )
         return most
+
+    def _rate_rows(self) -> tuple[sparse.csr_matrix, Floats, Floats]:
+        """The rows, offsets and leeway that bound the rise, and then the fall, of each rate-limited input."""
+        problem, (samples, width) = self.problem, self.centre.shape
+        count, limited = len(problem.start), rate_limited_inputs(problem)
+        differences = sparse.eye(samples) - sparse.eye(samples, k=-1)
+        changes = sparse.kron(differences, sparse.csr_matrix(np.eye(width)[count:][limited]), "csr")
+        at_centre = np.diff(self.centre[:, count:], axis=0, prepend=problem.inputs_before[None])
+        at_centre, most, loosest = (
+            table[:, limited].ravel() for table in (at_centre, problem.most_changes, problem.loosest_changes)
+        )
+        offsets = np.append(most - at_centre, most + at_centre)
+        return sparse.vstack([-changes, changes], "csr"), offsets, np.tile(loosest - most, 2)
 
     def _half_width(self, leaves: Ints) -> float:
         """Two leaves with opposite slopes, such as a box's sides, cannot both exceed their mean."""

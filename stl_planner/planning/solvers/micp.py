@@ -131,6 +131,10 @@ class _CheckedSolve:
                 return Outcome(None, "SCIP: infeasible", proven_infeasible=True)
             if any(self._adopt(scaled, solution) for solution in answer.solutions):
                 return Outcome(self._plans[0], self._message("infeasible", None))
+            if answer.solutions and scaled.limit_leeway.any():
+                return Outcome(
+                    None, f"SCIP: no solution among plans whose inputs ramp from the start; {_NO_PROOF}"
+                )
         if answer.status in _SOLVED:
             cause = "its solutions hold only to within its tolerance"
             return Outcome(scaled.variables(answer.solutions[0].point), f"SCIP: {cause}")

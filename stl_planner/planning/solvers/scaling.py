@@ -97,6 +97,7 @@ class ScaledProblem:
         self.limit_offsets = _near(linear.limit_offsets / sizes, 1)
         binds = np.isfinite(self.limit_offsets)
         self.limits, self.limit_offsets = self.limits[binds], self.limit_offsets[binds]
+        self.limit_leeway = (linear.limit_leeway / sizes)[binds]
 
         self.leaves, sizes = self._normalised(linear.leaves)
         self.ceilings = linear.ceilings()

@@ -92,7 +92,7 @@ class _Program:
         ]
         for row, drift in enumerate(scaled.drift):
             model.addCons(self._row(scaled.steps, row) == drift)
-        for row, offset in enumerate(scaled.limit_offsets):
+        for row, offset in enumerate(scaled.limit_offsets + (margin < 0) * scaled.limit_leeway):
             model.addCons(self._row(scaled.limits, row) >= -offset - easing)
         graph = scaled.linear.graph
         self._switches = [] if graph.constant else self._add_graph()[: graph.leaf_count]

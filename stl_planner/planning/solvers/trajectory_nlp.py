@@ -4,6 +4,7 @@ With zₜ = (xₜ, uₜ) the states and inputs at sample t, and W the matrix of 
 
     minimise    Σₜ (Δtₜ / dt) zₜᵀ W zₜ  -  α ρ  +  c Σₜ sₜ
     subject to  xₜ₊₁ = f(zₜ, Δtₜ),   x₀ = start,   z within the limits, and so is each step's apex
+                |uₜ - uₜ₋₁| ≤ what the rate limits allow,   u₋₁ = the inputs at the start
                 ρ ≤ the robustness of the leaves h(zₜ) + sₜ        (the encoding)
                 comfort ≤ ρ ≤ enough,   0 ≤ sₜ ≤ comfort
                 a·p + b + sₜ ≥ comfort                             (half-planes on the position p)
@@ -12,8 +13,8 @@ The half-planes are the corridor through a map, and the limits of x and y. A sam
 margin at the price c, but no more than that, so the true robustness is at least 0. A whole mission has no
 comfort and equal steps, which leaves the paper's problem.
 
-The start, the times, the comfort and the half-planes are parameters or bounds. So one NLP serves every replan
-within a step of the mission, and a new one is built only when the formula or the horizon changes.
+The start with its inputs, the times, the comfort and the half-planes are parameters or bounds. So one NLP
+serves every replan within a step, and a new one is built only when the formula or the horizon changes.
 """
 
 from __future__ import annotations
@@ -41,6 +42,7 @@ from stl_planner.planning.solvers.transcription import (
     LIMIT_EASING,
     back_off_signs,
     given_leaves,
+    rate_limited_inputs,
     variable_bounds,
 )
 
@@ -137,6 +139,10 @@ class TrajectoryNlp:
             inequalities[f"limit {sign:+g} of column {column}"] = Block(
                 inside, Labels.of_samples(problem.steps, 1)
             )
+        limited = rate_limited_inputs(problem)
+        before, most_changes = ca.SX.sym("before", len(limited)), ca.SX.sym("most", len(limited), samples)
+        if limited:
+            inequalities |= _rate_rows(z[states:, :][limited, :], before, most_changes)
         if problem.comfort:
             unknowns["slack"] = Block(slack, Labels.of_samples(samples, 1))
             inequalities |= _limit_rows(problem, z, slack - comfort)
@@ -144,7 +150,7 @@ class TrajectoryNlp:
         self.layout = Layout(graph, _labels(unknowns), _labels(equalities | inequalities))
         self.ipopt = Ipopt(
             unknowns=ca.vertcat(*_entries(unknowns)),
-            parameters=ca.veccat(timing, offsets, back_off, comfort, planes),
+            parameters=ca.veccat(timing, offsets, back_off, comfort, planes, before, most_changes),
             cost=cost,
             equalities=_entries(equalities),
             inequalities=_entries(inequalities),
@@ -193,7 +199,11 @@ class TrajectoryNlp:
             planes = Corridor(mission.map, mission.robot.radius).planes(table[:-1, self.stage.hull])
         blocks = [np.broadcast_arrays(*starts[name]) for name in self.layout.unknowns]
         point, least, greatest = map(np.concatenate, zip(*blocks, strict=True))
-        parameters = np.concatenate([problem.timing.ravel(), offsets, [back_off, comfort], planes.ravel()])
+        limited = rate_limited_inputs(problem)
+        rates = problem.inputs_before[limited], problem.most_changes[:, limited].ravel()
+        parameters = np.concatenate(
+            [problem.timing.ravel(), offsets, [back_off, comfort], planes.ravel(), *rates]
+        )
         return Instance(point, parameters, least, greatest, multipliers)
 
     def _wall_rows(
@@ -285,6 +295,15 @@ def _limit_rows(problem: PlanningProblem, z: Symbolic, spare: Symbolic) -> dict[
             sign * (z[index, 1:].T - bound) + spare[1:, 0], Labels.of_samples(problem.steps, 1)
         )
         for index, sign, bound in _position_limits(problem)
+    }
+
+
+def _rate_rows(inputs: Symbolic, before: Symbolic, most_changes: Symbolic) -> dict[str, Block]:
+    """How much more each of the (inputs, samples) could rise, and fall, from the one before it."""
+    changes, labels = inputs - ca.horzcat(before, inputs[:, :-1]), Labels.of_samples(*inputs.shape[::-1])
+    return {
+        "rises": Block(ca.vec(most_changes - changes), labels),
+        "falls": Block(ca.vec(most_changes + changes), labels),
     }
 
 

@@ -24,6 +24,11 @@ def variable_bounds(problem: PlanningProblem) -> tuple[Floats, Floats]:
     return lower, upper
 
 
+def rate_limited_inputs(problem: PlanningProblem) -> list[int]:
+    """Where those with a rate limit stand among the inputs."""
+    return np.flatnonzero(np.isfinite(problem.mission.robot.input_rates)).tolist()
+
+
 def given_leaves(stage: Stage, graph: Graph, problem: PlanningProblem) -> Bools:
     """Whether each leaf reads nothing but a measured start. Such a leaf is data, and not a constraint."""
     return (graph.leaf_step == 0) & stage.reads_state_alone[graph.leaf_atom] & problem.start_is_measured
