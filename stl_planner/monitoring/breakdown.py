@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from stl_planner.mission.mission import Clause, Mission
-from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.windows import closed, inline_predicates, windows_of
 from stl_planner.mission.wrapping import with_wrapped_angles
 from stl_planner.monitoring.event_times import contact_at, decided_at, left_open_at, tightest_at
+from stl_planner.monitoring.limit_notes import limit_notes
+from stl_planner.monitoring.spare_time import spare_time
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
 from stl_planner.monitoring.verifier import judge, robustness_range, signals_of
@@ -23,7 +24,6 @@ from stl_planner.text import number, one_line, seconds
 
 _TIE = 2e-4
 """Margins that differ by less count as equal: the verifier finds them no more closely."""
-_LIMIT_TOLERANCE = 1e-6
 _CLAUSE_WIDTH = 100
 _GAP_FACTOR = 10
 """How many times the usual time between a trace's entries makes a gap worth a note."""
@@ -33,7 +33,7 @@ _GAP_FACTOR = 10
 class ClauseReport:
     """One clause's verdict, margin and times, which are seconds from the trace's start.
 
-    An undecided clause's `margin` is the most that it can reach.
+    An undecided clause's `margin` and `spare_time` are the most that they can be.
     """
 
     text: str
@@ -51,6 +51,14 @@ class ClauseReport:
     """Whether no other clause has less margin."""
     left_open_at: float | None = None
     """When a response was first triggered that is still unmet, and not yet due, at the horizon."""
+    spare_time: float | None = None
+    """By how much later the robot could have met its deadlines. None if it has none, or is violated."""
+
+    @property
+    def spare_text(self) -> str:
+        if self.spare_time is None:
+            return "-"
+        return "<= " * (self.status is Status.UNDECIDED) + seconds(self.spare_time)
 
     @property
     def margin_text(self) -> str:
@@ -92,11 +100,13 @@ class Breakdown:
 
     def __str__(self) -> str:
         width = max(len(clause.outcome) for clause in self.clauses)
-        lines = [self._headline(), f"  {'margin':>9}  {'when':{width}}  clause"]
+        spare = max(len("spare"), *[len(clause.spare_text) for clause in self.clauses])
+        lines = [self._headline(), f"  {'margin':>9}  {'spare':>{spare}}  {'when':{width}}  clause"]
         for clause in self.clauses:
             mark = "*" if clause.is_limiting else " "
             text = one_line(clause.text, _CLAUSE_WIDTH)
-            lines.append(f"{mark} {clause.margin_text:>9}  {clause.outcome:{width}}  {text}")
+            figures = f"{clause.margin_text:>9}  {clause.spare_text:>{spare}}"
+            lines.append(f"{mark} {figures}  {clause.outcome:{width}}  {text}")
         limiting = [clause for clause in self.clauses if clause.is_limiting]
         if limiting:
             times = sorted({clause.tightest_at for clause in limiting if clause.tightest_at is not None})
@@ -168,7 +178,17 @@ def _report(
         tightest_at(monitor, term, margin, status is Status.SATISFIED),
         most < math.inf and most <= least_margin + _TIE and (most < 0) == (least_margin < 0),
         left_open_at(monitor, clause) if status is Status.SATISFIED else None,
+        None if status is Status.VIOLATED else _spare_time(monitor, clause, status),
     )
+
+
+def _spare_time(monitor: TraceSignals, clause: Clause, status: Status) -> float | None:
+    """The triggers near the horizon count too, unless a response to one is left open."""
+    for term in dict.fromkeys([clause.closed_term, clause.term]):
+        spare = spare_time(monitor, term, unknown=status is Status.UNDECIDED)
+        if spare is not None:
+            return spare if spare < math.inf else None
+    return None
 
 
 def open_responses(monitor: TraceSignals) -> list[str]:
@@ -204,12 +224,4 @@ def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:
             f"nothing is recorded for {seconds(gaps.max())} from {seconds(start)}; "
             "the robot is taken to have moved steadily"
         )
-    for name, whole in trace.series.items():
-        series, (low, high) = whole[trace.times <= end + TIME_TOLERANCE], mission.robot.limit(name)
-        excess = np.maximum(low - series, series - high)
-        if excess.max() > _LIMIT_TOLERANCE:
-            first = trace.times[(excess > _LIMIT_TOLERANCE).argmax()] - trace.times[0]
-            yield (
-                f"{name} leaves the robot's limits [{low:g}, {high:g}] at {seconds(first)}, "
-                f"and reaches {series[excess.argmax()]:.4g}"
-            )
+    yield from limit_notes(mission, trace, end)
