@@ -103,11 +103,6 @@ class PlanningProblem:
                 ]
         return inputs
 
-    @property
-    def loosest_changes(self) -> Floats:
-        """`most_changes` for a base that may jump by a whole step's change at once. Proofs allow for that."""
-        return np.maximum(self.most_changes, self.mission.dt * self.mission.robot.input_rates)
-
     @cached_property
     def state_bounds(self) -> tuple[Floats, Floats]:
         lower, upper = (bound[: len(self.start)] for bound in self.mission.robot.bounds)

@@ -51,11 +51,16 @@ class Reachability:
         ]
 
 
+def loosest_changes(problem: PlanningProblem) -> Floats:
+    """`problem.most_changes` for a base that makes a whole step's change at once. Proofs allow for that."""
+    return np.maximum(problem.most_changes, problem.mission.dt * problem.mission.robot.input_rates)
+
+
 def _ramped(problem: PlanningProblem, name: str, interval: Interval) -> Interval:
     """An input's `interval`, narrowed by its rate limit from the start and from every other sample."""
     robot = problem.mission.robot
     index = robot.model.inputs.index(name)
-    before, changes = problem.inputs_before[index], problem.loosest_changes[:, index]
+    before, changes = problem.inputs_before[index], loosest_changes(problem)[:, index]
     ramp = np.cumsum(changes) + SLACK
     low, high = np.maximum(interval[0], before - ramp), np.minimum(interval[1], before + ramp)
     either_way = -np.ones(problem.steps), np.ones(problem.steps)

@@ -12,6 +12,7 @@ from stl_planner.logic.term import Term, atoms_of
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.lowering import lower_leaf
 from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.infeasibility.reachability import loosest_changes
 from stl_planner.planning.solvers.transcription import LIMIT_EASING, rate_limited_inputs, variable_bounds
 
 _ROUNDING = 1e-14
@@ -128,7 +129,7 @@ class LinearProblem:
         changes = sparse.kron(differences, sparse.csr_matrix(np.eye(width)[count:][limited]), "csr")
         at_centre = np.diff(self.centre[:, count:], axis=0, prepend=problem.inputs_before[None])
         at_centre, most, loosest = (
-            table[:, limited].ravel() for table in (at_centre, problem.most_changes, problem.loosest_changes)
+            table[:, limited].ravel() for table in (at_centre, problem.most_changes, loosest_changes(problem))
         )
         offsets = np.append(most - at_centre, most + at_centre)
         return sparse.vstack([-changes, changes], "csr"), offsets, np.tile(loosest - most, 2)
