@@ -265,3 +265,50 @@ def test_a_map_file_is_not_taken_for_a_mission():
 def test_values_without_names_are_shown_the_form(key, example):
     with pytest.raises(MissionError, match=rf"line 2: {key}: .*as in {re.escape(example)}"):
         parse_mission(f"spec: F[0,1] x > 0\nrobot: {{{key}: [1, 2]}}")
+
+
+CAR = """pace: Thrifty
+robot:
+  model: car
+  wheelbase: 2
+  rate_limits: {v: 0.5, steer: inf}
+spec: eventually[0,5] x >= 1
+"""
+
+
+def test_the_pace_the_rate_limits_and_a_parameter_are_read():
+    mission = parse_mission(CAR)
+    assert (mission.pace, mission.robot) == ("thrifty", Robot("car", wheelbase=2, rate_limits={"v": 0.5}))
+
+
+@pytest.mark.parametrize(
+    ("text", "robot"),
+    [
+        ("{radius: 1}", Robot("car", wheelbase=2, rate_limits={"v": 0.5}, radius=1)),
+        ("{model: Car}", Robot("car", wheelbase=2, rate_limits={"v": 0.5})),
+        ("{wheelbase: 3}", Robot("car", wheelbase=3, rate_limits={"v": 0.5})),
+        ("{rate_limits: }", Robot("car", wheelbase=2)),
+        ("{model: unicycle}", Robot()),
+    ],
+)
+def test_they_are_inherited_as_long_as_the_model_is(text, robot):
+    mission = parse_mission(f"robot: {text}", base=parse_mission(CAR))
+    assert (mission.pace, mission.robot) == ("thrifty", robot)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("Thrifty", "brsk", "line 1: pace: unknown value 'brsk'.*'brisk'"),
+        ("model: car", "model: unicycle", "line 4: robot: unknown key 'wheelbase'"),
+        ("wheelbase: 2", "wheelbase: -2", "line 4: wheelbase must be from"),
+        ("v: 0.5", "v: 0", "line 5: rate_limits: v must be a positive number"),
+        ("v: 0.5", "v: [-1, 1]", "line 5: v: expected a number"),
+        ("v: 0.5", "theta: 1", "line 5: rate_limits: a car has no input 'theta'"),
+        ("{v: 0.5, steer: inf}", "0.5", "line 5: rate_limits: give values by name, as in {v: 0.5}"),
+        ("rate_limits: {v: 0.5,", "limits: {steer: [-35, 35]} #", "line 5: limits: steer is in radians"),
+    ],
+)
+def test_their_errors_have_a_line_and_a_cause(old, new, cause):
+    with pytest.raises(MissionError, match=cause):
+        parse_mission(CAR.replace(old, new))

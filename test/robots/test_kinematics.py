@@ -24,3 +24,19 @@ from test.support.models import ROBOTS, Wheels
 def test_the_tightest_turn(robot, radius, least_speed):
     limits = robot.kinematic_limits
     assert (limits.turning_radius, limits.least_speed) == pytest.approx((radius, least_speed), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("robot", "accelerations"),
+    [
+        (Robot(), (math.inf, math.inf)),
+        (Robot(rate_limits={"v": 0.5, "omega": 2}), (0.5, 2)),
+        (Robot(rate_limits={"omega": 2}), (math.inf, 2)),
+        (Robot("car", wheelbase=2, limits={"v": (0, 3)}, rate_limits={"v": 0.5, "steer": 1}), (0.5, 1.5)),
+        (ROBOTS["wheels"].replace(rate_limits={"left": 0.5, "right": 0.5}), (0.5, 2)),
+        (ROBOTS["car"].replace(rate_limits={"a": 0.1}), (1, math.inf)),
+    ],
+)
+def test_rate_limits_bound_the_accelerations(robot, accelerations):
+    limits = robot.kinematic_limits
+    assert (limits.acceleration, limits.turn_acceleration) == pytest.approx(accelerations)

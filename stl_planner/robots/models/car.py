@@ -79,6 +79,7 @@ class Car(Model):
         return partial(self._track, _SWING_SHARE * swing)
 
     def braking_inputs(self, robot: Robot, state: Floats, period: float) -> Floats:
+        # The tracker holds the steering while the speed ramps down.
         return np.zeros(2)
 
     def base_command(self, robot: Robot, state: Floats, inputs: Floats, period: float) -> BaseCommand:
