@@ -137,12 +137,12 @@ class LocalPlanner:
         if acceleration < math.inf:
             # A robot that is too slow falls further behind while it gathers speed.
             lengths = np.hypot(moves[:, 0], moves[:, 1]) + 1e-9
-            lacking = np.maximum(lengths / dt - progress.speed, 0)
+            lacking = np.maximum(lengths / dt - progress.speed - acceleration * dt / 2, 0)
             errors[:, :2] += moves[:, :2] * (lacking**2 / (2 * acceleration) / lengths)[:, None]
         errors[:, 2:] *= LOCAL.metres_a_radian
         squares = np.sum(errors**2, axis=1)
-        best = int(squares.argmin())
-        is_behind = squares[0] > LOCAL.least_lag**2 and squares[best] < LOCAL.better_match * squares[0]
+        best, least = int(squares.argmin()), max(LOCAL.least_lag, LOCAL.caught_up * dt * robot.nominal_speed)
+        is_behind = squares[0] > least**2 and squares[best] < LOCAL.better_match * squares[0]
         return int(rows[best]) if is_behind else row
 
     def _solved(self, plan: GlobalPlan) -> LocalPlan | None:

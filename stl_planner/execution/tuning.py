@@ -99,6 +99,8 @@ class LocalTuning:
     """Seconds of lag that are looked for, beside the time since the last replan."""
     least_lag: float = 0.06
     """Metres behind the plan that are put down to noise."""
+    caught_up: float = 0.3
+    """The share of a step at top speed that is caught up, and not put down to a delay."""
     metres_a_radian: float = 0.4
     better_match: float = 0.5
     """An earlier row must bring the squared error down to this share."""

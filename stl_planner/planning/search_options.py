@@ -37,7 +37,7 @@ class SearchOptions:
 
     rounds_before_proof: int = 2
     """Rounds of routes that may fail before a thorough proof of impossibility is tried."""
-    brisk_rounds: int = 4
+    brisk_rounds: int = 3
     """Rounds of brisk routes that may fail before any plan will do."""
     sooner: float = 0.03
     """Another brisk route is tried if it ends sooner by this share."""

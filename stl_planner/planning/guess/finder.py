@@ -202,14 +202,15 @@ class RouteFinder:
                     offers.append((route.effort + GUESSES.turning_weight * seconds, route, gears))
         for _, route, gears in sorted(offers, key=lambda offer: offer[0]):
             key = (gears, *[(visit.leg.points.tobytes(), visit.depart) for visit in route.visits])
-            if key not in self._offered and (guess := self._guess(route, gears, fineness)) is not None:
+            if key not in self._offered:
                 self._offered.add(key)
+                guess = self._guess(route, gears, fineness)
                 if self._is_new(guess):
                     self._first_guess = guess if self._first_guess is None else self._first_guess
                     yield guess
 
-    def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats | None:
-        """The route with its spare time spread over its legs. A subclass may refuse it, with None."""
+    def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats:
+        """The route with its spare time spread over its legs."""
         visits = self._relaxed(route, self._labelled_roadmap(fineness), self._problem.mission.dt)
         return self._along(visits, gears, fineness, self._samples_of)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from copy import copy
 from functools import reduce
 from itertools import pairwise
 from operator import and_, or_
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Bools, Floats
 from stl_planner.planning.guess.boolean_monitor import lowest, span
 from stl_planner.planning.guess.route_options import LEGS
 
@@ -62,6 +63,29 @@ class Leg:
         self.first_bearing, self.last_bearing = first_bearing, last_bearing
         self.bends, self.is_curve = [], True
         self.length = float(np.hypot(*np.diff(self.points, axis=0).T).sum())
+
+    def retimed(self, along: Floats, shares: Floats, exact: dict[int, Bools]) -> Leg:
+        """A copy for a finer path, whose points lie at `along` of its length and `shares` of its time.
+
+        `exact` tells for some conditions, by their index, at which of those points they hold.
+        """
+        leg, lengths = (
+            copy(self),
+            np.append(0.0, np.cumsum(np.hypot(*np.diff(self.points, axis=0).T) + 1e-12)),
+        )
+        kept = [stretch for stretch in self._stretches if stretch[0] not in exact]
+        ends = np.interp([stretch[1:3] for stretch in kept], self.shares, lengths / lengths[-1])
+        ends = np.where((ends > 0) & (ends < 1), np.interp(ends, along, shares), ends).tolist()
+        leg._stretches = [(s[0], first, last, s[3]) for s, (first, last) in zip(kept, ends, strict=True)]
+        for index, holds in exact.items():
+            runs = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).tolist()
+            leg._stretches += [(index, shares[a], shares[b - 1], k > 0) for k, (a, b) in enumerate(runs)]
+        return leg
+
+    def held_shares(self, condition: int) -> tuple[float, float]:
+        """The shares of its time for which a condition holds from its start on, and up to its end."""
+        own = [(first, last) for index, first, last, _ in self._stretches if index == condition]
+        return sum(b for a, b in own if a == 0), sum(1 - a for a, b in own if b >= 1)
 
     def lingering(self, steps: int) -> Floats:
         """`shares`, slowed round sharp bends. A step cannot turn a corner, so samples are needed there."""

@@ -72,11 +72,7 @@ class Schedule:
         ]
         return max(dwells, default=0)
 
-    def accepts(self, lengths: list[int], is_prompt: bool = False) -> bool:
-        """Whether the formula can hold. If `is_prompt`, a leg that got shorter first moves up the rest."""
-        if is_prompt and self._holds(visits := self._moved_up(lengths)):
-            self.best = visits
-            return True
+    def accepts(self, lengths: list[int]) -> bool:
         for uses_waits in (True, False):
             visits = self._timed(lengths, uses_waits)
             if self._holds(visits):
@@ -98,19 +94,6 @@ class Schedule:
                 if uses_waits
                 else arrive + visit.leave - visit.arrive
             )
-            was = visit.leave
-            timed.append(Visit(visit.leg, depart, arrive, now, visit.effort))
-        return timed
-
-    def _moved_up(self, lengths: list[int]) -> list[Visit]:
-        """Each leg follows the dwell before it at once. Only a wait for a window still ends when it did."""
-        timed, now, was = [], 0, 0
-        for visit, length, dwell in zip(self.visits, lengths, self._dwells, strict=True):
-            if now >= self._labelled_roadmap.monitor.steps:
-                break
-            depart = max(now, visit.depart * (visit.depart > was))
-            arrive = depart + length
-            now = max(arrive + dwell, visit.leave * (visit.leave > visit.arrive + dwell), now + 1)
             was = visit.leave
             timed.append(Visit(visit.leg, depart, arrive, now, visit.effort))
         return timed

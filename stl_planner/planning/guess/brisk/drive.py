@@ -26,6 +26,15 @@ class DrivenLeg(NamedTuple):
     comfortable: Floats
     headings: Floats
     """In radians and unwrapped: before the leg, on each edge, and after it."""
+    turned_waiting: float
+    """The seconds of its first turn, if hurried, that fall into the wait before it."""
+    labelled: Leg
+    """The roadmap's leg, with its conditions at the times of this drive."""
+
+    def seconds_inside(self, condition: int) -> tuple[float, float]:
+        """How long a condition holds from the leg's start on, and up to its end, if hurried."""
+        first, last = self.labelled.held_shares(condition)
+        return first * self.hurried.sum(), last * self.hurried.sum()
 
     def passed(self, seconds: float) -> Floats:
         """When each point is passed, if the leg takes `seconds`. The first and last come twice."""
@@ -64,13 +73,24 @@ def driven_legs(
             last_speed = kinematics.top_speed * _speed_kept(corner) * (gears[following] == is_backwards)
         top = kinematics.backward if is_backwards else kinematics.forward
         in_gear = replace(kinematics, forward=top, backward=0.0)
-        turns = (abs(turn) - BRISK.rolling_turn) * (speed == 0) * turns_on_spot, abs(facing - bearings[-1])
+        turns = (
+            (abs(turn) - _rolling_turn(in_gear)) * (speed == 0) * turns_on_spot,
+            abs(facing - bearings[-1]),
+        )
         waited = dt * (visit.depart - arrived)
         hurried, comfortable = [
             _seconds(path, in_gear, driving, (speed, last_speed), turns, waited, dt)
             for driving in (BRISK.hurried, BRISK.comfortable)
         ]
-        legs[index] = DrivenLeg(path, hurried, comfortable, np.concatenate([[heading], bearings, [facing]]))
+        shares = np.concatenate([[0.0], np.cumsum(hurried)[1:-2] / hurried.sum(), [1.0]])
+        legs[index] = DrivenLeg(
+            path,
+            hurried,
+            comfortable,
+            np.concatenate([[heading], bearings, [facing]]),
+            min(turn_seconds(turns[0], kinematics, BRISK.hurried), waited),
+            visit.leg.retimed(np.linspace(0, 1, len(shares)), shares, path.goals),
+        )
         heading, speed, arrived = facing, -last_speed if is_backwards else last_speed, visit.arrive
     return legs
 
@@ -88,6 +108,12 @@ def _seconds(
     first, last = (turn_seconds(turn, kinematics, driving) for turn in turns)
     edges = edge_seconds(path, kinematics, driving, speeds, dt)
     return np.concatenate([[max(first - waited, 0.0)], edges, [last]])
+
+
+def _rolling_turn(kinematics: KinematicLimits) -> float:
+    """The radians of a turn that are made while gathering speed, and not on the spot."""
+    least, most = BRISK.rolling_turn
+    return min(least + kinematics.turn_rate * kinematics.top_speed / kinematics.acceleration / 2, most)
 
 
 def _speed_kept(turn: float) -> float:

@@ -3,67 +3,97 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.complex_points import as_rows
 from stl_planner.geometry.samples import Samples
 from stl_planner.logic.term import Term, all_of, variables_of
 from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.guess.boolean_monitor import indices
 from stl_planner.planning.guess.brisk.drive import DrivenLeg, driven_legs, headings_along
 from stl_planner.planning.guess.brisk.options import BRISK, SMOOTHING
-from stl_planner.planning.guess.brisk.schedule import earliest
+from stl_planner.planning.guess.brisk.schedule import BriskSchedule
 from stl_planner.planning.guess.brisk.smoothing import evenly_spaced, smoothed
 from stl_planner.planning.guess.brisk.speed_profile import Path
 from stl_planner.planning.guess.finder import Round, RouteFinder
 from stl_planner.planning.guess.leg import Leg, Visit
 from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.placement import placed, points_at
+from stl_planner.planning.guess.route_options import GUESSES
 from stl_planner.planning.guess.sampler import BLOCKED
-from stl_planner.planning.guess.schedule import Schedule
-from stl_planner.planning.guess.shortest_paths import PathOptions
+from stl_planner.planning.guess.trajectory import gear_choices
 from stl_planner.robots.names import TURN_RATE
 
-_WIDE = PathOptions(goal_depth=0.8, clearance=0.35, narrow_cost=12.0, may_reverse=False)
-_NEAR = PathOptions(goal_depth=0.8, narrow_cost=1.0, may_reverse=False)
+_GOAL_DEPTH = 0.8
 _FLAT_OUT = SpeedAssumption(speed=1.0, caution=1.0)
 _TURN_PRICE = 1e-4
 """Robustness for a radian. Of equally good headings the nearest is taken."""
 
 
 class BriskRouteFinder(RouteFinder):
-    """Its first round looks for wide ways, and offers only those that leave time for a hold-up."""
+    """Its first round seeks a route that leaves time for a hold-up: by wide ways, or else by any."""
 
     reversing_cost = BRISK.reversing_cost
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
         super().__init__(problem, deadline)
-        self._path_of = cache(self._path)
+        self._path_of, self._schedule_of = cache(self._path), cache(self._brisk_schedule)
 
-    def _schedule(self) -> list[Round]:
-        first, *others = super()._schedule()
-        kind = {"is_steered": first.style.is_steered, "is_directed": first.style.is_directed}
-        own = [Round(1, replace(style, **kind), _FLAT_OUT, first.width) for style in (_WIDE, _NEAR)]  # type: ignore[arg-type]
-        return [*own, *([first] if first.style.is_steered else []), *others]
+    def rounds(self) -> Iterator[Iterator[Floats]]:
+        yield self._by_spare_time()
+        yield from super().rounds()
 
-    def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats | None:
-        problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
+    def _by_spare_time(self) -> Iterator[Floats]:
+        """Each route with time in reserve as it is found, and then the others, the most spare time first."""
+        first, others = self._schedule()[0], []
+        kind = replace(first.style, may_reverse=False, goal_depth=_GOAL_DEPTH)
+        wide, near = (
+            replace(kind, clearance=BRISK.full_speed_clearance, narrow_cost=cost)
+            for cost in BRISK.narrow_costs
+        )
+        for style, width in ((wide, first.width), (near, first.width), (near, GUESSES.other_orders_width)):
+            if width > first.width and not super().has_other_orders:
+                break
+            self._round = Round(1, style, _FLAT_OUT, width)
+            for route in self.search(1, style).routes(_FLAT_OUT, width)[: BRISK.routes_compared]:
+                if route.is_complete and (spare := self._spare(route)) >= BRISK.reserve:
+                    yield from self._guesses([route], 1)
+                elif route.is_complete:
+                    others.append((spare + BRISK.wide_bonus * (style is wide), route))
+        for _, route in sorted(others, key=lambda other: -other[0]):
+            yield from self._guesses([route], 1, gear_count=2)
+
+    def other_orders(self) -> Iterator[Floats]:
+        """Only those that leave the reserve, since ending sooner is not worth a nearer deadline."""
+        if self._latest is self and self.has_other_orders:
+            fineness, style, pace, _ = self._round
+            routes = self.search(fineness, style).routes(pace, GUESSES.other_orders_width)
+            for route in routes[: BRISK.routes_compared]:
+                if route.is_complete and self._spare(route) >= BRISK.reserve:
+                    yield from self._guesses([route], fineness, gear_count=1)
+
+    def _spare(self, route: Route) -> float:
+        gears = gear_choices(self._problem, self.kinematics, list(route.visits), 1, self.reversing_cost)[0][1]
+        schedule = self._schedule_of(route, gears, self._round.fineness)
+        return schedule.spare if schedule.legs else BRISK.reserve
+
+    def _brisk_schedule(self, route: Route, gears: tuple[bool, ...], fineness: int) -> BriskSchedule:
         visits = list(route.visits)
-        legs = driven_legs(problem, kinematics, visits, gears, self._path_of, self._heading_at)
-        if route.is_complete and legs:
-            steps = np.zeros((2, len(visits)))
-            for index, leg in legs.items():
-                steps[:, index] = leg.hurried.sum() / dt, leg.comfortable.sum() / dt
-            schedule = Schedule(visits, self._labelled_roadmap(fineness))
-            visits, has_reserve = earliest(schedule, steps[0], steps[1], dt)
-            if not has_reserve and self._round.style.narrow_cost == _WIDE.narrow_cost:
-                return None
-        timed = {visits[index]: leg for index, leg in legs.items() if index < len(visits)}
+        legs = driven_legs(self._problem, self.kinematics, visits, gears, self._path_of, self._heading_at)
+        return BriskSchedule(visits, legs, self._labelled_roadmap(fineness), self._problem.mission.dt)
+
+    def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats:
+        problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
+        schedule = self._schedule_of(route, gears, fineness)
+        visits = schedule.earliest() if route.is_complete and schedule.legs else schedule.visits
+        timed = {visits[index]: leg for index, leg in schedule.legs.items() if index < len(visits)}
         guess = self._along(visits, gears, fineness, lambda visit: self._samples(visit, timed[visit]))
         robot = problem.mission.robot
         if robot.heading is not None and kinematics.turning_radius == 0 and not robot.structure.is_holonomic:
@@ -104,7 +134,19 @@ class BriskRouteFinder(RouteFinder):
             return np.where(holds, self._sampler.speed_limit(leaf, rows), BLOCKED)
 
         limits = np.full(len(rows), fold(condition, speed_limit))
-        return Path(points, clearance(rows), np.where(limits < 0, math.inf, limits))
+        return Path(
+            points, clearance(rows), np.where(limits < 0, math.inf, limits), self._goals_on(leg, rows)
+        )
+
+    def _goals_on(self, leg: Leg, points: Floats) -> dict[int, Bools]:
+        """Where the goals at a leg's two ends hold with a margin, if the position decides them."""
+        goals = {}
+        for index in indices((leg.at_start | leg.at_end) & ~leg.throughout):
+            condition = self._monitor.conditions[index]
+            if condition.dwells and variables_of(condition.term) <= set("xy"):
+                depths = self._sampler.depth(condition.term, points)
+                goals[index] = depths >= np.clip(depths[[0, -1]].max() / 2, 0, BRISK.goal_margin)
+        return goals
 
     def _clearance(self, condition: Term, points: Floats) -> Floats:
         roadmap = self._labelled_roadmap(self._round.fineness).roadmap

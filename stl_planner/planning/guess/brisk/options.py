@@ -29,25 +29,34 @@ class BriskOptions:
     )
     """It leaves the controller room to correct."""
     hurried: Driving = Driving(
-        0.98, zone_speed=0.9, tight_speed=1.0, turn_rate=0.95, acceleration=0.95, ramp=0.2, unlimited=100.0
+        0.98, zone_speed=0.9, tight_speed=0.6, turn_rate=0.95, acceleration=0.95, ramp=0.2, unlimited=100.0
     )
     """A leg is driven between the two where a deadline is near."""
-    reserve: float = 6.0
+    reserve: float = 7.0
     """Seconds of spare time that are kept for hold-ups, and not spent on comfort or on a wider way."""
-    spent_share: float = 1 / 3
+    spent_share: float = 0.15
     """Where there is less to spare, this share of it goes to comfort."""
-    bisections: int = 4
+    bisections: int = 5
     most_eased_legs: int = 20
     """Of a route with a near deadline, so many legs are tried at the comfortable pace one at a time."""
     rounded_down: float = 0.3
     """The share of a step by which a leg may overrun without being given another."""
 
+    narrow_costs: tuple[float, float] = (12.0, 1.0)
+    """The `PathOptions.narrow_cost` of the wide way, and of the one taken if that leaves no reserve."""
+    routes_compared: int = 4
+    """Of each search, where the first leaves less than the reserve."""
+    wide_bonus: float = 0.6
+    """Seconds of spare time that the wider way is then worth."""
+    goal_margin: float = 0.12
+    """The depth, or half the goal's if that is less, from which time in a goal counts."""
+
     full_speed_clearance: float = 0.35
     """Metres. With less, the robot slows down in proportion."""
     zone_lead: float = 0.15
     """Metres, beside half a step, before and after a speed zone in which its limit is kept."""
-    rolling_turn: float = 0.4
-    """Radians of a turn that are made while gathering speed, and not on the spot."""
+    rolling_turn: tuple[float, float] = (0.4, 0.9)
+    """The least and the most radians of a turn that are left to make while driving off."""
     stopping_turn: float = 1.2
     """Radians between two legs from which the robot stops between them."""
     reversing_cost: float = 15.0

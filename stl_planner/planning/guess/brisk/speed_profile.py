@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.complex_points import as_rows
 from stl_planner.planning.guess.brisk.options import BRISK, SMOOTHING, Driving
 from stl_planner.planning.guess.brisk.smoothing import filtered, unit_of
@@ -24,6 +24,8 @@ class Path(NamedTuple):
     points: np.ndarray
     clearance: Floats
     limits: Floats
+    goals: dict[int, Bools]
+    """For each goal that the path passes, by its condition's index: the points that are well inside it."""
 
     @property
     def bearings(self) -> Floats:
