@@ -28,6 +28,8 @@ class SpeedAssumption(NamedTuple):
     """The share of top speed. Above 1, it finds routes that the roadmap's detours made look too long."""
     caution: float
     """The share of the time lost in turning and accelerating that is allowed for."""
+    hold_up: float = 0.0
+    """The seconds by which the robot is taken to be held up on its first leg."""
 
 
 class Route(NamedTuple):
@@ -163,6 +165,7 @@ class Moves:
             lost = self._seconds_lost(node, goal, leg, depart)
             effort = leg.seconds + lost
             seconds = leg.seconds / self._pace.speed + lost * self._pace.caution
+            seconds += self._pace.hold_up * (route.effort == 0)
             steps = max(1, math.ceil(seconds / self._dt - _ROUNDED_DOWN))
         arrive = depart + steps
         wanted = node.obligations.wanted[goal] >> arrive << arrive

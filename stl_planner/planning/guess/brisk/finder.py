@@ -31,8 +31,6 @@ from stl_planner.planning.guess.sampler import BLOCKED
 from stl_planner.planning.guess.trajectory import gear_choices
 from stl_planner.robots.names import TURN_RATE
 
-_GOAL_DEPTH = 0.8
-_FLAT_OUT = SpeedAssumption(speed=1.0, caution=1.0)
 _TURN_PRICE = 1e-4
 """Robustness for a radian. Of equally good headings the nearest is taken."""
 
@@ -52,21 +50,22 @@ class BriskRouteFinder(RouteFinder):
 
     def _by_spare_time(self) -> Iterator[Floats]:
         """Each route with time in reserve as it is found, and then the others, the most spare time first."""
-        first, others = self._schedule()[0], []
-        kind = replace(first.style, may_reverse=False, goal_depth=_GOAL_DEPTH)
-        wide, near = (
-            replace(kind, clearance=BRISK.full_speed_clearance, narrow_cost=cost)
-            for cost in BRISK.narrow_costs
-        )
-        for style, width in ((wide, first.width), (near, first.width), (near, GUESSES.other_orders_width)):
-            if width > first.width and not super().has_other_orders:
-                break
-            self._round = Round(1, style, _FLAT_OUT, width)
-            for route in self.search(1, style).routes(_FLAT_OUT, width)[: BRISK.routes_compared]:
-                if route.is_complete and (spare := self._spare(route)) >= BRISK.reserve:
-                    yield from self._guesses([route], 1)
-                elif route.is_complete:
-                    others.append((spare + BRISK.wide_bonus * (style is wide), route))
+        first, others, most = self._schedule()[0], [], -math.inf
+        for way in BRISK.ways:
+            if way.more_spare and not 0 <= most < BRISK.reserve:
+                continue
+            style = replace(first.style, may_reverse=False, clearance=BRISK.full_speed_clearance)
+            style = replace(style, goal_depth=way.goal_depth, narrow_cost=way.narrow_cost)
+            pace = SpeedAssumption(1.0, 1.0, hold_up=most + way.more_spare if way.more_spare else 0.0)
+            width = BRISK.spare_time_width if way.more_spare else first.width
+            self._round = Round(1, style, pace, width)
+            for route in self.search(1, style).routes(pace, width)[: BRISK.routes_compared]:
+                if route.is_complete:
+                    spare = self._spare(route)
+                    most = max(most, spare)
+                    if spare >= BRISK.reserve:
+                        yield from self._guesses([route], 1)
+                    others.append((spare - way.handicap, route))
         for _, route in sorted(others, key=lambda other: -other[0]):
             yield from self._guesses([route], 1, gear_count=2)
 

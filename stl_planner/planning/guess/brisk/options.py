@@ -23,6 +23,18 @@ class Driving:
 
 
 @dataclass(frozen=True)
+class Way:
+    """One kind of route. The first two fields are those of `PathOptions`."""
+
+    narrow_cost: float
+    goal_depth: float
+    handicap: float
+    """The seconds of spare time that it must gain to be worth its lesser margins."""
+    more_spare: float = 0.0
+    """If set, its routes must bear a hold-up that is so many seconds longer than any before."""
+
+
+@dataclass(frozen=True)
 class BriskOptions:
     comfortable: Driving = Driving(
         0.9, zone_speed=0.8, tight_speed=0.35, turn_rate=0.75, acceleration=0.8, ramp=1.0, unlimited=1.0
@@ -42,12 +54,17 @@ class BriskOptions:
     rounded_down: float = 0.3
     """The share of a step by which a leg may overrun without being given another."""
 
-    narrow_costs: tuple[float, float] = (12.0, 1.0)
-    """The `PathOptions.narrow_cost` of the wide way, and of the one taken if that leaves no reserve."""
+    ways: tuple[Way, ...] = (
+        Way(narrow_cost=12.0, goal_depth=0.8, handicap=0.0),
+        Way(narrow_cost=1.0, goal_depth=0.8, handicap=0.6),
+        Way(narrow_cost=1.0, goal_depth=0.8, handicap=0.6, more_spare=1.0),
+        Way(narrow_cost=1.0, goal_depth=0.4, handicap=1.0, more_spare=0.5),
+    )
+    """They are searched in turn, until one leaves the reserve."""
+    spare_time_width: int = 8
+    """The beam's width in a search for more spare time."""
     routes_compared: int = 4
     """Of each search, where the first leaves less than the reserve."""
-    wide_bonus: float = 0.6
-    """Seconds of spare time that the wider way is then worth."""
     goal_margin: float = 0.12
     """The depth, or half the goal's if that is less, from which time in a goal counts."""
 
