@@ -5,6 +5,7 @@ It answers each line of JSON on standard input with another, and uses only what 
 
 from __future__ import annotations
 
+import gc
 import json
 import statistics
 import sys
@@ -18,6 +19,8 @@ from stl_planner import Box, Mission, Robot, plan
 def cold(name: str, steps: int | None) -> tuple[float, float]:
     """The processor seconds from a loaded mission to its best plan, and that plan's objective."""
     mission = paper_mission(name, steps)
+    # What the imports and earlier plans left behind is not this plan's to collect.
+    gc.collect()
     started = time.process_time()
     result = plan(mission)
     if not result.satisfied:
