@@ -28,16 +28,15 @@ class Batched:
     def __call__(self, *arguments: Floats) -> list[Floats]:
         """Each result as (rows, its size), given each argument as (rows, its size)."""
         count = len(arguments[0])
-        buffers = self._buffers(min(count, self._most_rows))
-        results = [np.empty((count, result.shape[1])) for result in buffers.results]
-        for first in range(0, count, buffers.size):
-            rows = min(buffers.size, count - first)
-            for array, argument in zip(buffers.arguments, arguments, strict=True):
-                array[:rows] = argument[first : first + rows].reshape(rows, -1)
-            buffers.run()
-            for result, array in zip(results, buffers.results, strict=True):
-                result[first : first + rows] = array[:rows]
-        return results
+        if count > self._most_rows:
+            starts = range(0, count, self._most_rows)
+            parts = [self(*[argument[at : at + self._most_rows] for argument in arguments]) for at in starts]
+            return [np.concatenate(results) for results in zip(*parts, strict=True)]
+        buffers = self._buffers(count)
+        for array, argument in zip(buffers.arguments, arguments, strict=True):
+            array[:count] = argument.reshape(count, array.shape[1])
+        buffers.run()
+        return [result[:count].copy() for result in buffers.results]
 
     def _buffers(self, rows: int) -> _Buffers:
         """This thread's buffers for at least so many rows."""
@@ -55,7 +54,7 @@ class _Buffers:
     """NumPy arrays bound to `function`, mapped over `size` rows. `run` fills `results` from `arguments`."""
 
     def __init__(self, function: ca.Function, size: int) -> None:
-        self.size, self._mapped = size, function.map(size)
+        self._mapped = function.map(size)
         self._buffer, self.run = self._mapped.buffer()
         self.arguments = [np.zeros((size, function.nnz_in(index))) for index in range(function.n_in())]
         self.results = [np.zeros((size, function.nnz_out(index))) for index in range(function.n_out())]

@@ -60,8 +60,9 @@ class PolygonalRegion(Region):
         return HalfPlane(*np.array([_COEFFICIENTS(face) for face in self.faces.operands]).T[:, :, None])
 
     def robustness(self, x: Floats, y: Floats) -> Floats:
-        if self._stacked is not None and np.shape(x) == np.shape(y):
-            return self._stacked.depth(np.ravel(x), np.ravel(y)).min(axis=0).reshape(np.shape(x))
+        x, y = np.asarray(x), np.asarray(y)
+        if self._stacked is not None and x.shape == y.shape:
+            return np.minimum.reduce(self._stacked.depth(x.ravel(), y.ravel())).reshape(x.shape)
         return fold(self.faces, lambda face: face.depth(x, y))
 
     def smooth_pieces(self, outside: bool) -> Pieces:

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from stl_planner.geometry.complex_points import as_rows
 from stl_planner.limits import COORDINATE
 
 SLACK = 1e-6
@@ -28,9 +29,9 @@ def unknown(outer: bool) -> BaseGeometry:
 
 def half_plane(normal_x: float, normal_y: float, offset: float) -> BaseGeometry:
     """The points with normal · point + offset >= 0, for a unit normal."""
-    normal, along = np.array([normal_x, normal_y]), 2 * FAR * np.array([-normal_y, normal_x])
-    near, far = -offset * normal, 2 * FAR * normal
-    return shapely.Polygon(np.array([near - along, near + along, far + along, far - along]))
+    normal = complex(normal_x, normal_y)
+    corners = normal * np.array([-offset - 2j * FAR, -offset + 2j * FAR, (2 + 2j) * FAR, (2 - 2j) * FAR])
+    return shapely.Polygon(as_rows(corners))
 
 
 def disc(center: tuple[float, float], radius: float, outer: bool) -> BaseGeometry:
@@ -72,4 +73,5 @@ def dilated(shape: BaseGeometry, metres: float) -> BaseGeometry:
 
 def distance(first: BaseGeometry, second: BaseGeometry) -> float:
     """The least distance between two sets, which is infinite if one is empty."""
-    return math.inf if first.is_empty or second.is_empty else float(shapely.distance(first, second))
+    metres = float(shapely.distance(first, second))
+    return math.inf if math.isnan(metres) else metres

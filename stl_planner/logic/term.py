@@ -34,6 +34,9 @@ class Kind(enum.Enum):
     RELEASE = enum.auto()
     """Negated until: the right side holds throughout the window, save after the left side has held."""
 
+    # Each term is looked up by its kind, and the hash that an enum comes with is slow.
+    __hash__ = object.__hash__
+
 
 TEMPORAL = (Kind.ALWAYS, Kind.EVENTUALLY, Kind.UNTIL, Kind.RELEASE)
 UNIVERSAL = (Kind.AND, Kind.ALWAYS, Kind.RELEASE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
@@ -50,11 +50,12 @@ class RouteSearch:
     ) -> list[SearchNode]:
         """Moves are ranked by a cheap estimate, and only the best are worked out."""
         ranked = sorted([move for state in beam for move in self._options(state)], key=lambda move: move[0])
-        children, taken, rivals = [], Counter[tuple[int, int]](), 1 + width // BEAM.width_per_rival
+        taken: dict[tuple[int, int], int] = defaultdict(int)
+        children, rivals = [], 1 + width // BEAM.width_per_rival
         for rank, state, site in ranked[: BEAM.tried_per_width * width + BEAM.least_tried]:
             if self._deadline.has_passed:
                 break
-            if taken.total() > width:
+            if sum(taken.values()) > width:
                 self.was_crowded |= rank < BEAM.most_detour * ranked[0][0]
                 break
             if taken[site, state.goals] < rivals:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from stl_planner.logic.term import (
@@ -32,9 +33,10 @@ def lowest(bits: int) -> int:
     return (bits & -bits).bit_length() - 1
 
 
-def indices(bits: int) -> list[int]:
+@lru_cache(maxsize=4096)
+def indices(bits: int) -> tuple[int, ...]:
     """The indices of the set bits, in rising order."""
-    return [index for index in range(bits.bit_length()) if bits >> index & 1]
+    return tuple(index for index in range(bits.bit_length()) if bits >> index & 1)
 
 
 def run_end(bits: int, first: int) -> int:
@@ -222,6 +224,7 @@ class BooleanMonitor:
         return Obligations(wanted, (*progress, *[bits != 0 for bits in wanted]), staleness)
 
 
+@lru_cache(maxsize=1024)
 def _strides(width: int) -> tuple[int, ...]:
     """Shifts that, applied in turn, widen one sample to `width`."""
     strides, covered = [], 1

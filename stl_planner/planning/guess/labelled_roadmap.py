@@ -61,6 +61,8 @@ class LabelledRoadmap:
         depth, limits, link_limits = self._label(monitor.invariant)
         depth = np.minimum(depth, roadmap.map_depth)
         self.invariant = Labelling(depth, limits, np.where(roadmap.clear_of_map(), link_limits, BLOCKED))
+        self.room = np.where(roadmap.in_gap, self.invariant.depth, math.inf)
+        """The clearance of each point that is in a gap or at a corner. It is infinite at the others."""
         holds = np.array([labelling.limits >= 0 for labelling in self.labellings])
         self.labels: list[int] = [0] * len(depth)
         """For each point, a bit for each condition that holds there at rest."""

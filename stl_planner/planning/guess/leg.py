@@ -6,7 +6,7 @@ import cmath
 import math
 from copy import copy
 from functools import reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from operator import and_, or_
 from typing import NamedTuple
 
@@ -40,15 +40,15 @@ class Leg:
         room: Floats,
     ) -> None:
         self.end, self.points, self.zones, self.room = end, points, zones, room
-        clock = np.concatenate([[0.0], np.cumsum(seconds + 1e-12)])
-        self.seconds = float(clock[-1])
-        self.shares = clock / (self.seconds or 1.0)
+        clock = list(accumulate((seconds + 1e-12).tolist(), initial=0.0))
+        self.seconds = clock[-1]
+        self.shares = np.array(clock) / (self.seconds or 1.0)
         self.at_start, self.at_end = labels[0], labels[-1]
         self.throughout = reduce(and_, labels) & ~reduce(or_, breaks, 0)
         """A bit for each condition that holds all the way."""
         self._stride = max(round(LEGS.chord / spacing), 2)
-        corners = (points[:: self._stride] @ [1, 1j]).tolist()
-        corners = [*corners[: max(1, len(corners) - 1)], complex(*points[-1])]
+        places = points.tolist()
+        corners = [complex(*place) for place in [*(places[:: self._stride][:-1] or places[:1]), places[-1]]]
         chords = [b - a for a, b in pairwise(corners)]
         self.length = sum(map(abs, chords))
         self.first_bearing, self.last_bearing = (math.atan2(c.imag, c.real) for c in (chords[0], chords[-1]))
@@ -99,11 +99,10 @@ class Leg:
     def _find_stretches(self, labels: list[int], breaks: list[int]) -> list[tuple[int, float, float, bool]]:
         """(condition, from, to, whether it has held before) for each stretch on which a condition holds."""
         shares = self.shares.tolist()
-        stretches, since, seen = [], dict[int, float](), 0
-        before = 0
-        for place, now in enumerate([*labels, 0]):
-            cut = before & now & breaks[place - 1] if 0 < place < len(labels) else 0
-            changed = (before ^ now) | cut
+        since: dict[int, float] = {}
+        stretches, seen, before = [], 0, 0
+        for place, (now, broken) in enumerate(zip([*labels, 0], [0, *breaks, 0], strict=True)):
+            changed = (before ^ now) | (before & now & broken)
             while changed:
                 index = lowest(changed)
                 changed &= changed - 1

@@ -93,31 +93,44 @@ class ShortestPaths:
         factor = 1 + PROXIMITY_COST * tightness * steepness + options.narrow_cost * tightness**3
         factor = np.where(roadmap.is_on_present_path, _PRESENT_PATH_COST, 1.0) * factor
         if options.avoided_points:
-            distances = cKDTree(options.avoided_points).query(roadmap.points)[0]
             radius = max(_AVOIDED_SPACINGS * roadmap.spacing, _MIN_AVOIDED_RADIUS)
+            distances = cKDTree(options.avoided_points).query(roadmap.points, distance_upper_bound=radius)[0]
             factor = factor * np.where(distances < radius, _AVOIDED_PENALTY, 1.0)
         return (factor[roadmap.tails] + factor[roadmap.heads]) / 2
+
+    @cached_property
+    def _weighted_lengths(self) -> Floats:
+        """Each link's cost at top speed. It is infinite where the permanent condition bars the link."""
+        roadmap = self.labelled_roadmap.roadmap
+        barred = self.labelled_roadmap.invariant.link_limits < 0
+        # If every link from the start is blocked, they are penalised instead, so that it can be left.
+        from_start = roadmap.tails == START
+        is_passable = self.options.may_collide | (from_start & barred[from_start].all())
+        penalty = np.where(barred, np.where(is_passable, _COLLISION_PENALTY, math.inf), 1.0)
+        # A link of zero length gets a positive weight, since infinity times zero is undefined.
+        return (roadmap.lengths + 1e-9) * self._cost_factors * penalty
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """The same, within the permanent speed limits."""
+        return self._weighted_lengths * self._slowdown(self.labelled_roadmap.invariant.link_limits)
+
+    def _slowdown(self, link_limits: Floats) -> Floats:
+        """How many times as long each link takes as at top speed. One that is blocked has no limit."""
+        top_speed = self.labelled_roadmap.kinematics.top_speed
+        speeds = link_limits.clip(_MIN_SPEED_FRACTION * top_speed, top_speed)
+        return np.where(link_limits < 0, 1.0, top_speed / speeds)
 
     def _build_graph(self, kept: int) -> tuple[object, Floats]:
         """The weighted adjacency matrix, and each point's speed limit in m/s."""
         labelled_roadmap, roadmap = self.labelled_roadmap, self.labelled_roadmap.roadmap
-        limits, barred = labelled_roadmap.invariant.limits, labelled_roadmap.invariant.link_limits < 0
-        link_limits = np.where(barred, math.inf, labelled_roadmap.invariant.link_limits)
-        violating = np.zeros_like(barred)
-        for index, labelling in enumerate(labelled_roadmap.labellings):
-            if kept >> index & 1:
-                limits = np.minimum(limits, labelling.limits)
-                link_limits = np.minimum(link_limits, labelling.link_limits)
-                violating |= labelling.link_limits < 0
-        # If every link from the start is blocked, they are penalised instead, so that it can be left.
-        from_start = roadmap.tails == START
-        is_stuck = np.all(barred[from_start])
-        penalty = np.where(self.options.may_collide | (from_start & is_stuck), _COLLISION_PENALTY, math.inf)
-        top_speed = labelled_roadmap.kinematics.top_speed
-        speeds = np.clip(link_limits, _MIN_SPEED_FRACTION * top_speed, top_speed)
-        # A link of zero length gets a positive weight, since infinity times zero is undefined.
-        weights = (roadmap.lengths + 1e-9) * self._cost_factors * top_speed / speeds
-        weights = np.where(violating, math.inf, np.where(barred, weights * penalty, weights))
+        limits, weights = labelled_roadmap.invariant.limits, self._weights
+        for index in indices(kept):
+            labelling = labelled_roadmap.labellings[index]
+            limits = np.minimum(limits, labelling.limits)
+            if index in labelled_roadmap.speed_limited:
+                weights = np.maximum(weights, self._weighted_lengths * self._slowdown(labelling.link_limits))
+            weights = np.where(labelling.link_limits < 0, math.inf, weights)
         if self.options.is_directed:
             # The search runs from the goal, and so against the direction of travel.
             weights = np.where(labelled_roadmap.wrong_ways(self._condition(kept))[::-1], math.inf, weights)
@@ -216,24 +229,23 @@ class ShortestPaths:
     def _leg_along(self, path: list[int], kept: int, curve: Floats | None = None) -> Leg:
         """A leg through the roadmap's points `path`, or through those of a `curve`, for which they stand."""
         labelled_roadmap = self.labelled_roadmap
-        points = labelled_roadmap.roadmap.points[path] if curve is None else curve
-        limits = self._graph(kept)[1][path]
+        places = np.array(path)
+        points = labelled_roadmap.roadmap.points.take(places, axis=0) if curve is None else curve
+        limits = self._graph(kept)[1][places]
         caps = np.minimum(limits[:-1], limits[1:])
         seconds = labelled_roadmap.kinematics.seconds(points[1:] - points[:-1], caps)
         labels = [labelled_roadmap.labels[point] for point in path]
-        breaks = [labelled_roadmap.link_violations.get(link, 0) for link in pairwise(path)]
+        violations = labelled_roadmap.link_violations
+        breaks = [violations.get(link, 0) for link in pairwise(path)]
         if curve is not None:
             turns = np.abs(np.diff(np.unwrap(np.angle(np.diff(curve @ [1, 1j]))), prepend=math.nan))
             seconds = np.fmax(seconds, turns / labelled_roadmap.kinematics.turn_rate)
             labels, breaks = [label | kept for label in labels], [0] * len(breaks)
-        speeds = np.minimum(limits, labelled_roadmap.kinematics.top_speed)
         for index in labelled_roadmap.speed_limited:
-            too_fast = labelled_roadmap.labellings[index].limits[path] < speeds
-            for place in np.flatnonzero(too_fast[1:-1]):
+            speeds = np.minimum(limits, labelled_roadmap.kinematics.top_speed)
+            too_fast = labelled_roadmap.labellings[index].limits[places] < speeds
+            for place in too_fast[1:-1].nonzero()[0].tolist():
                 labels[place + 1] &= ~(1 << index)
-        zones = int(np.count_nonzero(caps[1:] != caps[:-1]))
-        roadmap = labelled_roadmap.roadmap
-        room = np.where(
-            roadmap.in_gap[path] & (curve is None), labelled_roadmap.invariant.depth[path], math.inf
-        )
-        return Leg(path[-1], points, seconds, labels, breaks, zones, roadmap.spacing, room)
+        zones = len((caps[1:] != caps[:-1]).nonzero()[0])
+        room = labelled_roadmap.room[places] if curve is None else np.full(len(path), math.inf)
+        return Leg(path[-1], points, seconds, labels, breaks, zones, labelled_roadmap.roadmap.spacing, room)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -13,6 +14,8 @@ from stl_planner.errors import MissionError
 from stl_planner.geometry import sets
 from stl_planner.geometry.polygonal import PolygonalRegion
 from stl_planner.geometry.region import Form, Point, checked_pair
+from stl_planner.geometry.smooth import HalfPlane
+from stl_planner.minmax import MinMax
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,12 @@ class Box(PolygonalRegion):
     def outline(self) -> Floats:
         (left, right), (bottom, top) = self.x, self.y
         return np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
+
+    @cached_property
+    def faces(self) -> MinMax[HalfPlane]:
+        (left, right), (bottom, top) = self.x, self.y
+        sides = (0.0, 1.0, -bottom), (-1.0, 0.0, right), (0.0, -1.0, top), (1.0, 0.0, -left)
+        return MinMax(True, tuple(HalfPlane(*side) for side in sides))
 
     @property
     def anchor(self) -> Point:

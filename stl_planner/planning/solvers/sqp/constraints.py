@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ import numpy as np
 from stl_planner.arrays import Floats, Ints
 
 
-class ConstraintKind(enum.IntEnum):
+class ConstraintKind:
+    """The values of `Constraints.kind`. They are plain integers, since NumPy is slow to take an enum."""
+
     SPEC = 0
     """A leaf of the witness: at least the robustness."""
     LIMIT = 1
@@ -39,14 +40,14 @@ class Constraints(NamedTuple):
 
     @classmethod
     def single(
-        cls, step: Ints, column: Ints, kind: ConstraintKind, sign: float = 1.0, offset: float = 0.0
+        cls, step: Ints, column: Ints, kind: int, sign: float = 1.0, offset: float = 0.0
     ) -> Constraints:
         """Rows sign × one entry + offset."""
         count = len(step)
         weights, zeros = np.zeros((count, 2)), np.zeros(count, dtype=np.intp)
         weights[:, 0] = sign
         columns, room = column.repeat(2).reshape(count, 2), np.zeros(count)
-        return cls(step, columns, weights, room + offset, zeros + kind.value, room, zeros)
+        return cls(step, columns, weights, room + offset, zeros + kind, room, zeros)
 
     @classmethod
     def walls(cls, planes: Floats, corners: Ints, room: float) -> Constraints:

@@ -75,7 +75,7 @@ class SlackPenalties:
 
     def robustness(self, rows: Constraints, values: Floats) -> float:
         """The value that the robustness variable takes at this point."""
-        spec = values[rows.kind == ConstraintKind.SPEC.value]
+        spec = values[rows.kind == ConstraintKind.SPEC]
         return max(self.floor, min(float(spec.min()), self.ceiling)) if len(spec) else self.floor
 
     def needs(self, rows: Constraints, robustness: float) -> Floats:

@@ -159,7 +159,7 @@ class Subproblem:
 
     def _scalars(self, rows: Constraints, penalties: SlackPenalties) -> list[_Scalars]:
         """ρ, and the tiers of slack that have a price."""
-        is_spec = rows.kind == ConstraintKind.SPEC.value
+        is_spec = rows.kind == ConstraintKind.SPEC
         ceiling = penalties.ceiling if np.count_nonzero(is_spec) else penalties.floor
         scalars = [_Scalars(1, is_spec - 1, -1.0, -penalties.alpha, penalties.floor, ceiling)]
         every = self._slacks(rows.step)
@@ -167,7 +167,7 @@ class Subproblem:
         if penalties.comfort > 0:
             scalars.append(_tier(*every, penalties.comfort_price, penalties.comfort))
         if penalties.graze > 0:
-            walls = self._slacks(np.where(rows.kind == ConstraintKind.WALL.value, rows.step, -1))
+            walls = self._slacks(np.where(rows.kind == ConstraintKind.WALL, rows.step, -1))
             scalars.append(_tier(*walls, penalties.comfort_price, penalties.graze))
         return scalars
 

@@ -9,6 +9,9 @@ from scipy.sparse import csc_matrix
 
 from stl_planner.arrays import Floats, Ints
 
+_MOST_SHAPES = 16
+"""Matrices that a pattern keeps. Their shapes differ in the number of slacks."""
+
 
 class Entries(NamedTuple):
     """Entries of a matrix, each of shape (n,). Those of one column are in the order of their rows."""
@@ -47,15 +50,26 @@ class Pattern:
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
         self._order = kept[np.lexsort((rows[kept], columns[kept]))]
         self._rows, self._columns = rows[self._order], columns[self._order]
+        self._latest: tuple[bytes, dict[tuple[int, int], csc_matrix]] = b"", {}
 
     def matrix(
         self, values: Floats, shape: tuple[int, int], diagonal_tail: Floats | None = None
     ) -> csc_matrix:
-        """The matrix without its zeros. `diagonal_tail` ends its diagonal, in columns past the pattern's."""
+        """The matrix without its zeros. `diagonal_tail` ends its diagonal, in columns past the pattern's.
+
+        While the values stay the same, as with linear dynamics, each shape is built once.
+        """
+        if diagonal_tail is not None:
+            tail = np.arange(shape[1] - len(diagonal_tail), shape[1])
+            return self._entries(values).followed_by(Entries(tail, tail, diagonal_tail)).matrix(*shape)
+        (known, matrices), given = self._latest, values.tobytes()
+        if given != known or len(matrices) > _MOST_SHAPES:
+            self._latest = _, matrices = given, {}
+        if shape not in matrices:
+            matrices[shape] = self._entries(values).matrix(*shape)
+        return matrices[shape]
+
+    def _entries(self, values: Floats) -> Entries:
         values = values.take(self._order)
         present = (values != 0).nonzero()[0]
-        entries = Entries(self._rows[present], self._columns[present], values[present])
-        if diagonal_tail is not None and len(diagonal_tail):
-            tail = np.arange(shape[1] - len(diagonal_tail), shape[1])
-            entries = entries.followed_by(Entries(tail, tail, diagonal_tail))
-        return entries.matrix(*shape)
+        return Entries(self._rows[present], self._columns[present], values[present])
