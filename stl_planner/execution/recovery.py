@@ -107,7 +107,7 @@ def continued(plan: Plan, rest: PlanningProblem, condition: Term) -> Plan | None
     """A recovery, from the robot's new state. None once the robot is out, or if the rest is not safe."""
     robot = rest.mission.robot
     problem = replace(rest, term=temporal(Kind.ALWAYS, 1, rest.steps, (condition,)))
-    reference, _ = plan.shifted(problem)
+    reference = plan.shifted(problem).variables
     here, last = clearance(
         problem, condition, np.array([problem.start, reference[-1, : len(problem.start)]])[:, robot.position]
     )

@@ -84,7 +84,9 @@ class Driver:
         if improvement:
             search.improve(improvement)
         if role is SearchRole.GUESSES:
-            outcome = self.warm(problem, Guess(search.starting_point()), deadline)
+            start = search.starting_point()
+            reference = start if isinstance(search, BriskSearch) and search.best is not None else None
+            outcome = self.warm(problem, Guess(start, reference=reference), deadline)
             # A running robot is better served by the search's verified plan than by none.
             if outcome.satisfied or not self._options.is_replanning:
                 return outcome

@@ -24,6 +24,8 @@ class Guess(NamedTuple):
     """States and inputs at the problem's samples, as (samples, variables). They need not be feasible."""
     warm_start: WarmStart | None = None
     """From a solution of the same mission, at this or an earlier time. The solver shifts it."""
+    reference: Floats | None = None
+    """A brisk plan, shaped as `variables`, whose timing an NLP is to keep."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ With zₜ = (xₜ, uₜ) the states and inputs at sample t, and W the matrix of 
 
 The half-planes are the corridor through a map, and the limits of x and y. A sample may give up its comfort
 margin at the price c, but no more than that, so the true robustness is at least 0. A whole mission has no
-comfort and equal steps, which leaves the paper's problem.
+comfort and equal steps, which leaves the paper's problem. A brisk one adds the cost of reference.py.
 
 The start with its inputs, the times, the comfort and the half-planes are parameters or bounds. So one NLP
 serves every replan within a step, and a new one is built only when the formula or the horizon changes.
@@ -35,7 +35,8 @@ from stl_planner.planning.encoding.graph import Graph
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.solvers.interface import Guess, Outcome, Solver, SolverOptions
 from stl_planner.planning.solvers.ipopt import Instance, Ipopt, Strategy
-from stl_planner.planning.solvers.prices import comfort_price, effort_scale
+from stl_planner.planning.solvers.prices import PENALTIES, comfort_price, effort_scale
+from stl_planner.planning.solvers.reference import Reference
 from stl_planner.planning.solvers.shift import Labels, Layout, NlpWarmStart
 from stl_planner.planning.solvers.transcription import (
     BACK_OFF,
@@ -116,6 +117,10 @@ class TrajectoryNlp:
         weighted = ca.sparsify(ca.DM(mission.objective.matrix)) @ z
         cost = ca.dot(ca.sum1(z * weighted), timing[1, :] / mission.dt)
         cost += comfort_price(problem, effort_scale(problem)) * ca.sum1(slack)
+        targets = ca.SX.sym("targets", z.size1(), samples * mission.is_brisk)
+        weights = ca.SX.sym("weights", z.size1(), z.size1() * targets.size2())
+        if mission.is_brisk:
+            cost += ca.sum2(_weighted_square(z.size1()).map(samples)(weights, z - targets))
         root = np.arange(graph.node_count)[-1:]
         unknowns = {"z": Block(ca.vec(z), Labels.of_samples(samples, z.size1()))}
         defects = ca.vec(after[:, :-1] - z[:states, 1:])
@@ -150,7 +155,9 @@ class TrajectoryNlp:
         self.layout = Layout(graph, _labels(unknowns), _labels(equalities | inequalities))
         self.ipopt = Ipopt(
             unknowns=ca.vertcat(*_entries(unknowns)),
-            parameters=ca.veccat(timing, offsets, back_off, comfort, planes, before, most_changes),
+            parameters=ca.veccat(
+                timing, offsets, back_off, comfort, planes, before, most_changes, targets, weights
+            ),
             cost=cost,
             equalities=_entries(equalities),
             inequalities=_entries(inequalities),
@@ -189,9 +196,10 @@ class TrajectoryNlp:
         if graph.constant is None:
             leaves = leaves + offsets + slack[graph.leaf_step]
             if multipliers is not None and not self.encoding.can_resume(leaves, carried):
-                return self.instance(problem, Guess(guess.variables), back_off)
+                return self.instance(problem, guess._replace(warm_start=None), back_off)
             rho, own = self.encoding.start(leaves, carried)
-            most = max(mission.objective.enough, comfort)
+            is_timed = guess.reference is not None and mission.cost is None
+            most = max(PENALTIES.brisk_enough if is_timed else mission.objective.enough, comfort)
             starts |= {"rho": Start(np.array([min(rho, most)]), comfort, most), **own}
 
         planes = np.zeros(0)
@@ -202,7 +210,14 @@ class TrajectoryNlp:
         limited = rate_limited_inputs(problem)
         rates = problem.inputs_before[limited], problem.most_changes[:, limited].ravel()
         parameters = np.concatenate(
-            [problem.timing.ravel(), offsets, [back_off, comfort], planes.ravel(), *rates]
+            [
+                problem.timing.ravel(),
+                offsets,
+                [back_off, comfort],
+                planes.ravel(),
+                *rates,
+                *_tracked(problem, guess),
+            ]
         )
         return Instance(point, parameters, least, greatest, multipliers)
 
@@ -246,6 +261,8 @@ class NlpSolver(Solver):
     def solve(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
         if self.stage.graph(problem.term, problem.steps).constant is False:
             return Outcome(None, "the spec is false on every trace")
+        if isinstance(guess.warm_start, NlpWarmStart):
+            guess = guess._replace(reference=guess.warm_start.reference_for(problem))
         converged, iterations = None, 0
         for _ in range(self.options.corridor_rounds if problem.mission.map else 1):
             outcome, has_converged = self._run(problem, guess, deadline)
@@ -256,7 +273,7 @@ class NlpSolver(Solver):
                 converged = outcome
             if np.abs(outcome.variables - guess.variables).max() < _SETTLED or deadline.has_passed:
                 break
-            guess = Guess(outcome.variables)
+            guess = Guess(outcome.variables, reference=guess.reference)
         return replace(converged or outcome, iterations=iterations)
 
     def _run(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> tuple[Outcome, bool]:
@@ -272,9 +289,24 @@ class NlpSolver(Solver):
             nlp.layout.split(result.point)["z"].reshape(guess.variables.shape),
             result.message,
             iterations=result.iterations,
-            warm_start=NlpWarmStart(nlp.layout, problem.first_step, result.point, result.multipliers),
+            warm_start=NlpWarmStart(
+                nlp.layout, problem.first_step, result.point, result.multipliers, guess.reference
+            ),
         )
         return outcome, result.converged
+
+
+def _weighted_square(size: int) -> ca.Function:
+    weights, error = ca.SX.sym("weights", size, size), ca.SX.sym("error", size)
+    return ca.Function("weighted_square", [weights, error], [ca.bilin(weights, error, error)])
+
+
+def _tracked(problem: PlanningProblem, guess: Guess) -> list[Floats]:
+    """A brisk mission's targets and their weights, which are 0 for a guess without a reference."""
+    if not problem.mission.is_brisk:
+        return []
+    reference = Reference.of(problem, guess.variables if guess.reference is None else guess.reference)
+    return [reference.variables.ravel(), reference.weights.ravel() * (guess.reference is not None)]
 
 
 def _position_limits(problem: PlanningProblem) -> tuple[tuple[int, float, float], ...]:
