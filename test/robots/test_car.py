@@ -101,7 +101,7 @@ def test_it_returns_to_a_winding_path_and_stops_on_its_arc(gear):
 
 @pytest.mark.parametrize("method", ["auto", "exact", "smooth"])
 def test_it_is_planned_for(method):
-    result = plan(errand(), method=method)
+    result = plan(Mission("eventually[0,12] goal", CAR, dt=1, regions=REGIONS), method=method)
     assert result.satisfied
     assert np.abs(result.inputs["steer"]).max() <= 0.6
 
