@@ -221,7 +221,12 @@ class Search:
             )
             leaves = self.sqp.leaves(table)
         solution = self.solver.solve(
-            guess, leaves=leaves, reference=reference, tolerance=SEARCH.rough_tolerance, to_beat=to_beat
+            guess,
+            leaves=leaves,
+            reference=reference,
+            tolerance=SEARCH.rough_tolerance,
+            to_beat=to_beat,
+            first_lag=SEARCH.rival_lag,
         )
         if solution is not None:
             self._pool = [*sorted(self._pool, key=lambda kept: kept.merit)[: SEARCH.pool_size], solution]

@@ -71,6 +71,8 @@ class SearchOptions:
     """Other ways round the obstacles in a row that may bring nothing."""
     rival_handicap: float = 0.1
     """A solve is dropped when it cannot come within this share of the leader."""
+    rival_lag: float = 1.0
+    """It is dropped after its first step, if that leaves it behind by this share more."""
     promising_effort: float = 1.2
     """A miss is still repaired if its effort is below this many times the leader's."""
     promising_patience: int = 3
