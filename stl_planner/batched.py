@@ -15,6 +15,8 @@ _MAX_CACHED_SIZES = 16
 """Batch sizes past which a thread's oldest buffers are dropped."""
 _SIZE_BITS = 4
 """Significant bits to which a batch size is rounded up: few buffers are made, and at most 1/8 is wasted."""
+_ACCUMULATED_ROWS = 32
+"""Repeats in one call to CasADi. Fewer are padded, which costs less than a function for each number."""
 
 
 class Batched:
@@ -46,18 +48,45 @@ class Batched:
         if size not in cache:
             if len(cache) > _MAX_CACHED_SIZES:
                 del cache[next(iter(cache))]
-            cache[size] = _Buffers(self.function, size)
+            cache[size] = _Buffers(self.function, self.function.map(size), size)
         return cache[size]
 
 
-class _Buffers:
-    """NumPy arrays bound to `function`, mapped over `size` rows. `run` fills `results` from `arguments`."""
+class Accumulated:
+    """A function whose result is its next first argument, as a state is. Safe across threads."""
 
-    def __init__(self, function: ca.Function, size: int) -> None:
-        self._mapped = function.map(size)
-        self._buffer, self.run = self._mapped.buffer()
-        self.arguments = [np.zeros((size, function.nnz_in(index))) for index in range(function.n_in())]
-        self.results = [np.zeros((size, function.nnz_out(index))) for index in range(function.n_out())]
+    def __init__(self, function: ca.Function) -> None:
+        self._function, self._local = function, threading.local()
+
+    def __call__(self, first: Floats, *arguments: Floats) -> Floats:
+        """`first` and each result after it, as (rows + 1, its size), given the other arguments' rows."""
+        if not hasattr(self._local, "buffers"):
+            repeated = self._function.mapaccum(_ACCUMULATED_ROWS, {"base": _ACCUMULATED_ROWS})
+            self._local.buffers = _Buffers(self._function, repeated, _ACCUMULATED_ROWS)
+        buffers, count = self._local.buffers, len(arguments[0])
+        (carried, *arrays), (result,) = buffers.arguments, buffers.results
+        results = np.empty((count + 1, len(first)))
+        results[0] = first
+        for at in range(0, count, _ACCUMULATED_ROWS):
+            carried[0], rows = results[at], min(_ACCUMULATED_ROWS, count - at)
+            for array, argument in zip(arrays, arguments, strict=True):
+                array[:rows] = argument[at : at + rows].reshape(rows, -1)
+            buffers.run()
+            results[at + 1 : at + 1 + rows] = result[:rows]
+        return results
+
+
+class _Buffers:
+    """NumPy arrays bound to a `repeated` function, with a row for each of `size` calls of a `single` one.
+
+    `run` fills `results` from `arguments`.
+    """
+
+    def __init__(self, single: ca.Function, repeated: ca.Function, size: int) -> None:
+        self._repeated = repeated
+        self._buffer, self.run = repeated.buffer()
+        self.arguments = [np.zeros((size, single.nnz_in(index))) for index in range(single.n_in())]
+        self.results = [np.zeros((size, single.nnz_out(index))) for index in range(single.n_out())]
         for bind, arrays in ((self._buffer.set_arg, self.arguments), (self._buffer.set_res, self.results)):
             for index, array in enumerate(arrays):
                 if array.size:

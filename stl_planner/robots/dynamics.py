@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stl_planner.arrays import Floats, Symbolic
-from stl_planner.batched import Batched
+from stl_planner.batched import Accumulated, Batched
 from stl_planner.robots.model import Model, implementation, is_built_in
 
 INTEGRATORS = ("exact", "euler")
@@ -36,7 +36,7 @@ class Dynamics:
         self._is_approximate = integrator == "exact" and type(model).exact_step is Model.exact_step
         self.model, self._symbols, self._after = model, (state, control, duration), after
         self._batched = Batched([state, control, duration], [after])
-        self._inputs = len(model.inputs)
+        self._accumulated, self._inputs = Accumulated(self._batched.function), len(model.inputs)
         self.is_linear = bool(ca.is_linear(after, ca.vertcat(state, control)))
         self.curved_states = [i for i in range(after.numel()) if not ca.is_linear(after[i], duration)]
         """The places of the states that do not change at a steady rate within a step."""
@@ -74,7 +74,7 @@ class Dynamics:
 
     def roll_out(self, start: Floats, inputs: Floats, durations: Floats) -> Floats:
         """The states from `start` on, one more than there are `durations`."""
-        return self.drive(start, lambda step, _: inputs[step], durations)
+        return self._accumulated(start, inputs[: len(durations)], durations)
 
     def drive(self, start: Floats, steer: Callable[[int, Floats], ArrayLike], durations: Floats) -> Floats:
         """As `roll_out`, with each step's input chosen from the step's number and state."""
