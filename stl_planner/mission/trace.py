@@ -33,6 +33,10 @@ class Trace:
         if not np.isfinite(stamps).all() or (stamps[1:] <= stamps[:-1]).any():
             raise TraceError("the trace's times must be finite and rise strictly")
         vars(self).update(times=stamps, states=_series(states, stamps), inputs=_series(inputs or {}, stamps))
+        if not np.isfinite([*self.states.values(), *self.inputs.values()]).all():
+            for name, values in [*self.states.items(), *self.inputs.items()]:
+                for time in stamps[~np.isfinite(values)]:
+                    raise TraceError(f"{name} is not a finite number at t = {time:g} s")
 
     @classmethod
     def of(cls, robot: Robot, times: ArrayLike, variables: Floats) -> Trace:
@@ -59,6 +63,4 @@ def _series(given: Mapping[str, ArrayLike], times: Floats) -> dict[str, Floats]:
     for name, values in series.items():
         if values.shape != times.shape:
             raise TraceError(f"the trace has {len(times)} times, but {values.size} values of {name}")
-        if np.count_nonzero(np.isfinite(values)) < len(values):
-            raise TraceError(f"{name} is not a finite number at t = {times[~np.isfinite(values)][0]:g} s")
     return series

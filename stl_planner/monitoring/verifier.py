@@ -54,7 +54,7 @@ def verify(problem: PlanningProblem, inputs: Floats) -> Verdict:
     robot = problem.mission.robot
     lower, upper = robot.bounds
     count = len(problem.start)
-    inputs = np.clip(inputs, lower[count:], upper[count:])
+    inputs = np.minimum(np.maximum(inputs, lower[count:]), upper[count:])
     inputs, rate_fault = _within_rates(problem, inputs)
     states = robot.dynamics.roll_out(problem.start, inputs, problem.durations[:-1])
     if not (np.isfinite(states).all() and np.isfinite(inputs).all()):
@@ -98,7 +98,7 @@ def _limit_fault(problem: PlanningProblem, states: Floats, monitor: TraceSignals
     """Which state leaves its limits, and when. Empty if none does."""
     names, (low, high) = problem.mission.robot.variables, problem.state_bounds
     low, high = low - _LIMIT_TOLERANCE, high + _LIMIT_TOLERANCE
-    for step, index in np.argwhere((states < low) | (states > high)):
+    for step, index in zip(*((states < low) | (states > high)).nonzero(), strict=True):
         return f"{names[index]} leaves its limits at {problem.times[step]:g} s"
     for index in problem.mission.states_limited_on_steps:
         for step in np.flatnonzero(monitor.leaves_range(names[index], low[index], high[index])):

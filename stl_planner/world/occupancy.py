@@ -242,8 +242,8 @@ class OccupancyMap:
 
 def _shapes(starts: Floats, ends: Floats) -> np.ndarray:
     """Segments as Shapely geometries. One without length is a point, since as a line it would be invalid."""
-    shapes = np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1)))
-    still = (starts == ends).all(axis=1)
+    shapes = np.asarray(shapely.linestrings(np.concatenate([starts, ends], axis=1).reshape(-1, 2, 2)))
+    still = (starts[:, 0] == ends[:, 0]) & (starts[:, 1] == ends[:, 1])
     if still.any():
         shapes[still] = shapely.points(starts[still])
     return shapes
