@@ -145,12 +145,16 @@ def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: boo
     world = OccupancyMap(Grid(cells.copy(), resolution, origin, unknown_is_free))
     if known is not None and world == known:
         return known
-    corner = np.array([origin[:2]], dtype=float)
-    # A first query builds the walls and the distance field, which would otherwise hold up the loop.
+    build_indices(world)
+    return world
+
+
+def build_indices(world: OccupancyMap) -> None:
+    """Builds the walls and the distance field, whose first use would otherwise hold up the loop."""
+    corner = np.array([world.grids[0].origin[:2]])
     world.distance(corner, corner)
     world.approximate_distance(corner)
     hash(world)
-    return world
 
 
 def _check_frame(frame: str, mission_frame: str) -> None:

@@ -18,7 +18,7 @@ from stl_planner.robots.robot import Robot
 from stl_planner.robots.stand_in import stand_in
 
 Message = TypeVar("Message", bound=Any)
-_LATEST = (2**31 - 1) * 10**9
+LATEST_NANOSECOND = (2**31 - 1) * 10**9
 """The last nanosecond that a builtin_interfaces/Time can hold."""
 _STANDING_STILL = 1e-4
 """The m/s below which a robot has no direction of travel."""
@@ -26,7 +26,7 @@ _STANDING_STILL = 1e-4
 
 def set_time(time: Any, seconds: float) -> None:
     """Fills a builtin_interfaces/Time, which cannot be negative."""
-    time.sec, time.nanosec = divmod(min(max(round(seconds * 1e9), 0), _LATEST), 10**9)
+    time.sec, time.nanosec = divmod(min(max(round(seconds * 1e9), 0), LATEST_NANOSECOND), 10**9)
 
 
 def set_header(header: Any, frame: str, seconds: float) -> None:
@@ -47,7 +47,7 @@ def fill_path(path: Message, command: PlanCommand, new_pose: Callable[[], Any]) 
     poses, robot, trace = [], command.robot, command.trace
     if robot is not None and trace is not None:
         for time, x, y, yaw in zip(
-            trace.times, trace.states["x"], trace.states["y"], _yaws(robot, trace), strict=True
+            trace.times, trace.states["x"], trace.states["y"], yaws_of(robot, trace), strict=True
         ):
             poses.append(new_pose())
             set_header(poses[-1].header, command.frame, command.stamp + float(time))
@@ -167,7 +167,7 @@ def fill_status(message: Message, report: StatusReport, frame: str, now: float) 
     return message
 
 
-def _yaws(robot: Robot, trace: Trace) -> Floats:
+def yaws_of(robot: Robot, trace: Trace) -> Floats:
     """The heading, or else the direction of travel. At a standstill that is the one before."""
     if robot.heading is not None:
         return trace.states[robot.heading]

@@ -107,6 +107,10 @@ class Term:
             return temporal(self.kind, self.first, self.last, parts, self.reserve)
         return junction(self.kind, parts)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An unpickled term is shared with its equals too."""
+        return _shared, (self.kind, self.operands, self.first, self.last, self.reserve, self._content)
+
     def __repr__(self) -> str:
         if self.kind is Kind.ATOM:
             return repr(self._content)

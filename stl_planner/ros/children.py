@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import random
 import signal
@@ -15,7 +14,8 @@ from pathlib import Path
 
 import yaml
 
-_PR_SET_PDEATHSIG = 1
+from stl_planner.ros.job_process import CAN_FORK, signal_at_parent_death
+
 _EXIT_TIMEOUT = 5.0
 """Seconds that a node gets to end by itself before it is killed."""
 _DOMAINS = range(20, 102)
@@ -66,7 +66,6 @@ class Child:
         start = f"import sys; del sys.path[0]; from stl_planner.ros.{name} import main; sys.exit(main())"
         command = [sys.executable, "-c", start, "--ros-args", *arguments]
         command += ["--params-file", str(overrides)] if parameters else []
-        set_option = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         with log.open("wb") as output:
             self.process = subprocess.Popen(
                 command,
@@ -76,7 +75,7 @@ class Child:
                 stderr=output,
                 start_new_session=True,
                 # It then ends with its parent, even if that is killed.
-                preexec_fn=set_option and (lambda: set_option(_PR_SET_PDEATHSIG, signal.SIGTERM)),  # noqa: PLW1509
+                preexec_fn=(lambda: signal_at_parent_death(signal.SIGTERM)) if CAN_FORK else None,  # noqa: PLW1509
             )
 
     @property

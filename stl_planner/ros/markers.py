@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Point
@@ -13,69 +14,117 @@ from stl_planner.arrays import Floats
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.status import ExecutionState, PlanCommand
 from stl_planner.execution.supervisor import PlanSupervisor
-from stl_planner.logic.term import TRUE
+from stl_planner.logic.term import TRUE, Term
 from stl_planner.mission.mission import Mission
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import latched
+from stl_planner.ros.worker import Worker
 from stl_planner.text import one_line
 from stl_planner.visualization.marker_scene import AreaStatus, MarkerScene, extended
 
 _PERIOD = 0.5
 """The least seconds between two messages."""
 _MOST_PLACES, _MOST_PLAN_POINTS, _MOST_WALLS = 300, 500, 2000
-"""These bound the time that a message takes to build, on the thread that also publishes plans."""
+"""These bound the time that rclpy holds the GIL to convert a message."""
 _PLAN_COLOUR, _TRAIL_COLOUR, _WALL_COLOUR = (0.0, 0.45, 0.7), (0.8, 0.47, 0.65), (0.3, 0.3, 0.3)
 
 
+class _Update(NamedTuple):
+    """What has happened since the last update. `left` is what remains of each clause."""
+
+    mission: Mission
+    is_new_run: bool
+    positions: list[Floats]
+    plan: PlanCommand | None
+    left: list[Term]
+    is_heard: bool
+
+
 class Markers:
-    """Draws the executive's mission, or with none the regions of `base`, while someone listens."""
+    """Draws the executive's mission, or with none the regions of `base`, while someone listens.
+
+    The callbacks only take notes, and `worker` draws.
+    """
 
     def __init__(self, node: BaseNode, executive: Executive, base: Mission) -> None:
-        self._executive, self._base = executive, base
-        self._scene = MarkerScene(base)
+        self._executive, self._base, self._drawing = executive, base, _Drawing(base)
         self._supervisor: PlanSupervisor | None = None
-        self._trail = self._plan = np.empty((0, 2))
-        self._fixed: list[Marker] = []
-        self._statuses: list[AreaStatus] | None = None
-        self._has_changed = True
+        self._positions: list[Floats] = []
+        self._plan: PlanCommand | None = None
+        self._is_new_run = self._is_drawing = False
         self._publisher = node.create_publisher(MarkerArray, "markers", latched())
-        node.every(_PERIOD, self._publish)
+        self.worker: Worker[MarkerArray | None] = Worker(node, self._publish)
+        node.every(_PERIOD, self._update)
 
     def show_plan(self, command: PlanCommand) -> None:
-        trace, self._has_changed = command.trace, True
-        self._plan = np.empty((0, 2)) if trace is None else np.column_stack([trace.states[a] for a in "xy"])
+        self._plan = command
 
     def note_position(self) -> None:
         self._follow_executive()
         if self._supervisor is not None:
-            here = self._supervisor.progress.position
-            self._scene.visit(*here)
-            self._trail = extended(self._trail, here)
+            self._positions.append(np.array(self._supervisor.progress.position))
 
     def _follow_executive(self) -> None:
-        mission, visited = self._executive.mission or self._base, self._scene.visited
-        if mission is not self._scene.mission:
-            self._scene, self._statuses = MarkerScene(mission), None
-            self._scene.visited = visited
         if self._executive.supervisor is not self._supervisor:
-            self._supervisor = self._executive.supervisor
-            self._trail, self._has_changed = np.empty((0, 2)), True
-            visited.clear()
+            self._supervisor, self._positions, self._is_new_run = self._executive.supervisor, [], True
 
-    def _publish(self) -> None:
-        if not self._publisher.get_subscription_count():
+    def _update(self) -> None:
+        if self._is_drawing:
             return
         self._follow_executive()
-        supervisor, clauses = self._supervisor, self._scene.mission.clauses
-        left = [clause.term for clause in clauses] if supervisor is None else supervisor.progress.monitor.left
+        supervisor, mission = self._supervisor, self._executive.mission or self._base
+        left = [c.term for c in mission.clauses] if supervisor is None else supervisor.progress.monitor.left
         if self._executive.report.state is ExecutionState.SUCCEEDED:
-            left = [TRUE] * len(clauses)
-        statuses = self._scene.statuses(left)
+            left = [TRUE] * len(mission.clauses)
+        is_heard = self._publisher.get_subscription_count() > 0
+        update = _Update(mission, self._is_new_run, self._positions, self._plan, list(left), is_heard)
+        self._is_new_run, self._positions, self._plan, self._is_drawing = False, [], None, True
+        self.worker.submit(lambda: self._drawing.redrawn(update))
+
+    def _publish(self, array: MarkerArray | None) -> None:
+        self._is_drawing = False
+        if array is not None:
+            self._publisher.publish(array)
+
+
+class _Drawing:
+    """The scene as it was last drawn. Only the worker's thread uses it."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._scene = MarkerScene(mission)
+        self._trail = self._plan = np.empty((0, 2))
+        self._fixed: list[Marker] = []
+        self._statuses: list[AreaStatus] | None = None
+        self._has_changed = True
+
+    def redrawn(self, update: _Update) -> MarkerArray | None:
+        """The message after `update`, or None if nothing has changed or nobody listens."""
+        self._take(update)
+        if not update.is_heard:
+            return None
+        statuses = self._scene.statuses(update.left)
         if statuses != self._statuses:
             self._statuses, self._fixed, self._has_changed = statuses, list(self._world(statuses)), True
-        if self._has_changed:
-            self._has_changed = False
-            self._publisher.publish(MarkerArray(markers=[*self._fixed, *self._motion()]))
+        if not self._has_changed:
+            return None
+        self._has_changed = False
+        return MarkerArray(markers=[*self._fixed, *self._motion()])
+
+    def _take(self, update: _Update) -> None:
+        visited, trail = self._scene.visited, self._trail
+        if update.mission is not self._scene.mission:
+            self._scene, self._statuses = MarkerScene(update.mission), None
+            self._scene.visited = visited
+        if update.is_new_run:
+            self._trail = np.empty((0, 2))
+            visited.clear()
+        for position in update.positions:
+            self._scene.visit(*position)
+            self._trail = extended(self._trail, position)
+        if update.plan is not None:
+            trace = update.plan.trace
+            self._plan = np.column_stack([[] if trace is None else trace.states[axis] for axis in "xy"])
+        self._has_changed |= update.plan is not None or self._trail is not trail
 
     def _world(self, statuses: list[AreaStatus]) -> Iterator[Marker]:
         clear = Marker(action=Marker.DELETEALL)

@@ -8,7 +8,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile
@@ -19,8 +18,8 @@ from stl_planner import limits
 from stl_planner.diagnosis.diagnosis import diagnose
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.job import Job
-from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal
-from stl_planner.execution.messages import fill_path, fill_robot_model, fill_status, fill_trajectory
+from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal, build_indices
+from stl_planner.execution.messages import fill_robot_model, fill_status, fill_trajectory
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
@@ -32,8 +31,10 @@ from stl_planner.msg import PlanStatus, RobotModel, Spec, Trajectory
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
+from stl_planner.ros.job_runner import JobRunner
 from stl_planner.ros.markers import Markers
 from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.path_bytes import path_bytes
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import Diagnostics, latched, subscribe_latched_or_not
 from stl_planner.ros.worker import Worker
@@ -96,12 +97,10 @@ PARAMETERS = (
 )
 _POLL_PERIOD = 0.1
 """Seconds between polls while no state arrives. It bounds how late a stale state is noticed."""
-_UNHEARD_PATH_PERIOD = 1.0
-"""Seconds between two messages on `plan` while it has no subscriber."""
 _SPEC_BACKLOG = 8
 """A short burst is read whole, so that a bad spec does not displace the good one before it."""
 _READER_REST = 0.05
-"""The least seconds that a reader rests after a message, so that a flood cannot starve the solver."""
+"""The least seconds that a reader rests after a message, so that a flood cannot starve the callbacks."""
 _HEADER_BYTES = 1000
 """What a message may hold beside its payload."""
 _FAULTS = (ExecutionState.STOPPED, ExecutionState.VIOLATED)
@@ -123,7 +122,7 @@ class PlannerNode(process.BaseNode):
         file = mission_path(values["mission"]) if values["mission"] else None
         base = _default_mission(values) if file is None else load_mission(file, require_spec=False)
         self._moves_exactly = values["integrator"] == "exact"
-        base = self._as_driven(base)
+        base = self._ready_to_drive(base)
 
         def explain(mission: Mission, cancelled: Callable[[], bool]) -> str:
             return str(diagnose(mission, time_limit=values["explain_time"], cancelled=cancelled))
@@ -134,7 +133,6 @@ class PlannerNode(process.BaseNode):
         self._handler = handler = MessageHandler(executive, base, None if file is None else Path(file).parent)
         self._logged: tuple[object, ...] = ()
         self._warned_of: Mission | None = None
-        self._path_due = 0.0
         self._path = self.create_publisher(PathMessage, "plan", latched())
         self._trajectory = self.create_publisher(Trajectory, "trajectory", latched())
         self._robot_model = self.create_publisher(RobotModel, "robot_model", latched())
@@ -142,9 +140,10 @@ class PlannerNode(process.BaseNode):
         self._describe(base.robot)
         self._status = self.create_publisher(PlanStatus, "status", latched())
         self._diagnostics, self._markers = Diagnostics(self), Markers(self, executive, base)
-        self._solver: Worker[Job] = Worker(self, self._accept)
         self._spec_reader: Worker[Prepared] = Worker(self, self._apply, _SPEC_BACKLOG, _READER_REST)
         self._map_reader: Worker[Prepared] = Worker(self, self._apply, 1, _READER_REST)
+        self._workers: list[Worker[Any]] = [self._spec_reader, self._map_reader, self._markers.worker]
+        self._jobs = JobRunner(self, self._accept, self._workers)
         self._listen(Spec, "spec", handler.read_spec)
         self._listen(String, "spec_text", lambda message: handler.read_spec_text(message.data))
         self._listen(OccupancyGrid, "map", handler.read_map)
@@ -163,11 +162,14 @@ class PlannerNode(process.BaseNode):
             StatusReport(executive.spec_id, ExecutionState.STOPPED, message="the planner has shut down")
         )
         self.deliver(self._trajectory)
-        for worker in (self._solver, self._spec_reader, self._map_reader):
+        for worker in (self._jobs.worker, *self._workers):
             worker.close()
 
-    def _as_driven(self, mission: Mission) -> Mission:
-        """No robot moves in Euler's steps: it would drift off such a plan by more than its margin."""
+    def _ready_to_drive(self, mission: Mission) -> Mission:
+        """`mission` with its map indexed, which every job's process then inherits, and its integrator set."""
+        if mission.map is not None:
+            build_indices(mission.map)
+        # No robot moves in Euler's steps: it would drift off such a plan by more than its margin.
         robot = mission.robot
         if not self._moves_exactly or robot.integrator == "exact":
             return mission
@@ -188,7 +190,7 @@ class PlannerNode(process.BaseNode):
             except (RuntimeError, ValueError) as error:
                 return Refusal(code, f"{topic}: the message cannot be decoded: {error}", spec_id)
             if isinstance(prepared, SpecRequest) and prepared.mission is not None:
-                return prepared._replace(mission=self._as_driven(prepared.mission))
+                return prepared._replace(mission=self._ready_to_drive(prepared.mission))
             return prepared
 
         def receive(data: bytes) -> None:
@@ -223,7 +225,7 @@ class PlannerNode(process.BaseNode):
             else:
                 self._send_report(event)
         if job is not None:
-            self._solver.submit(job.run)
+            self._jobs.submit(job)
 
     def _stamp(self) -> float:
         stamp = self._executive.stamp
@@ -239,12 +241,9 @@ class PlannerNode(process.BaseNode):
             command = PlanCommand(command.spec_id, self._stamp(), command.frame)
         self._describe(command.robot)
         self._trajectory.publish(fill_trajectory(Trajectory(), command))
-        self._markers.show_plan(command)
-        # A long Path takes as long to build as to replan, so with no listener it is only kept recent.
-        now = time.monotonic()
-        if command.trace is None or now >= self._path_due or self._path.get_subscription_count():
-            self._path.publish(fill_path(PathMessage(), command, PoseStamped))
-            self._path_due = 0.0 if command.trace is None else now + _UNHEARD_PATH_PERIOD
+        if command.is_whole:
+            self._path.publish(path_bytes(command))
+            self._markers.show_plan(command)
 
     def _send_report(self, report: StatusReport) -> None:
         self._status.publish(

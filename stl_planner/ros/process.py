@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -17,6 +18,7 @@ from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
 
 from stl_planner.errors import StlPlannerError, StlPlannerWarning
 from stl_planner.text import printable
@@ -32,9 +34,9 @@ _ACK_TIMEOUT = 0.3
 class BaseNode(Node):
     """The base of our nodes, which `run` spins and shuts down."""
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
         """A timer on the steady clock, which goes on when /clock pauses or dies."""
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def seconds(self) -> float:
         """The time on the node's own clock, in seconds."""
@@ -80,6 +82,8 @@ def run(make_node: Callable[[], BaseNode]) -> int:
             node = make_node()
         except (StlPlannerError, ParameterException) as error:
             return _refuse(error)
+        # A full collection would stall the callbacks while it walked all that the imports have made.
+        gc.freeze()
         _spin(node, lambda: bool(signals))
     finally:
         rclpy.try_shutdown()

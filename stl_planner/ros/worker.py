@@ -5,7 +5,9 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 from rclpy.node import Node
@@ -14,20 +16,21 @@ T = TypeVar("T")
 
 
 class Worker(Generic[T]):
-    """Runs functions in order on its own thread. Only the newest `backlog` may wait, and none may raise.
+    """Runs functions in order on its own thread. Only the newest `backlog` may wait.
 
     With a `rest`, it pauses after each one for that many seconds or as long as that one took, whichever
-    is more, so that a flood leaves the interpreter to the other threads.
+    is more, so that a flood leaves the interpreter to the other threads. What a function raises is
+    raised on the executor's thread.
     """
 
     def __init__(
-        self, node: Node, on_result: Callable[[T], None], backlog: int = 1, rest: float = 0.0
+        self, node: Node, on_result: Callable[[T], None], backlog: int | None = 1, rest: float = 0.0
     ) -> None:
         self._on_result, self._rest = on_result, rest
         self._waiting: deque[Callable[[], T]] = deque(maxlen=backlog)
-        self._results: deque[T] = deque()
+        self._results: deque[Future[T]] = deque()
         self._changed = threading.Condition()
-        self._is_closed = False
+        self._is_closed = self._is_busy = False
         self._wake = node.create_guard_condition(self._hand_over)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -36,6 +39,12 @@ class Worker(Generic[T]):
         with self._changed:
             self._waiting.append(work)
             self._changed.notify()
+
+    @contextmanager
+    def held(self) -> Iterator[bool]:
+        """Lets no function start within the block, and tells whether none is running."""
+        with self._changed:
+            yield not self._is_busy
 
     def close(self) -> None:
         """No result comes after this. It waits only a moment for work in progress."""
@@ -50,10 +59,15 @@ class Worker(Generic[T]):
                 self._changed.wait_for(lambda: self._waiting or self._is_closed)
                 if self._is_closed:
                     return
-                work = self._waiting.popleft()
+                work, self._is_busy = self._waiting.popleft(), True
             began = time.monotonic()
-            result = work()
+            result: Future[T] = Future()
+            try:
+                result.set_result(work())
+            except Exception as error:
+                result.set_exception(error)
             with self._changed:
+                self._is_busy = False
                 if self._is_closed:
                     return
                 self._results.append(result)
@@ -63,4 +77,4 @@ class Worker(Generic[T]):
 
     def _hand_over(self) -> None:
         while self._results:
-            self._on_result(self._results.popleft())
+            self._on_result(self._results.popleft().result())

@@ -16,6 +16,7 @@ from stl_planner import Circle, explain, load_mission, load_trace
 from stl_planner.io.spec_request import request_of_spec
 from stl_planner.resources import mission_path
 from test.support.bags import read_bag
+from test.support.processes import is_running
 
 MAIN = "import sys; from stl_planner.cli.main import main; sys.exit(main())"
 
@@ -44,13 +45,6 @@ def nodes_in(progress):
     nodes = [int(number) for number in re.findall(r"pid (\d+)", progress)]
     assert len(nodes) == 3, progress
     return nodes
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
 
 
 def test_the_default_demo_drives_the_unicycle_and_its_files_agree(demo, tmp_path):

@@ -1,13 +1,14 @@
 """The planner's process, with a robot that the test puts where it likes."""
 
 import math
+import os
 import signal
 
 import numpy as np
 import pytest
 
 # This import comes first, as it skips the tests where there is no ROS.
-from test.support.network import PATIENT_CONTROLLER, ROOM, Dummy, points, spec, stamped
+from test.support.network import PATIENT_CONTROLLER, ROOM, Dummy, points, spec, stamped, tour
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -23,6 +24,7 @@ from stl_planner.geometry.measurement import seconds_of
 from stl_planner.msg import PlanStatus, Spec
 from stl_planner.ros.topics import latched
 from stl_planner.visualization.marker_scene import AreaStatus
+from test.support.processes import children_of, is_running
 
 TO_FAR = ROOM + "spec: eventually[0,30] far\n"
 
@@ -303,18 +305,16 @@ def test_a_flood_of_specs_cannot_starve_the_loop_and_the_newest_wins(network):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_in_mid_solve_ends_it_with_a_stop(network, number):
-    stops = "\n".join(
-        f"  s{n}: {{circle: {{center: [{n % 6 * 3}, {n // 6 * 3}], radius: 0.4}}}}" for n in range(1, 30)
-    )
-    tour = " and ".join(f"eventually[0,900] always[0,2] s{n}" for n in range(1, 30))
-    planner = network.planner(f"{ROOM}{stops}\nspec: {tour}\n")
+    planner = network.planner(tour(29))
     Dummy(network)
     network.status(state=PlanStatus.PLANNING)
-    network.status()
-    planner.process.send_signal(number)
+    searches = network.until(lambda: children_of(planner.process.pid))
+    # As from a terminal or a service manager, it reaches the search's process too.
+    os.killpg(planner.process.pid, number)
     assert network.status(message="the planner has shut down").state == PlanStatus.STOPPED
     network.until(lambda: planner.process.poll() is not None and network.heard["trajectory"])
     assert planner.process.returncode == 0
+    network.until(lambda: not any(map(is_running, searches)))
     network.until(lambda: not network.heard["trajectory"][-1].times)
 
 

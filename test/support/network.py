@@ -160,6 +160,14 @@ def spec(name, formula, **circles):
     return Spec(id=name, formula=formula, regions=regions)
 
 
+def tour(stops):
+    """A mission of 15 minutes, whose search takes longer the more stops it has."""
+    numbers = range(1, stops + 1)
+    regions = [f"  s{n}: {{circle: {{center: [{n % 6 * 3}, {n // 6 * 3}], radius: 0.4}}}}\n" for n in numbers]
+    visits = [f"eventually[0,900] always[0,2] s{n}" for n in numbers]
+    return f"{ROOM}{''.join(regions)}spec: {' and '.join(visits)}\n"
+
+
 def points(path):
     return [(entry.pose.position.x, entry.pose.position.y) for entry in path.poses]
 
