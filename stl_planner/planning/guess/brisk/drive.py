@@ -113,7 +113,8 @@ def _seconds(
 def _rolling_turn(kinematics: KinematicLimits) -> float:
     """The radians of a turn that are made while gathering speed, and not on the spot."""
     least, most = BRISK.rolling_turn
-    return min(least + kinematics.turn_rate * kinematics.top_speed / kinematics.acceleration / 2, most)
+    ramp = kinematics.top_speed / kinematics.acceleration
+    return min(least + kinematics.turn_rate * ramp / 2, most) if ramp else least
 
 
 def _speed_kept(turn: float) -> float:
