@@ -13,6 +13,8 @@ from stl_planner.arrays import Floats
 
 TURNS = np.array([(1, 0, 1), (-1, 0, -1), (1, 0, -1), (-1, 0, 1), (1, -1, 1), (-1, 1, -1)])
 """The six kinds of path. Each of their three parts turns left (1), turns right (-1) or is straight (0)."""
+REVERSING_TURNS = np.vstack([TURNS, TURNS, -TURNS])
+"""The kinds of `signed_part_lengths`."""
 _ROUNDING = 1e-6
 
 
@@ -33,6 +35,22 @@ def part_lengths(start: np.ndarray, heading: Floats, end: np.ndarray, final: Flo
             arcs = radius * _arc(first * (enter - heading)), radius * _arc(last * (final - leave))
         kinds.append(np.stack([arcs[0], length, arcs[1]], axis=-1))
     return np.stack(kinds, axis=-2)
+
+
+def signed_part_lengths(
+    start: np.ndarray, heading: Floats, end: np.ndarray, final: Floats, radius: float
+) -> Floats:
+    """As `part_lengths`, for 18 kinds of path whose parts are driven backwards where they are negative.
+
+    They are the Dubins paths, and those for either gear with each arc taken the shorter way round its circle.
+    That gives the Reeds-Shepp paths of three parts.
+    """
+    ahead = part_lengths(start, heading, end, final, radius)
+    both = np.concatenate([ahead, -part_lengths(start, heading + math.pi, end, final + math.pi, radius)], -2)
+    circle = math.tau * radius
+    return np.concatenate(
+        [ahead, both - np.abs(np.tile(TURNS, (2, 1))) * circle * np.round(both / circle)], -2
+    )
 
 
 def points_along(

@@ -3,20 +3,29 @@
 import numpy as np
 import pytest
 
-from stl_planner.geometry.dubins import TURNS, part_lengths, points_along
+from stl_planner.geometry.dubins import (
+    REVERSING_TURNS,
+    TURNS,
+    part_lengths,
+    points_along,
+    signed_part_lengths,
+)
 
 
-def test_every_kind_of_path_ends_in_the_wanted_pose():
+@pytest.mark.parametrize(
+    ("lengths_of", "kinds"), [(part_lengths, TURNS), (signed_part_lengths, REVERSING_TURNS)]
+)
+def test_every_kind_of_path_ends_in_the_wanted_pose(lengths_of, kinds):
     random = np.random.default_rng(0)
     start, end = random.uniform(-4, 4, (2, 200, 2)) @ [1, 1j]
     heading, final = random.uniform(-7, 7, (2, 200))
-    lengths = part_lengths(start, heading, end, final, 1.5)
-    for kind, turns in enumerate(TURNS):
+    lengths = lengths_of(start, heading, end, final, 1.5)
+    for kind, turns in enumerate(kinds):
         exists = np.isfinite(lengths[:, kind]).all(axis=1)
         parts = lengths[exists, kind]
         points = points_along(start[exists], heading[exists], np.tile(turns, (len(parts), 1)), parts, 1.5, 4)
         assert exists.sum() > 50
-        assert parts.min() >= 0
+        assert (parts.min() >= 0) == (kind < len(TURNS))
         assert points[:, -1] == pytest.approx(end[exists])
         assert np.exp(1j * (heading[exists] + parts @ turns / 1.5)) == pytest.approx(
             np.exp(1j * final[exists])

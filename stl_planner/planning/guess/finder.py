@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -62,7 +63,7 @@ _ROUNDS = [
 """Each round asks more of the robot, or of the computer: tight deadlines first, and then finer lattices."""
 _STEERED_ROUNDS = [
     Round(1, PathOptions(is_steered=True), _QUICK, width=3),
-    Round(1, PathOptions(is_steered=True, graze=0.005, may_reverse=False), _QUICK, width=4),
+    Round(1, PathOptions(is_steered=True, graze=0.005, reversing_cost=math.inf), _QUICK, width=4),
     Round(1, PathOptions(is_steered=True, goal_depth=0.1), _BOLD, width=6),
 ]
 """For a robot with a turning circle, each of these comes before one of the first ordinary rounds."""

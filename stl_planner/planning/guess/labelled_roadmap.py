@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats, Ints
-from stl_planner.logic.term import Term, atoms_of, clauses_of
+from stl_planner.logic.term import Term, atoms_of, clauses_of, variables_of
 from stl_planner.minmax import fold, minimum
 from stl_planner.planning.guess.boolean_monitor import BooleanMonitor
 from stl_planner.planning.guess.roadmap import START, Roadmap
@@ -86,6 +86,20 @@ class LabelledRoadmap:
             if np.any((labelling.limits >= 0) & (labelling.limits < math.inf))
         ]
         self.sites_of = cache(self._sites)
+
+    def robustness_facing(self, goal: int, point: int, headings: Floats) -> Floats:
+        """A goal's robustness for a robot that stands at a point, with each of `headings`.
+
+        A stay in `a and b` makes a goal of `a` alone too. If that asks for no heading, the whole counts.
+        """
+        term, heading = self.monitor.conditions[goal].term, self._sampler.mission.robot.heading
+        wholes = [
+            each.term
+            for index, each in enumerate(self.monitor.conditions)
+            if each.dwells and self.labels[point] >> index & 1 and term in clauses_of(each.term)
+        ]
+        term = next((each for each in (term, *wholes) if heading in variables_of(each)), term)
+        return self._sampler.robustness_facing(term, self.roadmap.points[point], headings)
 
     def known_at_start(self) -> list[int]:
         """Each condition's signal when only the first sample is known: 1 if it holds there, else 0."""

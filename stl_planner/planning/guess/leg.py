@@ -59,7 +59,10 @@ class Leg:
         self._stretches = self._find_stretches(labels, breaks)
 
     def follow_curve(self, first_bearing: float, last_bearing: float) -> None:
-        """Takes the points for those of a smooth curve, with these directions at its ends and no bends."""
+        """Takes the points for those of a smooth curve, without bends, and the robot's headings at its ends.
+
+        The curve has its own gears: the robot reverses wherever it runs against the heading.
+        """
         self.first_bearing, self.last_bearing = first_bearing, last_bearing
         self.bends, self.is_curve = [], True
         self.length = float(np.hypot(*np.diff(self.points, axis=0).T).sum())

@@ -117,6 +117,15 @@ class SteeringOptions:
     """The price of collisions, in turning radii, that is left to the optimiser."""
     run_up: float = 2.0
     """In turning radii: how far before a gap the robot may line up, and its room to turn round."""
+    cusp_cost: float = 1.0
+    """The price of a change of gear, in turning radii."""
+    moves: tuple[float, ...] = (0.35, 0.7, 1.2)
+    """In turning radii: the lengths of the arcs and lines with which a manoeuvre may begin or end."""
+    finals: int = 145
+    """How many headings are tried for a goal that asks for one, over a whole turn either way."""
+    most_finals: int = 6
+    final_share: float = 0.9
+    """Of those, so many are steered to, with this share of the best one's robustness or more."""
     most_places: int = 2000
     """Of the roadmap's points, about how many are considered for turning round."""
     turn_away: float = 2.0

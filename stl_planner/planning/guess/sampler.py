@@ -83,6 +83,15 @@ class PredicateSampler:
         """A condition's (n,) robustness at rest."""
         return np.full(len(points), fold(condition, lambda leaf: self.atom_depth(leaf, points)))
 
+    def robustness_facing(self, condition: Term, point: Floats, headings: Floats) -> Floats:
+        """A condition's robustness at rest at a (2,) `point`, with each of the (n,) `headings`."""
+        robot, zeros = self.mission.robot, np.zeros(len(headings))
+        values = {**dict.fromkeys(robot.variables, zeros), **cruising(robot, zeros, headings)}
+        values.update(x=point[0] + zeros, y=point[1] + zeros)
+        return np.nan_to_num(
+            self.mission.robustness_at(condition, Samples(self._time, values)), nan=-math.inf
+        )
+
     def is_assumed(self, leaf: Term) -> bool:
         """Whether an atom is left to the optimiser, as neither the position nor a speed limit decides it."""
         return not is_decided_by_position(leaf) and bool(

@@ -22,7 +22,7 @@ from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap, Site
 from stl_planner.planning.guess.leg import Leg
 from stl_planner.planning.guess.roadmap import START
 from stl_planner.planning.guess.route_options import STEERING
-from stl_planner.planning.guess.steering import Steering
+from stl_planner.planning.guess.steering import Curve, Steering, reversing
 
 PROXIMITY_COST = 0.3
 """The fraction by which a path along an obstacle costs more than one in the open."""
@@ -67,8 +67,8 @@ class PathOptions:
     """Whether a link is taken only in a direction in which the conditions on the heading can hold."""
     is_steered: bool = False
     """Whether legs are bent to the robot's turning circle."""
-    may_reverse: bool = True
-    """Whether a steered leg may be driven backwards, if the robot can."""
+    reversing_cost: float = 1.0
+    """What a second backwards costs on a steered leg, in seconds forwards. If infinite, it never reverses."""
     graze: float = 0.1
     """Metres by which a steered leg may cut into an obstacle, at a price, for the optimiser to mend."""
 
@@ -83,7 +83,7 @@ class ShortestPaths:
         self.labelled_roadmap, self.options = labelled_roadmap, options
         self._trees: dict[tuple[int, int, int], PathTree | None] = {}
         self._legs: dict[tuple[object, ...], Leg | None] = {}
-        self._graph = cache(self._build_graph)
+        self._graph, self._curve = cache(self._build_graph), cache(self._build_curve)
 
     @cached_property
     def _cost_factors(self) -> Floats:
@@ -180,38 +180,55 @@ class ShortestPaths:
                     path.append(point)
                 is_steered = self.options.is_steered and len(path) > 1
                 leg = (
-                    self._steered(path, kept, heading, goes_on) if is_steered else self._leg_along(path, kept)
+                    self._steered(path, kept, heading, site.condition, goes_on)
+                    if is_steered
+                    else self._leg_along(path, kept)
                 )
                 self._legs[key], leg.goal = leg, site.condition
         return self._legs[key]
 
     def steering(self, kept: int = 0) -> Steering:
         """Curves that keep to the turning circle, and if they can, to the permanent condition and `kept`."""
-        labelled_roadmap = self.labelled_roadmap
-        radius = STEERING.allowance * labelled_roadmap.kinematics.turning_radius
+        labelled_roadmap, kinematics = self.labelled_roadmap, self.labelled_roadmap.kinematics
         clearance = partial(labelled_roadmap.roadmap.clearance_between, self._condition(kept))
-        return Steering(radius, clearance, self.options.graze)
+        slowness = kinematics.forward / kinematics.backward if kinematics.backward else math.inf
+        radius, options = STEERING.allowance * kinematics.turning_radius, self.options
+        return Steering(radius, clearance, options.graze, options.reversing_cost * slowness)
 
-    def _steered(self, path: list[int], kept: int, heading: float, goes_on: bool) -> Leg:
+    def _build_curve(
+        self, path: tuple[int, ...], kept: int, heading: float, finals: tuple[float, ...], goes_on: bool
+    ) -> Curve:
         roadmap, kinematics = self.labelled_roadmap.roadmap, self.labelled_roadmap.kinematics
-        may_reverse = self.options.may_reverse and kinematics.backward > 0
-        headings = heading + np.array([0.0, math.pi] if may_reverse else [0.0])
-        curve = self.steering(kept).along(
-            roadmap.points[path],
-            roadmap.in_gap[path],
+        return self.steering(kept).along(
+            roadmap.points[list(path)],
+            roadmap.in_gap[list(path)],
             roadmap.spacing,
-            headings,
+            heading,
+            np.array(finals),
             partial(self._open_places, path[0], heading),
             goes_on or kinematics.least_speed > 0,
         )
+
+    def _steered(self, path: list[int], kept: int, heading: float, goal: int, goes_on: bool) -> Leg:
+        roadmap, finals = self.labelled_roadmap.roadmap, self._final_headings(goal, path[-1], heading)
+        curve = self._curve(tuple(path), kept, heading, tuple(finals), goes_on)
         distinct = curve.points[np.abs(np.diff(curve.points, prepend=math.inf)) > SLACK]
         points = as_rows(distinct) if len(distinct) > 1 else roadmap.points[path]
         points = shapely.get_coordinates(shapely.segmentize(shapely.LineString(points), roadmap.spacing))
         # Each point takes the labels of the roadmap's nearest.
         nearest = [path[0], *roadmap.index.query(points[1:-1])[1].tolist(), path[-1]]
-        leg = self._leg_along(nearest, kept, points)
-        leg.follow_curve(curve.first_heading, curve.last_heading)
+        leg = self._leg_along(nearest, kept, points, reversing(points @ [1, 1j], heading))
+        leg.follow_curve(heading, curve.heading)
         return leg
+
+    def _final_headings(self, goal: int, point: int, near: float) -> Floats:
+        """The unwrapped headings that best meet a goal at a point. Empty if it asks for none."""
+        headings = math.pi * (round(near / math.pi) + np.linspace(-2, 2, STEERING.finals))
+        scores = self.labelled_roadmap.robustness_facing(goal, point, headings)
+        good = headings[scores >= scores.max() - (1 - STEERING.final_share) * abs(scores.max())]
+        runs = np.split(good, np.flatnonzero(np.diff(good) > 1.5 * (headings[1] - headings[0])) + 1)
+        middles = np.array([(run[0] + run[-1]) / 2 for run in runs])
+        return middles[: STEERING.most_finals * (len(good) < len(headings))]
 
     def _open_places(self, origin: int, heading: float) -> Floats:
         """Ahead of a point, behind it and to each side: a near one in sight, with room to turn round."""
@@ -226,20 +243,26 @@ class ShortestPaths:
         quarters = np.round((np.angle(ways) - heading) / (math.pi / 2)) % 4
         return points[[np.where(quarters == each, scores, math.inf).argmin() for each in np.unique(quarters)]]
 
-    def _leg_along(self, path: list[int], kept: int, curve: Floats | None = None) -> Leg:
+    def _leg_along(
+        self, path: list[int], kept: int, curve: Floats | None = None, backwards: Bools | bool = False
+    ) -> Leg:
         """A leg through the roadmap's points `path`, or through those of a `curve`, for which they stand."""
         labelled_roadmap = self.labelled_roadmap
         places = np.array(path)
         points = labelled_roadmap.roadmap.points.take(places, axis=0) if curve is None else curve
         limits = self._graph(kept)[1][places]
-        caps = np.minimum(limits[:-1], limits[1:])
-        seconds = labelled_roadmap.kinematics.seconds(points[1:] - points[:-1], caps)
+        caps, kinematics = np.minimum(limits[:-1], limits[1:]), labelled_roadmap.kinematics
+        in_gear = caps if curve is None else np.where(backwards, np.minimum(caps, kinematics.backward), caps)
+        seconds = kinematics.seconds(points[1:] - points[:-1], in_gear)
         labels = [labelled_roadmap.labels[point] for point in path]
         violations = labelled_roadmap.link_violations
         breaks = [violations.get(link, 0) for link in pairwise(path)]
         if curve is not None:
             turns = np.abs(np.diff(np.unwrap(np.angle(np.diff(curve @ [1, 1j]))), prepend=math.nan))
-            seconds = np.fmax(seconds, turns / labelled_roadmap.kinematics.turn_rate)
+            is_cusp = turns > math.pi / 2
+            seconds = np.fmax(seconds, np.where(is_cusp, 0.0, turns) / kinematics.turn_rate)
+            # To stop and set off again loses half the time that each takes.
+            seconds += is_cusp * (kinematics.forward + kinematics.backward) / (2 * kinematics.acceleration)
             labels, breaks = [label | kept for label in labels], [0] * len(breaks)
         for index in labelled_roadmap.speed_limited:
             speeds = np.minimum(limits, labelled_roadmap.kinematics.top_speed)

@@ -14,14 +14,13 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.leg import Visit
 from stl_planner.planning.guess.placement import Shortfall, placed, points_at
 from stl_planner.planning.guess.route_options import LEGS
+from stl_planner.planning.guess.steering import reversing
 from stl_planner.robots.kinematics import KinematicLimits
 
 _OVERRUN_COST = 30.0
 """The cost, in squared radians of turning, of a gear so slow that a visit takes twice its time."""
 _REVERSING_COST = 0.01
 """Breaks ties in favour of driving forwards."""
-_CURVE_TURN_WEIGHT = 10.0
-"""A curve is made for one gear, so turning round for the other costs so many times more."""
 _SPARE_CHOICES = 4
 """How many more partial choices of gears are kept than are asked for."""
 
@@ -53,7 +52,10 @@ def gear_choices(
         if seconds == 0:
             choices = [(cost, (*gears, False), facing) for cost, gears, facing in choices]
             continue
-        options, weight = [], _CURVE_TURN_WEIGHT if visit.leg.is_curve else 1.0
+        if visit.leg.is_curve:
+            choices = [(cost, (*gears, False), visit.leg.last_bearing) for cost, gears, _ in choices]
+            continue
+        options = []
         for backwards, speed in ((False, kinematics.forward), (True, kinematics.backward)):
             if speed > 0 or (not backwards and kinematics.backward == 0):
                 overrun = max(visit.leg.length / max(speed, 1e-6) / seconds - 1, 0) * (
@@ -61,7 +63,7 @@ def gear_choices(
                 )
                 for cost, gears, facing in choices:
                     turn = abs(wrapped(visit.leg.first_bearing + math.pi * backwards - facing))
-                    price = cost + weight * turn**2 + _OVERRUN_COST * overrun
+                    price = cost + turn**2 + _OVERRUN_COST * overrun
                     price += (_REVERSING_COST + reversing_cost * visit.leg.length) * backwards
                     options.append((price, (*gears, backwards), visit.leg.last_bearing + math.pi * backwards))
         choices = sorted(options)[: count + _SPARE_CHOICES]
@@ -87,6 +89,9 @@ def along_visits(
             positions[visit.depart : visit.arrive + 1] = samples_of(visit) @ [1, 1j]
             positions[visit.arrive :] = positions[visit.arrive]
             backwards[visit.depart :] = gear
+            if visit.leg.is_curve:
+                driven = positions[visit.depart : visit.arrive + 1]
+                backwards[visit.depart : visit.arrive] = reversing(driven, visit.leg.first_bearing)
     return positions[: problem.steps + 1], backwards[: problem.steps + 1]
 
 

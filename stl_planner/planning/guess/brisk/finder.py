@@ -11,7 +11,6 @@ import numpy as np
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.complex_points import as_rows
-from stl_planner.geometry.samples import Samples
 from stl_planner.logic.term import Term, all_of, variables_of
 from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
@@ -28,6 +27,7 @@ from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.placement import placed, points_at
 from stl_planner.planning.guess.route_options import GUESSES
 from stl_planner.planning.guess.sampler import BLOCKED
+from stl_planner.planning.guess.steering import reversing
 from stl_planner.planning.guess.trajectory import gear_choices
 from stl_planner.robots.names import TURN_RATE
 
@@ -54,7 +54,9 @@ class BriskRouteFinder(RouteFinder):
         for way in BRISK.ways:
             if way.more_spare and not 0 <= most < BRISK.reserve:
                 continue
-            style = replace(first.style, may_reverse=False, clearance=BRISK.full_speed_clearance)
+            style = replace(
+                first.style, reversing_cost=BRISK.manoeuvring_cost, clearance=BRISK.full_speed_clearance
+            )
             style = replace(style, goal_depth=way.goal_depth, narrow_cost=way.narrow_cost)
             pace = SpeedAssumption(1.0, 1.0, hold_up=most + way.more_spare if way.more_spare else 0.0)
             width = BRISK.spare_time_width if way.more_spare else first.width
@@ -133,9 +135,11 @@ class BriskRouteFinder(RouteFinder):
             return np.where(holds, self._sampler.speed_limit(leaf, rows), BLOCKED)
 
         limits = np.full(len(rows), fold(condition, speed_limit))
-        return Path(
-            points, clearance(rows), np.where(limits < 0, math.inf, limits), self._goals_on(leg, rows)
-        )
+        limits[limits < 0] = math.inf
+        if leg.is_curve:
+            backwards = np.flatnonzero(reversing(points, leg.first_bearing))
+            limits[backwards] = np.minimum(limits[backwards], self.kinematics.backward)
+        return Path(points, clearance(rows), limits, self._goals_on(leg, rows))
 
     def _goals_on(self, leg: Leg, points: Floats) -> dict[int, Bools]:
         """Where the goals at a leg's two ends hold with a margin, if the position decides them."""
@@ -153,7 +157,7 @@ class BriskRouteFinder(RouteFinder):
 
     def _heading_at(self, leg: Leg, arriving: float) -> float:
         """The heading at a leg's end that best meets the goals there, or `arriving` if they ask for none."""
-        mission, heading = self._problem.mission, self._problem.mission.robot.heading
+        heading = self._problem.mission.robot.heading
         goals = [
             condition.term
             for index, condition in enumerate(self._monitor.conditions)
@@ -162,10 +166,6 @@ class BriskRouteFinder(RouteFinder):
         if heading is None or not goals:
             return arriving
         turns = np.linspace(-math.tau, math.tau, BRISK.headings)
-        values = dict.fromkeys(mission.robot.variables, 0 * turns)
-        values.update({heading: arriving + turns, "x": leg.points[-1, 0] + 0 * turns})
-        values.update(y=leg.points[-1, 1] + 0 * turns)
-        samples = Samples(float(self._problem.times[0]), values)
-        robustness = np.nan_to_num(mission.robustness_at(all_of(*goals), samples), nan=-math.inf)
+        robustness = self._sampler.robustness_facing(all_of(*goals), leg.points[-1], arriving + turns)
         scores = np.minimum(robustness, BRISK.heading_margin) - _TURN_PRICE * np.abs(turns)
         return arriving + float(turns[scores.argmax()])

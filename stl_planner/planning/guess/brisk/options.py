@@ -78,6 +78,8 @@ class BriskOptions:
     """Radians between two legs from which the robot stops between them."""
     reversing_cost: float = 15.0
     """For a metre driven backwards, in squared radians of turning. Turning round costs as much as 0.66 m."""
+    manoeuvring_cost: float = 2.0
+    """For a robot with a turning circle: what a second backwards costs, in seconds forwards."""
     heading_margin: float = 0.3
     """The robustness that is sought where a goal asks for a heading."""
     headings: int = 289
