@@ -13,6 +13,7 @@ import numpy as np
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
+from stl_planner.geometry.pose import Pose
 from stl_planner.io.files import PathLike, read_text
 from stl_planner.io.result_file import parse_result
 from stl_planner.io.tables.reader import NO_TOPICS, read_table_series
@@ -20,7 +21,7 @@ from stl_planner.io.tables.stamps import EPOCH
 from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
-from stl_planner.robots.names import FORWARD_SPEED, HEADING, TURN_RATE
+from stl_planner.robots.names import FORWARD_SPEED, HEADING, STEERING_ANGLE, TURN_RATE
 from stl_planner.robots.robot import Robot
 
 _ANGLE_TOLERANCE = 1e-3
@@ -74,7 +75,9 @@ def _read(
         if mission.robot.heading is not None:
             measured[mission.robot.heading] = measured[HEADING]
         # Odometry tells the inputs that led to a state, and a trace those that follow it.
-        for name in measured.keys() & set(mission.robot.model.inputs):
+        for name in measured.keys() & {TURN_RATE, *mission.robot.model.inputs} - {
+            *mission.robot.model.states
+        }:
             measured[name] = np.append(measured[name][1:], measured[name][-1])
         return stamps, measured
     if isinstance(topic, Mapping):
@@ -139,6 +142,8 @@ def _derive(name: str, times: Floats, series: dict[str, Floats], robot: Robot) -
             return False
         series[name] = _held(lengths / np.diff(times))
         return True
+    if name == STEERING_ANGLE and name not in robot.rate_of:
+        return _derive_steering(times, series, robot)
     if name not in robot.rate_of or not _derive(robot.rate_of[name], times, series, robot):
         return False
     source = series[robot.rate_of[name]]
@@ -146,6 +151,22 @@ def _derive(name: str, times: Floats, series: dict[str, Floats], robot: Robot) -
         series[name] = _held(np.diff(source) / np.diff(times))
     else:
         series[name] = np.gradient(source, times, edge_order=2 if len(times) > 2 else 1)
+    return True
+
+
+def _derive_steering(times: Floats, series: dict[str, Floats], robot: Robot) -> bool:
+    """As `_derive`, for a model that tells it from its velocity. At a standstill it stays as it was."""
+    if robot.heading not in series or not _derive(FORWARD_SPEED, times, series, robot):
+        return False
+    turn_rates = series.get(TURN_RATE, _held(np.diff(series[robot.heading]) / np.diff(times)))
+    if STEERING_ANGLE not in robot.measured_variables(Pose(), (1.0, 0.0, 0.0)):
+        return False
+    angles = [0.0]
+    for speed, turn_rate in zip(series[FORWARD_SPEED].tolist(), turn_rates.tolist(), strict=True):
+        angles.append(
+            robot.measured_variables(Pose(), (speed, 0.0, turn_rate)).get(STEERING_ANGLE, angles[-1])
+        )
+    series[STEERING_ANGLE] = np.array(angles[1:])
     return True
 
 

@@ -14,7 +14,7 @@ from stl_planner.mission.trace import Trace
 from stl_planner.text import one_line
 from stl_planner.visualization.style import BLUE, PALE, RED
 
-_UNITS = {"v": "m/s", "speed": "m/s", "omega": "rad/s", "ax": "m/s²", "ay": "m/s²"}
+_UNITS = {"v": "m/s", "speed": "m/s", "omega": "rad/s", "steer": "rad", "ax": "m/s²", "ay": "m/s²"}
 _MAX_PANELS = 4
 """Inputs that are drawn. More would not be legible beside the world."""
 _MIN_RANGE = 0.4

@@ -3,7 +3,19 @@ import math
 import numpy as np
 import pytest
 
-from stl_planner import Box, Circle, Mission, MissionError, Robot, Trace, explain, plan, register_model
+from stl_planner import (
+    Box,
+    Circle,
+    Mission,
+    MissionError,
+    Robot,
+    StlPlannerWarning,
+    Trace,
+    explain,
+    load_trace,
+    plan,
+    register_model,
+)
 from stl_planner.execution.controller import Controller
 from stl_planner.execution.navigator import Navigator
 from stl_planner.execution.status import PlanCommand
@@ -16,6 +28,7 @@ from stl_planner.robots import model as registry
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.simulation.base import Disturbances, SimulatedBase
 from stl_planner.simulation.simulate import drive
+from test.support.bags import odometry, record
 from test.support.models import Car as OwnCar
 
 CAR = Robot("car", wheelbase=2, radius=0.5, limits={"v": (-1.5, 1.5)}, rate_limits={"v": 0.5, "steer": 0.6})
@@ -117,3 +130,25 @@ def test_it_is_driven_on_a_real_base():
 def test_its_turning_circle_bounds_how_soon_it_can_turn(seconds, is_proven):
     mission = Mission(f"eventually[0,{seconds}] theta >= 1.57", CAR.replace(rate_limits={}))
     assert (prove_impossible(PlanningProblem.of(mission)) is not None) == is_proven
+
+
+@pytest.mark.parametrize("name", ["drive.csv", "bag"])
+def test_a_recorded_drive_tells_the_steering_angle(name, tmp_path):
+    times, inputs = np.arange(7) / 2, np.array([(1, 0.3), (1, 0.4), (0, 0.4), (-1, -0.2), *[(-1, 0.1)] * 3])
+    states = CAR.dynamics.roll_out(np.zeros(3), inputs, np.diff(times))
+    np.savetxt(
+        tmp_path / "drive.csv",
+        np.column_stack([times, states]),
+        delimiter=",",
+        header="t,x,y,theta",
+        comments="",
+    )
+    entries = []
+    for time, state, (speed, steer) in zip(times, states, [(0, 0), *inputs[:-1]], strict=True):
+        message = odometry(time, *state, speed)
+        message.twist.twist.angular.z = speed * math.tan(steer) / 2
+        entries.append((time, "odom", message))
+    record(tmp_path / "bag", entries)
+    with pytest.warns(StlPlannerWarning, match="no steer; derived"):
+        trace = load_trace(tmp_path / name, Mission("always[0,3] abs(steer) <= 0.5", CAR))
+    assert trace.inputs["steer"] == pytest.approx(inputs[:, 1])
