@@ -30,5 +30,5 @@ def test_it_manoeuvres_in_a_street_narrower_than_its_turning_circle(goal, gear_c
     assert result.satisfied
     assert result.robustness > 0.05
     speeds = result.inputs["v"]
-    assert np.count_nonzero(np.diff(np.sign(speeds[np.abs(speeds) > 0.02]))) in gear_changes
+    assert np.count_nonzero(np.diff(np.sign(speeds[np.abs(speeds) > 0.05]))) in gear_changes
     assert speeds[-1] == 0

@@ -42,6 +42,7 @@ class BriskRouteFinder(RouteFinder):
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
         super().__init__(problem, deadline)
+        self._goal_variables = variables_of(all_of(*[each.term for each in self._monitor.conditions]))
         self._path_of, self._schedule_of = cache(self._path), cache(self._brisk_schedule)
 
     def rounds(self) -> Iterator[Iterator[Floats]]:
@@ -157,15 +158,10 @@ class BriskRouteFinder(RouteFinder):
 
     def _heading_at(self, leg: Leg, arriving: float) -> float:
         """The heading at a leg's end that best meets the goals there, or `arriving` if they ask for none."""
-        heading = self._problem.mission.robot.heading
-        goals = [
-            condition.term
-            for index, condition in enumerate(self._monitor.conditions)
-            if index == leg.goal and heading in variables_of(condition.term)
-        ]
-        if heading is None or not goals:
+        if self._problem.mission.robot.heading not in self._goal_variables:
             return arriving
         turns = np.linspace(-math.tau, math.tau, BRISK.headings)
-        robustness = self._sampler.robustness_facing(all_of(*goals), leg.points[-1], arriving + turns)
+        roadmap = self._labelled_roadmap(self._round.fineness)
+        robustness = roadmap.robustness_facing(leg.goal, leg.end, arriving + turns)
         scores = np.minimum(robustness, BRISK.heading_margin) - _TURN_PRICE * np.abs(turns)
         return arriving + float(turns[scores.argmax()])
