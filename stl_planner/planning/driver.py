@@ -87,8 +87,8 @@ class Driver:
             start = search.starting_point()
             reference = start if isinstance(search, BriskSearch) and search.best is not None else None
             outcome = self.warm(problem, Guess(start, reference=reference), deadline)
-            # A running robot is better served by the search's verified plan than by none.
-            if outcome.satisfied or not self._options.is_replanning:
+            # A running robot, or a brisk mission, is better served by the search's plan than by none.
+            if outcome.satisfied or not (self._options.is_replanning or reference is not None):
                 return outcome
         if search.best is None:
             cause = "within the time limit" if deadline.has_passed else "by the search"

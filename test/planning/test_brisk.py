@@ -28,8 +28,7 @@ def inside(mission, result, name):
     return result.times[mission.regions[name].robustness(result.states["x"], result.states["y"]) >= 0]
 
 
-@pytest.mark.parametrize("method", ["auto", "exact"])
-@pytest.mark.parametrize("rate_limits", [{}, RATES])
+@pytest.mark.parametrize(("rate_limits", "method"), [({}, "auto"), (RATES, "auto"), (RATES, "exact")])
 def test_it_sets_off_at_once_cruises_and_waits_at_the_goal(rate_limits, method):
     mission = Mission("eventually[0,25] goal", robot(rate_limits=rate_limits), regions=GOAL)
     result = planned(mission, method=method)

@@ -49,6 +49,8 @@ from stl_planner.planning.solvers.transcription import (
 
 _SETTLED = 1e-3
 """The corridor is not renewed once a solve moves no variable by more than this."""
+_NEAR_REFERENCE = 120
+"""The most iterations from a reference. IPOPT stalls where that waits at the very centre of a circle."""
 
 
 class Block(NamedTuple):
@@ -282,7 +284,8 @@ class NlpSolver(Solver):
         instance = nlp.instance(problem, guess)
         rho = nlp.layout.split(instance.point).get("rho", [0.0])[0]
         strategy = nlp.encoding.strategy(rho, instance.multipliers is not None)
-        result = nlp.ipopt.solve(instance, strategy, deadline, self.options.max_iterations)
+        most = min(self.options.max_iterations, math.inf if guess.reference is None else _NEAR_REFERENCE)
+        result = nlp.ipopt.solve(instance, strategy, deadline, int(most))
         if not np.isfinite(result.point).all():
             return Outcome(None, result.message, iterations=result.iterations), False
         outcome = Outcome(
