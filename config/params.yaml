@@ -27,6 +27,6 @@
     cmd_vel_stamped: false
     rate: 20.0
     real_time_factor: 1.0
-    lockstep: true
+    lockstep: false
     noise: 0.0
     command_timeout: 0.5

@@ -12,6 +12,9 @@ from stl_planner.cli import console, options, outputs
 from stl_planner.errors import StlPlannerError
 from stl_planner.resources import mission_path
 
+_SLOWEST, _FASTEST = 0.01, 1000.0
+"""The range of the simulator's `real_time_factor`."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -25,7 +28,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(plot="demo.png")
     parser.add_argument("--record", metavar="BAG", help="record the topics: a new folder, .mcap or .db3")
     options.add_loop_method(parser)
+    parser.add_argument(
+        "--speed",
+        metavar="FACTOR",
+        type=_speed,
+        help="run the clock this many times as fast as real time; without lockstep, solves then count as "
+        "that many times as long (default: 1, and in lockstep enough to end in about 8 s)",
+    )
+    parser.add_argument(
+        "--lockstep",
+        action=argparse.BooleanOptionalAction,
+        help="make the clock wait for each solve (default: only with the methods exact and smooth)",
+    )
     parser.epilog = f"Without --plot, the picture is demo.png. {parser.epilog or ''}"
+
+
+def _speed(text: str) -> float:
+    if not _SLOWEST <= (speed := options.positive(text)) <= _FASTEST:
+        raise argparse.ArgumentTypeError(f"must be from {_SLOWEST:g} to {_FASTEST:g}, not '{text}'")
+    return speed
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         check_recordable(arguments.record)
     try:
-        from stl_planner.ros.demo import drive
+        from stl_planner.ros.demo import Timing, drive
     except ImportError as error:
         raise StlPlannerError(
             f"the demo needs ROS 2 ({error}). Install stl_planner with its `ros` extra, "
@@ -50,9 +71,11 @@ def run(arguments: argparse.Namespace) -> int:
     from stl_planner.mission.result import Result
     from stl_planner.monitoring.breakdown import explain
 
+    # The whole NLP of a long mission takes seconds at every replan, which no robot can wait for.
+    timing = Timing(method != "auto" if arguments.lockstep is None else arguments.lockstep, arguments.speed)
     began = time.monotonic()
     with _termination_as_interrupt():
-        heard = drive(mission, file, console.note, method, hear_all=arguments.record is not None)
+        heard = drive(mission, file, console.note, method, timing, hear_all=arguments.record is not None)
     if arguments.record is not None:
         with recording(arguments.record) as recorder:
             for entry in heard.log:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rclpy
@@ -37,9 +37,11 @@ from stl_planner.world import regions
 _ENDLESS_SECONDS = 60.0
 """How long a mission without a horizon is driven."""
 _WALL_SECONDS = 8.0
-"""How long the drive should take, where the machine keeps up."""
+"""How long a drive in lockstep should take, where the machine keeps up."""
 _MOST_STEPS, _MOST_REPLANS = 1000, 200
-"""A long mission gets coarser simulator steps and fewer replans, to stay near these counts."""
+"""In lockstep, a long mission gets coarser simulator steps and fewer replans, to stay near these counts."""
+_STEP, _REPLAN_PERIOD = 0.05, 0.1
+"""Seconds, as in the parameter file."""
 _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
@@ -48,6 +50,30 @@ _CRAWL = 0.0015
 
 class DemoError(StlPlannerError):
     """The nodes did not start, or did not keep running."""
+
+
+class Timing(NamedTuple):
+    """How the simulated clock runs."""
+
+    is_lockstep: bool = False
+    """Whether it waits for the planner, so that solves cost the mission next to no time."""
+    speed: float | None = None
+    """The most simulated seconds in a wall second. None is 1, or in lockstep enough for a short demo."""
+
+    def factor(self, duration: float) -> float:
+        """The speed for a drive of `duration` seconds."""
+        if self.speed is not None:
+            return self.speed
+        return min(max(duration / _WALL_SECONDS, 1.0), 1000.0) if self.is_lockstep else 1.0
+
+    def described(self, duration: float) -> str:
+        """The same in words, with what it means for solve times."""
+        factor = self.factor(duration)
+        if self.is_lockstep:
+            return "in lockstep: the clock waits for each solve"
+        if factor == 1:
+            return "in real time; --speed or --lockstep ends sooner"
+        return f"at up to {factor:g} times real time: each solve counts as that many times as long"
 
 
 def spec_of(mission: Mission) -> Spec:
@@ -144,7 +170,7 @@ class DemoLog:
 
 
 def drive(
-    mission: Mission, file: str, tell: Callable[[str], None], method: str = "auto", hear_all: bool = False
+    mission: Mission, file: str, tell: Callable[[str], None], method: str, timing: Timing, hear_all: bool
 ) -> DemoLog:
     """Runs `mission`, which is in `file`, to its horizon, and passes its progress to `tell`.
 
@@ -156,7 +182,7 @@ def drive(
         nodes: list[children.Child] = []
         stack.callback(children.stop, nodes)
         shared = ["--params-file", str(config_directory() / "params.yaml")]
-        for name, values in _parameters(heard, str(Path(file).absolute()), method).items():
+        for name, values in _parameters(heard, str(Path(file).absolute()), method, timing).items():
             nodes.append(children.Child(name, values, Path(folder, f"{name}.log"), network, shared))
         started = ", ".join(f"{node.name} (pid {node.process.pid})" for node in nodes)
         tell(f"started {started} in ROS domain {network['ROS_DOMAIN_ID']}")
@@ -167,16 +193,18 @@ def drive(
         node = Node("demo", context=context, start_parameter_services=False)
         stack.callback(node.destroy_node)
         _listen(node, heard, hear_all)
-        _run(node, heard, spec, nodes, tell)
+        clock = timing.described(heard.duration)
+        sent = f"sent '{spec.id}' on the spec topic; driving {heard.duration:g} s {clock}"
+        _run(node, heard, spec, nodes, lambda: tell(sent))
     return heard
 
 
-def _parameters(heard: DemoLog, file: str, method: str) -> dict[str, dict[str, object]]:
-    """What differs from the parameter file: a faster clock, coarser for a long mission, and long timeouts."""
-    dt = heard.mission.dt
-    step = min(max(0.05, heard.duration / _MOST_STEPS), dt / 2)
-    replan = max(0.1, 2 * step, min(heard.duration / _MOST_REPLANS, 8 * dt))
-    factor = min(max(heard.duration / _WALL_SECONDS, 1.0), 1000.0)
+def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[str, dict[str, object]]:
+    """What differs from the parameter file: the clock and its steps, and long timeouts."""
+    dt, step, replan = heard.mission.dt, min(_STEP, heard.mission.dt / 2), _REPLAN_PERIOD
+    if timing.is_lockstep:
+        step = min(max(_STEP, heard.duration / _MOST_STEPS), dt / 2)
+        replan = max(_REPLAN_PERIOD, 2 * step, min(heard.duration / _MOST_REPLANS, 8 * dt))
     return {
         "planner_node": {
             "mission": file,
@@ -189,10 +217,10 @@ def _parameters(heard: DemoLog, file: str, method: str) -> dict[str, dict[str, o
         "controller_node": {"state_timeout": _SILENCE, "planner_timeout": _SILENCE, "cmd_vel_stamped": False},
         "simulator_node": {
             "mission": file,
-            "lockstep": True,
+            "lockstep": timing.is_lockstep,
             "cmd_vel_stamped": False,
             "rate": min(max(1 / step, 0.1), 1000.0),
-            "real_time_factor": factor,
+            "real_time_factor": timing.factor(heard.duration),
         },
     }
 
@@ -211,25 +239,28 @@ def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
 
 
 def _run(
-    node: Node, heard: DemoLog, spec: Spec, nodes: list[children.Child], tell: Callable[[str], None]
+    node: Node, heard: DemoLog, spec: Spec, nodes: list[children.Child], on_sent: Callable[[], None]
 ) -> None:
     publisher, is_sent = node.create_publisher(Spec, "spec", latched()), False
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
+    began = time.monotonic()
     while not heard.is_over:
         executor.spin_once(timeout_sec=0.1)
-        if not is_sent and heard.status is not None and heard.now:
+        # The mission's time runs from the spec on, so all three nodes must be up by then.
+        if not is_sent and heard.status is not None and heard.now and node.count_publishers("cmd_vel"):
             publisher.publish(spec)
             heard.hear("spec", spec)
             is_sent = True
-            tell(f"sent '{spec.id}' on the spec topic")
+            on_sent()
         for child in nodes:
             if child.process.poll() is not None:
                 raise DemoError(
                     f"{child.name} ended with code {child.process.returncode}:\n{child.output[-2000:]}"
                 )
-        if time.monotonic() - heard.advanced_at > _SILENCE:
-            cause = (
-                "the planner or the controller has stalled" if is_sent else "is traffic on localhost blocked?"
+        if time.monotonic() - (heard.advanced_at if is_sent else began) > _SILENCE:
+            raise DemoError(
+                f"the simulation has stood still for {_SILENCE:g} s: one of the nodes has stalled"
+                if is_sent
+                else f"the nodes were not heard within {_SILENCE:g} s: is traffic on localhost blocked?"
             )
-            raise DemoError(f"the simulation has stood still for {_SILENCE:g} s: {cause}")

@@ -27,6 +27,9 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
         ("params_file", "", "A parameter file, whose values take the place of those in config/params.yaml."),
         ("rviz", "false", "Whether to start RViz."),
     ]
+    if "simulator_node" in nodes:
+        text = "Whether simulated time waits for each solve. If unset, it does with method:=exact or smooth."
+        arguments.append(("lockstep", "", text))
     declared = [
         DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in arguments
     ]
@@ -50,6 +53,10 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
             values["method"] = ParameterValue(LaunchConfiguration("method"), value_type=str)
         if name == "simulator_node":
             values = {**values, "use_sim_time": False, "publish_clock": uses_sim_time}
+            if given["lockstep"]:
+                values["lockstep"] = IfCondition(LaunchConfiguration("lockstep")).evaluate(context)
+            elif given["method"] not in ("", "auto"):
+                values["lockstep"] = True
         actions.append(
             Node(
                 package="stl_planner",

@@ -94,12 +94,13 @@ def test_bad_parameters_and_missions_exit_with_2_and_the_cause(network):
 
 
 def test_parameters_are_typed_and_described_and_a_misspelt_one_is_pointed_out(network):
-    shared = ("--params-file", str(config_directory() / "params.yaml"), "-r", "__ns:=/deep/down")
-    child = network.start("simulator_node", *shared, rate=5, noice=0.1)
-    rate, lockstep = ask(
-        network, GetParameters, "/deep/down/simulator_node/get_parameters", ["rate", "lockstep"]
+    own = network.file("/**/simulator_node: {ros__parameters: {seed: 7}}", "own.yaml")
+    shared = ("--params-file", str(config_directory() / "params.yaml"), "--params-file", own)
+    child = network.start("simulator_node", *shared, "-r", "__ns:=/deep/down", rate=5, noice=0.1)
+    rate, seed = ask(
+        network, GetParameters, "/deep/down/simulator_node/get_parameters", ["rate", "seed"]
     ).values
-    assert (rate.double_value, lockstep.bool_value) == (5.0, True)
+    assert (rate.double_value, seed.integer_value) == (5.0, 7)
     names = [entry.name for entry in simulator_node.PARAMETERS]
     described = ask(network, DescribeParameters, "/deep/down/simulator_node/describe_parameters", names)
     assert [entry.name for entry in described.descriptors if entry.description and entry.read_only] == names
@@ -158,7 +159,7 @@ def test_the_parameter_file_and_the_manual_agree_with_the_node(node):
     table = {entry.name: entry for entry in TABLES[node]}
     sections = yaml.safe_load((config_directory() / "params.yaml").read_text())
     for name, value in sections[f"/**/{node}"]["ros__parameters"].items():
-        assert table[name].checked(value) == table[name].default or name == "lockstep"
+        assert table[name].checked(value) == table[name].default
     section = MANUAL.read_text().partition(f"### {node}\n")[2].partition("\n#")[0]
     rows = [line.split("`") for line in section.splitlines() if line.startswith("| `")]
     assert {row[1]: yaml.safe_load(row[3]) for row in rows} == {name: e.default for name, e in table.items()}
@@ -199,13 +200,26 @@ def test_the_exact_method_drives_the_paper_s_unicycle_under_launch(network):
     network.listen("status")
     with launched("simulation", "method:=exact", f"params_file:={own}"):
         (method,) = ask(network, GetParameters, "/planner_node/get_parameters", ["method"]).values
+        (lockstep,) = ask(network, GetParameters, "/simulator_node/get_parameters", ["lockstep"]).values
         verdict = network.next("status", lambda status: status.state >= PlanStatus.SUCCEEDED)
+    assert lockstep.bool_value
     assert (method.string_value, verdict.spec_id, verdict.state) == (
         "exact",
         "unicycle",
         PlanStatus.SUCCEEDED,
     )
     assert verdict.robustness > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [((), False), (("lockstep:=true",), True), (("method:=exact", "lockstep:=false"), False)],
+)
+def test_a_launched_simulation_runs_in_real_time_unless_told(network, arguments, expected):
+    skip_without_launch()
+    with launched("simulation", *arguments):
+        (lockstep,) = ask(network, GetParameters, "/simulator_node/get_parameters", ["lockstep"]).values
+    assert lockstep.bool_value is expected
 
 
 def test_a_launch_that_lacks_rviz_leaves_no_node_running(network):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from stl_planner import Circle, explain, load_mission, load_trace
+from stl_planner import Circle, Mission, Robot, explain, load_mission, load_trace
 from stl_planner.io.spec_request import request_of_spec
 from stl_planner.resources import mission_path
 from test.support.bags import read_bag
@@ -52,6 +52,7 @@ def test_the_default_demo_drives_the_unicycle_and_its_files_agree(demo, tmp_path
     output, progress = process.communicate(timeout=300)
     assert process.returncode == 0, output + progress
     assert not any(map(is_running, nodes_in(progress)))
+    assert "driving 25 s in real time" in progress
     result = json.loads((tmp_path / "result.json").read_text())
     assert output.startswith(f"unicycle: satisfied: robustness {result['robustness']:.3f}")
     assert result["robustness"] > 0
@@ -76,7 +77,7 @@ def test_the_spec_message_asks_for_the_mission_and_leaves_other_kinds_of_region_
 
 
 def test_the_delivery_keeps_its_wait_its_order_and_its_speed_zone(demo):
-    process = demo("delivery")
+    process = demo("delivery", "--lockstep")
     output, progress = process.communicate(timeout=300)
     assert process.returncode == 0, output + progress
     assert output.count(" met at ") == 5
@@ -88,7 +89,8 @@ def test_a_mission_that_is_not_met_exits_with_1_and_says_why(demo, tmp_path):
     process = demo("late.yaml", "--method", "exact", "--out", "result.json")
     planner = Path(f"/proc/{nodes_in(process.stderr.readline())[0]}/cmdline").read_text()
     assert "method: exact" in Path(planner.rstrip("\0").split("\0")[-1]).read_text()
-    output, _ = process.communicate(timeout=300)
+    output, progress = process.communicate(timeout=300)
+    assert "in lockstep" in progress
     assert process.returncode == 1
     assert "violated" in output.splitlines()[0]
     assert "F[0,2] x >= 9" in output
@@ -111,6 +113,17 @@ def test_no_process_outlives_a_demo_that_is_ended(demo, tmp_path, number, code):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("timing", "expected"),
+    [((False, None), (False, 1, 20)), ((False, 5), (False, 5, 20)), ((True, None), (True, 75, 4))],
+)
+def test_only_lockstep_hurries_and_coarsens_a_long_mission_unasked(timing, expected):
+    module = pytest.importorskip("stl_planner.ros.demo", exc_type=ImportError)
+    log = module.DemoLog(Mission("always[0,600] x <= 1", Robot()), print)
+    values = module._parameters(log, "", "auto", module.Timing(*timing))["simulator_node"]
+    assert (values["lockstep"], values["real_time_factor"], values["rate"]) == expected
 
 
 def test_a_node_that_dies_ends_the_demo_by_name(demo):
