@@ -29,6 +29,8 @@ class Plan:
     may_improve: bool = False
     """Whether it is a search's first plan, and a longer search may find a better."""
     origin: object = None
+    timing: Plan | None = None
+    """For a brisk plan from a warm solve: the first plan. Each would else fall behind the one before it."""
 
     @property
     def start_time(self) -> float:
@@ -67,9 +69,17 @@ class Plan:
 
     def shifted(self, problem: PlanningProblem) -> Guess:
         """This plan at a later problem's samples. Past its end, its last sample is held."""
-        return Guess(self.motion.table_at(np.minimum(problem.times, self.motion.times[-1])), self.warm_start)
+        variables, timing = (
+            plan.motion.table_at(np.minimum(problem.times, plan.motion.times[-1]))
+            for plan in (self, self.timing or self)
+        )
+        return Guess(variables, self.warm_start, timing if problem.mission.is_brisk else None)
 
     def rejoined(self, problem: PlanningProblem) -> Plan | None:
         """This plan as the controller would drive it from a later problem's start, if that still verifies."""
         verdict = verify(problem, problem.tracking_inputs(self.shifted(problem).variables))
-        return replace(self, problem=problem, verdict=verdict) if verdict.satisfied else None
+        return (
+            replace(self, problem=problem, verdict=verdict, timing=self.timing or self)
+            if verdict.satisfied
+            else None
+        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stl_planner.errors import MissionError, suggestion
 from stl_planner.execution.plan import Plan
@@ -69,7 +69,10 @@ class Replanner:
 
     def warm(self, problem: PlanningProblem, previous: Plan, deadline: Deadline) -> Plan | None:
         """A plan near `previous`, from its shifted solution. None if the solver's answer does not verify."""
-        return _plan(problem, self.driver.warm(problem, previous.shifted(problem), deadline))
+        plan = _plan(problem, self.driver.warm(problem, previous.shifted(problem), deadline))
+        return (
+            replace(plan, timing=previous.timing or previous) if plan and problem.mission.is_brisk else plan
+        )
 
     def cold(
         self,

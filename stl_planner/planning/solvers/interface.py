@@ -25,7 +25,7 @@ class Guess(NamedTuple):
     warm_start: WarmStart | None = None
     """From a solution of the same mission, at this or an earlier time. The solver shifts it."""
     reference: Floats | None = None
-    """A brisk plan, shaped as `variables`, whose timing an NLP is to keep."""
+    """A brisk plan, shaped as `variables`, whose timing is to be kept."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.graph import Graph
 from stl_planner.planning.solvers.interface import WarmStart
 from stl_planner.planning.solvers.ipopt import Multipliers
-from stl_planner.planning.solvers.sqp.retiming import resampled
 
 
 class Labels(NamedTuple):
@@ -61,14 +59,6 @@ class NlpWarmStart(WarmStart):
     first_step: int
     point: Floats
     multipliers: Multipliers
-    reference: Floats | None = None
-    """As in `Guess`. It is kept, since each solution falls a little behind the one that it follows."""
-
-    def reference_for(self, problem: PlanningProblem) -> Floats | None:
-        """The reference at a later problem's samples."""
-        if self.reference is None:
-            return None
-        return resampled(self.reference, problem.times / problem.mission.dt - self.first_step)
 
     def shifted(self, layout: Layout, first_step: int) -> tuple[Floats, Multipliers]:
         """The solution in a later NLP's layout. What is new there is NaN, with a multiplier of 0."""

@@ -263,8 +263,6 @@ class NlpSolver(Solver):
     def solve(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
         if self.stage.graph(problem.term, problem.steps).constant is False:
             return Outcome(None, "the spec is false on every trace")
-        if isinstance(guess.warm_start, NlpWarmStart):
-            guess = guess._replace(reference=guess.warm_start.reference_for(problem))
         converged, iterations = None, 0
         for _ in range(self.options.corridor_rounds if problem.mission.map else 1):
             outcome, has_converged = self._run(problem, guess, deadline)
@@ -292,9 +290,7 @@ class NlpSolver(Solver):
             nlp.layout.split(result.point)["z"].reshape(guess.variables.shape),
             result.message,
             iterations=result.iterations,
-            warm_start=NlpWarmStart(
-                nlp.layout, problem.first_step, result.point, result.multipliers, guess.reference
-            ),
+            warm_start=NlpWarmStart(nlp.layout, problem.first_step, result.point, result.multipliers),
         )
         return outcome, result.converged
 

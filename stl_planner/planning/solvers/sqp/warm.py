@@ -50,10 +50,12 @@ class WarmSqpSolver(Solver):
         solve = partial(
             solver.solve, variables, duals=duals, iterations=WARM.iterations, tolerance=WARM.tolerance
         )
-        is_brisk = problem.mission.is_brisk
-        solution = solve(reference=Reference.of(problem, variables, holds_rests=True) if is_brisk else None)
-        if is_brisk and (solution is None or not solution.looks_feasible):
-            solution = solve(reference=Reference.of(problem, variables))
+        if guess.reference is None:
+            solution = solve()
+        else:
+            solution = solve(reference=Reference.of(problem, guess.reference, holds_rests=True))
+            if solution is None or not solution.looks_feasible:
+                solution = solve(reference=Reference.of(problem, guess.reference))
         if solution is None:
             return Outcome(None, "SQP: the first QP has no solution")
         solution, setback = self._retimed(solver, solution, variables, earlier)
