@@ -45,9 +45,7 @@ class VerifiedPath:
     @classmethod
     def of(cls, plan: Plan) -> VerifiedPath:
         table, leaves = plan.table(plan.steps), plan.leaves(_accuracy(plan))
-        standing = table[0] * ~np.isin(
-            plan.problem.mission.robot.variables, plan.problem.mission.robot.model.inputs
-        )
+        standing = np.append(plan.problem.start, plan.problem.mission.robot.rest_inputs)
         variables, leaves = np.vstack([standing, table]), np.vstack([leaves[:1], leaves])
         # The plan's first step may be short, and so cannot be moved in time.
         return cls(plan.problem.mission, plan, variables, leaves, plan.verdict.clearance, 2)

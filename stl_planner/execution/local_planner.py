@@ -14,11 +14,10 @@ from stl_planner.execution.local_plan import LocalPlan, WindowReference
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.tuning import LOCAL
-from stl_planner.logic.term import TRUE, Kind
+from stl_planner.logic.term import TRUE, Kind, atoms_of
 from stl_planner.mission.mission import Mission
 from stl_planner.monitoring.summary import NOT_JOINED, Window, verify_window
 from stl_planner.planning.solvers.mpc import track
-from stl_planner.robots.robot import Robot
 
 
 class Shortcoming(enum.Enum):
@@ -30,12 +29,20 @@ class Shortcoming(enum.Enum):
     """The window cannot win back the plan's margins."""
 
 
-def can_rejoin(robot: Robot) -> bool:
-    """Whether inputs can steer every state back onto a plan. They cannot steer one such as a charge."""
-    depends = robot.structure.depends[:, : len(robot.model.states)]
-    moves_others = np.sum(depends & ~np.eye(len(depends), dtype=bool), axis=0)
-    moves_others[robot.structure.pose] = 1
-    return bool(moves_others.all())
+def can_rejoin(mission: Mission) -> bool:
+    """Whether a window can rejoin a delayed plan.
+
+    It cannot if an atom reads the time, or if driving uses a state up, as it does a charge.
+    """
+    if any(atom.atom.is_time_varying for atom in atoms_of(mission.term)):
+        return False
+    depends, pose = mission.robot.structure.depends, mission.robot.structure.pose
+    drives = np.append(np.flatnonzero(depends[pose].any(axis=0)), pose)
+    return not any(
+        depends[state, drives].any() and not np.delete(depends[:, state], state).any()
+        for state in range(len(depends))
+        if state not in pose
+    )
 
 
 class LocalPlanner:

@@ -249,7 +249,7 @@ class PlanSupervisor:
         if purpose is not Purpose.RECOVERY:
             margin = min(found.verdict.robustness, self.progress.mission.objective.enough)
             self.progress.goals_for(purpose).adopt(margin)
-            if self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission.robot):
+            if self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission):
                 local = LocalPlanner(self.progress, purpose, found)
         plan = self._restarted(found, purpose, local)
         if plan is None:

@@ -70,9 +70,11 @@ class PlanningProblem:
 
     @cached_property
     def inputs_before(self) -> Floats:
-        """The (inputs,) that the first sample's follow: `start_inputs` or 0, brought within the limits."""
+        """The (inputs,) that the first sample's follow: `start_inputs` within the limits, or rest."""
         lower, upper = (bound[len(self.start) :] for bound in self.mission.robot.bounds)
-        return np.clip(0.0 if self.start_inputs is None else self.start_inputs, lower, upper)
+        return np.clip(
+            self.mission.robot.rest_inputs if self.start_inputs is None else self.start_inputs, lower, upper
+        )
 
     @cached_property
     def most_changes(self) -> Floats:

@@ -123,6 +123,17 @@ class Robot:
         """The most that each input changes in a second, infinite where there is no limit."""
         return np.array([self.rate_limits.get(name, math.inf) for name in self.model.inputs])
 
+    @cached_property
+    def rest_inputs(self) -> Floats:
+        """The inputs that keep the robot at rest. They are as near 0 as they may be, unless it must hover."""
+        rates = [name in self.speeds or name in self.structure.rate_of for name in self.model.states]
+        state = np.where(rates, 0.0, self.start_state)
+        inputs = np.clip(0.0, *[bound[len(state) :] for bound in self.bounds])
+        is_at_rest = (
+            not self.structure.has_inertia or not self.dynamics.rates(state[None], inputs[None]).any()
+        )
+        return inputs if is_at_rest else self.braking_inputs(state, 1.0).round(7)
+
     @property
     def dynamics(self) -> Dynamics:
         return dynamics_of(self.model, self.integrator)

@@ -82,7 +82,7 @@ def test_exact_patrols_without_end():
 
 
 def test_a_start_inside_the_comfort_margin_caps_no_later_margin():
-    task = mission("G[0,4] y <= 1 and F[0,4] x >= 1", start={"theta": -1.5}, safety="samples")
+    task = mission("G[0,4] y <= 1 and F[0,4] x >= 1", start={"theta": -1.5}, safety="samples", pace="thrifty")
     plan = by_the_nlp(measured(task, y=0.98, theta=-1.5))
     assert plan.verdict.robustness == pytest.approx(0.02)
     assert plan.verdict.trace.states["y"][1:].max() < 0.6

@@ -28,7 +28,7 @@ _SPARE_CHOICES = 4
 def at_rest(problem: PlanningProblem) -> Floats:
     """The robot held at its start, of shape (samples, variables) as every guess is."""
     robot = problem.mission.robot
-    row = np.concatenate([problem.start, np.zeros(len(robot.model.inputs))])
+    row = np.concatenate([problem.start, robot.rest_inputs])
     return np.tile(np.clip(row, *robot.bounds), (problem.steps + 1, 1))
 
 
