@@ -64,7 +64,7 @@ def three_stops(path: Path) -> list[str]:
         world.approximate_distance(np.zeros((1, 2)))
         loads.append(time.perf_counter() - started)
     first = Planner(mission.replace(map=load_map(path))).plan(first_only=True)
-    replans = [seconds for _, seconds, _ in replan_seconds(mission.replace(map=world), mission.horizon, 2)]
+    replans = [step.seconds for step in replan_seconds(mission.replace(map=world), mission.horizon, 2)]
     cells = f"{world.grids[0].cells.size:,}"
     return [
         cells,

@@ -90,6 +90,7 @@ def run(options: argparse.Namespace) -> str:
         rows.append([f"{name}, T={steps}", *_compared(seconds), *objectives])
     totals = [[sum(pair[side][0] for pair in answers[:-1]) for side in (0, 1)] for answers in rounds]
     rows.append(["all cold plans", *_compared(totals), "", ""])
-    rows.append(["unicycle, median replan", *_compared([answers[-1] for answers in rounds]), "", ""])
+    for index, name in enumerate(("unicycle, median replan", "unicycle, a whole drive at 10 Hz")):
+        rows.append([name, *_compared([[each[index] for each in answers[-1]] for answers in rounds]), "", ""])
     header = ["mission", "release, ms", "this version, ms", "speed-up", "release's objective", "objective"]
     return f"{title}\n\n{table(header, rows)}"

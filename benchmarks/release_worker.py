@@ -28,10 +28,11 @@ def cold(name: str, steps: int | None) -> tuple[float, float]:
     return time.process_time() - started, result.objective
 
 
-def warm(name: str, seed: int) -> float:
-    """The median seconds of a replan, over one drive at five replans a step."""
-    mission = paper_mission(name)
-    return statistics.median(seconds for _, seconds, _ in replan_seconds(mission, mission.horizon, 5, seed))
+def warm(name: str, seed: int) -> tuple[float, float]:
+    """Of one drive at five replans a step: the median reported solve time, and all its processor seconds."""
+    mission, started = paper_mission(name), time.process_time()
+    replans = replan_seconds(mission, mission.horizon, 5, seed)
+    return statistics.median(replan[1] for replan in replans), time.process_time() - started
 
 
 def serve() -> None:

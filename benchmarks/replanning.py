@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import statistics
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,17 @@ from stl_planner import Box, Circle, ExecutionState, Mission, Robot
 from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 
-def replan_seconds(
-    mission: Mission, seconds: float, ticks: int, seed: int = 0
-) -> list[tuple[float, float, float]]:
-    """(mission time, seconds, resident megabytes) of each step but the first, under noise 0.01."""
+class Step(NamedTuple):
+    """A navigator's step: its mission time, the seconds of its replan and of all of it, and the memory."""
+
+    time: float
+    solve_time: float
+    seconds: float
+    megabytes: float
+
+
+def replan_seconds(mission: Mission, seconds: float, ticks: int, seed: int = 0) -> list[Step]:
+    """Each step but the first, under noise 0.01."""
     base = SimulatedBase(mission, Disturbances(0.01, ticks=ticks), seed)
     navigator, replans = TimedNavigator(mission, replan_period=base.period), []
     while base.time < seconds and navigator.status.state is not ExecutionState.SUCCEEDED:
@@ -29,11 +37,11 @@ def replan_seconds(
         status = navigator.status
         if status.state is ExecutionState.VIOLATED:
             raise RuntimeError(f"{mission.name} was violated at {status.mission_time:g} s: {status.message}")
-        replans.append((base.time - base.period, navigator.seconds.pop(), megabytes()))
+        replans.append(Step(base.time - base.period, status.solve_time, navigator.seconds.pop(), megabytes()))
     return replans[1:]
 
 
-def patrol(seconds: float) -> list[tuple[float, float, float]]:
+def patrol(seconds: float) -> list[Step]:
     regions = {"a": Circle((1, 1), 0.6), "b": Circle((8, 5), 0.6), "wall": Box((4, 4.5), (1, 5))}
     robot = Robot(start={"x": 2, "y": 0}, limits={"v": (0, 1), "omega": (-1, 1)}, radius=0.2)
     spec = "always (eventually[0,30] a and eventually[0,30] b) and always not wall"
@@ -51,7 +59,7 @@ def run(options: argparse.Namespace) -> str:
     # Interleaved, so that a change in the machine's speed affects both alike.
     for seed, guess in enumerate(progress("replanning", random_guesses(mission, options.starts))):
         cold.append(cold_run("unicycle", None, "exact", options.cap, guess=guess).seconds)
-        warm += [seconds for _, seconds, _ in replan_seconds(mission, mission.horizon, 5, seed)]
+        warm += [step.seconds for step in replan_seconds(mission, mission.horizon, 5, seed)]
     exact = statistics.median(cold)
     median, slow = milliseconds(warm)
     summary = (
@@ -64,7 +72,7 @@ def run(options: argparse.Namespace) -> str:
     replans, _ = with_peak_memory(patrol, length)
     rows = []
     for quarter in range(4):
-        _, times, memory = zip(*[r for r in replans if int(4 * r[0] / length) == quarter], strict=True)
+        _, _, times, memory = zip(*[r for r in replans if int(4 * r[0] / length) == quarter], strict=True)
         minutes = f"{quarter * length // 240} to {(quarter + 1) * length // 240}"
         rows.append([minutes, *milliseconds(times), f"{memory[-1]:.0f}"])
     header = ["patrol, minutes", "step, median ms", "99th percentile ms", "resident MB at the end"]

@@ -9,6 +9,7 @@ robot:
   radius: 0.2
   start: {x: 1.5, y: 1.1, theta: 1.57}
   limits: {v: [0, 0.9], omega: [-1.5, 1.5]}
+  rate_limits: {v: 0.5, omega: 2}
 regions:
   dock: {circle: {center: [1.5, 1.1], radius: 0.5}}
   mailroom: {box: {x: [1.7, 2.9], y: [4.8, 5.9]}}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 import numpy as np
@@ -13,14 +12,14 @@ _TIME_TOLERANCE = 1e-9
 
 
 class Actuators:
-    """Follow a vector of commands `delay` seconds late, with the time constant `lag`, and within `rates`.
+    """Follow a vector of commands `delay` seconds late, and within `rates`.
 
     `rates` has the most that each value changes in a second. They start at rest.
     """
 
-    def __init__(self, rates: Floats, delay: float = 0.0, lag: float = 0.0) -> None:
+    def __init__(self, rates: Floats, delay: float = 0.0) -> None:
         self.values = np.zeros(len(rates))
-        self._rates, self._lag = rates, lag
+        self._rates = rates
         self._under_way = deque([(delay, self.values)])
         """The seconds for which each command has yet to act, and the command."""
 
@@ -28,8 +27,6 @@ class Actuators:
         """Takes the command that is given for the next `seconds`, and returns the values that act in them."""
         self._under_way.append((seconds, command))
         wanted = self._due(seconds)
-        if self._lag:
-            wanted = wanted + math.exp(-seconds / self._lag) * (self.values - wanted)
         most = seconds * self._rates
         self.values = np.clip(wanted, self.values - most, self.values + most)
         return self.values

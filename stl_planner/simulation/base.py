@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,10 +26,6 @@ class Disturbances:
 
     noise: float = 0.0
     """Each tick pushes x, y and the heading by a Gaussian of this times the root of the tick's length."""
-    lag: float = 0.0
-    """The time constant, in seconds, with which the inputs follow their commands."""
-    pushes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    """Displacements in metres, by the step during which they come."""
     ticks: int = 1
     """How many commands the robot takes in one step of the mission."""
     delay: float = 0.0
@@ -57,7 +53,7 @@ class SimulatedBase:
         self._random = np.random.default_rng(seed)
         self.period = mission.dt / disturbances.ticks
         self.state = mission.robot.start_state
-        self._actuators = Actuators(mission.robot.input_rates, disturbances.delay, disturbances.lag)
+        self._actuators = Actuators(mission.robot.input_rates, disturbances.delay)
         self._ticks = 0
 
     @property
@@ -102,8 +98,5 @@ class SimulatedBase:
         self.state = robot.dynamics.step(before[None], self.inputs[None], np.array([self.period]))[0]
         noise = self._random.normal(0, disturbances.noise * math.sqrt(self.period), len(before))
         self.state[robot.structure.pose] += noise[robot.structure.pose]
-        step, part = divmod(self._ticks, disturbances.ticks)
-        if part == 0:
-            self.state[robot.position] += disturbances.pushes.get(step, (0.0, 0.0))
         self._ticks += 1
         return np.concatenate([before, self.inputs])

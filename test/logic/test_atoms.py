@@ -100,7 +100,9 @@ def test_an_atom_that_depends_on_the_time_is_planned_for_and_judged(monkeypatch)
         return Resolver(self.dt, self.robot.variables, {"behind": BehindLeader()}, {})
 
     monkeypatch.setattr(Mission, "resolver", resolver)
-    mission = Mission("always behind and eventually x >= 5", Robot(limits={"v": (0, 2)}), horizon=10)
+    mission = Mission(
+        "always behind and eventually x >= 5", Robot(limits={"v": (0, 2)}), horizon=10, pace="thrifty"
+    )
     result = plan(mission)
     assert result.robustness == pytest.approx(0.5, abs=0.01)
     assert np.all(result.states["x"] <= 0.5 * result.times + 0.51)
