@@ -48,8 +48,14 @@ class WindowReference:
 
     @cached_property
     def waiting(self) -> Tracking:
-        """The robot stands where the plan rests, though it be a little off the planned place."""
-        return self._tracking(self._is_resting)
+        """The robot stays put where the plan rests or turns on the spot, though it be a little off."""
+        tracking, robot = self._tracking(self._is_resting), self.plan.path.mission.robot
+        inputs = slice(len(robot.model.states), None)
+        if not robot.structure.is_holonomic:
+            tracking.is_exact[:, inputs] |= robot.structure.speed_inputs & (
+                np.abs(self.variables[:, inputs]) < _RESIDUE
+            )
+        return tracking
 
     @cached_property
     def correcting(self) -> Tracking:

@@ -177,9 +177,6 @@ class LocalPlanner:
             )
 
         verdict, leaves = verify_window(window, track(problem, reference.waiting), matters_below)
-        self._is_behind = verdict.fault == NOT_JOINED
-        if self._is_behind:
-            return None
         clearance = LOCAL.kept_share * min(plan.path.clearance, problem.comfort)
         if (
             not verdict.satisfied
@@ -191,6 +188,7 @@ class LocalPlanner:
             if corrected[0].satisfied:
                 verdict, leaves = corrected
             if not verdict.satisfied:
+                self._is_behind = corrected[0].fault == NOT_JOINED
                 return None
             if (
                 shares_kept(leaves, math.ceil(LOCAL.settling_time / 2 / problem.mission.dt))

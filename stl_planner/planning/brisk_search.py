@@ -42,10 +42,10 @@ class BriskSearch(Search):
         yield from self._finder.other_orders()
 
     def _solve(self, guess: Floats, from_route: bool, to_beat: float = math.inf) -> SqpSolution | None:
-        """The robot rests where the guess does, unless the spec asks for something there."""
-        reference = Reference.of(self.problem, guess, holds_rests=True)
+        """The robot rests and reverses as the guess does, unless the spec asks for something else."""
+        reference = Reference.of(self.problem, guess, is_strict=True)
         solution = self._solve_towards(reference, guess, from_route)
-        if (solution is None or not solution.looks_feasible) and reference.held.any():
+        if (solution is None or not solution.looks_feasible) and (reference.held | reference.forward).any():
             solution = self._solve_towards(Reference.of(self.problem, guess), guess, from_route)
         return solution
 

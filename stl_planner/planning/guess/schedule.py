@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from stl_planner.planning.guess.labelled_roadmap import LabelledRoadmap
 from stl_planner.planning.guess.leg import Visit
@@ -10,8 +11,13 @@ from stl_planner.planning.guess.moves import Route
 from stl_planner.planning.guess.route_options import LEGS
 
 
-def relaxed(route: Route, labelled_roadmap: LabelledRoadmap, dt: float) -> list[Visit]:
-    """The route's visits, slowed down for as long as the formula still holds on the roadmap."""
+def relaxed(
+    route: Route, labelled_roadmap: LabelledRoadmap, dt: float, most: Sequence[int] = ()
+) -> list[Visit]:
+    """The route's visits, slowed down for as long as the formula still holds on the roadmap.
+
+    With `most`, no leg is slowed to more than its number of steps there.
+    """
     visits = list(route.visits)
     if not route.is_complete or not visits:
         return visits
@@ -20,13 +26,14 @@ def relaxed(route: Route, labelled_roadmap: LabelledRoadmap, dt: float) -> list[
     # A robot that cannot stop takes no longer than its least speed allows.
     stride = LEGS.above_least_speed * labelled_roadmap.kinematics.least_speed * dt + 1e-9
     longest = [max(n, int(visit.leg.length / stride)) for n, visit in zip(lengths, visits, strict=True)]
+    longest = [max(n, min(both)) for n, *both in zip(lengths, longest, most or longest, strict=True)]
     hardest = max(visit.effort for visit in visits)
     low, high = 0.0, float(labelled_roadmap.monitor.steps)
     while hardest and high - low > max(1.0, LEGS.slowdown_precision * low):
         middle = math.sqrt(max(low, 1.0) * high)
         trial = [
-            min(max(n, int(middle * visit.effort / hardest)), most)
-            for n, most, visit in zip(lengths, longest, visits, strict=True)
+            min(max(n, int(middle * visit.effort / hardest)), limit)
+            for n, limit, visit in zip(lengths, longest, visits, strict=True)
         ]
         if schedule.accepts(trial):
             low, lengths = middle, trial

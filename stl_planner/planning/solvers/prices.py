@@ -31,8 +31,8 @@ class PenaltyOptions:
     """The curvature of that cost, in effort scales."""
     brisk_stiffness: float = 10.0
     """The same for every margin of a brisk plan. Any more, and rushing through a gap would pay."""
-    brisk_enough: float = 0.06
-    """The robustness that a brisk plan with no cost puts before its timing."""
+    brisk_share: float = 1 / 3
+    """The share of each margin below that a brisk plan with no cost puts before its timing."""
     brisk_distance: float = 0.45
     """The margin, in metres, that a brisk plan seeks in each region and from each obstacle."""
     brisk_margin: float = 0.1

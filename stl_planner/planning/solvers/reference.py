@@ -16,6 +16,7 @@ import numpy as np
 from stl_planner.arrays import Bools, Floats
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.solvers.prices import effort_scale
+from stl_planner.robots.names import FORWARD_SPEED
 from stl_planner.robots.robot import Robot
 
 
@@ -45,10 +46,12 @@ class Reference(NamedTuple):
     weights: Floats
     held: Bools
     """The speeds and inputs that must be exactly the reference's, as (samples, variables)."""
+    forward: Bools
+    """The speeds that must not be negative, likewise."""
 
     @classmethod
-    def of(cls, problem: PlanningProblem, variables: Floats, holds_rests: bool = False) -> Reference:
-        """With `holds_rests`, the plan must rest where `variables` do, after a step in which to settle."""
+    def of(cls, problem: PlanningProblem, variables: Floats, is_strict: bool = False) -> Reference:
+        """If it `is_strict`, the plan rests where `variables` do, and reverses nowhere else than they."""
         robot, is_resting = problem.mission.robot, rests(problem.mission.robot, variables)
         is_speed = np.isin(robot.variables, robot.speeds + robot.model.inputs)
         diagonal = np.array([WEIGHTS.speeds / robot.extent(name) ** 2 for name in robot.variables]) * is_speed
@@ -58,8 +61,9 @@ class Reference(NamedTuple):
         directions, moves = np.zeros_like(variables), np.gradient(variables[:, robot.position], axis=0)
         directions[:, robot.position] = moves / (np.hypot(*moves.T)[:, None] + _STILL)
         weights += WEIGHTS.lag / robot.nominal_speed**2 * directions[:, :, None] * directions[:, None, :]
-        is_settled = is_resting & np.append(False, is_resting[:-1]) & holds_rests
-        return cls(variables, effort_scale(problem) * weights, is_settled[:, None] & is_speed)
+        is_settled = is_resting & np.append(False, is_resting[:-1]) & is_strict
+        forward = (variables > -_STILL) & np.isin(robot.variables, FORWARD_SPEED) & is_strict
+        return cls(variables, effort_scale(problem) * weights, is_settled[:, None] & is_speed, forward)
 
     def cost(self, variables: Floats) -> float:
         return float(np.vdot(self.gradients(variables), variables - self.variables)) / 2

@@ -201,7 +201,10 @@ class TrajectoryNlp:
                 return self.instance(problem, guess._replace(warm_start=None), back_off)
             rho, own = self.encoding.start(leaves, carried)
             is_timed = guess.reference is not None and mission.cost is None
-            most = max(PENALTIES.brisk_enough if is_timed else mission.objective.enough, comfort)
+            most = max(
+                PENALTIES.brisk_share * PENALTIES.brisk_margin if is_timed else mission.objective.enough,
+                comfort,
+            )
             starts |= {"rho": Start(np.array([min(rho, most)]), comfort, most), **own}
 
         planes = np.zeros(0)

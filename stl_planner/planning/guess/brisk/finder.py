@@ -27,10 +27,12 @@ from stl_planner.planning.guess.moves import Route, SpeedAssumption
 from stl_planner.planning.guess.placement import placed, points_at
 from stl_planner.planning.guess.route_options import GUESSES
 from stl_planner.planning.guess.sampler import BLOCKED
+from stl_planner.planning.guess.schedule import relaxed
 from stl_planner.planning.guess.steering import reversing
 from stl_planner.planning.guess.trajectory import gear_choices
 from stl_planner.robots.names import TURN_RATE
 
+_CAUTIOUS = SpeedAssumption(speed=0.9, caution=1.6)
 _TURN_PRICE = 1e-4
 """Robustness for a radian. Of equally good headings the nearest is taken."""
 
@@ -53,13 +55,15 @@ class BriskRouteFinder(RouteFinder):
         """Each route with time in reserve as it is found, and then the others, the most spare time first."""
         first, others, most = self._schedule()[0], [], -math.inf
         for way in BRISK.ways:
-            if way.more_spare and not 0 <= most < BRISK.reserve:
+            if way.more_spare and not -math.inf < most < BRISK.reserve:
                 continue
             style = replace(
                 first.style, reversing_cost=BRISK.manoeuvring_cost, clearance=BRISK.full_speed_clearance
             )
             style = replace(style, goal_depth=way.goal_depth, narrow_cost=way.narrow_cost)
             pace = SpeedAssumption(1.0, 1.0, hold_up=most + way.more_spare if way.more_spare else 0.0)
+            # The search is more hopeful than the speed profile, so no route of it may fit.
+            pace = _CAUTIOUS if way.more_spare and most < 0 else pace
             width = BRISK.spare_time_width if way.more_spare else first.width
             self._round = Round(1, style, pace, width)
             for route in self.search(1, style).routes(pace, width)[: BRISK.routes_compared]:
@@ -94,7 +98,8 @@ class BriskRouteFinder(RouteFinder):
     def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats:
         problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
         schedule = self._schedule_of(route, gears, fineness)
-        visits = schedule.earliest() if route.is_complete and schedule.legs else schedule.visits
+        visits = schedule.earliest() if route.is_complete and schedule.legs else None
+        visits = visits or relaxed(route, self._labelled_roadmap(fineness), dt, schedule.comfortable_steps)
         timed = {visits[index]: leg for index, leg in schedule.legs.items() if index < len(visits)}
         guess = self._along(visits, gears, fineness, lambda visit: self._samples(visit, timed[visit]))
         robot = problem.mission.robot

@@ -48,14 +48,19 @@ class BriskSchedule(Schedule):
         if self.is_at_ease:
             return BRISK.reserve
         self._overlaps = self._dwell_overlaps()
-        low, high = -1, self._reserve + 1
+        low, high = (0, self._reserve + 1) if self._accepts(0.0) else (-1, 0)
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if self._bears(0.0, middle) else (low, middle)
         return min(low * self._dt, BRISK.reserve)
 
-    def earliest(self) -> list[Visit]:
-        """The visits, as comfortable as the deadlines allow. They stay as they were if none fits."""
+    @property
+    def comfortable_steps(self) -> list[int]:
+        """Those of each visit's leg."""
+        return np.ceil(self._steps[1]).astype(int).tolist()
+
+    def earliest(self) -> list[Visit] | None:
+        """The visits, as comfortable as the deadlines allow. None if even a hurried drive misses one."""
         if self.is_at_ease:
             self._accepts(1.0)
             return self.best
@@ -69,7 +74,7 @@ class BriskSchedule(Schedule):
         for leg in list(self.legs)[::-1][: BRISK.most_eased_legs]:
             eased = np.where(np.arange(len(shares)) == leg, 1.0, shares)
             shares = eased if self._accepts(eased, leg, self._reserve) else shares
-        return self.best if any(self._accepts(each) for each in (shares, low, 0.0)) else self.visits
+        return self.best if any(self._accepts(each) for each in (shares, low, 0.0)) else None
 
     def _bears(self, share: float, hold_up: int) -> bool:
         return all(self._accepts(share, leg, hold_up) for leg in self._first_legs)

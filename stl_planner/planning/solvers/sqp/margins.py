@@ -43,13 +43,16 @@ class WantedMargins:
         capped = np.minimum(shares, 1 + _SURPLUS * np.tanh(shares - 1))
         return np.where(table > 0, capped * self._discounts, table)
 
+    def scaled(self, spec: Constraints) -> Constraints:
+        """The witness's rows in units in which all want the same margin, `PenaltyOptions.brisk_distance`."""
+        factors = PENALTIES.brisk_distance / self._wanted[spec.columns[:, 0] - self._width]
+        return spec._replace(weights=spec.weights * factors[:, None])
+
     def rows(self, spec: Constraints) -> Constraints:
         """A copy of some of the witness's rows that asks for room, whatever the robustness is."""
-        columns, room = spec.columns[:, 0] - self._width, PENALTIES.brisk_distance
-        return spec._replace(
-            # Rows are scaled to one room, so that losing all of any margin costs the same.
-            weights=spec.weights * (room / self._wanted)[columns, None],
-            kind=np.full(len(columns), ConstraintKind.ROOM),
-            room=np.full(len(columns), room),
-            group=self._groups[columns],
+        count = len(spec.step)
+        return self.scaled(spec)._replace(
+            kind=np.full(count, ConstraintKind.ROOM),
+            room=np.full(count, PENALTIES.brisk_distance),
+            group=self._groups[spec.columns[:, 0] - self._width],
         )

@@ -56,7 +56,9 @@ class SlackPenalties:
         # A margin is paid for by the step, so the steep tiers would make it cheapest to rush through a gap.
         return replace(
             penalties,
-            enough=PENALTIES.brisk_enough if problem.mission.cost is None else penalties.enough,
+            enough=PENALTIES.brisk_share * PENALTIES.brisk_distance
+            if problem.mission.cost is None
+            else penalties.enough,
             comfort=0.0,
             graze=0.0,
             wall_room=PENALTIES.wall_room + PENALTIES.wall_graze,

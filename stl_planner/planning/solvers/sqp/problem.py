@@ -152,6 +152,8 @@ class SqpProblem:
         is_new = self._everywhere if reference is None else reference.held.sum(axis=1) == 0
         if self._margins is not None:
             parts.append(self._margins.rows(spec.take(~has_no_margin & is_new[steps])))
+            if self.problem.mission.cost is None:
+                parts[0] = self._margins.scaled(spec)
         if self.corridor:
             corners = self.width + self.stage.hull
             planes, moves = np.zeros((self.samples, Corridor.PLANES, 3)), np.flatnonzero(is_new[:-1])
@@ -176,7 +178,8 @@ class SqpProblem:
         rates = self._rate_rows(variables, lower, upper)
         if reference is not None:
             hessians, gradients = hessians + 2 * reference.weights, gradients + reference.gradients(variables)
-            held = reference.held
+            held, forward = reference.held, reference.forward
+            lower[forward] = np.clip(-variables, lower, upper)[forward]
             lower[held] = upper[held] = np.clip(reference.variables - variables, lower, upper)[held]
         if duals is not None and not self.stage.is_linear:
             weights = Evaluation(duals.costates, -duals.weights[:, width:])

@@ -53,7 +53,7 @@ class WarmSqpSolver(Solver):
         if guess.reference is None:
             solution = solve()
         else:
-            solution = solve(reference=Reference.of(problem, guess.reference, holds_rests=True))
+            solution = solve(reference=Reference.of(problem, guess.reference, is_strict=True))
             if solution is None or not solution.looks_feasible:
                 solution = solve(reference=Reference.of(problem, guess.reference))
         if solution is None:
