@@ -188,9 +188,10 @@ class Controller:
         robot, response, previous = plan.robot, self.response, self._followed
         delay = min(response.delay, plan.end - stamp)
         ahead, ramp = response.predicted(pose, stamp, delay), _ramp(robot, sent, sent.base_inputs, stamp)
-        state_ahead = robot.placed(state, ahead)
-        if plan is not previous:
-            self._take_over(plan, stamp + delay, state_ahead, period)
+        if plan is not previous and robot.rate_limits and not response.commands.is_empty:
+            plan.start_from(
+                robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
+            )
         if robot.structure.has_inertia:
             inputs = plan.inputs(stamp, state, period, _ramp(robot, sent, sent.inputs, stamp))
             # Speeds that are states carry on from the last command: a base that lags would hardly accelerate
@@ -199,22 +200,14 @@ class Controller:
             state = robot.placed(plan.state_at(stamp + delay) if carried is None else carried, ahead)
             base_inputs = plan.inputs(stamp + delay, state, period, ramp)
         else:
-            state, gains = state_ahead, np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
+            state = robot.placed(state, ahead)
+            gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
             inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
         base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
         if not all(math.isfinite(value or 0.0) for value in (*inputs, *base)):
             return None
         self._sent = _Sent(stamp, inputs, base_inputs, state)
         return Control(inputs, base)
-
-    def _take_over(self, plan: TrackedPlan, stamp: float, state: Floats, period: float) -> None:
-        """Joins a new plan to the commands before it. The next command acts from `state` at `stamp`."""
-        robot, previous, noise = plan.robot, self._followed, self._filter.noise[0]
-        if robot.rate_limits and not self.response.commands.is_empty:
-            velocity = self.response.expected(plan.start - period, plan.start)
-            plan.start_from(robot.measured_variables(self._filter.pose, velocity))
-        if noise and previous is not None and previous.robot == robot and not robot.structure.has_inertia:
-            plan.fade_in(previous, stamp, state, period, noise)
 
     def _brake(
         self, brakes: Tracker, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float

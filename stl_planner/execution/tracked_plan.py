@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,10 +20,6 @@ _MOST_PACE = 1.5
 """A braking robot that is this many times as fast as the plan cannot take the plan's turns."""
 _LONGEST_RAMP = 2.0
 """Seconds. In a longer step the input is constant in the middle, or the robot would stray from the plan."""
-_FADE = 0.35
-"""The time constant, in seconds, with which one plan's command gives way to the next's."""
-_NOISE_OF_FULL_FADE = 0.1
-"""Metres of pose noise at which plans may differ by an input's whole range and still be faded."""
 
 
 class TrackedPlan:
@@ -52,23 +47,11 @@ class TrackedPlan:
         }
         self._reached: float | None = None
         """The stamp of the point on the plan that the last command aimed at."""
-        self._offset, self._offset_at = np.zeros(len(robot.model.inputs)), math.inf
 
     def start_from(self, values: Mapping[str, float]) -> None:
         """Lets the ramps begin at the inputs, by name, that acted at `start`. A trace does not hold them."""
         for column, ramp in self._ramps.items():
             ramp[0] = values.get(self.robot.variables[column], ramp[0])
-
-    def fade_in(
-        self, previous: TrackedPlan, stamp: float, state: Floats, period: float, noise: float
-    ) -> None:
-        """Takes over from `previous` without a bump, as far as `noise` metres of pose noise explain one.
-
-        Each plan starts from a new reading, and so begins by correcting that reading's error.
-        """
-        old, new = (plan._wanted(stamp, state, period)[1] for plan in (previous, self))
-        most = noise / _NOISE_OF_FULL_FADE * np.array([*map(self.robot.extent, self.robot.model.inputs)])
-        self._offset, self._offset_at = np.clip(np.nan_to_num(old - new), -most, most), stamp
 
     def state_at(self, stamp: float) -> Floats:
         return self._reference(stamp)[1][: self._size]
@@ -77,9 +60,12 @@ class TrackedPlan:
         self, stamp: float, state: Floats, period: float, ramp: Ramp | None, gains: Floats | float = 1.0
     ) -> list[float]:
         """The inputs for `period` seconds from `state` at `stamp`, for a base that scales by `gains`."""
-        (is_resting, wanted), self._reached = self._wanted(stamp, state, period), stamp + period
-        if is_resting:
-            return self._tracker.resting(wanted.tolist(), state.tolist(), period, ramp)
+        # The next plan starts from the speed measured at the period's end. With the ramp's mean over the
+        # period, each replan would lose part of the acceleration.
+        (step, reference), self._reached = self._reference(stamp, lead=period), stamp + period
+        if self._rests[step]:
+            return self._tracker.resting(reference[self._size :].tolist(), state.tolist(), period, ramp)
+        wanted = self._tracker.feedback(self._law, step, reference.tolist(), state.tolist(), period)
         # A base that is too fast must keep the limits too.
         scaled = np.clip(wanted, *self._input_bounds) / gains
         return self._tracker.limited(scaled.tolist(), state, period, ramp)
@@ -107,16 +93,6 @@ class TrackedPlan:
         slowed = np.clip(pace * planned, np.minimum(lower, 0.0), np.maximum(upper, 0.0))
         inputs: list[float] = np.where(structure.steering_inputs, planned, slowed).tolist()
         return inputs
-
-    def _wanted(self, stamp: float, state: Floats, period: float) -> tuple[bool, Floats]:
-        """Whether the plan rests, and the inputs that it asks for. At rest they have no feedback."""
-        # The next plan starts from the speed measured at the period's end. With the ramp's mean over the
-        # period, each replan would lose part of the acceleration.
-        step, reference = self._reference(stamp, lead=period)
-        if self._rests[step]:
-            return True, reference[self._size :]
-        wanted = self._tracker.feedback(self._law, step, reference.tolist(), state.tolist(), period)
-        return False, wanted + self._offset * math.exp(-max(stamp - self._offset_at, 0.0) / _FADE)
 
     def _reference(self, stamp: float, lead: float = 0.0) -> tuple[int, Floats]:
         """The step and the planned variables at `stamp`. Inputs with a rate limit are read `lead` later."""
