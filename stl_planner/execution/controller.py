@@ -204,6 +204,10 @@ class Controller:
             gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
             inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
         base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
+        if robot.structure.has_inertia:
+            # The next plan starts from the measured speed, so a slow base's loss would add up.
+            v, lateral, omega = (base[:3] / response.gains).tolist()
+            base = base._replace(v=v, lateral=lateral, omega=omega)
         if not all(math.isfinite(value or 0.0) for value in (*inputs, *base)):
             return None
         self._sent = _Sent(stamp, inputs, base_inputs, state)

@@ -39,7 +39,7 @@ from stl_planner.execution.status import (
     StatusReport,
 )
 from stl_planner.execution.supervisor import PlanSupervisor
-from stl_planner.execution.time_slicing import SlicedJob
+from stl_planner.execution.time_slicing import TimeSlices
 from stl_planner.execution.watchdog import Observation, StateWatchdog
 from stl_planner.geometry.measurement import Measurement
 from stl_planner.mission.mission import Mission
@@ -95,8 +95,7 @@ class Executive:
         self._queue = EventQueue(self.options)
         self._live_map: FramedMap | None = None
         self._localization_error = ""
-        self._sliced: SlicedJob | None = None
-        self._stepped_at = -math.inf
+        self._slices = TimeSlices(self.options)
 
     @property
     def spec_id(self) -> str:
@@ -251,26 +250,19 @@ class Executive:
         """Makes the running job end soon, and drops its outcome."""
         self._scheduler.abandon()
 
-    def step(self, now: float) -> list[PlanCommand | StatusReport]:
-        """Polls, solves and drains. An urgent job takes no time, and any other is spread over the steps."""
-        tuning, time = (
-            self.options.tuning,
-            self._stepped_at if self._watchdog.latest is None else self._watchdog.latest.time,
-        )
-        work = tuning.work_per_second * min(max(time - self._stepped_at, 0.0), self.options.replan_period)
-        self._stepped_at = time
-        for _ in range(tuning.jobs_per_step):
-            job = self.poll(now)
-            if self._sliced is not None and self._sliced.job is not self._scheduler.running:
-                self._sliced = None
-            if job is not None and job.is_urgent:
-                self.accept(job.run(), now)
-                continue
-            self._sliced = self._sliced if job is None else SlicedJob(job)
-            if self._sliced is None or not self._sliced.advance(work):
+    def step(self, now: float, is_live: bool = False) -> list[PlanCommand | StatusReport]:
+        """Polls, solves and drains. A job that is not urgent is spread over the steps.
+
+        An urgent one takes no time, unless the robot `is_live` and must not be left moving for long.
+        """
+        self._slices.begin_step(-math.inf if self._watchdog.latest is None else self._watchdog.latest.time)
+        for _ in range(self.options.tuning.jobs_per_step):
+            self.poll(now)
+            job, supervisor = self._scheduler.running, self.supervisor
+            is_moving = is_live and supervisor is not None and supervisor.progress.is_moving
+            if not self._slices.advance(job, is_moving) or job is None:
                 break
-            self.accept(self._sliced.job, now)
-            work = 0.0
+            self.accept(job, now)
         return self.drain()
 
     def drain(self) -> list[PlanCommand | StatusReport]:

@@ -30,4 +30,4 @@ class FinalStop:
             or time > self._time + self._tuning.stopping_grace
         ):
             return True
-        return time >= self._time - TIME_TOLERANCE and progress.speed <= self._tuning.standing_speed
+        return time >= self._time - TIME_TOLERANCE and not progress.is_moving

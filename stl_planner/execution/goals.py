@@ -25,9 +25,13 @@ class SoftDeadline:
         self.steps_in_force = self._first
         """Those for which the plan in force was made."""
 
+    @property
+    def can_double(self) -> bool:
+        return 2 * self.steps <= self._longest
+
     def double(self) -> bool:
         """False if it would get too long. Time was then not what was lacking, and it starts over."""
-        is_allowed = 2 * self.steps <= self._longest
+        is_allowed = self.can_double
         self._set(2 * self.steps if is_allowed else self._first)
         return is_allowed
 
@@ -112,6 +116,18 @@ class GoalTracker:
         self.clauses, self._last_values, self._shallow = clauses, values, shallow
         if self.deadline.advance():
             self.targets = self._plain_targets()
+
+    @property
+    def has_soft_deadlines(self) -> bool:
+        return any(self.plain_target(clause) is not clause for clause in self.clauses)
+
+    def ease(self) -> bool:
+        """Doubles the soft deadline. False if that is as long as it gets."""
+        if not self.deadline.can_double:
+            return False
+        self.deadline.double()
+        self.targets = self._plain_targets()
+        return True
 
     def relax(self) -> bool:
         """Weakens the targets after a failure to plan. False if they are as weak as they get."""

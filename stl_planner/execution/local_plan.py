@@ -55,12 +55,12 @@ class WindowReference:
             tracking.is_exact[:, inputs] |= robot.structure.speed_inputs & (
                 np.abs(self.variables[:, inputs]) < _RESIDUE
             )
-        return tracking
+        return tracking._replace(keeps_gear=True)
 
     @cached_property
     def correcting(self) -> Tracking:
         """It may move during the first steps of a wait."""
-        return self._tracking(np.append(self.repeats > 1, False))
+        return self._tracking(np.append(self.repeats > 1, self._is_resting[-1]))
 
     def _tracking(self, stands: Bools) -> Tracking:
         robot = self.plan.path.mission.robot
@@ -122,6 +122,7 @@ def _window_indices(plan: GlobalPlan, first: int) -> Ints:
     last, indices, seconds, metres, waited = len(plan.rows) - 1, [first], 0.0, 0.0, 0
     settling = min(math.ceil(LOCAL.settling_time / dt), LOCAL.most_steps // 4)
     x, y = (path.variables[:, axis] for axis in path.mission.robot.position)
+    before, steady = None, LOCAL.steady_share * path.mission.robot.kinematic_limits.acceleration * dt**2
     while (index := indices[-1]) < last:
         row, wait = plan.rows[index], plan.next_move[index] - index
         is_enough = seconds >= LOCAL.driving_time and metres >= LOCAL.driving_distance
@@ -132,8 +133,10 @@ def _window_indices(plan: GlobalPlan, first: int) -> Ints:
         waited = waited + 1 if wait else 0
         # The last step of a wait stays, since its inputs lead on to the next.
         indices.append(index + (max(wait - 1, 1) if waited > settling else 1))
-        if not wait:
-            seconds, metres = seconds + dt, metres + math.hypot(x[row + 1] - x[row], y[row + 1] - y[row])
+        length = math.hypot(x[row + 1] - x[row], y[row + 1] - y[row])
+        if not wait and (before is None or abs(length - before) <= steady):
+            seconds, metres = seconds + dt, metres + length
+        before = length
     return np.array(indices)
 
 

@@ -10,13 +10,14 @@ import numpy as np
 from stl_planner.arrays import Bools, Floats
 from stl_planner.execution.global_plan import GlobalPlan, VerifiedPath
 from stl_planner.execution.job import Purpose
+from stl_planner.execution.lag import matched
 from stl_planner.execution.local_plan import LocalPlan, WindowReference
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.tuning import LOCAL
 from stl_planner.logic.term import TRUE, Kind, atoms_of
 from stl_planner.mission.mission import Mission
-from stl_planner.monitoring.summary import NOT_JOINED, Window, verify_window
+from stl_planner.monitoring.summary import Window, verify_window
 from stl_planner.planning.solvers.mpc import track
 
 
@@ -25,6 +26,8 @@ class Shortcoming(enum.Enum):
 
     LATE = enum.auto()
     """The robot has fallen behind, and little or no spare time is left."""
+    STALLED = enum.auto()
+    """The robot is so much slower than the plan that it needs a new speed profile."""
     TIGHT = enum.auto()
     """The window cannot win back the plan's margins."""
 
@@ -56,8 +59,6 @@ class LocalPlanner:
         self._checked = self._step = found.problem.first_step
         """The first step whose leaves have not been compared with the witness, and the last replan's."""
         self._row, self._last_step = 1, found.last_step
-        self._is_behind = False
-        """Whether the last window could not reach the global plan."""
         self._refused_at = -1
         """The last step in which a delay was found to miss a deadline."""
         self._answer: tuple[tuple[float, Mission], LocalPlan | None] | None = None
@@ -74,8 +75,9 @@ class LocalPlanner:
         row = self._row + step - self._step if self._plan is None else self._plan.row_at(step)
         if step >= self._last_step:
             return None
+        match = matched(progress, self._path, row, step - self._step)
         if self._path.mission is not progress.mission:
-            path = self._path.in_world(progress.mission, self._matched_row(row, step - self._step))
+            path = self._path.in_world(progress.mission, match.row)
             if path is None:
                 return None
             self._path, self._plan = path, None
@@ -84,22 +86,21 @@ class LocalPlanner:
             return None
         if self._plan is not None and not self._has_kept(self._plan):
             self._plan = None
-        matched = self._matched_row(row, step - self._step)
-        if matched < row and self._refused_at < step:
-            self._delay(matched)
+        if match.row < row:
+            self._delay(match.row)
         self._plan = self._plan or self._timed(row)
         self._checked = step
         if self._plan is None:
             return None
         plan = self._solved(self._plan)
-        for _ in range(LOCAL.further_delays):
-            # A plan near top speed leaves no way to catch up, however small the lag.
-            if plan is None and self._is_behind and self._refused_at < step:
-                self._delay(self._plan.row_at(step) - 1)
-                plan = self._solved(self._plan)
+        # A plan near top speed leaves no way to catch up, however small the lag.
+        if plan is None and match.is_behind and self._delay(self._plan.row_at(step) - 1):
+            plan = self._solved(self._plan)
         self._row, self._step = self._plan.row_at(step), step
         if self._refused_at == step:
             self.shortcoming = Shortcoming.LATE
+        elif match.run_up > LOCAL.longest_run_up:
+            self.shortcoming = Shortcoming.STALLED
         return plan
 
     def _timed(self, row: int) -> GlobalPlan | None:
@@ -108,14 +109,17 @@ class LocalPlanner:
         term = self._progress.term_to(self.purpose, self._last_step - step, is_lenient=True)
         return None if term is None else GlobalPlan.of(self._path, term, step, self._last_step - step, row)
 
-    def _delay(self, row: int) -> None:
-        plan = self._timed(row)
+    def _delay(self, row: int) -> bool:
+        """Puts the robot on an earlier row. False if that misses a deadline; it is then not tried again."""
+        step = self._progress.monitor.step
+        plan = None if self._refused_at == step else self._timed(row)
         if plan is None:
-            self._refused_at = self._progress.monitor.step
-            return
+            self._refused_at = step
+            return False
         self._plan = plan
         if self._timed(row - math.ceil(LOCAL.least_reserve / self._progress.mission.dt)) is None:
             self.shortcoming = Shortcoming.LATE
+        return True
 
     def _has_kept(self, plan: GlobalPlan) -> bool:
         """Whether the measured trace has had every leaf that the witness needed of it."""
@@ -128,29 +132,6 @@ class LocalPlanner:
             ):
                 return False
         return True
-
-    def _matched_row(self, row: int, elapsed: int) -> int:
-        """The row, at most `row`, that the robot has really got to, `elapsed` steps after the last replan."""
-        progress, variables, robot = self._progress, self._path.variables, self._progress.mission.robot
-        dt, pose = progress.mission.dt, robot.structure.pose
-        rows = np.arange(
-            min(row, len(variables) - 2), max(row - elapsed - math.ceil(LOCAL.most_lag / dt), 0) - 1, -1
-        )
-        if len(rows) < 2:
-            return row
-        here, moves = variables[rows][:, pose], variables[rows + 1][:, pose] - variables[rows][:, pose]
-        errors = here + (progress.monitor.time / dt - progress.monitor.step) * moves - progress.state[pose]
-        acceleration = robot.kinematic_limits.acceleration
-        if acceleration < math.inf:
-            # A robot that is too slow falls further behind while it gathers speed.
-            lengths = np.hypot(moves[:, 0], moves[:, 1]) + 1e-9
-            lacking = np.maximum(lengths / dt - progress.speed - acceleration * dt / 2, 0)
-            errors[:, :2] += moves[:, :2] * (lacking**2 / (2 * acceleration) / lengths)[:, None]
-        errors[:, 2:] *= LOCAL.metres_a_radian
-        squares = np.sum(errors**2, axis=1)
-        best, least = int(squares.argmin()), max(LOCAL.least_lag, LOCAL.caught_up * dt * robot.nominal_speed)
-        is_behind = squares[0] > least**2 and squares[best] < LOCAL.better_match * squares[0]
-        return int(rows[best]) if is_behind else row
 
     def _solved(self, plan: GlobalPlan) -> LocalPlan | None:
         """Tracks the global plan. If that costs margin, it is solved again with the margins as rows."""
@@ -188,7 +169,6 @@ class LocalPlanner:
             if corrected[0].satisfied:
                 verdict, leaves = corrected
             if not verdict.satisfied:
-                self._is_behind = corrected[0].fault == NOT_JOINED
                 return None
             if (
                 shares_kept(leaves, math.ceil(LOCAL.settling_time / 2 / problem.mission.dt))

@@ -139,7 +139,7 @@ class Navigator:
         variables = self._variables(measurement, given)
         self._origin = origin
         self._executive.observe(Observation(stamp, stamp, lambda _: variables), stamp)
-        events = self._executive.step(stamp)
+        events = self._executive.step(stamp, is_live=True)
         self._reports = tuple(event for event in events if isinstance(event, StatusReport))
         for event in events:
             if isinstance(event, PlanCommand):

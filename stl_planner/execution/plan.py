@@ -28,6 +28,8 @@ class Plan:
     warm_start: WarmStart | None = None
     may_improve: bool = False
     """Whether it is a search's first plan, and a longer search may find a better."""
+    is_hurried: bool = False
+    """As in `Outcome`."""
     origin: object = None
     timing: Plan | None = None
     """For a brisk plan from a warm solve: the first plan. Each would else fall behind the one before it."""

@@ -68,6 +68,10 @@ class MissionProgress:
         return math.hypot(*self._velocity(self.monitor.variables)[:2])
 
     @property
+    def is_moving(self) -> bool:
+        return self.speed > self._options.tuning.standing_speed
+
+    @property
     def mission_time(self) -> float:
         """Seconds from the first state to the newest."""
         return self.monitor.time + self._skipped

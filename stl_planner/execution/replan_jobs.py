@@ -28,6 +28,7 @@ class ReplanJobs:
         self._waits = {True: 0, False: 0}
         """As `ReplanJob.waits`, by whether the solve is warm."""
         self._to_improve: Purpose | None = None
+        self._to_search: Purpose | None = None
 
     def replan(self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True) -> ReplanJob | None:
         """A replan from the newest state, or None if no time is left to plan for."""
@@ -40,7 +41,7 @@ class ReplanJobs:
                 fresh, present_path=previous.table(previous.steps)[:, progress.mission.robot.position]
             )
         warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
-        stands = is_urgent and progress.speed < self._tuning.standing_speed
+        stands = is_urgent and not progress.is_moving
         waits = self._waits[True] * stands, self._waits[False] * stands
         previous = previous if warm else None
         return ReplanJob(purpose, self.replanner, warm or fresh, fresh, previous, waits, is_urgent=is_urgent)
@@ -56,17 +57,20 @@ class ReplanJobs:
                 job = self.replan(purpose, is_urgent=False, is_warm=False)
                 return job and replace(job, improves=True)
         if shortcoming is not None and pauses.is_due(shortcoming):
-            is_late = shortcoming is Shortcoming.LATE
-            (pauses.pause if is_late else pauses.note_failure)(shortcoming)
-            # A warm solve keeps a brisk plan's timing, so it takes a search to hurry.
-            return self.replan(purpose, is_urgent=False, is_warm=not (is_late and progress.mission.is_brisk))
+            (pauses.note_failure if shortcoming is Shortcoming.TIGHT else pauses.pause)(shortcoming)
+            # A warm solve keeps a brisk plan's timing, so it takes a search to change that.
+            return self.replan(purpose, is_urgent=False, is_warm=not progress.mission.is_brisk)
+        if self._to_search is purpose:
+            self._to_search = None
+            return self.replan(purpose, is_urgent=False, is_warm=False)
         if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
             self._to_improve = None
             return ImprovementJob(purpose, self.replanner, problem, problem, plan, is_urgent=False)
         return None
 
-    def note_adopted(self, purpose: Purpose, may_improve: bool) -> None:
-        """Notes that a job's plan is in force."""
+    def note_adopted(self, purpose: Purpose, may_improve: bool, is_makeshift: bool) -> None:
+        """Notes that a job's plan is in force. One that `is_makeshift` is to be replaced by a search's."""
+        self._to_search = purpose if is_makeshift else None
         self._waits, self._to_improve = {True: 0, False: 0}, purpose if may_improve else None
 
     def note_too_late(self, job: ReplanJob) -> None:

@@ -105,4 +105,4 @@ class Replanner:
 def _plan(problem: PlanningProblem, outcome: Outcome) -> Plan | None:
     if outcome.verdict is None or not outcome.verdict.satisfied:
         return None
-    return Plan(problem, outcome.verdict, outcome.warm_start, outcome.may_improve)
+    return Plan(problem, outcome.verdict, outcome.warm_start, outcome.may_improve, outcome.is_hurried)

@@ -226,7 +226,7 @@ class PlanSupervisor:
             return self._accept_failure(job, job.outcome.message)
         if self._adopt(replace(job.outcome, origin=object()), job.purpose):
             may_improve = job.outcome.may_improve and job.is_urgent
-            self._jobs.note_adopted(job.purpose, may_improve)
+            self._jobs.note_adopted(job.purpose, may_improve, self._is_makeshift(job, job.outcome))
             return may_improve
         if job.is_urgent and isinstance(job, ReplanJob):
             self._jobs.note_too_late(job)
@@ -260,6 +260,13 @@ class PlanSupervisor:
         if purpose is Purpose.MISSION:
             self._explanation.dismiss()
         return True
+
+    def _is_makeshift(self, job: Job, found: Plan) -> bool:
+        """Whether a new plan lacks brisk manners: it was only mended, or hurries for a soft deadline."""
+        if self._local is None or not self.progress.mission.is_brisk:
+            return False
+        goals = self.progress.goals_for(job.purpose)
+        return job.was_warm or (found.is_hurried and goals.has_soft_deadlines and goals.ease())
 
     def _accept_failure(self, job: ReplanJob | RecoveryJob, message: str) -> bool:
         """True if another job should follow at once."""

@@ -2,10 +2,48 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import weakref
 
 from stl_planner.execution.job import Job
+from stl_planner.execution.options import ExecutionOptions
+
+
+class TimeSlices:
+    """Gives the running job its share of each step of a loop that has no other thread to run it on."""
+
+    def __init__(self, options: ExecutionOptions) -> None:
+        self._period, self._tuning = options.replan_period, options.tuning
+        self._sliced: SlicedJob | None = None
+        self._time = self._started_at = -math.inf
+        self._seconds = 0.0
+
+    def begin_step(self, time: float) -> None:
+        """Starts a step at the robot's `time`."""
+        self._seconds = min(time - self._time, self._period) if time > self._time else 0.0
+        self._time = time
+
+    def advance(self, job: Job | None, is_moving: bool) -> bool:
+        """Works on `job`, and drops any other. True if it has ended.
+
+        An urgent job that is not done in its first slice goes on once the robot no longer `is_moving`.
+        """
+        tuning, is_new = self._tuning, self._sliced is None or self._sliced.job is not job
+        if is_new:
+            self._sliced, self._started_at = None, self._time
+        if job is None:
+            return False
+        if is_new and job.is_urgent and not is_moving:
+            return bool(job.run())
+        self._sliced = self._sliced or SlicedJob(job)
+        if not job.is_urgent:
+            work, self._seconds = tuning.work_per_second * self._seconds, 0.0
+        elif is_new:
+            work = tuning.urgent_work_per_second * self._period
+        else:
+            work = 0.0 if is_moving and self._time < self._started_at + tuning.longest_braking else math.inf
+        return self._sliced.advance(work)
 
 
 class SlicedJob:

@@ -59,6 +59,9 @@ class Tuning:
     """The m/s below which the robot counts as standing for that."""
     work_per_second: float = 5000.0
     """What `Executive.step` gives a job that is not urgent. It is about a sixth of a core."""
+    urgent_work_per_second: float = 80_000.0
+    longest_braking: float = 3.0
+    """An urgent job with more work than that for a period waits, so long at most, for the robot to stop."""
 
     # A brisk mission that is met lets the robot come to rest first.
     stopping_time: float = 8.0
@@ -89,6 +92,8 @@ class LocalTuning:
     least_steps: int = 6
     most_steps: int = 60
     """It holds at least so many seconds and metres of driving, within these numbers of steps."""
+    steady_share: float = 0.5
+    """A step counts for that if its speed changes by less than this share of the limit."""
     settling_time: float = 3.0
     """The seconds at the start of a wait in which the robot may still correct its place."""
     waiting_weight: float = 0.01
@@ -104,8 +109,8 @@ class LocalTuning:
     metres_a_radian: float = 0.4
     better_match: float = 0.5
     """An earlier row must bring the squared error down to this share."""
-    further_delays: int = 2
-    """Steps of delay that are added, one at a time, while the window cannot reach the plan."""
+    longest_run_up: float = 0.5
+    """Metres. A robot that would lose more than this in gathering the plan's speed gets a new plan."""
     waits_tried: int = 3
     """So many waits are each tried alone for making up a delay."""
     least_reserve: float = 4.0

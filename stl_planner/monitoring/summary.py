@@ -24,7 +24,6 @@ from stl_planner.monitoring.verifier import Verdict, verify
 
 JOIN_TOLERANCE = 1e-4
 """The most by which any variable may jump where two parts of a plan meet, in its own unit."""
-NOT_JOINED = "the window does not join the plan"
 
 
 class Summary(NamedTuple):
@@ -101,5 +100,5 @@ def verify_window(window: Window, inputs: Floats, matters_below: float) -> tuple
     table = leaf_table(verdict.monitor, matters_below, window.needed.sum(axis=0) > 0)
     least = min(float(np.min(table, where=window.needed, initial=math.inf)), window.margin)
     if max(gap, drifts.max()) > JOIN_TOLERANCE:
-        return replace(verdict, status=Status.VIOLATED, fault=NOT_JOINED), table
+        return replace(verdict, status=Status.VIOLATED, fault="the window does not join the plan"), table
     return replace(verdict, status=status_of(least, least), robustness=reported(least)), table

@@ -20,10 +20,15 @@ class BriskSearch(Search):
     """Each guess is the reference of its own solve. Of two plans, the better one comes to rest sooner."""
 
     finder_type = BriskRouteFinder
+    _finder: BriskRouteFinder
 
     @property
     def may_improve(self) -> bool:
         return self._finder.has_other_orders
+
+    @property
+    def is_hurried(self) -> bool:
+        return self._finder.has_hurried
 
     def improve(self, share: float) -> None:
         """Tries other orders of the visits, where they would end clearly sooner."""

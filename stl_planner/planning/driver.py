@@ -72,6 +72,8 @@ class Driver:
         search = (BriskSearch if is_brisk else Search)(self.stage, problem, deadline, seed, on_plan)
         rounds = SEARCH.brisk_rounds if is_brisk else SEARCH.rounds_before_proof
         if search.find(guess, rounds) is None and not deadline.has_passed:
+            # What follows is slow, and not all of it counts its work.
+            deadline.spend(SEARCH.work_to_find)
             if (proof := prove_impossible(problem, thorough=True, deadline=deadline)) is not None:
                 return _impossible(proof)
             if is_brisk:
@@ -96,7 +98,13 @@ class Driver:
         solution, verdict, _ = search.best
         warm_start = SqpWarmStart(problem, solution.duals, verdict.robustness)
         may_improve = not improvement and search.may_improve
-        return Outcome(solution.variables, warm_start=warm_start, verdict=verdict, may_improve=may_improve)
+        return Outcome(
+            solution.variables,
+            warm_start=warm_start,
+            verdict=verdict,
+            may_improve=may_improve,
+            is_hurried=search.is_hurried,
+        )
 
     @cached_property
     def _rescuer(self) -> Solver:

@@ -72,6 +72,11 @@ class Search:
         """Whether `improve` could be worth its time. It would slow down a brisk mission's plan."""
         return not self.problem.mission.is_brisk
 
+    @property
+    def is_hurried(self) -> bool:
+        """As in `Outcome`. A brisk mission comes to this search only when no brisk route fits."""
+        return self.problem.mission.is_brisk
+
     def find(self, guess: Floats | None = None, rounds: int | None = None) -> Found | None:
         """Stops at the first verified plan, or after so many `rounds` of routes. It can be resumed."""
         if self.sqp.graph.constant is False:

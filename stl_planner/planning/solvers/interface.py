@@ -45,6 +45,8 @@ class Outcome:
     """The verifier's, once it has been asked."""
     may_improve: bool = False
     """Whether a search stopped at its first plan, with other ways still untried."""
+    is_hurried: bool = False
+    """Whether a brisk mission's deadlines left no time for a comfortable drive."""
 
     @property
     def satisfied(self) -> bool:

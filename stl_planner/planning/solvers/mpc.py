@@ -20,6 +20,7 @@ import piqp
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.mission.problem import PlanningProblem
+from stl_planner.robots.names import FORWARD_SPEED
 from stl_planner.robots.robot import Robot
 
 
@@ -57,11 +58,13 @@ class SoftRows(NamedTuple):
 
 
 class Tracking(NamedTuple):
-    """A reference, with what must be kept exactly. All three are (samples, variables)."""
+    """A reference, with what must be kept exactly. The tables are (samples, variables)."""
 
     reference: Floats
     weights: Floats
     is_exact: Bools
+    keeps_gear: bool = False
+    """Whether the robot may reverse only where the reference does."""
 
 
 def tracking_weights(robot: Robot) -> Floats:
@@ -122,6 +125,9 @@ class _Condensed:
         self._hessian = self._weighted @ flat
         self._lower, self._upper = robot.bounds
         self._lower[:size], self._upper[:size] = problem.state_bounds
+        if tracking.keeps_gear:
+            is_forward = (tracking.reference > -MPC.tolerance) & np.isin(robot.variables, FORWARD_SPEED)
+            self._lower = np.where(is_forward, np.clip(variables, self._lower, 0.0), self._lower)
 
     def step(self, variables: Floats) -> Floats | None:
         """The change of the free inputs, or None if the QP has no solution."""

@@ -46,6 +46,8 @@ class BriskRouteFinder(RouteFinder):
         super().__init__(problem, deadline)
         self._goal_variables = variables_of(all_of(*[each.term for each in self._monitor.conditions]))
         self._path_of, self._schedule_of = cache(self._path), cache(self._brisk_schedule)
+        self.has_hurried = False
+        """Whether any guess so far had no time for a comfortable drive."""
 
     def rounds(self) -> Iterator[Iterator[Floats]]:
         yield self._by_spare_time()
@@ -99,6 +101,7 @@ class BriskRouteFinder(RouteFinder):
         problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
         schedule = self._schedule_of(route, gears, fineness)
         visits = schedule.earliest() if route.is_complete and schedule.legs else None
+        self.has_hurried |= bool(schedule.legs) and not schedule.is_at_ease
         visits = visits or relaxed(route, self._labelled_roadmap(fineness), dt, schedule.comfortable_steps)
         timed = {visits[index]: leg for index, leg in schedule.legs.items() if index < len(visits)}
         guess = self._along(visits, gears, fineness, lambda visit: self._samples(visit, timed[visit]))

@@ -71,7 +71,7 @@ class BriskOptions:
     full_speed_clearance: float = 0.35
     """Metres. With less, the robot slows down in proportion."""
     zone_lead: float = 0.15
-    """Metres, beside half a step, before and after a speed zone in which its limit is kept."""
+    """Metres, beside a step at that limit, for which a zone's limit is kept before and after it."""
     rolling_turn: tuple[float, float] = (0.4, 0.9)
     """The least and the most radians of a turn that are left to make while driving off."""
     stopping_turn: float = 1.2

@@ -33,8 +33,11 @@ class BriskSchedule(Schedule):
         for index, leg in legs.items():
             self._steps[:, index] = leg.hurried.sum() / dt, leg.comfortable.sum() / dt
         waited = [k for k in legs if k and visits[k].depart - visits[k - 1].arrive > self._dwells[k - 1]]
-        self._first_legs = [*list(legs)[:1], *waited[: BRISK.most_eased_legs]]
-        """The legs that no wait precedes which could make up for a hold-up before them."""
+        driven = list(legs)
+        self._tested = list(
+            dict.fromkeys([*driven[:1], *driven[len(driven) // 2 :][:2], *waited[: BRISK.most_eased_legs]])
+        )
+        """Where a hold-up is tried: on the first leg, after each wait, and within a patrol's rounds."""
         self._overlaps = [0] * len(visits)
 
     @cached_property
@@ -77,7 +80,7 @@ class BriskSchedule(Schedule):
         return self.best if any(self._accepts(each) for each in (shares, low, 0.0)) else None
 
     def _bears(self, share: float, hold_up: int) -> bool:
-        return all(self._accepts(share, leg, hold_up) for leg in self._first_legs)
+        return all(self._accepts(share, leg, hold_up) for leg in self._tested)
 
     def _accepts(self, shares: Floats | float, held_leg: int = 0, hold_up: int = 0) -> bool:
         hurried, comfortable = self._steps

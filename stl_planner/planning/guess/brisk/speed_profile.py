@@ -49,7 +49,8 @@ def edge_seconds(
     roominess = np.clip(path.clearance / BRISK.full_speed_clearance, 0, 1)
     speeds = driving.speed * np.append(fastest, fastest[-1])
     speeds *= driving.tight_speed + (1 - driving.tight_speed) * roominess
-    lead = math.ceil(min((BRISK.zone_lead + top * dt / 2) / stride, len(speeds)))
+    in_zone = path.limits.max(where=path.limits < top, initial=0.0)
+    lead = math.ceil(min((BRISK.zone_lead + in_zone * dt) / stride, len(speeds)))
     limits = sliding_window_view(np.pad(path.limits, lead, mode="edge"), 2 * lead + 1).min(axis=1)
     speeds = np.minimum(speeds, driving.zone_speed * limits)
     curvatures = np.pad(np.abs(np.diff(path.bearings)) / stride, 1) + 1e-9
