@@ -259,7 +259,11 @@ class Executive:
         for _ in range(self.options.tuning.jobs_per_step):
             self.poll(now)
             job, supervisor = self._scheduler.running, self.supervisor
-            is_moving = is_live and supervisor is not None and supervisor.progress.is_moving
+            is_moving = (
+                is_live
+                and supervisor is not None
+                and (supervisor.progress.is_moving or bool(supervisor.plan))
+            )
             if not self._slices.advance(job, is_moving) or job is None:
                 break
             self.accept(job, now)

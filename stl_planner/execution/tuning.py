@@ -90,7 +90,7 @@ class LocalTuning:
     driving_time: float = 4.0
     driving_distance: float = 1.0
     least_steps: int = 6
-    most_steps: int = 60
+    most_steps: int = 48
     """It holds at least so many seconds and metres of driving, within these numbers of steps."""
     steady_share: float = 0.5
     """A step counts for that if its speed changes by less than this share of the limit."""

@@ -97,9 +97,11 @@ def track(problem: PlanningProblem, tracking: Tracking, rows: SoftRows | None = 
         if model is None or error > MPC.contraction * before:
             model = _Condensed(problem, tracking, rows, variables)
         change = model.step(variables)
-        if change is None or np.abs(change).max() < MPC.tolerance:
+        if change is None:
             break
         inputs[is_free] += change
+        if np.abs(change).max() < MPC.tolerance:
+            break
     return inputs
 
 
@@ -112,6 +114,7 @@ class _Condensed:
         self._problem, self._reference, self._rows = problem, tracking.reference, rows
         robot, size = problem.mission.robot, len(problem.start)
         steps, columns = np.nonzero(~tracking.is_exact[:, size:])
+        self._free = steps, size + columns
         slopes = np.zeros((*variables.shape, len(steps)))
         slopes[steps, size + columns, np.arange(len(steps))] = 1.0
         jacobians = robot.dynamics.step_jacobians(
@@ -137,16 +140,24 @@ class _Condensed:
             return change
         matrix, lower, upper = self._inequalities(variables)
         hessian, count = self._hessian, len(change)
+        least, most = ((bound - variables)[self._free] for bound in (self._lower, self._upper))
         if self._rows is not None:
             soft, bounds = self._soft_rows(self._rows, variables)
             hessian = np.diag(np.full(count + len(bounds), MPC.row_price))
             hessian[:count, :count], gradient = self._hessian, np.append(gradient, 0 * bounds)
             matrix = np.block([[matrix, np.zeros((len(matrix), len(bounds)))], [soft, np.eye(len(bounds))]])
             lower, upper = np.append(lower, bounds), np.append(upper, np.full(len(bounds), np.inf))
+            least, most = np.append(least, 0 * bounds), np.append(most, upper[len(upper) - len(bounds) :])
         solver = piqp.DenseSolver()
         solver.settings.max_iter = 50
         solver.setup(
-            P=np.asfortranarray(hessian), c=gradient, G=np.asfortranarray(matrix), h_l=lower, h_u=upper
+            P=np.asfortranarray(hessian),
+            c=gradient,
+            G=np.asfortranarray(matrix),
+            h_l=lower,
+            h_u=upper,
+            x_l=least,
+            x_u=most,
         )
         solver.solve()
         return np.array(solver.result.x[:count]) if solver.result.info.primal_res < MPC.tolerance else None
@@ -163,12 +174,14 @@ class _Condensed:
         )
 
     def _inequalities(self, variables: Floats) -> tuple[Floats, Floats, Floats]:
-        """The limits and rate limits, as a matrix on the change with its two bounds."""
-        most, changes, slopes = self._problem.most_changes, self._changes(variables), self._slopes
-        differences = np.diff(slopes[:, len(self._problem.start) :], axis=0, prepend=0.0)
-        matrix = np.vstack([part.reshape(-1, slopes.shape[2]) for part in (slopes, differences)])
-        lower = np.append(self._lower - variables, -most - changes)
-        upper = np.append(self._upper - variables, most - changes)
+        """The states' limits and the rate limits, as a matrix on the change with its two bounds."""
+        most, changes, size = self._problem.most_changes, self._changes(variables), len(self._problem.start)
+        differences = np.diff(self._slopes[:, size:], axis=0, prepend=0.0)
+        matrix = np.vstack(
+            [part.reshape(-1, part.shape[2]) for part in (self._slopes[:, :size], differences)]
+        )
+        lower = np.append((self._lower - variables)[:, :size], -most - changes)
+        upper = np.append((self._upper - variables)[:, :size], most - changes)
         is_kept = (np.isfinite(lower) | np.isfinite(upper)) & matrix.any(axis=1)
         return matrix[is_kept], lower[is_kept], upper[is_kept]
 
