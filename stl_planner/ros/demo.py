@@ -210,6 +210,7 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
             "mission": file,
             "method": method,
             "autostart": False,
+            "wait_for_controller": True,
             "replan_period": replan,
             "plan_lifetime": max(1.0, 4 * replan),
             "state_timeout": _SILENCE,
@@ -217,6 +218,7 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
         "controller_node": {"state_timeout": _SILENCE, "planner_timeout": _SILENCE, "cmd_vel_stamped": False},
         "simulator_node": {
             "mission": file,
+            "wait_for_controller": True,
             "lockstep": timing.is_lockstep,
             "cmd_vel_stamped": False,
             "rate": min(max(1 / step, 0.1), 1000.0),
@@ -247,8 +249,7 @@ def _run(
     began = time.monotonic()
     while not heard.is_over:
         executor.spin_once(timeout_sec=0.1)
-        # The mission's time runs from the spec on, so all three nodes must be up by then.
-        if not is_sent and heard.status is not None and heard.now and node.count_publishers("cmd_vel"):
+        if not is_sent and heard.status is not None and heard.now:
             publisher.publish(spec)
             heard.hear("spec", spec)
             is_sent = True

@@ -49,6 +49,8 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
         values: dict[str, Any] = {"use_sim_time": uses_sim_time}
         if given["mission"] and name != "controller_node":
             values["mission"] = ParameterValue(LaunchConfiguration("mission"), value_type=str)
+        if "controller_node" in nodes and name != "controller_node":
+            values["wait_for_controller"] = True
         if given["method"] and name == "planner_node":
             values["method"] = ParameterValue(LaunchConfiguration("method"), value_type=str)
         if name == "simulator_node":

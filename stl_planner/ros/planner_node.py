@@ -91,6 +91,7 @@ PARAMETERS = (
         "when_lost", ExecutionOptions.when_lost, "What to do once the mission is lost.", choices=WHEN_LOST
     ),
     Parameter("needs_map", ExecutionOptions.needs_map, "Whether to wait for a map before planning."),
+    Parameter("wait_for_controller", False, "Whether to take no state until `trajectory` has a subscriber."),
     Parameter("seed", ExecutionOptions.seed, "Seeds the search."),
     Parameter("explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0),
     *STATE_PARAMETERS,
@@ -131,6 +132,7 @@ class PlannerNode(process.BaseNode):
             options, base.frame, explain if values["explain_time"] else None
         )
         self._handler = handler = MessageHandler(executive, base, None if file is None else Path(file).parent)
+        self._awaits_controller = values["wait_for_controller"]
         self._logged: tuple[object, ...] = ()
         self._warned_of: Mission | None = None
         self._path = self.create_publisher(PathMessage, "plan", latched())
@@ -205,6 +207,11 @@ class PlannerNode(process.BaseNode):
         subscribe_latched_or_not(self, kind, topic, receive, QoSProfile(depth=depth), raw=True)
 
     def _observe(self, message: Any) -> None:
+        # A mission's time starts with a state, and DDS may take seconds to connect two new nodes.
+        if self._awaits_controller and not self._trajectory.get_subscription_count():
+            self.get_logger().info("waiting for a controller to subscribe to trajectory", once=True)
+            return
+        self._awaits_controller = False
         self._handler.state(message, time.monotonic())
         self._markers.note_position()
         self._advance()

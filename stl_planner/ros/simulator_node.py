@@ -38,6 +38,7 @@ PARAMETERS = (
     Parameter("rate", 20.0, "Steps, and odometry messages, in a simulated second.", 0.1, 1000.0),
     Parameter("real_time_factor", 1.0, "Simulated seconds in a wall second, at most.", 0.01, 1000.0),
     Parameter("lockstep", False, "Whether simulated time waits for the planner and the controller."),
+    Parameter("wait_for_controller", False, "Whether time starts only once `cmd_vel` has a publisher."),
     Parameter("publish_clock", True, "Whether to publish /clock. Without it, stamps start at the wall time."),
     Parameter(
         "noise", 0.0, "Each step pushes x, y and the heading by a Gaussian of this * sqrt(step).", most=10.0
@@ -115,7 +116,8 @@ class SimulatorNode(process.BaseNode):
         if any(self._origin):
             self._localization = self.create_publisher(PoseWithCovarianceStamped, "localization", latched())
         self._lockstep = _Lockstep(self) if values["lockstep"] else None
-        self.create_subscription(
+        self._awaits_controller = values["wait_for_controller"]
+        self._commands = self.create_subscription(
             velocity_type(values["cmd_vel_stamped"]), "cmd_vel", self._obey, best_effort()
         )
         self.every(min(self._period, _CRAWL_PERIOD), self._tick)
@@ -130,6 +132,9 @@ class SimulatorNode(process.BaseNode):
             self._tick()
 
     def _tick(self) -> None:
+        if self._awaits_controller and not self._commands.get_publisher_count():
+            return
+        self._awaits_controller = False
         now = time.monotonic()
         if self._lockstep is not None and not self._lockstep.allows(self._time):
             if now - self._stepped_at >= _CRAWL_PERIOD:

@@ -12,7 +12,7 @@ from test.support.network import PATIENT_CONTROLLER, ROOM, Dummy, points, spec, 
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped, Twist
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
@@ -124,6 +124,22 @@ def test_without_autostart_the_spec_of_the_file_waits(network):
     Dummy(network)
     network.next("status", lambda status: 100 < seconds_of(status.header.stamp) < 1000)
     assert {status.state for status in network.heard["status"]} == {PlanStatus.IDLE}
+
+
+def test_the_mission_can_wait_for_the_controller_at_both_ends(network):
+    network.listen("status")
+    planner = network.start("planner_node", mission=network.file(TO_FAR), wait_for_controller=True)
+    network.start("simulator_node", wait_for_controller=True)
+    network.listen("odom")
+    network.until(lambda: network.node.count_publishers("odom"))
+    network.status()
+    network.status()
+    assert not network.heard["odom"]
+    network.publisher("cmd_vel", Twist)
+    network.until(lambda: "waiting for a controller" in planner.output)
+    assert network.status().error_code == PlanStatus.NO_STATE
+    network.listen("trajectory")
+    network.status(state=PlanStatus.EXECUTING)
 
 
 def test_odometry_and_poses_are_not_interleaved(network):
