@@ -256,14 +256,14 @@ class Executive:
         An urgent one takes no time, unless the robot `is_live` and must not be left moving for long.
         """
         self._slices.begin_step(-math.inf if self._watchdog.latest is None else self._watchdog.latest.time)
+        # A plan that lapses in this step still moves the robot, until the step has returned.
+        supervisor = self.supervisor
+        is_moving = (
+            is_live and supervisor is not None and (supervisor.progress.is_moving or bool(supervisor.plan))
+        )
         for _ in range(self.options.tuning.jobs_per_step):
             self.poll(now)
-            job, supervisor = self._scheduler.running, self.supervisor
-            is_moving = (
-                is_live
-                and supervisor is not None
-                and (supervisor.progress.is_moving or bool(supervisor.plan))
-            )
+            job = self._scheduler.running
             if not self._slices.advance(job, is_moving) or job is None:
                 break
             self.accept(job, now)

@@ -8,9 +8,10 @@ import time
 import numpy as np
 import pytest
 
-from stl_planner import Navigator
+from stl_planner import Mission, Navigator, Robot
 from stl_planner.execution import local_planner
 from stl_planner.execution.job import ImprovementJob
+from stl_planner.execution.replanner import Failure, Replanner
 from stl_planner.execution.status import ExecutionState
 from stl_planner.io.mission_file import load_mission
 from stl_planner.mission.trace import Trace
@@ -181,3 +182,59 @@ def test_a_far_region_that_keeps_moving_does_not_keep_the_robot_from_starting():
     assert rig.first(ExecutionState.EXECUTING).mission_time == pytest.approx(1.0)
     assert len(visits(rig, "a")) == 1
     assert rig.stops == []
+
+
+def driven(task, seconds, **disturbances):
+    """The navigator, and a row of states and inputs for each tenth of a second."""
+    base = SimulatedBase(task, Disturbances(ticks=5, delay=0.1, speed_error=-0.05, **disturbances), 0)
+    navigator = Navigator(task)
+    return navigator, np.array([base.obey(navigator) for _ in range(10 * seconds)])
+
+
+@pytest.mark.parametrize(("model", "turning"), [("unicycle", "omega"), ("car", "steer")])
+def test_a_fast_robot_that_is_held_up_sets_off_again_straight_ahead(model, turning):
+    robot = Robot(model, limits={"v": (-1, 3), turning: (-0.6, 0.6)}, rate_limits={"v": 0.5, turning: 0.6})
+    task = Mission("eventually[0,40] goal", robot, regions={"goal": Circle((25, 0), 0.8)})
+    navigator, rows = driven(task, 24, hold_up=(5, 8), pose_noise=0.02)
+    assert navigator.status.state is ExecutionState.SUCCEEDED
+    assert np.abs(rows[:, 1]).max() < 0.8
+    assert rows[:, 3].min() > -0.02
+
+
+def test_a_hold_up_in_a_door_costs_no_clearance_afterwards():
+    task = load_mission(mission_path("delivery")).replace(
+        spec="eventually[0,35] always[0,3] office", horizon=38
+    )
+    navigator, rows = driven(task, 24, hold_up=(2.5, 6.5))
+    assert navigator.status.state is ExecutionState.SUCCEEDED
+    assert task.map.distance(rows[:, :2], rows[:, :2]).min() - task.robot.radius > 0.2
+
+
+def test_a_patrol_without_deadlines_does_not_hurry_for_its_soft_ones():
+    task = with_rates(
+        mission(
+            "always (eventually home and eventually b)", regions={"b": Circle((8, 0), 0.6)}, horizon=math.inf
+        )
+    )
+    assert driven(task, 25)[1][20:, 3].max() < 0.95
+
+
+def test_the_navigator_stops_the_robot_before_a_long_search(monkeypatch):
+    task, ended = with_rates(mission("eventually[0,30] far and always not wall")), []
+    base, navigator = SimulatedBase(task, Disturbances(ticks=5), 0), Navigator(task)
+    for _ in range(40):
+        base.obey(navigator)
+
+    def long_search(self, problem, deadline, *_):
+        for _ in range(100):
+            deadline.spend(1000)
+        ended.append(base.inputs[0])
+        return Failure("none")
+
+    monkeypatch.setattr(local_planner.LocalPlanner, "_solved", lambda *_: None)
+    monkeypatch.setattr(Replanner, "warm", lambda *_: None)
+    monkeypatch.setattr(Replanner, "cold", long_search)
+    assert base.inputs[0] > 0.8
+    for _ in range(28):
+        base.obey(navigator)
+    assert 0 <= max(ended) <= 0.05

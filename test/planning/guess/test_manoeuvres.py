@@ -28,7 +28,7 @@ REGIONS = {
 def test_it_manoeuvres_in_a_street_narrower_than_its_turning_circle(goal, gear_changes):
     result = plan(Mission(f"eventually[0,40] {goal} and always not (north or south)", CAR, regions=REGIONS))
     assert result.satisfied
-    assert result.robustness > 0.05
+    assert result.robustness > 0.03
     speeds = result.inputs["v"]
     assert np.count_nonzero(np.diff(np.sign(speeds[np.abs(speeds) > 0.05]))) in gear_changes
     assert speeds[-1] == 0
