@@ -40,9 +40,11 @@ class ReplanJobs:
             fresh = replace(
                 fresh, present_path=previous.table(previous.steps)[:, progress.mission.robot.position]
             )
-        warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
         stands = is_urgent and not progress.is_moving
         waits = self._waits[True] * stands, self._waits[False] * stands
+        # A plan that is seconds late takes the SQP longer to mend than to find again.
+        is_warm &= not (waits[1] and self.replanner.is_anytime)
+        warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
         previous = previous if warm else None
         return ReplanJob(purpose, self.replanner, warm or fresh, fresh, previous, waits, is_urgent=is_urgent)
 
@@ -75,7 +77,7 @@ class ReplanJobs:
 
     def note_too_late(self, job: ReplanJob) -> None:
         """Notes that a job's plan could not be used, so that the next starts when its solve will end."""
-        seconds = self._tuning.solve_time_markup * (self._progress.monitor.time - job.problem.times[0])
+        seconds = self._tuning.solve_time_markup * (self._progress.monitor.time - float(job.problem.times[0]))
         self._waits[job.was_warm] = math.ceil(seconds / self._progress.mission.dt) + (seconds > 0)
 
     def change_regions(self) -> None:
