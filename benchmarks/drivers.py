@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 from benchmarks.errands import PERIOD
 from stl_planner import ExecutionState, Mission, Navigator, Trace
-from stl_planner.execution.controller import Controller
+from stl_planner.execution.control.controller import Controller
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.status import PlanCommand, StatusReport

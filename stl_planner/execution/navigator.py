@@ -12,7 +12,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, TraceError, suggestion
-from stl_planner.execution.controller import Controller, ControlPeriod
+from stl_planner.execution.control.controller import Controller, ControlPeriod
 from stl_planner.execution.executive import Executive, Observation
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.status import PlanCommand, StatusReport

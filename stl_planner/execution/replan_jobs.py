@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from stl_planner.execution.job import ImprovementJob, Purpose, ReplanJob
-from stl_planner.execution.local_planner import Shortcoming
+from stl_planner.execution.local.local_planner import Shortcoming
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress

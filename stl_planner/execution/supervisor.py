@@ -19,7 +19,7 @@ from stl_planner.execution.job import (
     RecoveryJob,
     ReplanJob,
 )
-from stl_planner.execution.local_planner import LocalPlanner, can_rejoin
+from stl_planner.execution.local.local_planner import LocalPlanner, can_rejoin
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.phases import Finished, Following, Holding, Outcome, Recovering, Violated
 from stl_planner.execution.plan import Plan

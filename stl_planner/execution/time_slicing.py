@@ -35,7 +35,8 @@ class TimeSlices:
         if job is None:
             return False
         if is_new and job.is_urgent and not is_moving:
-            return bool(job.run())
+            job.run()
+            return True
         self._sliced = self._sliced or SlicedJob(job)
         if not job.is_urgent:
             work, self._seconds = tuning.work_per_second * self._seconds, 0.0

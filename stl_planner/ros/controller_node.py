@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.execution.controller import Controller, ControlPeriod
+from stl_planner.execution.control.controller import Controller, ControlPeriod
 from stl_planner.execution.messages import RobotDescription, command_of, description_of, set_header
 from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.status import PlanCommand

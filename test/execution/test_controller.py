@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stl_planner.errors import StlPlannerError, TraceError
-from stl_planner.execution.controller import Controller
+from stl_planner.execution.control.controller import Controller
 from stl_planner.execution.messages import command_of, description_of, fill_robot_model, fill_trajectory
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import Measurement

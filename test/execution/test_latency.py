@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stl_planner.execution.job import Purpose
-from stl_planner.execution.local_planner import LocalPlanner
+from stl_planner.execution.local.local_planner import LocalPlanner
 from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.status import ErrorCode, ExecutionState
 from stl_planner.world.regions import Circle

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from stl_planner import Mission, Navigator, Robot
-from stl_planner.execution import local_planner
 from stl_planner.execution.job import ImprovementJob
+from stl_planner.execution.local import local_planner
 from stl_planner.execution.replanner import Failure, Replanner
 from stl_planner.execution.status import ExecutionState
 from stl_planner.io.mission_file import load_mission

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stl_planner import Mission, Navigator, Robot, Trace
-from stl_planner.execution.controller import Controller
+from stl_planner.execution.control.controller import Controller
 from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import Measurement

@@ -16,7 +16,7 @@ from stl_planner import (
     plan,
     register_model,
 )
-from stl_planner.execution.controller import Controller
+from stl_planner.execution.control.controller import Controller
 from stl_planner.execution.navigator import Navigator
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import Measurement

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stl_planner.execution.controller import Controller
+from stl_planner.execution.control.controller import Controller
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport

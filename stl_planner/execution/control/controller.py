@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.execution.base_response import BaseResponse
+from stl_planner.execution.control.base_response import BaseResponse
+from stl_planner.execution.control.tracked_plan import TrackedPlan
 from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.status import PlanCommand
-from stl_planner.execution.tracked_plan import TrackedPlan
 from stl_planner.geometry.measurement import Measurement, with_twist
 from stl_planner.geometry.pose import STILL, Pose
 from stl_planner.robots.robot import Robot

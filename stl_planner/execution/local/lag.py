@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.execution.global_plan import VerifiedPath
+from stl_planner.execution.local.global_plan import VerifiedPath
+from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.progress import MissionProgress
-from stl_planner.execution.tuning import LOCAL
 
 
 class Match(NamedTuple):

@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
-from stl_planner.execution.global_plan import GlobalPlan, VerifiedPath
 from stl_planner.execution.job import Purpose
-from stl_planner.execution.lag import matched
-from stl_planner.execution.local_plan import LocalPlan, WindowReference
+from stl_planner.execution.local.global_plan import GlobalPlan, VerifiedPath
+from stl_planner.execution.local.lag import matched
+from stl_planner.execution.local.local_plan import LocalPlan, WindowReference
+from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
-from stl_planner.execution.tuning import LOCAL
 from stl_planner.logic.term import TRUE, Kind, atoms_of
 from stl_planner.mission.mission import Mission
 from stl_planner.monitoring.summary import Window, verify_window

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats, Ints
-from stl_planner.execution.global_plan import GlobalPlan
+from stl_planner.execution.local.global_plan import GlobalPlan
+from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.plan import Plan
-from stl_planner.execution.tuning import LOCAL
 from stl_planner.geometry.samples import Samples
 from stl_planner.logic.term import Kind, Term
 from stl_planner.mission.mission import Mission

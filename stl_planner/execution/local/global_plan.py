@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.plan import Plan
-from stl_planner.execution.tuning import LOCAL
 from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
@@ -23,8 +23,10 @@ from stl_planner.monitoring.summary import Summary, leaf_table, robustness_of
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.robots.tracking import resting_steps
 
-_STILL, _NEARLY_STILL = 1e-9, 1e-4
-"""Changes of any state in a second. A solver leaves up to the second where a plan should rest."""
+_STILL = 1e-9
+"""The change of any variable in a step that can be dropped."""
+_NEARLY_STILL = 1e-4
+"""The change of any state in a second that a solver may leave where a plan should rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +66,10 @@ class VerifiedPath:
         return path if path.clearance >= 0 else None
 
     @cached_property
-    def is_resting(self) -> Bools:
-        """Whether the step from each row changes no state, so that it can be dropped or repeated."""
-        return self._rests(_STILL)
-
-    @cached_property
     def is_waiting(self) -> Bools:
-        """The same, but for what a solver leaves."""
-        return self._rests(_NEARLY_STILL)
-
-    def _rests(self, tolerance: float) -> Bools:
+        """Whether the step from each row changes no state, but for what a solver leaves."""
         states = self.variables[1:, : len(self.mission.robot.model.states)]
-        rests = resting_steps(states, np.full(len(states) - 1, self.mission.dt), tolerance)
+        rests = resting_steps(states, np.full(len(states) - 1, self.mission.dt), _NEARLY_STILL)
         return np.concatenate([[False], rests, rests[-1:]])
 
 
@@ -127,13 +121,9 @@ def _timings(path: VerifiedPath, steps: int, row: int) -> Iterator[Ints]:
     """Rows for `steps` steps: with the lateness made up in one wait, in all of them in turn, or in none."""
     rows = np.maximum(np.arange(row, len(path.variables)), 0)
     lateness = len(rows) - steps - 1
-    if lateness < 0:
-        if path.is_resting[-1]:
-            yield np.pad(rows, (0, -lateness), mode="edge")
-        return
-    # A step can go if its neighbours rest too, so that no input changes faster than it did.
-    is_resting = path.is_resting[rows]
-    is_spare = is_resting & np.append(False, is_resting[:-1]) & np.append(is_resting[1:], False)
+    # A step of a wait can go if the next has the same inputs, so that none changes faster than it did.
+    is_same = np.abs(np.diff(path.variables[rows], axis=0)).max(axis=1, initial=0.0) <= _STILL
+    is_spare = np.append(is_same & (rows[:-1] >= path.verified_from), False)
     waits = np.flatnonzero(np.diff(is_spare, prepend=False, append=False)).reshape(-1, 2)
     choices = [np.arange(first, end) for first, end in waits[: LOCAL.waits_tried].tolist()]
     for spare in [*choices, np.flatnonzero(is_spare)] if lateness and choices else ():

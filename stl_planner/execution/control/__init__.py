@@ -1,0 +1,1 @@
+"""The controller: plans and measured states in, commands out."""
