@@ -122,7 +122,8 @@ def test_an_endless_mission_reaches_a_goal_beyond_its_first_soft_deadline_and_en
 
 def test_a_patrol_speeds_up_again_once_its_rounds_are_short():
     regions = {"a": Circle((1.5, 0), 0.6), "b": Circle((9, 0), 0.6)}
-    task = mission("always (eventually a and eventually b)", regions=regions, horizon=math.inf, lookahead=6)
+    spec = "always (eventually a and eventually b)"
+    task = mission(spec, regions=regions, horizon=math.inf, lookahead=6, pace="thrifty")
     rig = Rig(task, period=0.5).run(2)
     goals = rig.executive.supervisor.progress.goals
     assert goals.deadline.steps == 48
