@@ -62,7 +62,8 @@ class ReplanJobs:
             (pauses.note_failure if shortcoming is Shortcoming.TIGHT else pauses.pause)(shortcoming)
             # A warm solve keeps a brisk plan's timing, so it takes a search to change that.
             return self.replan(purpose, is_urgent=False, is_warm=not progress.mission.is_brisk)
-        if self._to_search is purpose:
+        deadline = progress.goals_for(purpose).deadline
+        if self._to_search is purpose or deadline.steps < deadline.steps_in_force:
             self._to_search = None
             return self.replan(purpose, is_urgent=False, is_warm=False)
         if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
