@@ -18,14 +18,18 @@ uint16 BAD_SPEC=100        # A spec was refused.
 uint16 BAD_MAP=101         # A map was refused.
 uint16 BAD_STATE=102       # A robot state was refused.
 uint16 FRAME_MISMATCH=103  # An input's frame cannot be related to the mission's.
+uint16 BAD_SCAN=104        # A laser scan was refused.
+uint16 BAD_OBSTACLES=105   # A list of obstacles was refused.
 uint16 NO_STATE=200        # No robot state has arrived.
 uint16 STALE_STATE=201     # The last robot state is too old.
 uint16 CLOCK_JUMP=202      # The clock jumped.
 uint16 NO_MAP=203          # The mission needs a map, and none has arrived.
+uint16 NO_SCAN=204         # Laser scans are needed, and are missing or blind.
 uint16 NO_PLAN=300         # No plan was found.
 uint16 PLAN_INVALID=301    # The last plan no longer verifies.
 uint16 IN_MARGIN=302       # The robot is inside a safety margin.
 uint16 SOLVER_FAILED=303   # The solver ended with an error.
+uint16 BLOCKED=304         # The robot waits for a sensed obstacle.
 uint16 SPEC_VIOLATED=400   # What the robot did violates the spec.
 
 # The mission's frame, and when this status held.

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from stl_planner.mission.result import Result, Status
     from stl_planner.mission.trace import Trace
     from stl_planner.monitoring.breakdown import explain
+    from stl_planner.perception.obstacle import Obstacle
+    from stl_planner.perception.scan import Scan
     from stl_planner.planning.planner import Planner, plan
     from stl_planner.robots.model import Model, register_model
     from stl_planner.robots.robot import Robot
@@ -56,10 +58,12 @@ __all__ = [
     "Model",
     "Name",
     "Navigator",
+    "Obstacle",
     "Planner",
     "Polygon",
     "Result",
     "Robot",
+    "Scan",
     "SpecError",
     "Status",
     "StlPlannerError",
@@ -103,6 +107,8 @@ _NAMES_BY_MODULE = {
     "io.result_file": "load_result save_result",
     "mission.trace": "Trace",
     "io.trace_file": "load_trace",
+    "perception.obstacle": "Obstacle",
+    "perception.scan": "Scan",
     "planning.planner": "Planner plan",
     "execution.navigator": "Navigator",
     "execution.status": "ExecutionState",

@@ -43,6 +43,9 @@ from stl_planner.execution.time_slicing import TimeSlices
 from stl_planner.execution.watchdog import Observation, StateWatchdog
 from stl_planner.geometry.measurement import Measurement
 from stl_planner.mission.mission import Mission
+from stl_planner.perception.obstacle import Obstacle
+from stl_planner.perception.scan import Scan
+from stl_planner.perception.surroundings import Surroundings
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.occupancy import OccupancyMap
 
@@ -88,6 +91,7 @@ class Executive:
     ) -> None:
         self.options = options or ExecutionOptions()
         self.state: Idle | Pending | Active = Idle()
+        self.surroundings = Surroundings()
         self._explainer = explainer
         self._preprocessor = StatePreprocessor(frame)
         self._watchdog = StateWatchdog(self.options.state_timeout)
@@ -196,6 +200,7 @@ class Executive:
                 self.reject_state("the robot's state is not finite")
                 return
             self._watchdog.accept(observation, now)
+            self.surroundings.time = observation.time
             supervisor = self._unfinished()
             if supervisor is None:
                 return
@@ -221,6 +226,20 @@ class Executive:
         """Notes a state that cannot be used. It is reported once, and again if no good one follows."""
         if self._watchdog.refuse(Fault(code, message)) and self._unfinished():
             self.reject(code, message)
+
+    # What the robot senses
+
+    def add_scan(self, scan: Scan, now: float) -> None:
+        """Takes a laser scan."""
+        mission, latest = self.mission, self._watchdog.latest
+        if mission is not None and latest is not None:
+            pose = mission.robot.pose_at(latest.variables(mission.robot))
+            walls = None if mission.map is None else mission.map.static
+            self.surroundings.add_scan(scan, latest.time, pose, mission.robot.radius, walls)
+
+    def set_obstacles(self, obstacles: list[Obstacle], stamp: float | None, now: float) -> None:
+        """Takes all that a tracker follows, in the mission's frame. No `stamp` is the newest state's."""
+        self.surroundings.set_obstacles(obstacles, self.surroundings.time)
 
     # Jobs
 
@@ -278,7 +297,7 @@ class Executive:
     def _started(self, assignment: Assignment, first: Observation) -> Active:
         mission = assignment.mission
         progress = MissionProgress(mission, self.options, first.time, first.variables(mission.robot))
-        return Active(assignment, PlanSupervisor(progress, self.options, self._explainer))
+        return Active(assignment, PlanSupervisor(progress, self.options, self._explainer, self.surroundings))
 
     def _drop_mission(self, idle: Idle) -> None:
         self._scheduler.abandon()

@@ -21,6 +21,8 @@ from stl_planner.geometry.pose import Pose
 from stl_planner.limits import COORDINATE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
+from stl_planner.perception.obstacle import Obstacle
+from stl_planner.perception.scan import Scan
 from stl_planner.robots.state import variables_of_measurement
 
 _PERIODS_A_PLAN_LASTS = 4
@@ -114,6 +116,8 @@ class Navigator:
         velocity: Iterable[float] | None = None,
         *,
         states: Mapping[str, float] | None = None,
+        scan: Scan | None = None,
+        obstacles: Iterable[Obstacle] | None = None,
     ) -> Command:
         """Takes the robot's state, replans if that is due, and returns the command.
 
@@ -139,6 +143,10 @@ class Navigator:
         variables = self._variables(measurement, given)
         self._origin = origin
         self._executive.observe(Observation(stamp, stamp, lambda _: variables), stamp)
+        if obstacles is not None:
+            self._executive.set_obstacles(list(obstacles), None, stamp)
+        if scan is not None:
+            self._executive.add_scan(scan, stamp)
         events = self._executive.step(stamp, is_live=True)
         self._reports = tuple(event for event in events if isinstance(event, StatusReport))
         for event in events:

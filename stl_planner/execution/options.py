@@ -30,12 +30,16 @@ class ExecutionOptions:
     """How a replan is solved: one of `LOOP_METHODS`."""
     needs_map: bool = False
     """Whether to wait for a map before planning."""
+    needs_scan: bool = False
+    """Whether to wait for a scan before planning."""
+    scan_timeout: float = 0.6
+    """How long scans may be missing, once they have begun, before the robot is stopped."""
     seed: int = 0
     """Seeds the search."""
     tuning: Tuning = field(default_factory=Tuning)
 
     def __post_init__(self) -> None:
-        for name in ("replan_period", "state_timeout", "plan_lifetime"):
+        for name in ("replan_period", "state_timeout", "scan_timeout", "plan_lifetime"):
             if not 0 < getattr(self, name) < math.inf:
                 raise MissionError(f"{name} must be a positive number of seconds, not {getattr(self, name)}")
         if self.plan_lifetime <= self.replan_period:

@@ -34,14 +34,18 @@ class ErrorCode(enum.IntEnum):
     BAD_MAP = 101
     BAD_STATE = 102
     FRAME_MISMATCH = 103
+    BAD_SCAN = 104
+    BAD_OBSTACLES = 105
     NO_STATE = 200
     STALE_STATE = 201
     CLOCK_JUMP = 202
     NO_MAP = 203
+    NO_SCAN = 204
     NO_PLAN = 300
     PLAN_INVALID = 301
     IN_MARGIN = 302
     SOLVER_FAILED = 303
+    BLOCKED = 304
     SPEC_VIOLATED = 400
 
 

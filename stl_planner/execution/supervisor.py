@@ -32,6 +32,7 @@ from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionSta
 from stl_planner.logic.term import TRUE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
+from stl_planner.perception.surroundings import Surroundings
 from stl_planner.planning.deadline import Deadline
 
 _TIME_IS_UP = ExecutionStatus(
@@ -60,9 +61,13 @@ class PlanSupervisor:
     """Turns measurements and the outcomes of jobs into the events of phases.py. Times are mission times."""
 
     def __init__(
-        self, progress: MissionProgress, options: ExecutionOptions, explainer: Explainer | None = None
+        self,
+        progress: MissionProgress,
+        options: ExecutionOptions,
+        explainer: Explainer | None,
+        surroundings: Surroundings,
     ) -> None:
-        self.progress = progress
+        self.progress, self._surroundings = progress, surroundings
         self.phase: phases.Phase = Holding()
         self._options = options
         self._jobs = ReplanJobs(progress, options)
