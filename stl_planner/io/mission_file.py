@@ -14,13 +14,14 @@ from stl_planner import limits
 from stl_planner.errors import MissionError, SpecError, StlPlannerError, StlPlannerWarning
 from stl_planner.io import mission_sections as sections
 from stl_planner.io.files import PathLike, plain_lines, read_text
+from stl_planner.io.simulation_section import read_simulation
 from stl_planner.io.yaml_tree import Node, compose
 from stl_planner.mission.mission import PACES, SAFETY_MODES, Mission
 
 VERSION = 1
 _KEYS = (
     *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "pace", "map", "keepout"),
-    *("robot", "regions", "predicates", "cost", "spec"),
+    *("robot", "regions", "predicates", "cost", "spec", "simulation"),
 )
 _STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:(?!=)""")
 
@@ -73,6 +74,8 @@ def parse_mission(
         raise MissionError(f"{origin}: the key 'robot' is missing; the least is 'robot: {{model: unicycle}}'")
     if "cost" in given:
         arguments["cost"] = sections.read_cost(given["cost"], arguments["robot"])
+    if "simulation" in given:
+        arguments["simulation"] = read_simulation(given["simulation"])
     arguments.update(_named(given, arguments))
     if "spec" in given:
         arguments["spec"] = _formula_text(given["spec"])

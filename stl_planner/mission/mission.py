@@ -28,6 +28,7 @@ from stl_planner.mission.landmarks import landmarks_of
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Region
+from stl_planner.world.scenario import Scenario
 
 SAFETY_MODES = ("continuous", "samples")
 PACES = ("brisk", "thrifty")
@@ -63,6 +64,7 @@ class Mission:
     name: str
     frame: str
     pace: str | None
+    simulation: Scenario | None
 
     def __init__(
         self,
@@ -80,6 +82,7 @@ class Mission:
         name: str = "mission",
         frame: str = "map",
         pace: str | None = None,
+        simulation: Scenario | None = None,
     ) -> None:
         _check_times(dt, horizon, lookahead)
         if safety not in SAFETY_MODES:
@@ -95,7 +98,7 @@ class Mission:
         conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
-        vars(self).update(spec=_formula(spec, "spec"), pace=pace)
+        vars(self).update(spec=_formula(spec, "spec"), pace=pace, simulation=simulation)
         self._resolve()
         seconds = dt * (self.steps or 2 * self.term.horizon)
         vars(self).update(_objective=objective_of(cost, robot, dt, seconds))

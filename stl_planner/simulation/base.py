@@ -16,6 +16,7 @@ from stl_planner.geometry.pose import Pose
 from stl_planner.mission.mission import Mission
 from stl_planner.robots.twist import command_from_dynamics
 from stl_planner.simulation.actuators import Actuators
+from stl_planner.simulation.sensors import Sensors
 
 _MOST_NOISE = 1e3
 
@@ -54,6 +55,7 @@ class SimulatedBase:
         self.period = mission.dt / disturbances.ticks
         self.state = mission.robot.start_state
         self._actuators = Actuators(mission.robot.input_rates, disturbances.delay)
+        self._sensors = Sensors(mission, seed)
         self._ticks = 0
 
     @property
@@ -77,12 +79,18 @@ class SimulatedBase:
         )
 
     def obey(self, navigator: Navigator) -> Floats:
-        """Tells the navigator every variable, and moves by its command. Returns what `tick` does."""
+        """Tells the navigator every variable and all that is sensed, and returns `tick` of its command."""
         reading, variables = self.read()
         values = dict(zip(self.robot.variables, variables.tolist(), strict=True))
-        return self.tick(
-            navigator.step(self.time, reading.pose, reading.twist, states=values).inputs.values()
+        command = navigator.step(
+            self.time,
+            reading.pose,
+            reading.twist,
+            states=values,
+            scan=self._sensors.scan(self.time, self.robot.pose_at(self.state)),
+            obstacles=self._sensors.obstacles(self.time),
         )
+        return self.tick(command.inputs.values())
 
     def tick(self, command: Iterable[float]) -> Floats:
         """Moves on by one period. Returns a trace's row: the state before, and the inputs that acted."""

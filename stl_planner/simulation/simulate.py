@@ -18,6 +18,8 @@ from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.breakdown import open_responses
 from stl_planner.monitoring.verifier import judge, without_final_stop
 from stl_planner.simulation.base import Disturbances, SimulatedBase
+from stl_planner.simulation.contacts import contacts_of, with_contacts
+from stl_planner.simulation.sensors import SENSOR_PERIOD
 
 _ENDLESS_SECONDS = 120.0
 """How long a mission without a horizon is driven by default."""
@@ -52,21 +54,24 @@ def simulate(
     Each step replans by `method`, and pushes x, y and the heading by a Gaussian of `noise` times √dt. It runs
     for `duration` seconds: by default the horizon, or else two minutes. `when_lost` is "stop" or
     "best_effort". A robot with rate limits is commanded, and sampled, at least every 0.1 s.
-    Raises MissionError.
+
+    With a `simulation` section it senses and replans that often too, and running into anything there makes
+    the result violated. Raises MissionError.
     """
     if duration is not None and not 0 < duration < math.inf:
         raise MissionError(f"the duration must be a positive number of seconds, not {duration}")
     started, dt = perf_counter(), mission.dt
     steps = mission.steps if duration is None else to_steps(duration, dt, round_up=True)
     steps = steps or to_steps(_ENDLESS_SECONDS, dt, round_up=True)
-    navigator = Navigator(mission, method, replan_period=dt, when_lost=when_lost, seed=seed)
+    replans = 1 if mission.simulation is None else to_steps(dt, SENSOR_PERIOD, round_up=True)
+    navigator = Navigator(mission, method, replan_period=dt / replans, when_lost=when_lost, seed=seed)
     troubles: dict[ErrorCode, str] = {}
 
     def note(report: StatusReport) -> None:
         if report.code not in (ErrorCode.NONE, ErrorCode.NO_STATE):
             troubles.setdefault(report.code, f"at {report.mission_time:g} s: {report.message}")
 
-    ticks = to_steps(dt, _RAMP_PERIOD, round_up=True) if mission.robot.rate_limits else 1
+    ticks = to_steps(dt, _RAMP_PERIOD, round_up=True) if mission.robot.rate_limits else replans
     base = SimulatedBase(mission, Disturbances(noise, ticks=ticks), seed)
     trace = drive(navigator, base, steps * ticks, note)
     trace = without_final_stop(mission, trace)
@@ -74,6 +79,7 @@ def simulate(
     objective = mission.objective.value(trace.table(mission.robot)[::ticks], verdict.robustness)
     notes = troubles.values() if verdict.monitor is None else open_responses(verdict.monitor)
     message = "; ".join(notes) or verdict.fault
-    return Result(
+    result = Result(
         verdict.status, verdict.robustness, objective, perf_counter() - started, trace, method, message
     )
+    return with_contacts(result, contacts_of(mission, trace))
