@@ -77,7 +77,7 @@ def _with_obstacle(
 ) -> Iterator[Contact]:
     points = np.array([path.real, path.imag])
     gaps = obstacle.shape.least_distance(points[:, :-1], points[:, 1:]) - radius
-    gaps[~obstacle.is_present((times[:-1] + times[1:]) / 2)] = np.inf
+    gaps[(times[1:] <= obstacle.start) | (times[:-1] >= obstacle.end)] = np.inf
     for first, deepest in _overlaps(gaps):
         yield Contact(obstacle.name, float(times[first]), float(-gaps[deepest]), at_fault=True)
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from stl_planner import limits
-from stl_planner.arrays import Bools, Floats
+from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
 from stl_planner.geometry.region import Region, checked_pair
 
@@ -67,8 +67,8 @@ class UnmappedObstacle:
                 f"'from' must be 0 or more and less than 'until', not {self.start:g} and {self.end:g}"
             )
 
-    def is_present(self, times: Floats | float) -> Bools:
-        return np.logical_and(self.start <= times, times < self.end)
+    def is_present(self, time: float) -> bool:
+        return self.start <= time < self.end
 
 
 @dataclass(frozen=True)
