@@ -14,6 +14,10 @@ SUITES = (
     "warm_start",
     "closed_loop",
     "long_missions",
+    "barn",
+    "dynabarn",
+    "crowds",
+    "crowd_load",
     "physics",
     "other_simulator",
     "maps",
@@ -30,7 +34,10 @@ def main() -> None:
     parser.add_argument("--cap", type=float, help="seconds for each solve of the paper's tables (30)")
     parser.add_argument("--starts", type=int, help="random starts of each NLP on the unicycle mission (30)")
     parser.add_argument("--seeds", type=int, help="seeds of auto on the unicycle mission (100)")
-    parser.add_argument("--runs", type=int, help="seeds for each row of closed_loop and physics")
+    parser.add_argument("--runs", type=int, help="seeds or worlds for each row of a suite that drives a base")
+    parser.add_argument(
+        "--first", type=int, default=0, help="the first seed or world of barn, dynabarn and crowds"
+    )
     options = parser.parse_args()
     for unknown in set(options.suites) - set(SUITES):
         parser.error(f"unknown suite '{unknown}'; choose from {', '.join(SUITES)}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -32,16 +32,23 @@ class MobileBase(ABC):
     held_at: float | None = None
     """When it was held up, if it was."""
 
-    def __init__(self, pose: Sequence[float], random: np.random.Generator, noise: float) -> None:
+    def __init__(
+        self,
+        pose: Sequence[float],
+        random: np.random.Generator,
+        noise: float,
+        accelerations: Mapping[str, float] = ACCELERATIONS,
+    ) -> None:
         self.log = [(*pose, 0.0, 0.0)]
         """The true `COLUMNS`, every `STEP`. The heading is not wrapped."""
         self._random, self._noise = random, noise
         self._pending = deque([(0.0, 0.0)] * round(DELAY / STEP))
         self._setpoint = (0.0, 0.0)
+        self._accelerations, self._steps = (accelerations["v"], accelerations["omega"]), 0
 
     @property
     def time(self) -> float:
-        return round((len(self.log) - 1) * STEP, 9)
+        return round(self._steps * STEP, 9)
 
     @property
     def is_at_rest(self) -> bool:
@@ -56,9 +63,10 @@ class MobileBase(ABC):
         """Holds the command (v, omega) for a whole number of steps."""
         for _ in range(round(seconds / STEP)):
             self._pending.append(command)
-            targets = zip(self._pending.popleft(), self._setpoint, ACCELERATIONS.values(), strict=True)
+            targets = zip(self._pending.popleft(), self._setpoint, self._accelerations, strict=True)
             self._setpoint = tuple(min(max(to, now - a * STEP), now + a * STEP) for to, now, a in targets)
             self.log.append(self._move(*self._setpoint))
+            self._steps += 1
 
     def _odometry(self) -> tuple[float, float]:
         return self.log[-1][3:]
@@ -69,16 +77,22 @@ class MobileBase(ABC):
 
 
 class KinematicBase(MobileBase):
-    """A unicycle whose speed and turn rate are each `SPEED_ERROR` too high or too low, as `seed` decides.
+    """A unicycle whose speed and turn rate are each `speed_error` too high or too low, as `seed` decides.
 
     After `held_after` metres it halts at once, as at a safety stop, and ignores its commands for `HOLD_UP`.
     """
 
     def __init__(
-        self, pose: Sequence[float], seed: int, noise: float = POSE_NOISE, held_after: float = math.inf
+        self,
+        pose: Sequence[float],
+        seed: int,
+        noise: float = POSE_NOISE,
+        held_after: float = math.inf,
+        speed_error: float = SPEED_ERROR,
+        accelerations: Mapping[str, float] = ACCELERATIONS,
     ) -> None:
-        super().__init__(pose, np.random.default_rng(seed), noise)
-        self._gains = (1 + SPEED_ERROR * self._random.choice([-1, 1], 2)).tolist()
+        super().__init__(pose, np.random.default_rng(seed), noise, accelerations)
+        self._gains = (1 + speed_error * self._random.choice([-1, 1], 2)).tolist()
         self._held_after = held_after
         self.distance = 0.0
 

@@ -158,11 +158,12 @@ def score_cells(name: str, scores: Sequence[Score]) -> list[object]:
     ]
 
 
-def for_seeds(name: str, function: Callable[[int], T], count: int) -> list[T]:
-    """`function` of the seeds from 0, on all cores."""
+def for_seeds(name: str, function: Callable[[int], T], seeds: int | Sequence[int]) -> list[T]:
+    """`function` of each seed, or of that many seeds from 0, on all cores."""
+    seeds = range(seeds) if isinstance(seeds, int) else seeds
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        futures = [pool.submit(function, seed) for seed in range(count)]
-        for seed, future in enumerate(progress(name, futures)):
+        futures = [pool.submit(function, seed) for seed in seeds]
+        for seed, future in zip(seeds, progress(name, futures), strict=True):
             if future.exception() is not None:
                 pool.shutdown(cancel_futures=True)
                 raise RuntimeError(f"{name} {seed} raised an error") from future.exception()
