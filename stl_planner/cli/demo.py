@@ -70,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         ) from None
     from stl_planner.mission.result import Result
     from stl_planner.monitoring.breakdown import explain
+    from stl_planner.simulation.contacts import contacts_of, with_contacts
 
     # The whole NLP of a long mission takes seconds at every replan, which no robot can wait for.
     timing = Timing(method != "auto" if arguments.lockstep is None else arguments.lockstep, arguments.speed)
@@ -89,8 +90,11 @@ def run(arguments: argparse.Namespace) -> int:
     result = Result(
         breakdown.status, breakdown.robustness, objective, time.monotonic() - began, samples, method, message
     )
-    summary = "\n".join(filter(None, [f"{mission.name}: {breakdown}", message]))
-    return outputs.finish(arguments, mission, result, summary, {"breakdown": breakdown.as_dict()}, trace)
+    contacts = contacts_of(mission, trace)
+    result = with_contacts(result, contacts)
+    lines, extra = outputs.drive_report(mission, breakdown, contacts)
+    summary = "\n".join(filter(None, [*lines, result.message]))
+    return outputs.finish(arguments, mission, result, summary, extra, trace, simulated=True)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from stl_planner.cli import console, interrupt
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
     from stl_planner.mission.result import Result
     from stl_planner.mission.trace import Trace
+    from stl_planner.monitoring.breakdown import Breakdown
+    from stl_planner.simulation.contacts import Contact
 
 
 def check_outputs(arguments: argparse.Namespace, **inputs: str) -> None:
@@ -42,6 +44,7 @@ def finish(
     summary: str,
     extra: Mapping[str, Any],
     drawn: Trace | None,
+    simulated: bool = False,
 ) -> int:
     """Prints `summary`, writes the files that were asked for, and returns the exit code."""
     from stl_planner.io.result_file import save_result
@@ -53,9 +56,23 @@ def finish(
         save_result(result, arguments.out, extra)
         console.note(f"wrote {arguments.out}")
     if arguments.plot is not None:
-        save_picture(mission, drawn, arguments.plot)
+        save_picture(mission, drawn, arguments.plot, simulated=simulated)
         console.note(f"wrote {arguments.plot}")
     return 0 if result.satisfied else 1
+
+
+def drive_report(
+    mission: Mission, breakdown: Breakdown, contacts: Sequence[Contact]
+) -> tuple[list[str], dict[str, Any]]:
+    """The summary's lines and the result file's further keys, for a simulated drive."""
+    lines, extra = [f"{mission.name}: {breakdown}"], dict[str, Any](breakdown=breakdown.as_dict())
+    if mission.simulation is not None:
+        extra["contacts"] = [contact._asdict() for contact in contacts]
+        if faults := [contact for contact in contacts if contact.at_fault]:
+            lines = [f"{mission.name}: violated: {faults[0]}", f"Apart from that, the spec is {breakdown}"]
+        elif not contacts:
+            lines.append("The robot touches no unmapped obstacle and no person.")
+    return lines, extra
 
 
 def on_samples(trace: Trace, mission: Mission) -> Trace:

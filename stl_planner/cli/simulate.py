@@ -35,6 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     from stl_planner.mission.problem import PlanningProblem
     from stl_planner.monitoring.breakdown import explain
     from stl_planner.planning.infeasibility.proof import prove_impossible
+    from stl_planner.simulation.contacts import contacts_of
     from stl_planner.simulation.simulate import simulate
 
     console.note(f"simulating {mission.name}")
@@ -46,9 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
         when_lost=arguments.when_lost,
         method=arguments.method,
     )
-    breakdown = None if result.trace is None else explain(mission, result.trace)
-    lines = [f"{mission.name}: {breakdown or result.status}", *filter(None, [result.message])]
-    extra = {} if breakdown is None else {"breakdown": breakdown.as_dict()}
+    trace = result.trace
+    assert trace is not None
+    lines, extra = outputs.drive_report(mission, explain(mission, trace), contacts_of(mission, trace))
+    lines += filter(None, [result.message])
     if (
         not result.satisfied
         and mission.steps
@@ -57,4 +59,4 @@ def run(arguments: argparse.Namespace) -> int:
         diagnosis = diagnosed(mission)
         lines.append(summary_of(diagnosis))
         extra["diagnosis"] = diagnosis.as_dict()
-    return outputs.finish(arguments, mission, result, "\n".join(lines), extra, result.trace)
+    return outputs.finish(arguments, mission, result, "\n".join(lines), extra, trace, simulated=True)

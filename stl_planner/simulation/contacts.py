@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,11 +65,6 @@ def with_contacts(result: Result, contacts: Sequence[Contact]) -> Result:
         robustness = min(result.robustness or 0.0, -max(depths))
         return replace(result, status=Status.VIOLATED, robustness=robustness)
     return result
-
-
-def as_dicts(contacts: Sequence[Contact]) -> list[dict[str, Any]]:
-    """For a result file."""
-    return [contact._asdict() for contact in contacts]
 
 
 def _with_obstacle(

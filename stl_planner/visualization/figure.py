@@ -14,8 +14,10 @@ from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.breakdown import Breakdown, explain
 from stl_planner.monitoring.verifier import signals_of
+from stl_planner.simulation.contacts import Contact, contacts_of
 from stl_planner.text import number, one_line
 from stl_planner.visualization.inputs import draw_input, input_series
+from stl_planner.visualization.scenario import ScenarioArtists
 from stl_planner.visualization.style import INK, RED, SMALL
 from stl_planner.visualization.timeline import LABEL_WIDTH, draw_timeline, rows_of
 from stl_planner.visualization.trajectory import SampledMotion, TrajectoryArtists, mark_start, mark_violation
@@ -36,10 +38,19 @@ _GAP_UNDER_WORLD, _ROW_HEIGHT, _GAP_UNDER_TIMELINE = 0.66, 0.21, 0.56
 class MissionFigure:
     """A Matplotlib figure of a mission's world and, given a trace, its motion, inputs and timeline.
 
-    `time_axes` are the panels whose x axis is time. Raises TraceError if the trace lacks a series.
+    `time_axes` are the panels whose x axis is time. A trace that was `simulated` is drawn with the mission's
+    scenario. Raises TraceError if the trace lacks a series.
     """
 
-    def __init__(self, mission: Mission, trace: Trace | None, dpi: float) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        trace: Trace | None,
+        dpi: float,
+        simulated: bool = False,
+        is_film: bool = False,
+    ) -> None:
+        contacts = contacts_of(mission, trace) if simulated and trace is not None else []
         breakdown = None if trace is None else explain(mission, trace)
         motion = None if trace is None else SampledMotion(mission, trace)
         points = mission.robot.start_state[None, mission.robot.position] if motion is None else motion.points
@@ -59,8 +70,12 @@ class MissionFigure:
         half = metres_per_inch * np.array([_WORLD_WIDTH, self._height]) / 2
         low, high = world.view.mean(axis=0) - half, world.view.mean(axis=0) + half
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
-        axes.set_title(_title(mission, breakdown), loc="left", size=8, pad=5)
+        axes.set_title(_title(mission, breakdown, contacts), loc="left", size=8, pad=5)
         legend = [*world.draw(axes), mark_start(axes, points[0])]
+        self.scenario = None
+        if simulated and motion is not None and mission.simulation is not None:
+            self.scenario = ScenarioArtists(axes, mission, motion, contacts, is_film)
+            legend += self.scenario.legend
         self.trajectory = None if motion is None else TrajectoryArtists(axes, motion, mission)
         if trace is not None and breakdown is not None:
             legend += self._add_panels(mission, trace, breakdown)
@@ -120,10 +135,12 @@ class MissionFigure:
         )
 
 
-def _title(mission: Mission, breakdown: Breakdown | None) -> str:
+def _title(mission: Mission, breakdown: Breakdown | None, contacts: list[Contact]) -> str:
     name = one_line(mission.name, 24)
     if breakdown is None:
         return name
+    if faults := [contact for contact in contacts if contact.at_fault]:
+        return f"{name}: violated by a contact at {faults[0].time:.1f} s"
     if breakdown.status is Status.UNDECIDED:
         return f"{name}: undecided"
     where = " at the samples" if mission.safety == "samples" else ""

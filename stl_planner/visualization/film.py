@@ -5,14 +5,18 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from matplotlib.colors import to_rgba_array
 from PIL import Image
 
 from stl_planner.visualization.figure import MissionFigure
+from stl_planner.visualization.scenario import COLOURS
 from stl_planner.visualization.style import INK, SMALL
 from stl_planner.visualization.trajectory import TrajectoryArtists
 
 _FRAMES = 64
 """Frames, however long the trace is, which bounds the file's size."""
+_SCENARIO_FRAMES = 150
+"""The same among people, who walk too far between so few frames."""
 _TIME_COLOURS = 80
 """Palette entries, of a GIF's 256, that are reserved for the trajectory."""
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 90, 2000
@@ -34,9 +38,10 @@ def _snapshot(figure: MissionFigure) -> Image.Image:
 
 
 def _palette(picture: Image.Image, trajectory: TrajectoryArtists) -> Image.Image:
-    """The picture's most common colours, plus the trajectory's, which is too thin to be among them."""
+    """The picture's most common colours, plus those that may be too rare to be among them."""
     timed = trajectory.line.cmap(np.linspace(0, 1, _TIME_COLOURS), bytes=True)[:, :3]
-    common = np.reshape(picture.quantize(255 - _TIME_COLOURS).getpalette() or [], (-1, 3))
+    timed = np.vstack([timed, np.round(255 * to_rgba_array(COLOURS)[:, :3]).astype(int)])
+    common = np.reshape(picture.quantize(255 - len(timed)).getpalette() or [], (-1, 3))
     common[common.min(axis=1) > _NEAR_WHITE] = 255
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.vstack([common, timed]).ravel().tolist())
@@ -48,7 +53,8 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
     cursors = [panel.axvline(0, color=INK, linewidth=0.7) for panel in figure.time_axes]
     names = list(axes.texts)
     clock = axes.annotate("", (1, 1), (0, 5), "axes fraction", "offset points", ha="right", size=SMALL)
-    moving = [*trajectory.moving, *names, *cursors, clock]
+    scenario = figure.scenario
+    moving = [*(scenario.moving if scenario else ()), *trajectory.moving, *names, *cursors, clock]
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
@@ -57,6 +63,8 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
     def frame(time: float) -> Image.Image:
         canvas.restore_region(background)
         trajectory.show(time)
+        if scenario is not None:
+            scenario.show(time)
         clock.set_text(f"{time:.1f} s")
         for cursor in cursors:
             cursor.set_xdata([time, time])
@@ -65,7 +73,7 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
         return _snapshot(figure)
 
     palette = _palette(frame(trajectory.motion.duration), trajectory)
-    times = np.unique(np.linspace(0, trajectory.motion.duration, _FRAMES))
+    times = np.unique(np.linspace(0, trajectory.motion.duration, _SCENARIO_FRAMES if scenario else _FRAMES))
     first, *others = [frame(time).quantize(palette=palette, dither=Image.Dither.NONE) for time in times]
     lengths = [_FRAME_MILLISECONDS] * len(others) + [_LAST_FRAME_MILLISECONDS]
     first.save(path, "GIF", save_all=True, append_images=others, duration=lengths, loop=0, optimize=True)

@@ -25,10 +25,11 @@ def check_picture_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def save_picture(mission: Mission, trace: Trace | None, path: PathLike) -> None:
+def save_picture(mission: Mission, trace: Trace | None, path: PathLike, *, simulated: bool = False) -> None:
     """Draws the world, and with a trace its motion, its inputs and a timeline of the clauses.
 
     The suffix of `path` gives the format, and a GIF is animated. The file is written atomically.
+    A trace that was `simulated` is shown among the obstacles and people of the mission's `simulation`.
     Raises StlPlannerError.
     """
     check_picture_path(path)
@@ -43,7 +44,7 @@ def save_picture(mission: Mission, trace: Trace | None, path: PathLike) -> None:
     with rc_context(SETTINGS), warnings.catch_warnings(), atomic_path(path) as scratch:
         # A letter that the font lacks is drawn as a box, which says as much as the warning.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawing = MissionFigure(mission, trace, _DPI[suffix])
+        drawing = MissionFigure(mission, trace, _DPI[suffix], simulated, is_film=suffix == ".gif")
         if suffix == ".gif":
             save_film(drawing, scratch)
             return

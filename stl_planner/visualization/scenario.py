@@ -1,0 +1,90 @@
+"""What a simulated drive met: unmapped obstacles, people, the laser's hits and any contact."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch, Polygon
+
+from stl_planner.geometry.pose import Pose
+from stl_planner.mission.mission import Mission
+from stl_planner.simulation.contacts import Contact
+from stl_planner.simulation.sensors import Sensors
+from stl_planner.visualization.style import BLUE, INK, RED, SMALL
+from stl_planner.visualization.trajectory import SampledMotion
+from stl_planner.world.scenario import Scenario
+
+_OBSTACLE: dict[str, Any] = {"facecolor": "#c9a66b", "edgecolor": "#6e5424", "linewidth": 0.7}
+_PERSON: dict[str, Any] = {"facecolor": to_rgba("#56b4e9", 0.9), "edgecolor": BLUE, "linewidth": 0.7}
+_HIT_COLOUR = "#ff3b30"
+_MAX_TIMED_PEOPLE = 8
+"""In a still picture of more people than this, their times would hide the rest."""
+COLOURS = (_OBSTACLE["facecolor"], _PERSON["facecolor"], _HIT_COLOUR)
+"""Those that a film's palette must have."""
+
+
+class ScenarioArtists:
+    """The Matplotlib artists of a mission's scenario. `moving` are those that `show` changes.
+
+    A still picture has every obstacle, and each person where the robot came nearest. A film also has the
+    laser's hits, which are cast anew from the drawn pose.
+    """
+
+    def __init__(
+        self, axes: Axes, mission: Mission, motion: SampledMotion, contacts: list[Contact], is_film: bool
+    ) -> None:
+        self._scenario = scenario = mission.simulation or Scenario()
+        self._motion, self._heading, self._sensors = motion, mission.robot.heading, Sensors(mission)
+        self._shapes = [Polygon(each.shape.outline, zorder=3, **_OBSTACLE) for each in scenario.obstacles]
+        self._discs = [Circle((0, 0), each.radius, zorder=3.5, **_PERSON) for each in scenario.people]
+        self._hits = Line2D([], [], color=_HIT_COLOUR, linestyle="", marker=".", ms=2, mew=0, zorder=3.8)
+        self.moving = [axes.add_artist(artist) for artist in (*self._shapes, *self._discs, self._hits)]
+        self.legend: list[Artist] = [Patch(label="not on the map", **_OBSTACLE)] * bool(self._shapes)
+        if self._discs:
+            self.legend.append(_dot("person", _PERSON["facecolor"], size=6))
+        if is_film and scenario.laser is not None:
+            self.legend.append(_dot("laser", _HIT_COLOUR, size=2.5))
+        if not is_film:
+            self._add_walks(axes)
+        if contacts:
+            x, y = motion.positions(np.array([contact.time for contact in contacts])).T
+            self.legend += axes.plot(
+                x, y, "*", color=RED, ms=9, mec="white", mew=0.5, zorder=8, label="contact"
+            )
+
+    def show(self, time: float) -> None:
+        """Shows what is there at `time`, in seconds, and what the laser hits."""
+        for shape, obstacle in zip(self._shapes, self._scenario.obstacles, strict=True):
+            shape.set_visible(obstacle.is_present(time))
+        for disc, person in zip(self._discs, self._scenario.people, strict=True):
+            at = complex(person.position(time))
+            disc.set_center((at.real, at.imag))
+        values = {name: float(series[0]) for name, series in self._motion.values(np.array([time])).items()}
+        pose = Pose(values["x"], values["y"], values.get(self._heading or "", 0.0))
+        if (scan := self._sensors.scan(time, pose)) is not None:
+            ranges = np.asarray(scan.ranges)
+            rays = np.flatnonzero(np.isfinite(ranges))
+            angles = pose.yaw + scan.angle_min + scan.angle_increment * rays
+            self._hits.set_data(
+                pose.x + ranges[rays] * np.cos(angles), pose.y + ranges[rays] * np.sin(angles)
+            )
+
+    def _add_walks(self, axes: Axes) -> None:
+        times, robot = self._motion.times, self._motion.points @ np.array([1, 1j])
+        for disc, person in zip(self._discs, self._scenario.people, strict=True):
+            walk = person.position(times)
+            nearest = int(np.abs(walk - robot).argmin())
+            disc.set_center((walk[nearest].real, walk[nearest].imag))
+            axes.add_artist(Line2D(walk.real, walk.imag, color=BLUE, linewidth=0.7, linestyle=":", zorder=3))
+            if len(self._discs) <= _MAX_TIMED_PEOPLE:
+                text, at = f"{times[nearest]:.0f} s", (walk[nearest].real, walk[nearest].imag)
+                axes.annotate(text, at, size=SMALL - 1.5, color=INK, ha="center", va="center", zorder=7)
+
+
+def _dot(label: str, colour: Any, size: float) -> Line2D:
+    return Line2D([], [], color=colour, linestyle="", marker="o", ms=size, mew=0, label=label)
