@@ -11,6 +11,12 @@ OPERATIONS = 100_000
 """In the constraints of one step, once each `abs` and each region is written out."""
 REGIONS = 2_000
 POLYGON_VERTICES = 500
+PATH_ROWS = 10_000
+"""Of one region's timetable."""
+PATH_ROWS_PER_STEP = 100
+"""Of a timetable that repeats, on average."""
+PATH_SECONDS = 1e8
+"""The latest time in a timetable. A later one is a clock's stamp, and not a time in the mission."""
 COORDINATE = 1e7
 """Metres from the origin. Beyond it, doubles no longer hold the planner's margins."""
 MAP_CELLS = 50_000_000

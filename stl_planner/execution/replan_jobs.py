@@ -82,5 +82,6 @@ class ReplanJobs:
         self._waits[job.was_warm] = math.ceil(seconds / self._progress.mission.dt) + (seconds > 0)
 
     def change_regions(self) -> None:
-        """Builds the solver anew, for the mission's present regions."""
-        self.replanner = Replanner(self._progress.mission, self._options.seed, self._options.method)
+        """Builds the solver anew for the mission's present regions, unless they have only moved."""
+        if not self.replanner.driver.serves(self._progress.mission):
+            self.replanner = Replanner(self._progress.mission, self._options.seed, self._options.method)

@@ -50,7 +50,7 @@ class Failure:
 
 
 class Replanner:
-    """Replans one spec among one set of regions, by one of LOOP_METHODS. Raises MissionError for another."""
+    """Replans one spec among regions of given shapes, by one of LOOP_METHODS, or raises MissionError."""
 
     def __init__(self, mission: Mission, seed: int = 0, method: str = "auto") -> None:
         check_loop_method(method)

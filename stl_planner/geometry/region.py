@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -18,10 +18,14 @@ from stl_planner.errors import MissionError
 from stl_planner.geometry import sets
 from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.smooth import SmoothFunction
+from stl_planner.geometry.timetable import Timetable
 from stl_planner.minmax import MinMax
 
 Point = tuple[float, float]
 Pieces = MinMax[SmoothFunction] | SmoothFunction
+_SAME = 1e-7
+"""Metres within which two shapes are the same. It is well below the optimisers' back-off."""
+_INNER_RINGS = 8
 
 
 class Form(enum.Enum):
@@ -106,6 +110,82 @@ class Region(ABC):
     def parts(self) -> list[Floats]:
         """Outlines that cover it, as landmarks. Convex ones show the gaps between its own corners too."""
         return [self.outline]
+
+    def translation_to(self, other: Region) -> Floats | None:
+        """The (2,) metres by which `other` is this region shifted, or None if it differs in any other way."""
+        if other == self:
+            return np.zeros(2)
+        if type(other) is not type(self) or other.outline.shape != self.outline.shape:
+            return None
+        shifts = other.outline - self.outline
+        # An outline shows no hole, so the inside is compared too.
+        inner = np.linspace(self.anchor, self.outline, _INNER_RINGS).reshape(-1, 2)
+        change = other.robustness(*(inner + shifts[0]).T) - self.robustness(*inner.T)
+        return shifts[0] if max(np.ptp(shifts, axis=0).max(), np.abs(change).max()) < _SAME else None
+
+    def moving(self, path: Iterable[Sequence[float]], period: float | None = None) -> MovingRegion:
+        """This region, shifted in time by a `path` with rows of (t, dx, dy) in seconds and metres.
+
+        It moves steadily from row to row, and stands before the first and after the last. Every `period`
+        seconds it starts again from the first row. Raises MissionError or LimitError.
+        """
+        return MovingRegion(self, Timetable.of(path, period))
+
+
+@dataclass(frozen=True)
+class MovingRegion(Region):
+    """A `shape` of any kind that a `timetable` shifts. Its methods describe it with no offset."""
+
+    shape: Region
+    timetable: Timetable
+
+    @property
+    def outline(self) -> Floats:
+        return self.shape.outline
+
+    @property
+    def anchor(self) -> Point:
+        return self.shape.anchor
+
+    @property
+    def parts(self) -> list[Floats]:
+        """None, since what moves is no landmark."""
+        return []
+
+    def robustness(self, x: Floats, y: Floats) -> Floats:
+        return self.shape.robustness(x, y)
+
+    def smooth_pieces(self, outside: bool) -> Pieces:
+        return self.shape.smooth_pieces(outside)
+
+    def least_between(self, start: Floats, end: Floats, outside: bool) -> Floats:
+        return self.shape.least_between(start, end, outside)
+
+    def level_set(self, level: float, outer: bool) -> BaseGeometry:
+        return self.shape.level_set(level, outer)
+
+    def distance(self, x: Floats, y: Floats) -> Floats:
+        return self.shape.distance(x, y)
+
+    def least_distance(self, start: Floats, end: Floats) -> Floats:
+        return self.shape.least_distance(start, end)
+
+    def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:
+        return self.shape.distance_pieces(radius, landmarks)
+
+    def within(self, metres: float, outer: bool) -> BaseGeometry:
+        return self.shape.within(metres, outer)
+
+    def moving(self, path: Iterable[Sequence[float]], period: float | None = None) -> MovingRegion:
+        raise MissionError("this region has a path already; give the new one to its `shape`")
+
+    def swept_hull(self, points: Floats) -> BaseGeometry:
+        """The convex hull of all the places that some (n, 2) `points` pass as they move with the region."""
+        own, offsets = (
+            shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(cloud)))
+            for cloud in (points, self.timetable.waypoints)
+        )
+        return shapely.LineString((own[:, None] + offsets).reshape(-1, 2)).convex_hull
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ class Segments(NamedTuple):
     samples: Samples
     """At the start, the middle and the end of each, as (3, n)."""
     deviation: Floats
-    """(n,): the most metres by which the position strays from the straight line between the ends."""
+    """(n,): the most metres by which the position strays from steady motion between the ends."""
     turn: Floats
     """(n,): the radians by which the heading changes."""
 

@@ -19,6 +19,8 @@ class SmoothFunction(ABC):
 
     bounds_a_goal: ClassVar[bool] = True
     """Whether its positive side is the inside of a region. Arithmetic may as well describe an obstacle."""
+    takes_columns: ClassVar[bool] = False
+    """Whether `column` also takes an x and a y for each function."""
 
     @abstractmethod
     def evaluate(self, sample: Samples) -> Symbolic:
@@ -79,6 +81,7 @@ class HalfPlane(SmoothFunction):
     normal_x: float
     normal_y: float
     offset: float
+    takes_columns = True
 
     def depth(self, x: Symbolic, y: Symbolic) -> Symbolic:
         return self.normal_x * x + self.normal_y * y + self.offset
@@ -101,6 +104,7 @@ class Disc(SmoothFunction):
 
     center: tuple[float, float]
     radius: float
+    takes_columns = True
 
     def evaluate(self, sample: Samples) -> Symbolic:
         return self.column([self], sample)

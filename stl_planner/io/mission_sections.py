@@ -8,6 +8,7 @@ from typing import Any
 
 from stl_planner.errors import MissionError, SpecError
 from stl_planner.geometry.region import Form
+from stl_planner.geometry.timetable import ROW_FORM, Row, check_row_count, checked_row
 from stl_planner.io.map_file import load_grid, load_mask, named_path
 from stl_planner.io.yaml_tree import Node
 from stl_planner.logic.formula import Formula
@@ -77,22 +78,53 @@ def _read_by_variable(section: str, node: Node, robot: Robot) -> dict[str, Any]:
 
 
 def read_region(node: Node) -> Region:
-    """A region of any kind, by the `forms` that its class declares."""
+    """A region of any kind, which moves if it has a `path`. A user's kind of that name keeps its meaning."""
     kinds = region_kinds()
-    given = node.entries(kinds)
-    if len(given) != 1:
+    given = node.entries([*kinds, "path", "period"])
+    shapes = {name: given.pop(name) for name in kinds if name in given}
+    if len(shapes) != 1:
         raise node.error(f"a region is exactly one of {', '.join(kinds)}")
-    ((name, body),) = given.items()
-    declared = fields(kinds[name])
+    ((name, body),) = shapes.items()
+    shape = _read_shape(kinds[name], body)
+    path, period = (
+        None if key not in given or given[key].is_null else given[key] for key in ("path", "period")
+    )
+    if path is None:
+        if period is not None:
+            raise period.error("a period repeats a path, and this region has none")
+        return shape
+    rows, seconds = _read_path(path), None if period is None else period.number()
+    with (period if period is not None and rows else path).blamed():
+        return shape.moving(rows, seconds)
+
+
+def _read_path(node: Node) -> list[Row]:
+    """Checked row by row, so that an error has its own line."""
+    items = node.items(f"a list of {ROW_FORM}")
+    with node.blamed():
+        check_row_count(len(items))
+    rows: list[Row] = []
+    for item in items:
+        numbers = item.numbers(3, ROW_FORM)
+        try:
+            rows.append(checked_row(numbers, rows[-1] if rows else None))
+        except MissionError as error:
+            raise item.error(str(error)) from None
+    return rows
+
+
+def _read_shape(kind: type[Region], body: Node) -> Region:
+    """By the `forms` that its class declares."""
+    declared = fields(kind)
     entries = {declared[0].name: body} if len(declared) == 1 else body.entries([f.name for f in declared])
     arguments = {}
-    for field, form in zip(declared, kinds[name].forms, strict=True):
+    for field, form in zip(declared, kind.forms, strict=True):
         if field.name in entries:
             arguments[field.name] = _read_form(entries[field.name], form)
         elif field.default is MISSING:
             raise body.error(f"the key '{field.name}' is missing")
     with body.blamed():
-        return kinds[name](**arguments)
+        return kind(**arguments)
 
 
 def _read_form(node: Node, form: Form) -> Any:

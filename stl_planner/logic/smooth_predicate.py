@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from stl_planner.geometry.smooth import SmoothFunction
 
@@ -23,14 +24,27 @@ class Phase(enum.Enum):
     SECOND_HALF = enum.auto()
 
 
+class Frame(NamedTuple):
+    """The frame of a region whose position is a parameter: x and y are taken relative to its offset."""
+
+    region: str
+    moves: bool = False
+    """Whether the offset can change within a step."""
+    jumps: bool = False
+    """Whether it can jump, as a lap of its timetable begins."""
+    is_next_lap: bool = False
+    """Whether a step follows the lap that is under way at its end, and not the one at its start."""
+
+
 @dataclass(frozen=True)
 class SmoothPredicate:
-    """The inequality h >= 0, where h = sign · function - offset."""
+    """The inequality h >= 0, where h = sign · function - offset. Without a `frame`, in the mission's."""
 
     function: SmoothFunction
     sign: float = 1.0
     offset: float = 0.0
     phase: Phase = Phase.SAMPLE
+    frame: Frame | None = None
 
     def __neg__(self) -> SmoothPredicate:
         return replace(self, sign=-self.sign, offset=-self.offset)

@@ -265,4 +265,4 @@ def variables_of(root: Term) -> frozenset[str]:
 def asks_for_a_region(root: Term) -> bool:
     """Whether a term asks to be in some region, and forbids nothing."""
     atoms = [term.atom for term in atoms_of(root)]
-    return any(atom.is_distance for atom in atoms) and not any(atom.negated for atom in atoms)
+    return any(atom.is_about_a_region for atom in atoms) and not any(atom.negated for atom in atoms)

@@ -27,7 +27,7 @@ def landmarks_of(mission: Mission) -> shapely.STRtree:
     bounds = [shapely.box(*(low - robot.radius), *(high + robot.radius))]
     atoms = {part.atom: None for leaf in mission.leaves for part in atoms_of(leaf)}
     for atom in atoms:
-        if not atom.is_distance and atom.variables and atom.variables <= set("xy"):
+        if not atom.is_about_a_region and atom.variables and atom.variables <= set("xy"):
             allowed = atom.position_set(0.0, True, mission.environment)
             # A comparison bounds the centre, so the disc may reach a radius further.
             bounds += [] if allowed is EVERYWHERE else [allowed.buffer(robot.radius, join_style="mitre")]

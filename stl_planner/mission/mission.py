@@ -14,8 +14,10 @@ import numpy as np
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
+from stl_planner.geometry.region import MovingRegion
 from stl_planner.geometry.samples import Samples
 from stl_planner.logic.atoms.atom import Environment
+from stl_planner.logic.atoms.moving_region import MovingRegionAtom
 from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
@@ -95,6 +97,7 @@ class Mission:
             with _Place("predicates", both):
                 raise MissionError(f"'{both}' names both a region and a predicate")
         _check_length(conditions)
+        _check_periods(places, dt)
         conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
@@ -157,7 +160,10 @@ class Mission:
 
     def resolver(self) -> Resolver:
         """A new resolver for formulas over this mission's names."""
-        atoms = {name: RegionAtom(name) for name in self.regions}
+        atoms = {
+            name: (MovingRegionAtom if isinstance(region, MovingRegion) else RegionAtom)(name)
+            for name, region in self.regions.items()
+        }
         return Resolver(self.dt, self.robot.variables, atoms, self.predicates, self.horizon == math.inf)
 
     def robustness_at(self, condition: Term, samples: Samples) -> Floats:
@@ -255,6 +261,19 @@ def _check_length(predicates: Mapping[str, Formula | str]) -> None:
             raise LimitError(
                 f"the predicates have {length:,} characters in all; the limit is {limits.SPEC_CHARACTERS:,}"
             )
+
+
+def _check_periods(regions: Mapping[str, Region], dt: float) -> None:
+    for name, region in regions.items():
+        if isinstance(region, MovingRegion) and (period := region.timetable.period) is not None:
+            with _Place("regions", name):
+                if period < dt:
+                    raise MissionError(f"the period of '{name}', {period:g} s, is less than dt, {dt:g} s")
+                if len(region.timetable.rows) * dt > limits.PATH_ROWS_PER_STEP * period:
+                    raise LimitError(
+                        f"the path of '{name}' repeats with more than {limits.PATH_ROWS_PER_STEP} rows "
+                        "in a step, which is the limit"
+                    )
 
 
 def _check_times(dt: float, horizon: float | None, lookahead: float | None) -> None:

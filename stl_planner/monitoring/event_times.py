@@ -15,7 +15,7 @@ from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verifier import robustness_range
 
 _LOOKS = 33
-_MOST_REFINED = 200
+_MOST_REFINED, _MOST_BRIEF = 200, 10
 
 
 def decided_at(monitor: TraceSignals, term: Term, truth: bool) -> float | None:
@@ -30,6 +30,9 @@ def decided_at(monitor: TraceSignals, term: Term, truth: bool) -> float | None:
             condition = leaf.operands[0]
             end = np.minimum(times[steps], monitor.motion.times[-1])
             times[steps] = _first(lambda at: monitor.at_times(condition, at) < 0, grid[steps], end)
+            missed = (times[steps] == end) & (monitor.at_times(condition, end) >= 0)
+            for step in steps[missed][:_MOST_BRIEF]:
+                times[step] = _brief_failure(monitor, leaf, grid[step], times[step])
         return np.where(signal >= 0 if truth else signal < 0, times, np.inf)
 
     # An `and` is false from its first false part on and an `or` from its last, so times fold as margins do.
@@ -106,6 +109,15 @@ def _signal(monitor: TraceSignals, leaf: Term, matters_below: float) -> Floats:
     """A leaf's robustness. No motion follows the last sample, so nothing can go wrong on it."""
     signal = monitor.signal(leaf, matters_below)
     return np.where(np.isnan(signal), np.inf, signal) if monitor.known == len(monitor.grid) else signal
+
+
+def _brief_failure(monitor: TraceSignals, leaf: Term, start: float, end: float) -> float:
+    """As `_first`, for a failure on the motion that fell between its looks, as a fast region's can."""
+    for _ in range(2):
+        times = np.linspace(start, end, _LOOKS)
+        for index in np.flatnonzero(monitor.on(times).signal(leaf, 0.0) < 0)[:1]:
+            start, end = times[index], times[index + 1]
+    return end
 
 
 def _first(holds: Callable[[Floats], Bools], start: Floats, end: Floats) -> Floats:

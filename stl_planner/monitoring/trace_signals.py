@@ -55,11 +55,15 @@ class TraceSignals:
     """
 
     def __init__(self, mission: Mission, trace: Trace, grid: Floats, origin: float = 0.0) -> None:
-        self.mission, self.grid, self._origin = mission, grid, origin
+        self.mission, self.grid, self._trace, self._origin = mission, grid, trace, origin
         self.motion = Motion(mission.robot, trace)
         self.known = int(grid.searchsorted(trace.times[-1] + TIME_TOLERANCE, side="right"))
         """How many samples the trace covers."""
         self._signals: dict[Term, tuple[float, Floats]] = {}
+
+    def on(self, grid: Floats) -> TraceSignals:
+        """The same trace, read on other samples."""
+        return TraceSignals(self.mission, self._trace, grid, self._origin)
 
     @cached_property
     def samples(self) -> dict[str, Floats]:

@@ -35,11 +35,15 @@ class Driver:
 
     @cached_property
     def stage(self) -> Stage:
-        return Stage(self._mission)
+        return Stage(self._mission, has_movable_regions=self._options.is_replanning)
 
     @cached_property
     def solver(self) -> Solver:
         return self._method.solver(self.stage, self._options)
+
+    def serves(self, mission: Mission) -> bool:
+        """Whether it has built functions that also serve its mission with other regions or another map."""
+        return "stage" in vars(self) and self.stage.serves(mission)
 
     def warm(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
         """The solver's answer from `guess`, with the verdict on it."""

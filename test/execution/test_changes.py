@@ -8,6 +8,7 @@ import pytest
 
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand
 from stl_planner.geometry.pose import Pose
+from stl_planner.planning.encoding.stage import Stage
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Box, Circle
 from test.support.rig import MODELS, Rig, mission, room
@@ -18,6 +19,24 @@ ACROSS = {"goal": Circle((6, 0), 0.5)}
 
 def moved(task, **regions):
     return task.replace(regions={**task.regions, **regions})
+
+
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_a_region_that_is_only_shifted_rebuilds_no_solver(monkeypatch, method):
+    builds, build = [], Stage.__init__
+    monkeypatch.setattr(Stage, "__init__", lambda *given, **named: builds.append(build(*given, **named)))
+    cart = Circle((0, 5), 0.3)
+    regions = {**ACROSS, "crate": Box((4, 5), (3, 4)), "cart": cart.moving([[0, 0, 0]])}
+    task = mission("eventually[0,14] goal and always not (crate or cart)", regions=regions)
+    rig = Rig(task, method=method).run(1)
+    for y in (2, -2, 1):
+        shifted = {"goal": Circle((6, y), 0.5), "crate": Box((4, 5), (y / 2 - 0.5, y / 2 + 0.5))}
+        task = moved(task, **shifted, cart=cart.moving([[0, 0, 0], [10, y, 1]]))
+        rig.executive.set_mission("one", task, rig.now)
+        rig.run(1)
+    assert rig.finish() is ExecutionState.SUCCEEDED
+    assert np.hypot(*(rig.places - (6, 1)).T).min() < 0.5
+    assert len(builds) == 1
 
 
 def test_a_new_spec_replaces_the_old_and_has_its_own_clock():

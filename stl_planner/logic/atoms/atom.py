@@ -34,6 +34,8 @@ class Environment(NamedTuple):
     """The robot's, in metres."""
     landmarks: Callable[[], STRtree]
     """Gives an index of the things between which the robot may have to squeeze."""
+    has_movable_regions: bool = False
+    """Whether the smooth pieces of still regions get a frame too, so that they serve the regions shifted."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Atom(ABC):
     negated: bool = field(default=False, kw_only=True)
     is_distance: ClassVar[bool] = False
     """Whether the value is in metres, and changes no faster than the robot moves."""
+    is_about_a_region: ClassVar[bool] = False
 
     def __invert__(self) -> Atom:
         return replace(self, negated=not self.negated)

@@ -14,7 +14,7 @@ from stl_planner.geometry.region import Region
 from stl_planner.geometry.samples import Samples, Segments
 from stl_planner.logic.atoms.atom import Atom, Environment, SmoothPieces
 from stl_planner.logic.formula import Formula, Name
-from stl_planner.logic.smooth_predicate import SmoothPredicate
+from stl_planner.logic.smooth_predicate import Frame, SmoothPredicate
 from stl_planner.minmax import mapped
 
 _ROUNDING = 1e-12
@@ -26,7 +26,7 @@ class RegionAtom(Atom):
 
     name: str
     ignores_radius: bool = False
-    is_distance = True
+    is_distance = is_about_a_region = True
 
     @property
     def variables(self) -> frozenset[str]:
@@ -66,7 +66,11 @@ class RegionAtom(Atom):
         else:
             pieces = region.smooth_pieces(outside=self.negated)
         sign, offset = (-1.0, radius) if self.negated else (1.0, 0.0)
-        return mapped(pieces, lambda function: SmoothPredicate(function, sign, offset), self.negated)
+        frame = self._frame(environment)
+        return mapped(pieces, lambda part: SmoothPredicate(part, sign, offset, frame=frame), self.negated)
+
+    def _frame(self, environment: Environment) -> Frame | None:
+        return Frame(self.name) if environment.has_movable_regions else None
 
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
         region = self.region(environment)

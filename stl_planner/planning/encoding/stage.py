@@ -15,7 +15,8 @@ from stl_planner.batched import Batched
 from stl_planner.errors import LimitError
 from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.smooth import Coordinate, HalfPlane, SmoothFunction
-from stl_planner.logic.smooth_predicate import Phase, SmoothPredicate
+from stl_planner.logic.atoms.region import RegionAtom
+from stl_planner.logic.smooth_predicate import Frame, Phase, SmoothPredicate
 from stl_planner.logic.term import (
     Kind,
     Term,
@@ -29,6 +30,7 @@ from stl_planner.logic.term import (
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.wording import described
+from stl_planner.planning.encoding.frames import FrameParameters
 from stl_planner.planning.encoding.graph import Graph
 from stl_planner.planning.encoding.lowering import lower_leaf
 from stl_planner.planning.encoding.unroll import unroll
@@ -36,8 +38,10 @@ from stl_planner.robots.robot import Robot
 
 UNDEFINED = -1e3
 """The value of a predicate where it has none, as with the root of a negative number."""
-_FRACTIONS = {Phase.SAMPLE: 0.0, Phase.MIDDLE: 0.5, Phase.END: 1.0}
+_FRACTIONS = {Phase.SAMPLE: 0.0, Phase.MIDDLE: 0.5, Phase.APEX: 0.5, Phase.END: 1.0}
 _HALVES = {Phase.FIRST_HALF: (0.0, 0.25, 0.5), Phase.SECOND_HALF: (0.5, 0.75, 1.0)}
+_BEND_SHARES = {**dict.fromkeys(Phase, 0.5), Phase.SAMPLE: 0.0, Phase.APEX: 1.0, Phase.END: 0.0}
+"""The control values of 2 s (1 - s), by which a frame's bend lowers a predicate along a step."""
 
 
 class Evaluation(NamedTuple):
@@ -61,19 +65,21 @@ class StepLimit(NamedTuple):
 class Stage:
     """The functions of one step (one stage of the optimal control problem), with their derivatives.
 
-    For the variables z = (x, u) of a sample and its timing (time, duration) in seconds, `function` gives the
-    next state f(z) and the column h(z) of all smooth predicates, on CasADi symbols. The methods evaluate them
-    for many samples at once, as a *table* with a row for each sample and a column for each of `predicates`.
+    For the variables z = (x, u) of a sample and its `parameters`, `function` gives the next state f(z) and
+    the column h(z) of all smooth predicates, on CasADi symbols. The methods evaluate them for many samples at
+    once, as a *table* with a row for each sample and a column for each of `predicates`.
     With a map, `hull` is (corners, 2): the columns that hold x and y at the corners of the step's triangle.
 
     It is built once a spec, and serves any term over the spec's leaves, such as what is left of a mission.
+    The offsets of moving regions are parameters. With `has_movable_regions`, so are those of still ones.
     Raises LimitError.
     """
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, has_movable_regions: bool = False) -> None:
         self.mission = mission
         robot = mission.robot
-        self._lowered = _lowered_leaves(mission)
+        self._environment = mission.environment._replace(has_movable_regions=has_movable_regions)
+        self._lowered = self._lowered_leaves()
         phases = [Phase.SAMPLE, Phase.END] + ([] if robot.dynamics.is_straight else [Phase.APEX])
         axes = (HalfPlane(1.0, 0.0, 0.0), HalfPlane(0.0, 1.0, 0.0))
         corners = (
@@ -91,16 +97,31 @@ class Stage:
             dtype=bool,
         )
         self.hull = np.arange(len(corners)).reshape(-1, 2)
-        self._variables, self._timing = ca.SX.sym("z", len(robot.variables)), ca.SX.sym("timing", 2)
-        step = _Step(robot, self._variables, self._timing)
+        self._frames = FrameParameters([p.frame for p in self.predicates], mission.regions)
+        self._variables, timing = ca.SX.sym("z", len(robot.variables)), ca.SX.sym("timing", 2)
+        self._parameters = ca.vertcat(timing, self._frames.symbols)
+        step = _Step(robot, self._variables, timing, self._frames)
         self._outputs = [step.at(1.0)[: len(robot.model.states)], step.column(self.predicates)]
-        self._values = Batched([self._variables, self._timing], self._outputs)
+        self._values = Batched([self._variables, self._parameters], self._outputs)
         self.function = self._values.function
         jacobians = [ca.jacobian(output, self._variables) for output in self._outputs]
         self.is_linear = not any(ca.depends_on(jacobian, self._variables) for jacobian in jacobians)
-        self._slopes = Batched([self._variables, self._timing], [jacobian.T for jacobian in jacobians])
+        self._slopes = Batched([self._variables, self._parameters], [jacobian.T for jacobian in jacobians])
         self.graph: Callable[[Term, int], Graph] = lru_cache(maxsize=2)(self._graph)
         """The robustness graph of a term on so many steps, over this stage's table."""
+
+    def parameters(self, problem: PlanningProblem) -> Floats:
+        """A row for each sample: its time and duration in seconds, and then the regions' offsets."""
+        if self._frames.symbols.is_empty():
+            return problem.timing
+        return np.hstack([problem.timing, self._frames.values(problem)])
+
+    def serves(self, mission: Mission) -> bool:
+        """Whether it also serves a mission that differs from its own in the regions or the map."""
+        atoms = [part.atom for leaf in self._lowered for part in atoms_of(leaf)]
+        names = {atom.name for atom in atoms if isinstance(atom, RegionAtom)}
+        has_same_hull = (mission.map is None) == (self.mission.map is None)
+        return has_same_hull and self._frames.serves(mission.regions, names)
 
     def limits_on_steps(self, problem: PlanningProblem) -> list[StepLimit]:
         """What keeps the states within their limits between samples."""
@@ -116,20 +137,41 @@ class Stage:
         """For each column of the table, a number that those from one region or comparison share."""
         parts = {part: None for leaf in self._lowered for part in atoms_of(leaf)}
         numbers = {
-            term.predicate.function: number
+            _source_of(term.predicate): number
             for number, part in enumerate(parts)
-            for term in atoms_of(lower_leaf(part, self.mission))
+            for term in atoms_of(self.lower_leaf(part))
         }
-        return np.array([numbers.get(p.function, len(parts)) for p in self.predicates], dtype=np.intp)
+        return np.array([numbers.get(_source_of(p), len(parts)) for p in self.predicates], dtype=np.intp)
 
     def origin_of(self, column: int) -> str:
         """The region or comparison from which a column of the table comes, in words."""
         leaf = next(leaf for leaf, term in self._lowered.items() if self.atoms[column] in atoms_of(term))
-        function = self.predicates[column].function
+        source = _source_of(self.predicates[column])
         for part in atoms_of(leaf):
-            if any(term.predicate.function == function for term in atoms_of(lower_leaf(part, self.mission))):
+            if any(_source_of(term.predicate) == source for term in atoms_of(self.lower_leaf(part))):
                 return described(part, self.mission)
         return "the spec"
+
+    def lower_leaf(self, leaf: Term) -> Term:
+        """Any leaf over the mission's atoms, over smooth predicates."""
+        return lower_leaf(leaf, self._environment, self.mission.robot)
+
+    def _lowered_leaves(self) -> dict[Term, Term]:
+        """Raises LimitError as soon as the predicates are too many to build in a few seconds."""
+        lowered: dict[Term, Term] = {}
+        seen: set[Term] = set()
+        operations = 0
+        for leaf in self.mission.leaves:
+            lowered[leaf] = self.lower_leaf(leaf)
+            fresh = set(atoms_of(lowered[leaf])) - seen
+            seen |= fresh
+            operations += sum(term.predicate.function.operations for term in fresh)
+            if operations > limits.OPERATIONS:
+                raise LimitError(
+                    f"one step of the spec takes more than {limits.OPERATIONS:,} operations, "
+                    "which is the limit"
+                )
+        return lowered
 
     def lower(self, term: Term) -> Term:
         """`term` over smooth predicates."""
@@ -153,49 +195,36 @@ class Stage:
             for other in clauses
         )
 
-    def evaluate(self, variables: Floats, timing: Floats) -> Evaluation:
-        """For (samples, variables) and (samples, 2) arrays."""
-        after, table = self._values(variables, timing)
+    def evaluate(self, variables: Floats, parameters: Floats) -> Evaluation:
+        """For (samples, variables) and the samples' `parameters`."""
+        after, table = self._values(variables, parameters)
         if not _is_finite(table):
             table = np.nan_to_num(table, nan=UNDEFINED, posinf=-UNDEFINED, neginf=UNDEFINED)
         return Evaluation(after, table)
 
-    def slopes(self, variables: Floats, timing: Floats) -> Evaluation:
+    def slopes(self, variables: Floats, parameters: Floats) -> Evaluation:
         """The Jacobians, indexed by sample, then output, then variable."""
         shape = len(variables), -1, variables.shape[1]
-        return Evaluation(*[_finite(part).reshape(shape) for part in self._slopes(variables, timing)])
+        return Evaluation(*[_finite(part).reshape(shape) for part in self._slopes(variables, parameters)])
 
-    def curvature(self, variables: Floats, timing: Floats, weights: Evaluation) -> Floats:
+    def curvature(self, variables: Floats, parameters: Floats, weights: Evaluation) -> Floats:
         """The Hessian, at each sample, of the outputs summed with `weights`."""
-        (hessians,) = self._curvature(variables, timing, *weights)
+        (hessians,) = self._curvature(variables, parameters, *weights)
         return _finite(hessians).reshape(len(variables), variables.shape[1], -1)
 
     @cached_property
     def _curvature(self) -> Batched:
         weights = [ca.SX.sym("w", output.numel()) for output in self._outputs]
         total = sum(ca.dot(weight, output) for weight, output in zip(weights, self._outputs, strict=True))
-        return Batched([self._variables, self._timing, *weights], [ca.hessian(total, self._variables)[0]])
+        return Batched([self._variables, self._parameters, *weights], [ca.hessian(total, self._variables)[0]])
 
 
 def _apex_of(state: str) -> Term:
     return leaf_of(SmoothPredicate(Coordinate(state), phase=Phase.APEX))
 
 
-def _lowered_leaves(mission: Mission) -> dict[Term, Term]:
-    """Raises LimitError as soon as the predicates are too many to build in a few seconds."""
-    lowered: dict[Term, Term] = {}
-    seen: set[Term] = set()
-    operations = 0
-    for leaf in mission.leaves:
-        lowered[leaf] = lower_leaf(leaf, mission)
-        fresh = set(atoms_of(lowered[leaf])) - seen
-        seen |= fresh
-        operations += sum(term.predicate.function.operations for term in fresh)
-        if operations > limits.OPERATIONS:
-            raise LimitError(
-                f"one step of the spec takes more than {limits.OPERATIONS:,} operations, which is the limit"
-            )
-    return lowered
+def _source_of(predicate: SmoothPredicate) -> tuple[SmoothFunction, str | None]:
+    return predicate.function, None if predicate.frame is None else predicate.frame.region
 
 
 def _is_finite(values: Floats) -> bool:
@@ -207,10 +236,10 @@ def _finite(values: Floats) -> Floats:
 
 
 class _Step:
-    """The motion of one step on symbols, from its variables and its (time, duration)."""
+    """One step's motion on symbols, from its variables, its (time, duration) and the regions' offsets."""
 
-    def __init__(self, robot: Robot, variables: Symbolic, timing: Symbolic) -> None:
-        self._robot = robot
+    def __init__(self, robot: Robot, variables: Symbolic, timing: Symbolic, frames: FrameParameters) -> None:
+        self._robot, self._frames = robot, frames
         self._time, self._duration = ca.vertsplit(timing)
         self._state, self._control = ca.vertsplit(variables, [0, len(robot.model.states), variables.numel()])
         self._points = {0.0: variables}
@@ -224,26 +253,35 @@ class _Step:
 
     def column(self, predicates: list[SmoothPredicate]) -> Symbolic:
         """The predicates' values. Those of one class and phase are built as one vector, which is faster."""
-        groups: dict[tuple[type[SmoothFunction], Phase], list[int]] = {}
-        for index, predicate in enumerate(predicates):
-            groups.setdefault((type(predicate.function), predicate.phase), []).append(index)
+        groups: dict[tuple[type[SmoothFunction], Phase, Frame | None], list[int]] = {}
+        for index, each in enumerate(predicates):
+            frame = None if each.function.takes_columns else each.frame
+            groups.setdefault((type(each.function), each.phase, frame), []).append(index)
         column = ca.SX(len(predicates), 1)
-        for (kind, phase), indices in groups.items():
+        for (kind, phase, frame), indices in groups.items():
             functions = [predicates[index].function for index in indices]
+            frames = [predicates[index].frame for index in indices] if kind.takes_columns else [frame]
             if phase in _HALVES:
-                column[indices] = kind.control_column(functions, [self._sample(at) for at in _HALVES[phase]])
+                samples = [self._sample(at, self.at(at), frames) for at in _HALVES[phase]]
+                column[indices] = kind.control_column(functions, samples)
             else:
-                sample = self._apex() if phase is Phase.APEX else self._sample(_FRACTIONS[phase])
-                column[indices] = kind.column(functions, sample)
+                point = self._apex() if phase is Phase.APEX else self.at(_FRACTIONS[phase])
+                column[indices] = kind.column(functions, self._sample(_FRACTIONS[phase], point, frames))
         signs, offsets = [p.sign for p in predicates], [p.offset for p in predicates]
-        return ca.DM(signs) * column - ca.DM(offsets) if predicates else column
+        column = ca.DM(signs) * column - ca.DM(offsets) if predicates else column
+        if any(p.frame and p.frame.moves for p in predicates):
+            shares = ca.DM([_BEND_SHARES[p.phase] for p in predicates])
+            column -= shares * self._frames.bends([p.frame for p in predicates])
+        return column
 
-    def _sample(self, fraction: float, variables: Symbolic = None) -> Samples:
-        values = ca.vertsplit(self.at(fraction) if variables is None else variables)
-        time = self._time + fraction * self._duration
-        return Samples(time, dict(zip(self._robot.variables, values, strict=True)))
+    def _sample(self, fraction: float, variables: Symbolic, frames: list[Frame | None]) -> Samples:
+        values = dict(zip(self._robot.variables, ca.vertsplit(variables), strict=True))
+        if any(frames):
+            dx, dy = self._frames.offsets(frames, fraction)
+            values.update(x=values["x"] - dx, y=values["y"] - dy)
+        return Samples(self._time + fraction * self._duration, values)
 
-    def _apex(self) -> Samples:
+    def _apex(self) -> Symbolic:
         chord = (self.at(0.0) + self.at(1.0)) / 2
         factor = self._robot.model.hull_factor(self._control, self._duration)
-        return self._sample(0.5, chord + factor * (self.at(0.5) - chord))
+        return chord + factor * (self.at(0.5) - chord)

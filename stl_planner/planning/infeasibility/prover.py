@@ -244,7 +244,7 @@ class Prover:
 def _is_goal(condition: Term) -> bool:
     """Whether a condition asks for more than keeping out of regions."""
     return bool(condition.operands or condition.kind is Kind.ATOM) and fold(
-        condition, lambda part: not (part.atom.negated and part.atom.is_distance), any, all
+        condition, lambda part: not (part.atom.negated and part.atom.is_about_a_region), any, all
     )
 
 

@@ -10,7 +10,6 @@ from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.errors import MissionError
 from stl_planner.logic.term import Term, atoms_of
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.planning.encoding.lowering import lower_leaf
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.infeasibility.reachability import loosest_changes
 from stl_planner.planning.solvers.transcription import LIMIT_EASING, rate_limited_inputs, variable_bounds
@@ -36,10 +35,11 @@ class LinearProblem:
         self.centre = np.hstack([np.tile(problem.start, (samples, 1)), idle])
         self.coasting = self.driven(idle)
         """The trajectory with the least inputs."""
-        values, slopes = (f(self.centre, problem.timing) for f in (stage.evaluate, stage.slopes))
+        self._parameters = stage.parameters(problem)
+        values, slopes = (f(self.centre, self._parameters) for f in (stage.evaluate, stage.slopes))
         following = sparse.kron(sparse.eye(problem.steps, samples, 1), sparse.eye(count, width))
         self.steps = (following - sparse.block_diag(list(slopes.after), "csr")[:-count]).tocsr()
-        self.drift = stage.evaluate(np.zeros_like(self.centre), problem.timing).after[:-1].ravel()
+        self.drift = stage.evaluate(np.zeros_like(self.centre), self._parameters).after[:-1].ravel()
         self.gains = _gains(slopes.after)
         """The most that inputs of norm 1 move each variable, as (samples, variables)."""
         self.low, self.high = self.lower - self.centre, self.upper - self.centre
@@ -94,7 +94,7 @@ class LinearProblem:
         return np.hstack([states, inputs])
 
     def leaf_values(self, variables: Floats) -> Floats:
-        table = self.stage.evaluate(variables, self.problem.timing).table
+        table = self.stage.evaluate(variables, self._parameters).table
         return table[self.graph.leaf_step, self.graph.leaf_atom]
 
     def robustness(self, variables: Floats) -> float:
@@ -178,7 +178,7 @@ def _strictness(stage: Stage, term: Term) -> tuple[Bools, Bools]:
     columns = {atom: column for column, atom in enumerate(stage.atoms)}
     strict, lenient = np.zeros((2, len(columns)), dtype=bool)
     for part in atoms_of(term):
-        pieces = [columns[piece] for piece in atoms_of(lower_leaf(part, stage.mission)) if piece in columns]
+        pieces = [columns[piece] for piece in atoms_of(stage.lower_leaf(part)) if piece in columns]
         (strict if part.atom.is_strict else lenient)[pieces] = True
     return strict, lenient | ~strict
 

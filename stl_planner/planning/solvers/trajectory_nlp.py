@@ -113,7 +113,10 @@ class TrajectoryNlp:
         mission, samples, states = problem.mission, problem.steps + 1, len(problem.start)
         z, rho = ca.SX.sym("z", len(mission.robot.variables), samples), ca.SX.sym("rho")
         slack = ca.SX.sym("slack", samples) if problem.comfort else ca.SX(samples, 1)
-        timing, offsets = ca.SX.sym("timing", 2, samples), ca.SX.sym("offsets", graph.leaf_count)
+        timing, offsets = (
+            ca.SX.sym("timing", stage.function.nnz_in(1), samples),
+            ca.SX.sym("offsets", graph.leaf_count),
+        )
         after, table = stage.function.map(samples)(z, timing)
 
         weighted = ca.sparsify(ca.DM(mission.objective.matrix)) @ z
@@ -175,7 +178,8 @@ class TrajectoryNlp:
     def instance(self, problem: PlanningProblem, guess: Guess, back_off: float = BACK_OFF) -> Instance:
         """The first point, parameters, bounds and multipliers for solving `problem` from `guess`."""
         graph, mission, comfort = self._graph, problem.mission, problem.comfort
-        table = self.stage.evaluate(guess.variables, problem.timing).table
+        timing = self.stage.parameters(problem)
+        table = self.stage.evaluate(guess.variables, timing).table
         earlier, multipliers = np.full(self.ipopt.function.numel_in(0), np.nan), None
         if isinstance(guess.warm_start, NlpWarmStart):
             earlier, multipliers = guess.warm_start.shifted(self.layout, problem.first_step)
@@ -216,7 +220,7 @@ class TrajectoryNlp:
         rates = problem.inputs_before[limited], problem.most_changes[:, limited].ravel()
         parameters = np.concatenate(
             [
-                problem.timing.ravel(),
+                timing.ravel(),
                 offsets,
                 [back_off, comfort],
                 planes.ravel(),

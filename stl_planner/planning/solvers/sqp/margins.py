@@ -28,7 +28,7 @@ class WantedMargins:
         is_distance = np.array([p.variables <= set("xy") for p in stage.predicates], dtype=bool)
         is_on_speed = np.array([p.variables <= set(robot.speeds) for p in stage.predicates], dtype=bool)
         standing = at_rest(problem)[:1] * ~np.isin(robot.variables, robot.speeds)
-        limits = stage.evaluate(standing, problem.timing[:1]).table[0]
+        limits = stage.evaluate(standing, stage.parameters(problem)[:1]).table[0]
         wanted = np.maximum(
             np.where(is_distance, PENALTIES.brisk_distance, PENALTIES.brisk_margin), problem.comfort
         )

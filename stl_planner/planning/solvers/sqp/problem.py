@@ -84,9 +84,9 @@ class SqpProblem:
         self.samples = problem.steps + 1
         self.states, self.width, self.position = len(problem.start), len(robot.variables), robot.position
         self.corridor = Corridor(problem.mission.map, robot.radius) if problem.mission.map else None
-        self._timing = problem.timing
+        self._parameters = stage.parameters(problem)
         # A short first step costs in proportion, or its input would be slighted for doing so little.
-        self._shares = self._timing[:, 1:] / problem.mission.dt
+        self._shares = problem.durations[:, None] / problem.mission.dt
         self._lower, self._upper = robot.bounds
         self._has_no_margin = self._met_only_at_a_limit()
         self._limits = self._state_limits()
@@ -102,7 +102,7 @@ class SqpProblem:
         return float(np.vdot(variables @ self._cost, variables * self._shares))
 
     def table(self, variables: Floats) -> Floats:
-        return self.stage.evaluate(variables, self._timing).table
+        return self.stage.evaluate(variables, self._parameters).table
 
     def witness(self, table: Floats) -> tuple[Ints, float]:
         """The witness's leaves, and the robustness."""
@@ -136,7 +136,7 @@ class SqpProblem:
         return self.point(variables)
 
     def point(self, variables: Floats) -> Iterate:
-        after, table = self.stage.evaluate(variables, self._timing)
+        after, table = self.stage.evaluate(variables, self._parameters)
         extended = np.concatenate([variables, table], axis=1)
         return Iterate(variables, extended, after[:-1] - variables[1:, : self.states])
 
@@ -168,7 +168,7 @@ class SqpProblem:
         variables, width = point.variables, self.width
         slopes = self._constant_slopes
         if slopes is None:
-            dynamics, predicates = self.stage.slopes(variables, self._timing)
+            dynamics, predicates = self.stage.slopes(variables, self._parameters)
             slopes = Evaluation(dynamics, np.empty((*point.extended.shape, width)))
             slopes.table[:, :width], slopes.table[:, width:] = self._identity, predicates
             self._constant_slopes = slopes if self.stage.is_linear else None
@@ -184,7 +184,7 @@ class SqpProblem:
         if duals is not None and not self.stage.is_linear:
             weights = Evaluation(duals.costates, -duals.weights[:, width:])
             values, vectors = np.linalg.eigh(
-                hessians + self.stage.curvature(variables, self._timing, weights)
+                hessians + self.stage.curvature(variables, self._parameters, weights)
             )
             # Negative curvature is dropped, so that the program is convex.
             hessians = (
@@ -254,7 +254,7 @@ class SqpProblem:
         if found.any():
             ends = np.clip([self._lower, self._upper], -COORDINATE, COORDINATE)
             ends[:, : self.states] = self.problem.start
-            found &= self.stage.evaluate(ends, self._timing[[0, 0]]).table.max(axis=0) == 0
+            found &= self.stage.evaluate(ends, self._parameters[[0, 0]]).table.max(axis=0) == 0
         return found
 
     def _state_limits(self) -> list[Constraints]:
