@@ -16,6 +16,7 @@
 | one with a plan        | `PlanLapsed`, `Withdrawn` | `Holding`                                         |
 | `Holding`, `BestEffort`| `SearchFailed`            | the same, with a new reason                       |
 | `Holding`              | `Explained`               | the same, with a better message                   |
+| any of the first four  | `Blocked`                 | `Holding`                                         |
 | any of the first four  | `RecoveryFailed`          | `Holding`                                         |
 | any of the first four  | `Decided`                 | `Finished` on success, and else `Violated`        |
 | `Violated`             | `NothingLeft`             | `Finished`                                        |
@@ -126,6 +127,13 @@ class PlanLapsed:
 
 
 @dataclass(frozen=True)
+class Blocked:
+    """A sensed obstacle leaves no plan for now."""
+
+    message: str
+
+
+@dataclass(frozen=True)
 class Withdrawn:
     """No plan can be trusted, as when the robot's state is stale."""
 
@@ -175,6 +183,7 @@ Event = (
     PlanFound
     | PlanRenewed
     | PlanLapsed
+    | Blocked
     | Withdrawn
     | SearchFailed
     | Explained
@@ -220,6 +229,8 @@ def _next_activity(activity: Activity, event: Event) -> Activity:
             return Holding(_stopped(ErrorCode.PLAN_INVALID, message))
         case PlanLapsed():
             return Holding(reason)
+        case Blocked(message):
+            return Holding(_stopped(ErrorCode.BLOCKED, message))
         case Withdrawn() if isinstance(activity, Driving):
             return Holding()
         case SearchFailed(code, message) if isinstance(activity, Holding | BestEffort):

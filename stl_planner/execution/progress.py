@@ -65,7 +65,16 @@ class MissionProgress:
     @property
     def speed(self) -> float:
         """The newest measured speed in m/s."""
-        return math.hypot(*self._velocity(self.monitor.variables)[:2])
+        return math.hypot(*self.velocity[:2])
+
+    @property
+    def velocity(self) -> Twist:
+        """The newest measured velocity."""
+        return self._velocity(self.monitor.variables)
+
+    @property
+    def comfort(self) -> float:
+        return self._options.comfort
 
     @property
     def is_moving(self) -> bool:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from stl_planner.execution.avoidance.restriction import RestrictedJob, Restriction
+from stl_planner.execution.avoidance.tuning import PATIENCE
 from stl_planner.execution.job import ImprovementJob, Purpose, ReplanJob
 from stl_planner.execution.local.local_planner import Shortcoming
 from stl_planner.execution.options import ExecutionOptions
@@ -12,6 +14,7 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.retries import Retries
+from stl_planner.perception.surroundings import Surroundings
 
 _ROLLING = "rolling"
 """The key of the pause between two searches that extend a plan."""
@@ -20,7 +23,12 @@ _ROLLING = "rolling"
 class ReplanJobs:
     """`warm_starts` has the newest plan for each purpose, in force or not."""
 
-    def __init__(self, progress: MissionProgress, options: ExecutionOptions) -> None:
+    def __init__(
+        self, progress: MissionProgress, options: ExecutionOptions, surroundings: Surroundings
+    ) -> None:
+        self._surroundings = surroundings
+        self.avoids_sensed = False
+        """Whether searches keep clear of sensed obstacles. They do once a way round has been taken."""
         self._progress, self._options, self._tuning = progress, options, options.tuning
         self.replanner = Replanner(progress.mission, options.seed, options.method)
         self.warm_starts: dict[Purpose, Plan] = {}
@@ -30,13 +38,15 @@ class ReplanJobs:
         self._to_improve: Purpose | None = None
         self._to_search: Purpose | None = None
 
-    def replan(self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True) -> ReplanJob | None:
+    def replan(
+        self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True, is_way_round: bool = False
+    ) -> ReplanJob | None:
         """A replan from the newest state, or None if no time is left to plan for."""
         progress = self._progress
         fresh, previous = progress.problem(purpose), self.warm_starts.get(purpose)
         if fresh is None:
             return None
-        if previous is not None and not is_urgent:
+        if previous is not None and not is_urgent and not is_way_round:
             fresh = replace(
                 fresh, present_path=previous.table(previous.steps)[:, progress.mission.robot.position]
             )
@@ -46,7 +56,18 @@ class ReplanJobs:
         is_warm &= not (waits[1] and self.replanner.is_anytime)
         warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
         previous = previous if warm else None
-        return ReplanJob(purpose, self.replanner, warm or fresh, fresh, previous, waits, is_urgent=is_urgent)
+        problems = warm or fresh, fresh, previous
+        if (restriction := self._restriction(self.avoids_sensed or is_way_round)) is None:
+            return ReplanJob(purpose, self.replanner, *problems, waits, is_urgent=is_urgent)
+        return RestrictedJob(
+            purpose,
+            self.replanner,
+            *problems,
+            waits,
+            is_urgent=is_urgent,
+            restriction=restriction,
+            is_way_round=is_way_round,
+        )
 
     def beside(self, plan: Plan, purpose: Purpose, shortcoming: Shortcoming | None) -> ReplanJob | None:
         """The job that extends the plan in force, mends its shortcoming or improves it, if one is due."""
@@ -58,6 +79,11 @@ class ReplanJobs:
                 pauses.pause(_ROLLING)
                 job = self.replan(purpose, is_urgent=False, is_warm=False)
                 return job and replace(job, improves=True)
+        if shortcoming is Shortcoming.BLOCKED:
+            if not pauses.is_due(shortcoming):
+                return None
+            pauses.pause(shortcoming, PATIENCE.search_period)
+            return self.replan(purpose, is_urgent=False, is_warm=False, is_way_round=True)
         if shortcoming is not None and pauses.is_due(shortcoming):
             (pauses.note_failure if shortcoming is Shortcoming.TIGHT else pauses.pause)(shortcoming)
             # A warm solve keeps a brisk plan's timing, so it takes a search to change that.
@@ -68,6 +94,8 @@ class ReplanJobs:
             return self.replan(purpose, is_urgent=False, is_warm=False)
         if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
             self._to_improve = None
+            if self._restriction(self.avoids_sensed) is not None:
+                return None
             return ImprovementJob(purpose, self.replanner, problem, problem, plan, is_urgent=False)
         return None
 
@@ -80,6 +108,10 @@ class ReplanJobs:
         """Notes that a job's plan could not be used, so that the next starts when its solve will end."""
         seconds = self._tuning.solve_time_markup * (self._progress.monitor.time - float(job.problem.times[0]))
         self._waits[job.was_warm] = math.ceil(seconds / self._progress.mission.dt) + (seconds > 0)
+
+    def _restriction(self, avoids: bool) -> Restriction | None:
+        progress = self._progress
+        return Restriction.of(progress.mission.robot, self._surroundings, complex(*progress.position), avoids)
 
     def change_regions(self) -> None:
         """Builds the solver anew for the mission's present regions, unless they have only moved."""

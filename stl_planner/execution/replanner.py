@@ -54,7 +54,7 @@ class Replanner:
 
     def __init__(self, mission: Mission, seed: int = 0, method: str = "auto") -> None:
         check_loop_method(method)
-        self.mission, self.method, self._seed = mission, method, seed
+        self.mission, self.method, self.seed = mission, method, seed
         options = SolverOptions(
             max_iterations=REPLANNING.nlp_iterations,
             corridor_rounds=1,
@@ -80,18 +80,20 @@ class Replanner:
         deadline: Deadline,
         improves: bool = False,
         previous: Plan | None = None,
+        is_optional: bool = False,
     ) -> Plan | Failure:
         """A search's first plan, or its best if it `improves`. `exact` and `smooth` then polish that.
 
-        A search from `previous` finds nothing worse than that.
+        A search from `previous` finds nothing worse than that. One that `is_optional` gives up sooner.
         """
         improves |= not self.is_anytime
         outcome = self.driver.cold(
             problem,
             deadline,
-            seed=self._seed,
+            seed=self.seed,
             improvement=REPLANNING.improvement * improves,
             guess=None if previous is None else previous.shifted(problem).variables,
+            is_optional=is_optional,
         )
         cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
         return _plan(problem, outcome) or Failure(cause)

@@ -41,10 +41,12 @@ class Retries:
             self._progress.monitor.time, wait, self._progress.position.tolist()
         )
 
-    def pause(self, purpose: Hashable) -> None:
-        """Starts the shortest wait."""
-        self.forget(purpose)
-        self.note_failure(purpose)
+    def pause(self, purpose: Hashable, seconds: float = 0.0) -> None:
+        """Starts a wait of so many seconds, or the shortest."""
+        wait = max(seconds, self._tuning.first_retry_wait)
+        self._failures[purpose] = _Failure(
+            self._progress.monitor.time, wait, self._progress.position.tolist()
+        )
 
     def forget(self, *purposes: Hashable) -> None:
         """Ends the waits of `purposes`."""

@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.execution import phases
+from stl_planner.execution.avoidance.planner import AvoidingPlanner
+from stl_planner.execution.avoidance.restriction import RestrictedJob
+from stl_planner.execution.avoidance.way_round import why_go_round
 from stl_planner.execution.explanation import Explanation
 from stl_planner.execution.final_stop import FinalStop
 from stl_planner.execution.job import (
@@ -19,7 +22,7 @@ from stl_planner.execution.job import (
     RecoveryJob,
     ReplanJob,
 )
-from stl_planner.execution.local.local_planner import LocalPlanner, can_rejoin
+from stl_planner.execution.local.window_solver import can_rejoin
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.phases import Finished, Following, Holding, Outcome, Recovering, Violated
 from stl_planner.execution.plan import Plan
@@ -70,12 +73,12 @@ class PlanSupervisor:
         self.progress, self._surroundings = progress, surroundings
         self.phase: phases.Phase = Holding()
         self._options = options
-        self._jobs = ReplanJobs(progress, options)
+        self._jobs = ReplanJobs(progress, options, surroundings)
         self._retries = Retries(progress, options.tuning)
         self._explanation = Explanation(explainer)
         self._forecast = _Forecast()
         self._solve_time = math.nan
-        self._local: LocalPlanner | None = None
+        self._local: AvoidingPlanner | None = None
         self._final_stop: FinalStop | None = None
 
     @property
@@ -108,6 +111,8 @@ class PlanSupervisor:
         status = phases.status_of(self.phase)
         if isinstance(self.phase, Following) and (touch := self.progress.map_touch()):
             return status._replace(message=f"{touch}, so the mission cannot succeed")
+        if isinstance(self.phase, Following) and self._local is not None:
+            return self._local.notice or self._local.way_round or status
         return status
 
     def figures(self) -> Figures:
@@ -161,7 +166,10 @@ class PlanSupervisor:
             self._retries.forget(*Purpose)
 
     def replan(self) -> bool:
-        """The fast replan, which also takes up a plan again that had lapsed. True if it gave a plan."""
+        """The fast replan, which also takes up a plan again that had lapsed.
+
+        True if it gave a plan, or found that the robot must wait for an obstacle.
+        """
         local, driving = self._local, self.driving
         if local is None or self.is_over or (local.purpose is Purpose.MISSION and self.outcome is not None):
             return False
@@ -170,7 +178,7 @@ class PlanSupervisor:
         plan = self._replanned(local)
         if plan is not None:
             self._handle(phases.PlanFound(local.purpose, plan))
-        return plan is not None
+        return plan is not None or self._waits_for(local)
 
     def recheck(self, message: str = "the plan no longer verifies from where the robot is") -> None:
         """Restarts the plan in force from the robot, or reports `message` if it fails to verify there."""
@@ -181,6 +189,8 @@ class PlanSupervisor:
         if plan is None:
             self._retries.forget(driving.purpose)
         self._handle(phases.PlanLapsed(message) if plan is None else phases.PlanRenewed(plan))
+        if plan is None and self._local is not None and self._local.purpose is driving.purpose:
+            self._waits_for(self._local)
 
     def next_job(self, has_replanned: bool = False) -> Job | None:
         """The first that is due of a recovery, a replan, a best effort and an explanation, or None.
@@ -188,7 +198,8 @@ class PlanSupervisor:
         If the robot `has_replanned` just now, its plan needs no job but to make it better or longer.
         """
         progress, is_due = self.progress, self._retries.is_due
-        if has_replanned and isinstance(self.phase, Following):
+        is_waiting = self.plan is None and self._local is not None and self._local.purpose is Purpose.MISSION
+        if has_replanned and (isinstance(self.phase, Following) or is_waiting):
             return self._background_job()
         if isinstance(self.driving, Recovering):
             self.recheck()
@@ -229,7 +240,14 @@ class PlanSupervisor:
             return True
         if isinstance(job.outcome, Failure):
             return self._accept_failure(job, job.outcome.message)
+        way_round = None
+        if isinstance(job, RestrictedJob) and job.is_way_round and self._local is not None:
+            if (way_round := why_go_round(self.progress, self._local, job.outcome)) is None:
+                return False
+            self._jobs.avoids_sensed = True
         if self._adopt(replace(job.outcome, origin=object()), job.purpose):
+            if self._local is not None and way_round is not None:
+                self._local.way_round = way_round
             may_improve = job.outcome.may_improve and job.is_urgent
             self._jobs.note_adopted(job.purpose, may_improve, self._is_makeshift(job, job.outcome))
             return may_improve
@@ -241,10 +259,16 @@ class PlanSupervisor:
         self.phase = phases.transition(self.phase, event)
 
     def _background_job(self) -> Job | None:
-        local, plan = self._local, self.plan
-        if local is None or plan is None or self._final_stop or not self._retries.is_due(local.purpose):
+        local = self._local
+        if local is None or self._final_stop or not self._retries.is_due(local.purpose):
             return None
-        return self._jobs.beside(plan, local.purpose, local.shortcoming)
+        return self._jobs.beside(self.plan or local.global_plan, local.purpose, local.shortcoming)
+
+    def _waits_for(self, local: AvoidingPlanner) -> bool:
+        """For a fast replan without a plan: stops the robot and gives True, if an obstacle is the cause."""
+        if local.notice is not None:
+            self._handle(phases.Blocked(local.notice.message))
+        return local.notice is not None
 
     def _adopt(self, found: Plan, purpose: Purpose) -> bool:
         """Puts a new plan in force. False if it does not verify from where the robot has got to meanwhile."""
@@ -254,21 +278,27 @@ class PlanSupervisor:
         if purpose is not Purpose.RECOVERY:
             margin = min(found.verdict.robustness, self.progress.mission.objective.enough)
             self.progress.goals_for(purpose).adopt(margin)
-            if self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission):
-                local = LocalPlanner(self.progress, purpose, found)
+            follows = self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission)
+            if follows or self._surroundings.is_sensing:
+                local = AvoidingPlanner(
+                    self.progress, self._surroundings, purpose, found, follows, self._local
+                )
         plan = self._restarted(found, purpose, local)
-        if plan is None:
+        if plan is None and (
+            local is None or self.plan is not None and local.follows or not self._waits_for(local)
+        ):
             self.recheck()
             return False
         self._local = local
-        self._handle(phases.PlanFound(purpose, plan))
+        if plan is not None:
+            self._handle(phases.PlanFound(purpose, plan))
         if purpose is Purpose.MISSION:
             self._explanation.dismiss()
         return True
 
     def _is_makeshift(self, job: Job, found: Plan) -> bool:
         """Whether a new plan lacks brisk manners: it was only mended, or hurries for a soft deadline."""
-        if self._local is None or not self.progress.mission.is_brisk:
+        if self._local is None or not self._local.follows or not self.progress.mission.is_brisk:
             return False
         goals = self.progress.goals_for(job.purpose)
         return job.was_warm or (found.is_hurried and goals.has_soft_deadlines and goals.ease())
@@ -290,11 +320,15 @@ class PlanSupervisor:
             self._handle(phases.SearchFailed(ErrorCode.NO_PLAN, self._explanation.text or message))
         return purpose is Purpose.MISSION or is_outdated
 
-    def _restarted(self, plan: Plan, purpose: Purpose, local: LocalPlanner | None) -> Plan | None:
+    def _restarted(self, plan: Plan, purpose: Purpose, local: AvoidingPlanner | None) -> Plan | None:
         """`plan` as it goes on from the robot's present state, or None if it does not verify from there."""
         progress, tuning = self.progress, self._options.tuning
         is_same_world = plan.problem.mission is progress.mission
         age = progress.monitor.time - plan.start_time
+        if local is not None and purpose is not Purpose.RECOVERY and self._surroundings.is_sensing:
+            avoiding = self._replanned(local)
+            if avoiding is not None or local.notice is not None:
+                return avoiding
         if age == 0 and is_same_world:
             return plan
         if purpose is Purpose.RECOVERY:
@@ -302,7 +336,7 @@ class PlanSupervisor:
             if steps <= 0:
                 return None
             return continued(plan, progress.problem_over(TRUE, steps), progress.safety_condition())
-        if local is not None:
+        if local is not None and local.follows:
             restarted = self._replanned(local)
         else:
             # The targets may ask for more than the mission does, and that is no reason to stop.
@@ -315,7 +349,7 @@ class PlanSupervisor:
         is_recent = is_same_world and age <= grace + TIME_TOLERANCE
         return plan if is_recent and self._tracking_error(plan) < tuning.on_track_error else None
 
-    def _replanned(self, local: LocalPlanner) -> Plan | None:
+    def _replanned(self, local: AvoidingPlanner) -> Plan | None:
         clock = Deadline()
         plan = local.replan()
         if plan is not None:

@@ -88,13 +88,16 @@ class GlobalPlan:
     summary: Summary
 
     @classmethod
-    def of(cls, path: VerifiedPath, term: Term, step: int, steps: int, row: int) -> GlobalPlan | None:
+    def of(
+        cls, path: VerifiedPath, term: Term, step: int, steps: int, row: int, held: int = 0
+    ) -> GlobalPlan | None:
         """The timing of `steps` steps from `row` at `step`, or None if none satisfies `term` from there.
 
         A robot that is late shortens its waits where that costs no margin, and else does all things later.
+        Its first row lasts for `held` steps more, which is only good for asking what a hold-up would do.
         """
         leaves, best, most = path.mission.leaves, None, -math.inf
-        for rows in _timings(path, steps, row):
+        for rows in _timings(path, steps, row, held):
             robustness = min(robustness_of(term, leaves, path.leaves[rows]), LOCAL.largest_margin)
             if robustness > most:
                 best, most = rows, robustness
@@ -117,13 +120,14 @@ class GlobalPlan:
         return np.minimum.accumulate(indices[::-1])[::-1]
 
 
-def _timings(path: VerifiedPath, steps: int, row: int) -> Iterator[Ints]:
+def _timings(path: VerifiedPath, steps: int, row: int, held: int) -> Iterator[Ints]:
     """Rows for `steps` steps: with the lateness made up in one wait, in all of them in turn, or in none."""
-    rows = np.maximum(np.arange(row, len(path.variables)), 0)
+    rows = np.maximum(np.arange(row - held, len(path.variables)), max(row, 0))
     lateness = len(rows) - steps - 1
     # A step of a wait can go if the next has the same inputs, so that none changes faster than it did.
     is_same = np.abs(np.diff(path.variables[rows], axis=0)).max(axis=1, initial=0.0) <= _STILL
     is_spare = np.append(is_same & (rows[:-1] >= path.verified_from), False)
+    is_spare[:held] = False
     waits = np.flatnonzero(np.diff(is_spare, prepend=False, append=False)).reshape(-1, 2)
     choices = [np.arange(first, end) for first, end in waits[: LOCAL.waits_tried].tolist()]
     for spare in [*choices, np.flatnonzero(is_spare)] if lateness and choices else ():

@@ -27,10 +27,11 @@ class WindowReference:
     """The part of a global plan that a window tracks, from the mission's `step`. It serves all of that step.
 
     `indices` are its samples' places in the plan's `rows`. All but the first steps of a long wait are one.
+    A reference that `is_drivable` starts at the robot and obeys the dynamics, so only its end is solved for.
     """
 
-    def __init__(self, plan: GlobalPlan, step: int) -> None:
-        self.plan, self.step = plan, step
+    def __init__(self, plan: GlobalPlan, step: int, is_drivable: bool = False) -> None:
+        self.plan, self.step, self._is_drivable = plan, step, is_drivable
         self.indices = indices = _window_indices(plan, step - plan.first_step)
         self.repeats = np.diff(indices)
         self.has_rest = bool(indices[-1] < len(plan.rows) - 1)
@@ -69,6 +70,10 @@ class WindowReference:
         if robot.structure.has_inertia:
             # It stands once its speeds are zero, and needs its inputs to make them so.
             is_exact[:-1, len(robot.model.states) :] &= (self.repeats > 1)[:, None]
+        if self._is_drivable:
+            free = np.clip(math.ceil(LOCAL.joining_time / self.plan.path.mission.dt), *LOCAL.joining_steps)
+            moving = np.flatnonzero(~self._is_resting)[-free:]
+            is_exact[: moving.min(initial=len(stands)), len(robot.model.states) :] = True
         is_exact[-1] |= self.has_rest
         is_exact[-1, len(robot.model.states) :] = True
         weights = np.tile(tracking_weights(robot), (len(stands), 1))

@@ -17,6 +17,9 @@ class LocalTuning:
     """The seconds at the start of a wait in which the robot may still correct its place."""
     waiting_weight: float = 0.01
     """What an error of the pose weighs during a wait, where the margins alone should move the robot."""
+    joining_time: float = 6.0
+    joining_steps: tuple[int, int] = (12, 48)
+    """Of a manoeuvre, the last seconds of driving are solved for, within these numbers of steps."""
 
     # Delays.
     most_lag: float = 3.0

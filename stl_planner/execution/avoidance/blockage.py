@@ -1,0 +1,49 @@
+"""A blocked way: whether to wait for it to clear or to go round, and how to tell the user."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from stl_planner.execution.avoidance.tuning import PATIENCE
+from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
+
+
+@dataclass
+class Blockage:
+    """Something at the complex `place` that has been in the way from the mission's time `since` to `until`.
+
+    Nobody knows when it will leave. The robot waits for as long as the way round would cost, less the time
+    that such a thing is expected to stay. As in the ski rental problem, that never takes twice the least time.
+    """
+
+    place: complex
+    is_tracked: bool
+    since: float
+    until: float
+    extra: float | None = None
+    """The seconds more that the best known way round takes."""
+
+    def why_not_wait(self, extra: float, has_time: bool) -> str | None:
+        """Why to take a way round of `extra` seconds more now, or None to wait.
+
+        It `has_time` if that way would still meet the mission after a further wait.
+        """
+        self.extra, waited = extra, self.until - self.since
+        if extra <= PATIENCE.expected[self.is_tracked]:
+            return "that is quicker than waiting"
+        if waited >= min(extra - PATIENCE.expected[self.is_tracked], PATIENCE.longest[self.is_tracked]):
+            return f"it has not cleared in {waited:.0f} s"
+        return None if has_time else "a deadline leaves no time to wait"
+
+    def waiting(self) -> ExecutionStatus:
+        cause = "no way round is known" if self.extra is None else "that should be quicker than the way round"
+        message = f"the way is blocked at {self._where}; waiting for it to clear, as {cause}"
+        return ExecutionStatus(ExecutionState.EXECUTING, ErrorCode.BLOCKED, message)
+
+    def going_round(self, cause: str) -> ExecutionStatus:
+        message = f"going round an obstacle at {self._where}, as {cause}"
+        return ExecutionStatus(ExecutionState.EXECUTING, message=message)
+
+    @property
+    def _where(self) -> str:
+        return f"({self.place.real:.1f}, {self.place.imag:.1f})"

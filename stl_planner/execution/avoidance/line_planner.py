@@ -1,0 +1,122 @@
+"""Keeps the reference line clear of what stands in the way, by local detours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stl_planner.arrays import Bools
+from stl_planner.execution.avoidance.blockage import Blockage
+from stl_planner.execution.avoidance.clearance import Clearance
+from stl_planner.execution.avoidance.detour import Gaps, find_detour, relaxed
+from stl_planner.execution.avoidance.line import ReferenceLine
+from stl_planner.execution.avoidance.rollouts import Motion
+from stl_planner.execution.avoidance.route import Conditions
+from stl_planner.execution.avoidance.tuning import LINE, PATIENCE
+from stl_planner.execution.status import ExecutionStatus
+from stl_planner.perception.obstacle import Tracks
+from stl_planner.robots.kinematics import KinematicLimits
+
+_SAME_PLACE, _SAME_TIME = 2.0, 2.0
+"""Metres and seconds within which two blockages are one."""
+_BESIDE_TRACK = 0.3
+"""Metres from a track's edge within which an obstacle is that track."""
+_LEAD = 0.4
+"""The share of the braking distance for which a detour first goes straight on."""
+
+
+class LinePlanner:
+    """One `line` in use, with any `blockage` on it `blocked_at` so many metres.
+
+    `has_time` tells whether the mission can bear a further delay of so many seconds.
+    """
+
+    def __init__(
+        self,
+        line: ReferenceLine,
+        conditions: Conditions,
+        limits: KinematicLimits,
+        has_time: Callable[[float], bool],
+        blockage: Blockage | None,
+    ) -> None:
+        self.line, self.conditions, self.limits, self.blockage = line, conditions, limits, blockage
+        self.blocked_at = math.inf
+        self.notice: ExecutionStatus | None = None
+        """Tells of the detour that the line has."""
+        self._has_time, self._searched_at = has_time, -math.inf
+
+    def update(self, clearance: Clearance, tracks: Tracks, start: Motion, time: float) -> None:
+        """Adapts the line to what is sensed at the mission's `time`, for a robot in the state `start`."""
+        line, was_blocked = self.line, self.blocked_at < math.inf
+        if (count := line.detour_points) and count < len(line.points):
+            band = relaxed(line.points[: count + 1], self._gaps(clearance, count), LINE.band_iterations[1])
+            self.line = line = line.with_detour(0, count, band)
+        elif not count:
+            self.notice = None
+        gaps = clearance.sensed.gaps(line.points)
+        # The robot may leave a place that is too tight, but not go deeper.
+        is_blocked = gaps < np.where(
+            line.along < LINE.shortest, min(gaps[0] - 0.01, LINE.least_gap), LINE.least_gap
+        )
+        is_near = is_blocked | ((gaps < LINE.detour_gap) & (line.rows > line.rejoins_at))
+        self.blocked_at = float(line.along[is_blocked].min(initial=math.inf))
+        if is_blocked.any():
+            self._note(clearance.sensed.nearest(line.points[is_blocked.argmax()]), tracks, time)
+        period = LINE.search_period * (1 if is_near.any() else 2)
+        is_due = time >= self._searched_at + period or (is_blocked.any() and not was_blocked)
+        if is_due and (is_near.any() or count):
+            self._searched_at = time
+            self._search(clearance, start, is_near)
+
+    def _gaps(self, clearance: Clearance, last: int) -> Gaps:
+        depth = self.conditions.depth_between(self.line.rows[0], self.line.rows[last])
+        return lambda points: np.minimum(clearance(points), depth(points))
+
+    def _note(self, place: complex, tracks: Tracks, time: float) -> None:
+        old = self.blockage
+        if old is None or abs(old.place - place) > _SAME_PLACE or time > old.until + _SAME_TIME:
+            old = Blockage(place, False, time, time)
+        old.is_tracked |= bool(np.any(np.abs(tracks.positions - place) < tracks.radii + _BESIDE_TRACK))
+        old.until, self.blockage = time, old
+
+    def _search(self, clearance: Clearance, start: Motion, is_near: Bools) -> None:
+        """Seeks a detour that rejoins the line past the obstacles, but not past the next goal on it."""
+        line, here = self.line, complex(start.points[0])
+        is_goal = self.conditions.goals_at(line.rows) & (line.along > LINE.shortest)
+        most = int(is_goal.argmax()) if is_goal.any() else len(line.points) - 1
+        if not (is_near[:most].any() or line.detour_points):
+            return
+        past = int(np.searchsorted(line.along, line.along[is_near].max(initial=-math.inf) + LINE.rejoining))
+        last = min(max(past, line.detour_points), most)
+        gaps = self._gaps(clearance, last)
+        is_free = gaps(line.points[: last + 1]) > LINE.least_gap
+        last = int(np.flatnonzero(is_free).max(initial=0))
+        is_blocked = self.blocked_at < math.inf
+        if line.along[last] <= (self.blocked_at if is_blocked else LINE.shortest):
+            return
+        lead = _LEAD * max(start.speeds[0], 0.0) ** 2 / (2 * self.limits.acceleration)
+        straight = here + np.linspace(0, lead, 5) * np.exp(1j * start.directions[0])
+        ahead = complex(straight[np.logical_and.accumulate(gaps(straight) > LINE.detour_gap)[1:].sum()])
+        detour = find_detour(line.points[: last + 1], ahead, gaps)
+        if detour is None:
+            return
+        if abs(ahead - here) > LINE.spacing:
+            detour = relaxed(np.append(here, detour), gaps, 2)
+        extra = float(np.abs(np.diff(detour)).sum() - line.along[last])
+        if is_blocked and self.blockage is not None:
+            seconds = extra / self.limits.forward
+            is_short = seconds <= min(PATIENCE.expected)
+            cause = self.blockage.why_not_wait(
+                seconds, is_short or self._has_time(seconds + PATIENCE.reserve)
+            )
+            if cause is None:
+                return
+            self.notice = self.notice or self.blockage.going_round(cause)
+        elif extra > (LINE.search_margin if is_near.any() else -LINE.shorter_by):
+            return
+        self.line = line.with_detour(0, last, detour)
+        beyond = clearance.sensed.gaps(self.line.points) < LINE.least_gap
+        beyond[: self.line.detour_points] = False
+        self.blocked_at = float(self.line.along[beyond].min(initial=math.inf))

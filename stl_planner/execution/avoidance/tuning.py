@@ -1,0 +1,114 @@
+"""The tuning numbers of obstacle avoidance. Gaps are metres between the robot's disc and an obstacle."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LineTuning:
+    """The reference line, and its detours."""
+
+    spacing: float = 0.1
+    lookahead_time: float = 5.0
+    least_lookahead: float = 6.0
+    most_lookahead: float = 15.0
+    """It reaches as far as so many seconds at top speed, within these metres."""
+    shortest: float = 0.35
+    """Metres before a stop within which the robot keeps to its plan, or stands."""
+
+    near_gap: float = 0.3
+    """Closer to a sensed obstacle than this, the plan's speed no longer holds."""
+    detour_gap: float = 0.15
+    """Closer than this, a detour is sought."""
+    least_gap: float = 0.015
+    """Closer than this, the way is blocked."""
+    standing_speed: float = 0.2
+    """The m/s below which a track counts as standing, and gets a detour."""
+    personal_space: float = 0.1
+    """Metres that are added to the radius of such a track."""
+
+    rejoining: float = 2.5
+    """Metres past an obstacle at which a detour rejoins the plan."""
+    search_margin: float = 3.0
+    """Metres round the blocked stretch in which a detour is sought."""
+    search_cells: int = 24_000
+    finest_cell: float = 0.05
+    narrow_cost: float = 2.0
+    """What a metre costs extra with no gap at all. That falls to nothing at `wide_gap`."""
+    wide_gap: float = 0.4
+    tight_cost: float = 12.0
+    """And where a cell's centre has less than `least_gap`, though another part of it may have more."""
+    search_period: float = 0.5
+    """Seconds between two searches, unless a detour has just become blocked."""
+    shorter_by: float = 0.6
+    """The metres that a detour must save to replace one that is still open."""
+
+    # The elastic band minimises its length, plus its squared curvature, plus an exponential of the gap.
+    stiffness: float = 0.25
+    repulsion: float = 1.5
+    repulsion_range: float = 0.1
+    band_step: float = 0.06
+    """The most metres by which a point moves in one iteration."""
+    band_iterations: tuple[int, int] = (10, 1)
+    """For a new detour, and in each later cycle."""
+
+
+@dataclass(frozen=True)
+class ManoeuvreTuning:
+    """The candidates, and their costs in seconds of lost time."""
+
+    horizon: float = 4.5
+    stride: float = 0.2
+    """The metres at top speed between two samples of a rollout, which are 0.05 to 0.25 s apart."""
+    offsets: tuple[float, ...] = (0.0, 0.25, 0.55, 0.9, 1.4, 2.1)
+    """Metres to either side of the line."""
+    slowdowns: tuple[float, ...] = (0.65, 0.35, 0.0)
+    durations: tuple[float, ...] = (0.8, 1.8, 3.0, 4.5)
+    """A candidate drives at a share of the allowed speed for so many seconds, and then at all of it."""
+    preview: float = 0.35
+    """The time constant of the heading, in seconds."""
+    steepest: float = 1.0
+    """The largest angle, in radians, at which an offset is approached."""
+    longest: float = 60.0
+    """Seconds after which a manoeuvre that has not got back to the plan is given up."""
+    tried: int = 3
+    """So many candidates are put to the verifier."""
+
+    # The margin round a forecast, in metres and m/s. A walker's is 0.5 m after 2 s, where it stops growing.
+    margin: float = 0.12
+    standing_growth: float = 0.03
+    walking_growth: float = 0.2
+    walking_speed: float = 0.8
+    firm_time: float = 2.0
+    """Seconds for which a forecast is avoided firmly. Later ones weigh less and less."""
+    fading_time: float = 1.0
+
+    approach_price: float = 120.0
+    """For a second at 1 m/s towards an obstacle, times the squared metres by which its margin is entered."""
+    intrusion_price: float = 12.0
+    """The same for a robot that stands or drives away."""
+    contact_price: float = 300.0
+    """For a second in contact with what stands still, or in breach of the spec."""
+    tight_price: float = 40.0
+    """For a second, times the squared lack of `tight_gap`, or of a condition's margin."""
+    tight_gap: float = 0.2
+    offset_price: float = 0.35
+    """For a metre beside the line."""
+    change_price: float = 0.8
+    """For a metre of mean distance from the last plan. It keeps the robot from dithering."""
+
+
+@dataclass(frozen=True)
+class PatienceTuning:
+    """How long a blocked way is waited for, in seconds."""
+
+    expected: tuple[float, float] = (8.0, 3.0)
+    """A way round that takes less extra time is taken at once: past a thing, and past someone tracked."""
+    longest: tuple[float, float] = (10.0, 30.0)
+    reserve: float = 8.0
+    """The robot stops waiting when the way round has no more spare time than this."""
+    search_period: float = 2.0
+    standoff: float = 0.6
+    """Metres before the obstacle at which it waits, so that others can get by."""
+
+
+LINE, MANOEUVRE, PATIENCE = LineTuning(), ManoeuvreTuning(), PatienceTuning()
