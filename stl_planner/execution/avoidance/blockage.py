@@ -13,7 +13,7 @@ class Blockage:
     """Something at the complex `place` that has been in the way from the mission's time `since` to `until`.
 
     Nobody knows when it will leave. The robot waits for as long as the way round would cost, less the time
-    that such a thing is expected to stay. As in the ski rental problem, that never takes twice the least time.
+    that such a thing is expected to stay. As in the ski rental problem, that at most doubles the loss.
     """
 
     place: complex

@@ -18,7 +18,7 @@ Gaps = Callable[[np.ndarray], Floats]
 """The robot's gap in metres at each of some complex points."""
 
 _MOVES = np.array([(0, 1), (1, -1), (1, 0), (1, 1), (1, 2), (2, 1), (2, -1), (1, -2)])
-"""To a cell's neighbours, one of each opposite pair. With the knight's moves a path is at most 3% too long."""
+"""To a cell's neighbours, one of each opposite pair. Knight's moves keep a path within 3% of straight."""
 _ATTEMPTS = 3
 _PROBE = 0.02
 """Metres: the step of the band's finite differences."""

@@ -35,9 +35,8 @@ def positions_of(plan: Plan, times: Floats) -> np.ndarray:
     trace = plan.trace(steps)
     table, times = trace.table(robot), np.clip(times, trace.times[0], trace.times[-1])
     rows = np.searchsorted(trace.times, times, side="right") - 1
-    states = robot.dynamics.step(
-        *np.hsplit(table[rows], [len(robot.model.states)]), times - trace.times[rows]
-    )
+    size = len(robot.model.states)
+    states = robot.dynamics.step(table[rows, :size], table[rows, size:], times - trace.times[rows])
     return np.asarray(states[:, robot.position] @ [1, 1j])
 
 

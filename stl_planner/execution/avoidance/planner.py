@@ -92,7 +92,7 @@ class AvoidingPlanner:
         return None if self._way is None else self._way.line
 
     def replan(self) -> Plan | None:
-        """The plan from the robot's present state, or None if none near the global plan is safe and verifies."""
+        """The plan from the robot's present state, or None if no safe one near the global plan verifies."""
         time, mission = self._progress.monitor.time, self._progress.mission
         if self._answer is None or self._answer[0] != time or self._answer[1] is not mission:
             self.shortcoming = self.notice = None
@@ -203,7 +203,7 @@ class AvoidingPlanner:
             motion = options.follower.completed(options.motions.at((slice(None), index)))
             if motion is None:
                 continue
-            times = options.follower.period * np.arange(len(motion.points))
+            times = options.follower.period * np.arange(len(motion.points), dtype=np.float64)
             draft = timed(progress, self.purpose, drafted(progress, line, times, motion), 1)
             plan = None if draft is None else verified(progress, self.purpose, draft)
             if plan is not None and self._is_safe(plan, sensed):

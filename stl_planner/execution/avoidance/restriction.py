@@ -1,4 +1,4 @@
-"""A stricter mission for the search: with sensed obstacles on its map, and only motion that the laser covers."""
+"""A stricter mission for the search: sensed obstacles on its map, and only motion that the laser covers."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Motion(NamedTuple):
     progress: Floats
     """Metres along the line."""
 
-    def at(self, index: object) -> Motion:
+    def at(self, index: Any) -> Motion:
         return Motion(*[each[index] for each in self])
 
 
@@ -100,7 +100,7 @@ class Follower:
     ) -> None:
         self._line, self._limits, self._speed_limits, self._time = line, limits, speed_limits, time
         self.period = float(np.clip(MANOEUVRE.stride / limits.forward, 0.05, 0.25))
-        self.times = self.period * np.arange(round(MANOEUVRE.horizon / self.period) + 1)
+        self.times = self.period * np.arange(round(MANOEUVRE.horizon / self.period) + 1, dtype=np.float64)
         """Of a rollout's samples, in seconds from its start."""
         self._due = line.legs.due_at(line.rows)
         self._to_local = np.exp(-1j * line.bearings)

@@ -61,9 +61,8 @@ class Legs:
         parts = min(math.ceil(np.diff(self.along[first : end + 1]).max() / LINE.spacing), _MOST_PARTS)
         steps, shares = np.divmod(np.arange(first * parts, end * parts), parts)
         durations = np.where(steps == 1, self.path.plan.problem.durations[0], self.path.mission.dt)
-        states = robot.dynamics.step(
-            *np.hsplit(self.path.variables[steps], [size]), durations * shares / parts
-        )
+        table = self.path.variables[steps]
+        states = robot.dynamics.step(table[:, :size], table[:, size:], durations * shares / parts)
         points, rows = (
             np.append(states[:, robot.position] @ [1, 1j], self.points[end]),
             steps + shares / parts,
@@ -119,7 +118,7 @@ class Conditions:
         terms = [
             term
             for term in dict.fromkeys(
-                term for term, is_kept in zip(self._terms, kept, strict=True) if is_kept
+                term for term, is_kept in zip(self._terms, np.ravel(kept), strict=True) if is_kept
             )
             if variables_of(term) <= set("xy") and not any(a.atom.is_time_varying for a in atoms_of(term))
         ]
