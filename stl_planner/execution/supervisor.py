@@ -284,9 +284,9 @@ class PlanSupervisor:
                     self.progress, self._surroundings, purpose, found, follows, self._local
                 )
         plan = self._restarted(found, purpose, local)
-        if plan is None and (
-            local is None or self.plan is not None and local.follows or not self._waits_for(local)
-        ):
+        # A plan that must wait for an obstacle is taken up, unless the robot can follow the one that it has.
+        may_wait = local is not None and (self.plan is None or not local.follows)
+        if plan is None and not (local is not None and may_wait and self._waits_for(local)):
             self.recheck()
             return False
         self._local = local

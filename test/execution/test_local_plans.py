@@ -10,7 +10,7 @@ import pytest
 
 from stl_planner import Mission, Navigator, Robot
 from stl_planner.execution.job import ImprovementJob
-from stl_planner.execution.local import local_planner
+from stl_planner.execution.local import local_planner, window_solver
 from stl_planner.execution.replanner import Failure, Replanner
 from stl_planner.execution.status import ExecutionState
 from stl_planner.io.mission_file import load_mission
@@ -94,9 +94,9 @@ def test_a_waiting_robot_stands_still_under_noise():
 
 
 def test_a_replan_of_a_long_mission_handles_no_more_than_of_a_short_one(monkeypatch):
-    sizes, verify_window = [], local_planner.verify_window
+    sizes, verify_window = [], window_solver.verify_window
     monkeypatch.setattr(
-        local_planner,
+        window_solver,
         "verify_window",
         lambda w, *rest: sizes.append(w.problem.steps) or verify_window(w, *rest),
     )

@@ -10,6 +10,7 @@ from stl_planner.execution.job import Purpose
 from stl_planner.execution.phases import (
     Aborted,
     BestEffort,
+    Blocked,
     Decided,
     Explained,
     Finished,
@@ -51,6 +52,7 @@ TABLE = {
     ],
     PlanRenewed("new"): [HOLDING, Following("new"), Recovering("new"), BestEffort("new", NO_PLAN)],
     PlanLapsed("pushed"): [HOLDING, Holding(stopped("PLAN_INVALID", "pushed")), PLANNING, HOLDING],
+    Blocked("a box"): [Holding(stopped("BLOCKED", "a box"))] * 4,
     Withdrawn(): [HOLDING, PLANNING, PLANNING, PLANNING],
     SearchFailed(*CRASH[1:]): [Holding(CRASH), FOLLOWING, RECOVERING, BestEffort("old", CRASH)],
     Explained("why"): [Holding(stopped("NO_PLAN", "why")), *ACTIVITIES[1:]],
