@@ -13,6 +13,9 @@
     explain_time: 3.0
     state_source: auto
     use_tf: true
+    use_scan: false
+    scan_timeout: 0.6
+    scan_zero_is_free: false
 
 /**/controller_node:
   ros__parameters:

@@ -15,7 +15,7 @@ from stl_planner.errors import StlPlannerError
 if TYPE_CHECKING:
     from stl_planner.execution.status import StatusReport
 
-_ROLES = (*options.DRIVE_ROLES, "spec", "spec_text", "map", "clock")
+_ROLES = (*options.DRIVE_ROLES, "spec", "spec_text", "map", "clock", "scan", "obstacles")
 _MOST_LINES = 40
 """Of more changes of the status than this, the middle ones are left out."""
 
@@ -37,6 +37,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_loop_method(parser)
     options.add_when_lost(parser)
     options.add_seed(parser, "the search")
+    laser = parser.add_argument_group("the laser")
+    laser.add_argument(
+        "--use-scan", action="store_true", help="read the scans, and plan only while they come"
+    )
+    laser.add_argument(
+        "--scan-pose",
+        type=_numbers,
+        metavar="X,Y,YAW[,ROLL]",
+        help="the laser's pose on the robot, where the bag's transforms do not give it; "
+        "write --scan-pose=-0.1,0,0 if it begins with a minus",
+    )
+    laser.add_argument("--scan-zero-is-free", action="store_true", help="a range of 0 means no return")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.strip("[] ").split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be numbers with commas between them, not '{text}'") from None
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -63,6 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
         replan_period=arguments.replan_period,
         seed=arguments.seed,
         method=arguments.method,
+        use_scan=arguments.use_scan,
+        scan_pose=arguments.scan_pose,
+        scan_zero_is_free=arguments.scan_zero_is_free,
     )
     if arguments.out is not None:
         console.note(f"wrote {arguments.out}")

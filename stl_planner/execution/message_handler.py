@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from stl_planner.errors import MapError, StlPlannerError
 from stl_planner.execution.assignment import FramedMap
 from stl_planner.execution.executive import Executive
-from stl_planner.execution.status import ErrorCode
+from stl_planner.execution.sensor_messages import SensorReader
+from stl_planner.execution.status import ErrorCode, StatusReport
 from stl_planner.geometry.pose import pose_of
 from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest, request_of_spec, request_of_text
@@ -28,7 +30,18 @@ class Refusal(NamedTuple):
     spec_id: str | None = None
 
 
+T = TypeVar("T")
 Prepared = SpecRequest | FramedMap | Refusal
+_TRANSFORM_WAIT = 2.0
+"""Seconds for which a sensor's frame may be unknown before that is reported, as transforms may be late."""
+
+
+class _SensorFault(NamedTuple):
+    """Why a sensor's messages are refused, and since when on the executive's clock."""
+
+    message: str
+    since: float
+    is_reported: bool = False
 
 
 class MessageHandler:
@@ -36,12 +49,20 @@ class MessageHandler:
 
     `spec`, `spec_text` and `map` can be slow. Each is a `read_` method, which may run on any thread,
     followed by `apply` on the executive's. `base` gives the robot and the world that a formula is read in,
-    and map files that a text names are looked for in `directory`.
+    and map files that a text names are looked for in `directory`. `sensors` places scans and obstacles.
     """
 
-    def __init__(self, executive: Executive, base: Mission | None, directory: Path | None = None) -> None:
+    def __init__(
+        self,
+        executive: Executive,
+        base: Mission | None,
+        directory: Path | None = None,
+        sensors: SensorReader | None = None,
+    ) -> None:
         self._executive, self._base, self._directory = executive, base, directory
         self._known_map: OccupancyMap | None = None
+        self._sensors = sensors or SensorReader(lambda: executive.frames)
+        self._sensor_faults: dict[ErrorCode, _SensorFault] = {}
 
     def spec(self, message: Any, now: float) -> None:
         self.apply(self.read_spec(message), now)
@@ -60,6 +81,39 @@ class MessageHandler:
             self._executive.reject_state(f"the robot's state is refused: {error}")
         else:
             self._executive.measure(measurement, now)
+            self._sensors.note_state(message)
+
+    def scan(self, message: Any, now: float) -> None:
+        """Takes a LaserScan."""
+        if scan := self._sensed(lambda: self._sensors.scan(message), ErrorCode.BAD_SCAN, now):
+            self._executive.add_scan(scan, now)
+
+    def obstacles(self, message: Any, now: float) -> None:
+        """Takes an ObstacleArray."""
+        if tracked := self._sensed(lambda: self._sensors.obstacles(message), ErrorCode.BAD_OBSTACLES, now):
+            self._executive.set_obstacles(*tracked, now)
+
+    def explained(self, report: StatusReport) -> StatusReport:
+        """`report`, which says why scans are missing if they do come but are refused here."""
+        fault = self._sensor_faults.get(ErrorCode.BAD_SCAN)
+        if report.code is ErrorCode.NO_SCAN and fault is not None and fault.is_reported:
+            return replace(report, message=f"{report.message}: {fault.message}")
+        return report
+
+    def _sensed(self, read: Callable[[], T], code: ErrorCode, now: float) -> T | None:
+        """What `read` gives, or None. A run of messages that are refused is reported once."""
+        try:
+            result = read()
+        except StlPlannerError as error:
+            fault = self._sensor_faults.get(code, _SensorFault("", now))._replace(message=str(error))
+            is_frame = isinstance(error, FrameError)
+            if not fault.is_reported and not (is_frame and 0 <= now - fault.since < _TRANSFORM_WAIT):
+                self._executive.reject(ErrorCode.FRAME_MISMATCH if is_frame else code, fault.message)
+                fault = fault._replace(is_reported=True)
+            self._sensor_faults[code] = fault
+            return None
+        self._sensor_faults.pop(code, None)
+        return result
 
     def transforms(self, message: Any, is_static: bool) -> None:
         """Takes a TFMessage, from `/tf` or `/tf_static`."""

@@ -16,13 +16,15 @@ from stl_planner.errors import StlPlannerError, StlPlannerWarning, TraceError
 from stl_planner.io.bag_storage import BagStorage
 from stl_planner.io.files import PathLike, reason_of
 
-ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock")
-"""The planner's inputs. The roles `tf` and `tf_static` are read only when asked for."""
+ROLES = ("odom", "pose", "localization", "spec", "spec_text", "map", "clock", "obstacles")
+"""The planner's inputs. The roles `tf`, `tf_static` and `scan` are read only when asked for."""
 _OWN_TYPES = {
     "Region": "uint8 CIRCLE=0\nuint8 BOX=1\nuint8 POLYGON=2\n"
     "string name\nuint8 shape\ngeometry_msgs/Point[] points\nfloat64 radius",
     "Predicate": "string name\nstring expression",
     "Spec": "string id\nstring formula\nRegion[] regions\nPredicate[] predicates\nfloat64 horizon",
+    "Obstacle": "string id\ngeometry_msgs/Point position\ngeometry_msgs/Vector3 velocity\nfloat64 radius",
+    "ObstacleArray": "std_msgs/Header header\nObstacle[] obstacles",
 }
 
 

@@ -16,6 +16,8 @@ TYPES = {
     "spec_text": "std_msgs/msg/String",
     "map": "nav_msgs/msg/OccupancyGrid",
     "clock": "rosgraph_msgs/msg/Clock",
+    "scan": "sensor_msgs/msg/LaserScan",
+    "obstacles": "stl_planner/msg/ObstacleArray",
     "tf": "tf2_msgs/msg/TFMessage",
     "tf_static": "tf2_msgs/msg/TFMessage",
 }

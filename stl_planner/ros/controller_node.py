@@ -20,6 +20,7 @@ from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, latched, velocity_type
+from stl_planner.ros.transforms import Transforms
 from stl_planner.text import one_line
 from stl_planner.world.frames import frame_name
 
@@ -61,8 +62,15 @@ class ControllerNode(process.BaseNode):
         self._diagnostics = Diagnostics(self)
         self.create_subscription(RobotModel, "robot_model", self._take_robot_model, latched())
         self.create_subscription(Trajectory, "trajectory", self._take_trajectory, 1)
+        transforms = Transforms(self, self._values["use_tf"])
         self._input = StateInput(
-            self, self._values, lambda: self._preprocessor.frames, self._steer, self._localize, depth=1
+            self,
+            self._values,
+            lambda: self._preprocessor.frames,
+            transforms,
+            self._steer,
+            self._localize,
+            depth=1,
         )
         self.every(_WATCH_PERIOD, self._watch)
 

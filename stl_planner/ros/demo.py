@@ -19,6 +19,7 @@ from nav_msgs.msg import Path as PathMessage
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import LaserScan
 
 from stl_planner.errors import StlPlannerError
 from stl_planner.execution.status import ExecutionState
@@ -27,7 +28,7 @@ from stl_planner.io.mission_sections import formula_text
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.verifier import without_final_stop
-from stl_planner.msg import PlanStatus, Predicate, Region, Spec, Trajectory
+from stl_planner.msg import ObstacleArray, PlanStatus, Predicate, Region, RobotModel, Spec, Trajectory
 from stl_planner.resources import config_directory
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
@@ -46,6 +47,8 @@ _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
 """Seconds. The simulator takes shorter steps than this while it waits in lockstep."""
+_MEASURED = ("odom", "scan", "obstacles")
+"""The topics whose messages from before the mission's start are of no use."""
 
 
 class DemoError(StlPlannerError):
@@ -126,7 +129,7 @@ class DemoLog:
     def log(self) -> list[tuple[str, Any, float]]:
         stamps = [stamp for topic, _, stamp in self._heard if topic == "odom"]
         first = min(stamps, key=lambda stamp: abs(stamp - (self.started or 0.0)))
-        kept = [entry for entry in self._heard if entry[0] != "odom" or entry[2] >= first]
+        kept = [entry for entry in self._heard if entry[0] not in _MEASURED or entry[2] >= first]
         return [(topic, message, max(stamp, first)) for topic, message, stamp in kept]
 
     def trace(self) -> Trace:
@@ -174,7 +177,7 @@ def drive(
 ) -> DemoLog:
     """Runs `mission`, which is in `file`, to its horizon, and passes its progress to `tell`.
 
-    With `hear_all`, plans and commands are logged too. Raises StlPlannerError.
+    With `hear_all`, plans, commands and what is sensed are logged too. Raises StlPlannerError.
     """
     heard, spec = DemoLog(mission, tell), spec_of(mission)
     with tempfile.TemporaryDirectory(prefix="stl_planner_") as folder, ExitStack() as stack:
@@ -202,7 +205,10 @@ def drive(
 def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[str, dict[str, object]]:
     """What differs from the parameter file: the clock and its steps, and long timeouts."""
     dt, step, replan = heard.mission.dt, min(_STEP, heard.mission.dt / 2), _REPLAN_PERIOD
-    if timing.is_lockstep:
+    scenario = heard.mission.simulation
+    laser = {"use_scan": True, "scan_timeout": _SILENCE} if scenario and scenario.laser else {}
+    # People do not wait for coarser steps.
+    if timing.is_lockstep and scenario is None:
         step = min(max(_STEP, heard.duration / _MOST_STEPS), dt / 2)
         replan = max(_REPLAN_PERIOD, 2 * step, min(heard.duration / _MOST_REPLANS, 8 * dt))
     return {
@@ -214,8 +220,14 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
             "replan_period": replan,
             "plan_lifetime": max(1.0, 4 * replan),
             "state_timeout": _SILENCE,
+            **laser,
         },
-        "controller_node": {"state_timeout": _SILENCE, "planner_timeout": _SILENCE, "cmd_vel_stamped": False},
+        "controller_node": {
+            "state_timeout": _SILENCE,
+            "planner_timeout": _SILENCE,
+            "cmd_vel_stamped": False,
+            **laser,
+        },
         "simulator_node": {
             "mission": file,
             "wait_for_controller": True,
@@ -231,7 +243,8 @@ def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
     topics = {"odom": (Odometry, 1000), "status": (PlanStatus, latched(100))}
     if hear_all:
         topics |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
-        topics["cmd_vel"] = (Twist, 1000)
+        topics |= {"cmd_vel": (Twist, 1000), "robot_model": (RobotModel, latched())}
+        topics |= {"scan": (LaserScan, 1000), "obstacles": (ObstacleArray, 1000)}
 
     def listener(topic: str) -> Callable[[Any], None]:
         return lambda message: heard.hear(topic, message)

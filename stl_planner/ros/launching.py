@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ament_index_python.packages import get_packages_with_prefixes
@@ -14,7 +16,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.resources import config_directory
+from stl_planner.resources import config_directory, mission_path
 
 
 def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> LaunchDescription:
@@ -22,6 +24,11 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
     arguments = [
         ("mission", mission, "A mission file, or the name of a bundled example."),
         ("method", "", "How each replan is solved, such as exact. If unset, the parameter files decide."),
+        (
+            "use_scan",
+            "",
+            "Whether the robot reads `scan`, and waits for it. If unset, a simulated laser is read.",
+        ),
         ("namespace", "", "The namespace of the nodes and their topics."),
         ("use_sim_time", str(use_sim_time).lower(), "Whether the nodes read the time from /clock."),
         ("params_file", "", "A parameter file, whose values take the place of those in config/params.yaml."),
@@ -36,6 +43,17 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
     return LaunchDescription([*declared, OpaqueFunction(function=lambda context: _actions(context, nodes))])
 
 
+def _has_laser(mission: str) -> bool:
+    """Whether the mission simulates a laser. What is wrong with the file is for the nodes to report."""
+    from stl_planner.io.mission_file import load_mission
+
+    with suppress(StlPlannerError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        scenario = load_mission(mission_path(mission), require_spec=False).simulation
+        return scenario is not None and scenario.laser is not None
+    return False
+
+
 def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
     given, config = context.launch_configurations, config_directory()
     files = [str(config / "params.yaml"), *filter(None, [given["params_file"]])]
@@ -44,6 +62,9 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
     if shows_rviz and "rviz2" not in get_packages_with_prefixes():
         # Left to launch, this would fail after the nodes had started, and leave them driving the robot.
         raise StlPlannerError("RViz is not installed: install the package rviz2, or leave out rviz:=true")
+    uses_scan = IfCondition(LaunchConfiguration("use_scan")).evaluate(context) if given["use_scan"] else None
+    if uses_scan is None and "simulator_node" in nodes and _has_laser(given["mission"]):
+        uses_scan = True
     actions = []
     for name in nodes:
         values: dict[str, Any] = {"use_sim_time": uses_sim_time}
@@ -53,6 +74,8 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
             values["wait_for_controller"] = True
         if given["method"] and name == "planner_node":
             values["method"] = ParameterValue(LaunchConfiguration("method"), value_type=str)
+        if uses_scan is not None and name != "simulator_node":
+            values["use_scan"] = uses_scan
         if name == "simulator_node":
             values = {**values, "use_sim_time": False, "publish_clock": uses_sim_time}
             if given["lockstep"]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Point
-from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from stl_planner.arrays import Floats
@@ -16,6 +15,8 @@ from stl_planner.execution.status import ExecutionState, PlanCommand
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.logic.term import TRUE, Term
 from stl_planner.mission.mission import Mission
+from stl_planner.perception.obstacle import Tracks
+from stl_planner.ros.marker_shapes import deletion, marker, sensed
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import latched
 from stl_planner.ros.worker import Worker
@@ -24,7 +25,7 @@ from stl_planner.visualization.marker_scene import AreaStatus, MarkerScene, exte
 
 _PERIOD = 0.5
 """The least seconds between two messages."""
-_MOST_PLACES, _MOST_PLAN_POINTS, _MOST_WALLS = 300, 500, 2000
+_MOST_PLACES, _MOST_PLAN_POINTS, _MOST_WALLS, _MOST_TRACKS, _MOST_CELLS = 300, 500, 2000, 100, 2000
 """These bound the time that rclpy holds the GIL to convert a message."""
 _PLAN_COLOUR, _TRAIL_COLOUR, _WALL_COLOUR = (0.0, 0.45, 0.7), (0.8, 0.47, 0.65), (0.3, 0.3, 0.3)
 
@@ -38,6 +39,8 @@ class _Update(NamedTuple):
     plan: PlanCommand | None
     left: list[Term]
     is_heard: bool
+    tracks: Tracks
+    layer: np.ndarray
 
 
 class Markers:
@@ -77,7 +80,11 @@ class Markers:
         if self._executive.report.state is ExecutionState.SUCCEEDED:
             left = [TRUE] * len(mission.clauses)
         is_heard = self._publisher.get_subscription_count() > 0
-        update = _Update(mission, self._is_new_run, self._positions, self._plan, list(left), is_heard)
+        around = self._executive.surroundings
+        layer = np.array(around.layer.points if is_heard else [], dtype=complex)
+        update = _Update(
+            mission, self._is_new_run, self._positions, self._plan, list(left), is_heard, around.tracks, layer
+        )
         self._is_new_run, self._positions, self._plan, self._is_drawing = False, [], None, True
         self.worker.submit(lambda: self._drawing.redrawn(update))
 
@@ -105,10 +112,12 @@ class _Drawing:
         statuses = self._scene.statuses(update.left)
         if statuses != self._statuses:
             self._statuses, self._fixed, self._has_changed = statuses, list(self._world(statuses)), True
-        if not self._has_changed:
+        if not (self._has_changed or update.tracks.ids or len(update.layer)):
             return None
-        self._has_changed = False
-        return MarkerArray(markers=[*self._fixed, *self._motion()])
+        around = list(self._surroundings(update.tracks, update.layer))
+        # What is sensed changes all the time, and one more message must erase the last of it.
+        self._has_changed = bool(around)
+        return MarkerArray(markers=[*self._fixed, *self._motion(), *around])
 
     def _take(self, update: _Update) -> None:
         visited, trail = self._scene.visited, self._trail
@@ -127,9 +136,7 @@ class _Drawing:
         self._has_changed |= update.plan is not None or self._trail is not trail
 
     def _world(self, statuses: list[AreaStatus]) -> Iterator[Marker]:
-        clear = Marker(action=Marker.DELETEALL)
-        clear.header.frame_id = self._scene.mission.frame
-        yield clear
+        yield deletion(self._scene.mission.frame)
         shown = sorted(zip(self._scene.areas, statuses, strict=True), key=lambda pair: -pair[0].role)
         for index, (place, status) in enumerate(shown[:_MOST_PLACES]):
             outline = self._marker(
@@ -157,14 +164,17 @@ class _Drawing:
             disc.scale.z = 0.05
             yield disc
 
+    def _surroundings(self, tracks: Tracks, layer: np.ndarray) -> Iterator[Marker]:
+        """Those tracks and cells that are nearest to the robot."""
+        robot = complex(*self._trail[-1]) if len(self._trail) else 0j
+        near = np.argsort(np.abs(tracks.positions - robot))[:_MOST_TRACKS]
+        ids = tuple(tracks.ids[index] for index in near)
+        shown = Tracks(ids, tracks.positions[near], tracks.velocities[near], tracks.radii[near])
+        return sensed(
+            self._scene.mission.frame, shown, layer[np.argsort(np.abs(layer - robot))[:_MOST_CELLS]]
+        )
+
     def _marker(
         self, namespace: str, kind: int, colour: tuple[float, ...], points: Iterable[Floats] = ()
     ) -> Marker:
-        """Its stamp is zero, which RViz reads as now."""
-        marker = Marker(
-            ns=namespace, type=kind, color=ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
-        )
-        marker.header.frame_id = self._scene.mission.frame
-        marker.points = [Point(x=float(x), y=float(y)) for x, y in points]
-        marker.scale.x = 0.04 if marker.points else 0.0
-        return marker
+        return marker(self._scene.mission.frame, namespace, kind, colour, points)

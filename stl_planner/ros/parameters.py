@@ -27,6 +27,8 @@ class Parameter(NamedTuple):
     choices: tuple[str, ...] = ()
     yields_to_mission: bool = False
     """Whether a mission file sets the same thing. The parameter is then ignored, with a warning."""
+    sizes: tuple[int, ...] = (3,)
+    """How many numbers a pose may have. A fourth is the roll. An empty default stands for none."""
 
     @property
     def constraint(self) -> str:
@@ -36,7 +38,7 @@ class Parameter(NamedTuple):
         if isinstance(self.default, str):
             return f"one of {', '.join(self.choices)}" if self.choices else "text"
         if isinstance(self.default, list):
-            return "three finite numbers [x, y, yaw]"
+            return "three finite numbers [x, y, yaw]" + (", or four with a roll" if 4 in self.sizes else "")
         kind = "a whole number" if isinstance(self.default, int) else "a finite number"
         return f"{kind} from {self.least:g}" + (f" to {self.most:g}" if self.most < math.inf else " up")
 
@@ -55,7 +57,8 @@ class Parameter(NamedTuple):
         if isinstance(value, bool | str):
             return not self.choices or value in self.choices
         if isinstance(value, list):
-            return len(value) == 3 and all(type(part) is float and abs(part) <= COORDINATE for part in value)
+            has_size = len(value) in self.sizes or value == self.default
+            return has_size and all(type(part) is float and abs(part) <= COORDINATE for part in value)
         return math.isfinite(value) and self.least <= value <= self.most
 
 

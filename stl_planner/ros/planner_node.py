@@ -1,4 +1,4 @@
-"""The planner: specs, maps and the robot's state in; verified plans and their status out."""
+"""The planner: specs, maps, scans and the robot's state in; verified plans and their status out."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
-from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
@@ -19,26 +18,25 @@ from stl_planner.diagnosis.diagnosis import diagnose
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.job import Job
 from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal, build_indices
-from stl_planner.execution.messages import fill_robot_model, fill_status, fill_trajectory
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
-from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
+from stl_planner.execution.status import ErrorCode, PlanCommand
 from stl_planner.io.map_file import MapWarning
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.spec_request import SpecRequest, has_spec
 from stl_planner.mission.mission import Mission
-from stl_planner.msg import PlanStatus, RobotModel, Spec, Trajectory
+from stl_planner.msg import Spec
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
 from stl_planner.ros.job_runner import JobRunner
-from stl_planner.ros.markers import Markers
 from stl_planner.ros.parameters import Parameter, declare
-from stl_planner.ros.path_bytes import path_bytes
+from stl_planner.ros.planner_output import PlannerOutput
+from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
-from stl_planner.ros.topics import Diagnostics, latched, subscribe_latched_or_not
+from stl_planner.ros.topics import subscribe_latched_or_not
+from stl_planner.ros.transforms import Transforms
 from stl_planner.ros.worker import Worker
-from stl_planner.text import printable
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example: the robot, the regions, the map and maybe a spec."),
@@ -95,6 +93,7 @@ PARAMETERS = (
     Parameter("seed", ExecutionOptions.seed, "Seeds the search."),
     Parameter("explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0),
     *STATE_PARAMETERS,
+    *SENSOR_PARAMETERS,
 )
 _POLL_PERIOD = 0.1
 """Seconds between polls while no state arrives. It bounds how late a stale state is noticed."""
@@ -104,7 +103,6 @@ _READER_REST = 0.05
 """The least seconds that a reader rests after a message, so that a flood cannot starve the callbacks."""
 _HEADER_BYTES = 1000
 """What a message may hold beside its payload."""
-_FAULTS = (ExecutionState.STOPPED, ExecutionState.VIOLATED)
 
 
 class PlannerNode(process.BaseNode):
@@ -118,7 +116,8 @@ class PlannerNode(process.BaseNode):
         self.log_warnings(MapWarning)
         values = declare(self, PARAMETERS)
         options = ExecutionOptions(
-            **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values}
+            needs_scan=values["use_scan"],
+            **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values},
         )
         file = mission_path(values["mission"]) if values["mission"] else None
         base = _default_mission(values) if file is None else load_mission(file, require_spec=False)
@@ -131,39 +130,30 @@ class PlannerNode(process.BaseNode):
         self._executive = executive = Executive(
             options, base.frame, explain if values["explain_time"] else None
         )
-        self._handler = handler = MessageHandler(executive, base, None if file is None else Path(file).parent)
+        transforms = Transforms(self, values["use_tf"])
+        sensors = sensor_reader(values, lambda: executive.frames, transforms)
+        directory = None if file is None else Path(file).parent
+        self._handler = handler = MessageHandler(executive, base, directory, sensors)
         self._awaits_controller = values["wait_for_controller"]
-        self._logged: tuple[object, ...] = ()
-        self._warned_of: Mission | None = None
-        self._path = self.create_publisher(PathMessage, "plan", latched())
-        self._trajectory = self.create_publisher(Trajectory, "trajectory", latched())
-        self._robot_model = self.create_publisher(RobotModel, "robot_model", latched())
-        self._described: Robot | None = None
-        self._describe(base.robot)
-        self._status = self.create_publisher(PlanStatus, "status", latched())
-        self._diagnostics, self._markers = Diagnostics(self), Markers(self, executive, base)
+        self._output = PlannerOutput(self, executive, base)
         self._spec_reader: Worker[Prepared] = Worker(self, self._apply, _SPEC_BACKLOG, _READER_REST)
         self._map_reader: Worker[Prepared] = Worker(self, self._apply, 1, _READER_REST)
-        self._workers: list[Worker[Any]] = [self._spec_reader, self._map_reader, self._markers.worker]
+        self._workers: list[Worker[Any]] = [self._spec_reader, self._map_reader, self._output.markers.worker]
         self._jobs = JobRunner(self, self._accept, self._workers)
         self._listen(Spec, "spec", handler.read_spec)
         self._listen(String, "spec_text", lambda message: handler.read_spec_text(message.data))
         self._listen(OccupancyGrid, "map", handler.read_map)
         self._input = StateInput(
-            self, values, lambda: executive.frames, self._observe, handler.localization, depth=5
+            self, values, lambda: executive.frames, transforms, self._observe, handler.localization, depth=5
         )
+        subscribe_to_sensors(self, values, self._take_scan, self._take_obstacles)
         self.every(_POLL_PERIOD, self._advance)
         if values["autostart"] and has_spec(base):
             executive.set_mission(base.name, base, time.monotonic())
 
     def finish(self) -> None:
-        executive = self._executive
-        executive.abandon_job()
-        self._send_command(PlanCommand(executive.spec_id, self._stamp(), executive.frames.mission_frame))
-        self._send_report(
-            StatusReport(executive.spec_id, ExecutionState.STOPPED, message="the planner has shut down")
-        )
-        self.deliver(self._trajectory)
+        self._executive.abandon_job()
+        self._output.finish()
         for worker in (self._jobs.worker, *self._workers):
             worker.close()
 
@@ -208,12 +198,20 @@ class PlannerNode(process.BaseNode):
 
     def _observe(self, message: Any) -> None:
         # A mission's time starts with a state, and DDS may take seconds to connect two new nodes.
-        if self._awaits_controller and not self._trajectory.get_subscription_count():
+        if self._awaits_controller and not self._output.has_controller:
             self.get_logger().info("waiting for a controller to subscribe to trajectory", once=True)
             return
         self._awaits_controller = False
         self._handler.state(message, time.monotonic())
-        self._markers.note_position()
+        self._output.markers.note_position()
+        self._advance()
+
+    def _take_scan(self, message: Any) -> None:
+        self._handler.scan(message, time.monotonic())
+        self._advance()
+
+    def _take_obstacles(self, message: Any) -> None:
+        self._handler.obstacles(message, time.monotonic())
         self._advance()
 
     def _apply(self, prepared: Prepared) -> None:
@@ -228,58 +226,11 @@ class PlannerNode(process.BaseNode):
         job = self._executive.poll(time.monotonic())
         for event in self._executive.drain():
             if isinstance(event, PlanCommand):
-                self._send_command(event)
+                self._output.send_command(event)
             else:
-                self._send_report(event)
+                self._output.send_report(self._handler.explained(event))
         if job is not None:
             self._jobs.submit(job)
-
-    def _stamp(self) -> float:
-        stamp = self._executive.stamp
-        return self.seconds() if stamp is None else stamp
-
-    def _describe(self, robot: Robot | None) -> None:
-        if robot is not None and robot != self._described:
-            self._described = robot
-            self._robot_model.publish(fill_robot_model(RobotModel(), robot))
-
-    def _send_command(self, command: PlanCommand) -> None:
-        if command.trace is None:
-            command = PlanCommand(command.spec_id, self._stamp(), command.frame)
-        self._describe(command.robot)
-        self._trajectory.publish(fill_trajectory(Trajectory(), command))
-        if command.is_whole:
-            self._path.publish(path_bytes(command))
-            self._markers.show_plan(command)
-
-    def _send_report(self, report: StatusReport) -> None:
-        self._status.publish(
-            fill_status(PlanStatus(), report, self._executive.frames.mission_frame, self._stamp())
-        )
-        words = report.state.name.lower().replace("_", " ") + (
-            f": {report.message}" if report.message else ""
-        )
-        level = Diagnostics.OK if report.code is ErrorCode.NONE else Diagnostics.WARN
-        figures = {
-            field.name: getattr(report, field.name) for field in fields(report) if field.name != "message"
-        }
-        figures.update(state=report.state.name, code=f"{report.code.value} {report.code.name}")
-        self._diagnostics.update(Diagnostics.ERROR if report.state in _FAULTS else level, words, figures)
-        if (report.spec_id, words) != self._logged:
-            self._logged = (report.spec_id, words)
-            line = printable(f"{report.spec_id}: {words}" if report.spec_id else words)
-            if report.code in (ErrorCode.NONE, ErrorCode.NO_STATE):
-                self.get_logger().info(line)
-            else:
-                self.get_logger().warning(line)
-        mission = self._executive.mission
-        if (
-            mission is not None
-            and mission.warnings
-            and mission.spec is not getattr(self._warned_of, "spec", None)
-        ):
-            self._warned_of = mission
-            self.get_logger().warning(printable("; ".join(mission.warnings)))
 
 
 def _default_mission(values: dict[str, Any]) -> Mission:

@@ -1,4 +1,4 @@
-"""A kinematic simulator: `cmd_vel` in, odometry and /clock out."""
+"""A kinematic simulator: `cmd_vel` in, odometry, /clock and what the robot senses out."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
 from stl_planner.execution.messages import set_header, set_pose, set_time
+from stl_planner.execution.sensor_messages import BASE_FRAME
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.io.mission_file import load_mission
@@ -20,12 +21,13 @@ from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.simulated_sensors import SimulatedSensors
 from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
 from stl_planner.simulation.actuators import Actuators
 from stl_planner.simulation.velocity_base import VelocityBase
 
 PARAMETERS = (
-    Parameter("mission", "", "A mission file or example, which sets the robot, its start and the frame."),
+    Parameter("mission", "", "A mission file or example, with the robot, its start and its `simulation`."),
     Parameter(
         "start",
         [0.0, 0.0, 0.0],
@@ -97,11 +99,13 @@ class SimulatorNode(process.BaseNode):
         super().__init__("simulator_node")
         self._values = values = declare(self, PARAMETERS)
         self._pose, self._frame, self._is_holonomic = Pose(*values["start"]), "map", values["holonomic"]
-        robot = Robot()
+        robot, self._sensors = Robot(), None
         if values["mission"]:
             mission = load_mission(mission_path(values["mission"]), require_spec=False)
             robot, self._frame = mission.robot, mission.frame
             self._pose, self._is_holonomic = robot.pose_at(robot.start_state), robot.structure.is_holonomic
+            if mission.simulation is not None:
+                self._sensors = SimulatedSensors(self, mission, mission.simulation, values["seed"])
         linear, angular = (values[name] or math.inf for name in ("max_acceleration", "max_turn_acceleration"))
         self._base = VelocityBase(Actuators(np.array([linear, linear, angular]), values["delay"]), robot)
         self._random = np.random.default_rng(values["seed"])
@@ -153,13 +157,15 @@ class SimulatorNode(process.BaseNode):
         if self._lockstep is not None:
             self._lockstep.is_answered = False
         self._publish(twist)
+        if self._sensors is not None:
+            self._sensors.update(self._time, self._pose)
 
     def _publish(self, twist: Twist) -> None:
         if self._clock_topic is not None:
             clock = Clock()
             set_time(clock.clock, self._time)
             self._clock_topic.publish(clock)
-        odometry, reading = Odometry(child_frame_id="base_link"), self._pose
+        odometry, reading = Odometry(child_frame_id=BASE_FRAME), self._pose
         if self._values["pose_noise"]:
             reading = reading.compose(Pose(*self._random.normal(0, self._values["pose_noise"], 3).tolist()))
         set_header(odometry.header, self._frame if self._localization is None else "odom", self._time)

@@ -5,24 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.time import Time
 
 from stl_planner.errors import TraceError
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.ros.parameters import Parameter
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import best_effort, subscribe_latched_or_not
+from stl_planner.ros.transforms import Transforms
 from stl_planner.text import printable
 from stl_planner.world.frames import FrameTracker, frame_name
-
-try:
-    import tf2_ros
-except ImportError:
-    tf2_ros = None
 
 STATE_PARAMETERS = (
     Parameter(
@@ -49,16 +45,15 @@ class StateInput:
         node: BaseNode,
         parameters: Mapping[str, Any],
         frames: Callable[[], FrameTracker],
+        transforms: Transforms,
         on_state: Callable[[Any], None],
         on_localization: Callable[[Any], None],
         depth: int,
     ) -> None:
-        self._node, self._frames = node, frames
+        self._node, self._frames, self._transforms = node, frames, transforms
         self._on_state = on_state
         self._odometry_at = self._stamp = -math.inf
         self._first_state_at = math.inf
-        self._buffer = tf2_ros.Buffer() if tf2_ros is not None and parameters["use_tf"] else None
-        self._listener = None if self._buffer is None else tf2_ros.TransformListener(self._buffer, node)
         if parameters["state_source"] != "pose":
             node.create_subscription(Odometry, "odom", self._take_odometry, best_effort(depth))
         if parameters["state_source"] != "odom":
@@ -81,11 +76,11 @@ class StateInput:
         if stamp == 0:
             # The planner and the controller must agree on a time for it.
             message.header.stamp = self._node.get_clock().now().to_msg()
-        if self._buffer is not None:
+        if self._transforms.is_listening:
             if stamp < self._stamp - _CLOCK_WENT_BACK:
                 # tf2 would take every new transform for an outdated one.
-                self._buffer.clear()
-            self._look_up(self._buffer, frames, frame_name(message.header.frame_id))
+                self._transforms.clear()
+            self._look_up(frames, frame_name(message.header.frame_id))
             self._first_state_at = min(self._first_state_at, time.monotonic())
             frames.accepts_old_pose = time.monotonic() - self._first_state_at > _TRANSFORM_WAIT
         self._stamp = stamp
@@ -93,11 +88,12 @@ class StateInput:
         for warning in frames.drain_warnings():
             self._node.get_logger().warning(printable(warning))
 
-    @staticmethod
-    def _look_up(buffer: Any, frames: FrameTracker, frame: str) -> None:
-        if frame not in ("", frames.mission_frame):
-            try:
-                # The newest, since a localiser's correction is always older than the odometry.
-                frames.add_transforms([buffer.lookup_transform(frames.mission_frame, frame, Time())])
-            except (tf2_ros.TransformException, TraceError):
-                frames.tree.clear_dynamic()
+    def _look_up(self, frames: FrameTracker, frame: str) -> None:
+        if frame in ("", frames.mission_frame):
+            return
+        # The newest, since a localiser's correction is always older than the odometry.
+        if (found := self._transforms.message(frames.mission_frame, frame)) is not None:
+            with suppress(TraceError):
+                frames.add_transforms([found])
+                return
+        frames.tree.clear_dynamic()

@@ -10,12 +10,13 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry.complex_points import nearest_on_segments
+from stl_planner.geometry.pose import Pose
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.result import Result, Status
 from stl_planner.mission.trace import Trace
 from stl_planner.text import one_line
-from stl_planner.world.scenario import Person, UnmappedObstacle
+from stl_planner.world.scenario import Person, Scenario, UnmappedObstacle
 
 _STEP, _MOST_STEPS = 0.05, 200_000
 """Motion counts as straight for so many seconds, or for longer where that would give more steps."""
@@ -52,6 +53,14 @@ def contacts_of(mission: Mission, trace: Trace) -> list[Contact]:
     found = [c for each in scenario.obstacles for c in _with_obstacle(each, times, path, radius)]
     found += [c for each in scenario.people for c in _with_person(each, times, path, radius)]
     return sorted(found, key=lambda contact: contact.time)
+
+
+def touching(scenario: Scenario, time: float, pose: Pose, radius: float) -> set[str]:
+    """The names of all that a disc of `radius` metres at `pose` overlaps at `time` seconds."""
+    x, y = np.array([pose.x]), np.array([pose.y])
+    names = {o.name for o in scenario.obstacles if o.is_present(time) and o.shape.distance(x, y)[0] < radius}
+    at = complex(pose.x, pose.y)
+    return names | {p.name for p in scenario.people if abs(p.position(time) - at) < radius + p.radius}
 
 
 def with_contacts(result: Result, contacts: Sequence[Contact]) -> Result:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,8 +15,9 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, TraceError, suggestion
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.message_handler import MessageHandler
-from stl_planner.execution.messages import fill_path, fill_status, fill_trajectory
+from stl_planner.execution.messages import fill_path, fill_robot_model, fill_status, fill_trajectory
 from stl_planner.execution.options import ExecutionOptions
+from stl_planner.execution.sensor_messages import SensorReader
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.geometry.measurement import seconds_of
@@ -31,6 +32,7 @@ from stl_planner.io.spec_request import has_spec
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
+from stl_planner.robots.robot import Robot
 
 _TIMER_PERIOD = 0.1
 """The most seconds between two polls in a gap, as with the planner node's timer."""
@@ -82,6 +84,9 @@ def replay(
     replan_period: float = 0.1,
     seed: int = 0,
     method: str = "auto",
+    use_scan: bool = False,
+    scan_pose: Sequence[float] | None = None,
+    scan_zero_is_free: bool = False,
 ) -> Replay:
     """Replans along a recorded drive. Solves take none of the bag's time, so every run gives the same result.
 
@@ -89,7 +94,8 @@ def replay(
     the mission's own runs from the first state.
 
     `topics` names a role's topic, or switches the role off with "". `out` is a new bag for plans and status.
-    `method` is that of each replan. Raises StlPlannerError, also if no mission could ever start.
+    `method` is that of each replan. Scans are read with `use_scan`, or if their topic is named; the last two
+    arguments are the nodes' parameters. Raises StlPlannerError, also if no mission could ever start.
     """
     if isinstance(bag, Mission) or (not isinstance(mission, Mission) and are_swapped(mission, bag)):
         bag, mission = mission, bag
@@ -97,20 +103,34 @@ def replay(
         raise TraceError("replay needs a bag and a mission, and was given two missions")
     directory = None if isinstance(mission, Mission) else Path(mission).parent
     base = mission if isinstance(mission, Mission) else load_mission(mission, require_spec=False)
+    topics = topics or {}
+    use_scan = bool(topics.get("scan", use_scan))
+    if not use_scan and "scan" not in topics and (scan_pose is not None or scan_zero_is_free):
+        raise MissionError(
+            "scan_pose and scan_zero_is_free are about scans, which are read only with use_scan"
+        )
     lifetime = max(ExecutionOptions().plan_lifetime, _LIFETIME_PERIODS * replan_period)
     options = ExecutionOptions(
-        replan_period=replan_period, plan_lifetime=lifetime, when_lost=when_lost, seed=seed, method=method
+        replan_period=replan_period,
+        plan_lifetime=lifetime,
+        when_lost=when_lost,
+        seed=seed,
+        method=method,
+        needs_scan=use_scan,
     )
     with open_bag(bag) as opened:
-        drive = Drive(opened, base.frame, topics or {}, ROLES)
+        drive = Drive(opened, base.frame, topics, (*ROLES, "scan") if use_scan else ROLES)
+        if use_scan and not drive.topics("scan"):
+            raise TraceError(f"{bag}: scans are asked for, and the bag has no LaserScan topic")
         has_specs = not {"spec", "spec_text"}.isdisjoint(drive.roles.values())
         if not has_specs and not has_spec(base):
             raise MissionError(f"{bag}: the bag holds no spec, and neither does the mission")
         executive = Executive(options, base.frame)
         if drive.first is not None and drive.was_localized_before:
             executive.frames.assume(drive.frame, drive.first.origin)
+        sensors = SensorReader(lambda: executive.frames, None, scan_pose, scan_zero_is_free)
         with nullcontext() if out is None else recording(out) as recorder:
-            player = _Player(executive, base, directory, recorder)
+            player = _Player(executive, MessageHandler(executive, base, directory, sensors), recorder)
             for index, (now, entry) in enumerate(_timed(opened, drive)):
                 if index == 0 and not has_specs:
                     executive.set_mission(base.name, base, now)
@@ -133,11 +153,9 @@ def _timed(bag: Bag, drive: Drive) -> Iterator[tuple[float, BagMessage]]:
 class _Player:
     """Stands in for the planner node, and keeps what it would have published and what the robot did."""
 
-    def __init__(
-        self, executive: Executive, base: Mission, directory: Path | None, recorder: Recorder | None
-    ) -> None:
-        self.executive, self._recorder = executive, recorder
-        self._handler = MessageHandler(executive, base, directory)
+    def __init__(self, executive: Executive, handler: MessageHandler, recorder: Recorder | None) -> None:
+        self.executive, self._handler, self._recorder = executive, handler, recorder
+        self._described: Robot | None = None
         self._commands: list[PlanCommand] = []
         self._reports: list[StatusReport] = []
         self._supervisor: PlanSupervisor | None = None
@@ -194,6 +212,10 @@ class _Player:
             handler.spec_text(message.data, now)
         elif role == "map":
             handler.map(message, now)
+        elif role == "scan":
+            handler.scan(message, now)
+        elif role == "obstacles":
+            handler.obstacles(message, now)
         elif role in TRANSFORM_ROLES:
             handler.transforms(message, role == "tf_static")
 
@@ -203,7 +225,7 @@ class _Player:
                 self._commands.append(event)
             else:
                 # The wall clock must leave no mark on a replay.
-                self._reports.append(replace(event, solve_time=0.0))
+                self._reports.append(replace(self._handler.explained(event), solve_time=0.0))
             if self._recorder is not None:
                 kept = event if isinstance(event, PlanCommand) else self._reports[-1]
                 self._record(self._recorder, kept, now, logged)
@@ -224,6 +246,10 @@ class _Player:
             )
             recorder.write("status", status, logged)
         else:
+            if event.robot is not None and event.robot != self._described:
+                self._described = event.robot
+                model = fill_robot_model(blank("stl_planner/msg/RobotModel"), event.robot)
+                recorder.write("robot_model", model, logged)
             path = fill_path(
                 blank("nav_msgs/msg/Path"), event, lambda: blank("geometry_msgs/msg/PoseStamped")
             )

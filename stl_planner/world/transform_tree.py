@@ -82,11 +82,12 @@ class TransformTree:
             frames[frame] = None
         return list(frames)
 
-    def lookup(self, target: str, source: str) -> StampedTransform | None:
+    def lookup(self, target: str, source: str, at: float | None = None) -> StampedTransform | None:
         """Where `source` lies in `target`, or None if no chain joins them.
 
         As in tf2, that is at the latest time that all links have reached. So a lone correction applies at
         once, even if it is dated ahead as AMCL's is, and links that move with the robot stay in step.
+        With `at`, each link is read as near to that time as it is known.
         """
         from_source, from_target = self.lineage(source), self.lineage(target)
         ancestor = next((frame for frame in from_source if frame in from_target), None)
@@ -99,7 +100,8 @@ class TransformTree:
         stamp = _common_time(up + down)
         if any(len(link.history) == _HISTORY and stamp < link.history[0].stamp for link in up + down):
             return None
-        transform = _composed(down, stamp).inverse().compose(_composed(up, stamp))
+        at = stamp if at is None else at
+        transform = _composed(down, at).inverse().compose(_composed(up, at))
         is_repeated = any(len(link.history) > 1 for link in up + down)
         return StampedTransform(stamp if is_repeated else math.inf, transform)
 

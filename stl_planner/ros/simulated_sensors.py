@@ -1,0 +1,114 @@
+"""The simulator's `scan`, `obstacles` and `simulation_markers`, from a mission's scenario."""
+
+from __future__ import annotations
+
+import math
+import time
+from array import array
+
+import numpy as np
+from geometry_msgs.msg import Point, Vector3
+from sensor_msgs.msg import LaserScan
+from visualization_msgs.msg import Marker, MarkerArray
+
+from stl_planner.execution.messages import set_header
+from stl_planner.execution.sensor_messages import BASE_FRAME
+from stl_planner.geometry.measurement import seconds_of
+from stl_planner.geometry.pose import Pose
+from stl_planner.mission.mission import Mission
+from stl_planner.msg import Obstacle, ObstacleArray, PlanStatus
+from stl_planner.perception.obstacle import Tracks
+from stl_planner.perception.scan import Scan
+from stl_planner.ros.marker_shapes import deletion, discs, marker
+from stl_planner.ros.process import BaseNode
+from stl_planner.ros.topics import latched
+from stl_planner.simulation.contacts import touching
+from stl_planner.simulation.sensors import SENSOR_PERIOD, Sensors, people_at
+from stl_planner.text import one_line
+from stl_planner.world.scenario import Scenario
+
+_PERSON_COLOUR, _OBSTACLE_COLOUR = (0.0, 0.45, 0.7), (0.43, 0.33, 0.14)
+_PERSON_HEIGHT = 1.7
+_DUE = 0.99 * SENSOR_PERIOD
+"""Seconds after which a reading is due. Rounding must not put it off by a whole step."""
+
+
+class SimulatedSensors:
+    """Publishes what the robot senses, and warns of contacts.
+
+    The scenario's time stands at 0 until `status` tells that the first mission has started.
+    """
+
+    def __init__(self, node: BaseNode, mission: Mission, scenario: Scenario, seed: int) -> None:
+        self._node, self._mission, self._scenario = node, mission, scenario
+        self._sensors = Sensors(mission, seed)
+        self._started = math.inf
+        self._stamp = self._published_at = -math.inf
+        self._touching: set[str] = set()
+        # Reliable, which subscribers of either kind hear.
+        self._readings = (
+            node.create_publisher(LaserScan, "scan", 10)
+            if scenario.laser is not None
+            else node.create_publisher(ObstacleArray, "obstacles", 10)
+        )
+        self._markers = node.create_publisher(MarkerArray, "simulation_markers", 1)
+        node.create_subscription(PlanStatus, "status", self._take_status, latched())
+
+    def update(self, stamp: float, pose: Pose) -> None:
+        """Takes the simulated time, in seconds, and the robot's true pose."""
+        elapsed = max(stamp - self._started, 0.0)
+        self._warn_of_contacts(elapsed, pose)
+        # While time crawls, readings go on by the wall clock, or the nodes would take the laser for dead.
+        if max(stamp - self._stamp, time.monotonic() - self._published_at) < _DUE:
+            return
+        self._stamp, self._published_at = stamp, time.monotonic()
+        if (scan := self._sensors.scan(elapsed, pose)) is not None:
+            self._readings.publish(_laser_scan(scan, stamp))
+        elif (people := self._sensors.obstacles(elapsed)) is not None:
+            message, walks = ObstacleArray(), stamp >= self._started
+            set_header(message.header, self._mission.frame, stamp)
+            for each in people:
+                velocity = Vector3(x=each.vx, y=each.vy) if walks else Vector3()
+                at, radius = Point(x=each.x, y=each.y), float(each.radius)
+                message.obstacles.append(Obstacle(id=each.id, position=at, velocity=velocity, radius=radius))
+            self._readings.publish(message)
+        if self._markers.get_subscription_count():
+            self._markers.publish(self._true_world(elapsed))
+
+    def _take_status(self, status: PlanStatus) -> None:
+        if self._started == math.inf and PlanStatus.WAITING < status.state < PlanStatus.CANCELLED:
+            self._started = seconds_of(status.header.stamp) - status.mission_time
+
+    def _warn_of_contacts(self, elapsed: float, pose: Pose) -> None:
+        before, self._touching = (
+            self._touching,
+            touching(self._scenario, elapsed, pose, self._mission.robot.radius),
+        )
+        for name in sorted(self._touching - before):
+            self._node.get_logger().warning(f"the robot touches '{one_line(name, 40)}' at {elapsed:.1f} s")
+
+    def _true_world(self, elapsed: float) -> MarkerArray:
+        frame, people = self._mission.frame, Tracks.of(people_at(self._scenario, elapsed))
+        shown = [deletion(frame), *discs(frame, "people", _PERSON_COLOUR, people, _PERSON_HEIGHT)]
+        for index, obstacle in enumerate(self._scenario.obstacles):
+            if obstacle.is_present(elapsed):
+                outline = obstacle.shape.outline
+                shown.append(
+                    marker(frame, "obstacles", Marker.LINE_STRIP, _OBSTACLE_COLOUR, [*outline, outline[0]])
+                )
+                shown[-1].id = index
+        return MarkerArray(markers=shown)
+
+
+def _laser_scan(scan: Scan, stamp: float) -> LaserScan:
+    ranges = array("f", np.asarray(scan.ranges, dtype=np.float32).tobytes())
+    message = LaserScan(
+        angle_min=scan.angle_min,
+        angle_max=scan.angle_min + (len(ranges) - 1) * scan.angle_increment,
+        angle_increment=scan.angle_increment,
+        scan_time=SENSOR_PERIOD,
+        range_max=float(scan.range_max),
+        ranges=ranges,
+    )
+    set_header(message.header, BASE_FRAME, stamp)
+    return message
