@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,11 +12,15 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.control.base_response import BaseResponse
+from stl_planner.execution.control.guard import Guard
 from stl_planner.execution.control.tracked_plan import TrackedPlan
+from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.measurement import Measurement, with_twist
 from stl_planner.geometry.pose import STILL, Pose
+from stl_planner.perception.obstacle import Obstacle
+from stl_planner.perception.scan import Scan
 from stl_planner.robots.robot import Robot
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.robots.tracking import Ramp, Tracker
@@ -70,8 +74,16 @@ class Controller:
     first plan. Stamps are seconds on the clock of the robot's state, and poses are in the command's frame.
     """
 
-    def __init__(self, robot: Robot | None = None) -> None:
+    def __init__(
+        self,
+        robot: Robot | None = None,
+        needs_scan: bool = False,
+        scan_timeout: float = ExecutionOptions.scan_timeout,
+    ) -> None:
         self.command: PlanCommand | None = None
+        self.braking_cause = ""
+        """Why the guard held the robot back in the last step. It is empty if it did not."""
+        self._guard = Guard(needs_scan, scan_timeout)
         self.response = BaseResponse()
         self._filter = PoseFilter()
         self._brakes = None if robot is None else _brakes_of(robot)
@@ -97,6 +109,14 @@ class Controller:
         if self._plan is None or self._plan.robot != robot:
             self._brakes = _brakes_of(robot)
         self._plan = TrackedPlan(robot, command.trace, command.stamp, command.valid_until)
+
+    def add_scan(self, scan: Scan) -> None:
+        """Takes a laser scan, which the next `step` brakes for. Raises TraceError, and then ignores it."""
+        self._guard.scan = scan
+
+    def set_obstacles(self, obstacles: Iterable[Obstacle], stamp: float | None = None) -> None:
+        """Takes all that a tracker follows, in the plan's frame. Raises TraceError, and then ignores them."""
+        self._guard.obstacles = list(obstacles), stamp
 
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
@@ -173,8 +193,8 @@ class Controller:
             variables = variables_of_measurement(robot, measurement, None)
         sent = self._sent or _as_if_sent(robot, variables)
         pose, state = self._filter.pose, variables[: len(robot.model.states)]
-        control = None
-        if may_follow and self._plan is not None and not self.why_stopped(stamp):
+        control, self.braking_cause = None, self._guard.why_blind(stamp)
+        if may_follow and not self.braking_cause and self._plan is not None and not self.why_stopped(stamp):
             control = self._track(self._plan, sent, stamp, pose, state, period)
         self._followed = None if control is None else self._plan
         control = control or self._brake(self._brakes, sent, stamp, pose, state, period)
