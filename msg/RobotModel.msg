@@ -8,3 +8,5 @@ float64[] parameter_values
 # The inputs that have a rate limit, and for each the most that it may change in a second.
 string[] rate_limit_names
 float64[] rate_limits
+# The radius of its disc in metres, which the controller keeps clear of what is sensed.
+float64 radius
