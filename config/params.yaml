@@ -24,6 +24,9 @@
     planner_timeout: 2.0
     state_source: auto
     use_tf: true
+    use_scan: false
+    scan_timeout: 0.6
+    scan_zero_is_free: false
 
 /**/simulator_node:
   ros__parameters:

@@ -96,7 +96,7 @@ class MessageHandler:
     def explained(self, report: StatusReport) -> StatusReport:
         """`report`, which says why scans are missing if they do come but are refused here."""
         fault = self._sensor_faults.get(ErrorCode.BAD_SCAN)
-        if report.code is ErrorCode.NO_SCAN and fault is not None and fault.is_reported:
+        if report.code is ErrorCode.NO_SCAN and fault is not None:
             return replace(report, message=f"{report.message}: {fault.message}")
         return report
 

@@ -12,6 +12,7 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import TraceError
 from stl_planner.execution.status import PlanCommand, StatusReport
 from stl_planner.geometry.measurement import seconds_of
+from stl_planner.limits import COORDINATE
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.model import model_named, parameters_of, registered_model
 from stl_planner.robots.robot import Robot
@@ -80,6 +81,7 @@ def fill_robot_model(message: Message, robot: Robot) -> Message:
     message.model, parameters = robot.model.name, robot.parameters
     message.parameter_names, message.parameter_values = list(parameters), list(parameters.values())
     message.rate_limit_names, message.rate_limits = list(robot.rate_limits), list(robot.rate_limits.values())
+    message.radius = float(robot.radius)
     return message
 
 
@@ -89,6 +91,7 @@ class RobotDescription(NamedTuple):
     model: str
     parameters: Mapping[str, float]
     rate_limits: Mapping[str, float]
+    radius: float = 0.0
 
 
 def description_of(message: Any) -> RobotDescription:
@@ -97,9 +100,11 @@ def description_of(message: Any) -> RobotDescription:
     rate_limits = _named("rate limits", message.rate_limit_names, message.rate_limits)
     if not all(rate > 0 for rate in rate_limits.values()):
         raise TraceError(f"the rate limits must be positive, not {rate_limits}")
+    if not 0 <= message.radius <= COORDINATE:
+        raise TraceError(f"the radius must be 0 or more metres, not {message.radius}")
     if parameters and registered_model(message.model) is not None:
         model_named(message.model, **parameters)
-    return RobotDescription(message.model, parameters, rate_limits)
+    return RobotDescription(message.model, parameters, rate_limits, float(message.radius))
 
 
 def _named(kind: str, names: Sequence[str], values: Sequence[float]) -> dict[str, float]:
@@ -130,8 +135,9 @@ def command_of(message: Any, description: RobotDescription | None = None) -> Pla
     if description is None or description.model != message.model:
         description = RobotDescription(message.model, {}, {})
     robot, trace = _robot_for(message, given, limits, description.parameters)
-    if rates := {name: rate for name, rate in description.rate_limits.items() if name in robot.model.inputs}:
-        robot = robot.replace(rate_limits=rates)
+    rates = {name: rate for name, rate in description.rate_limits.items() if name in robot.model.inputs}
+    if rates or description.radius:
+        robot = robot.replace(rate_limits=rates, radius=description.radius)
     valid_until = seconds_of(message.valid_until)
     return PlanCommand(message.spec_id, stamp, frame, robot, trace, valid_until, bool(message.best_effort))
 

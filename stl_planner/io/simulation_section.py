@@ -8,6 +8,8 @@ from typing import Any
 
 from stl_planner import limits
 from stl_planner.errors import LimitError
+from stl_planner.geometry.region import checked_pair
+from stl_planner.geometry.timetable import Timetable
 from stl_planner.io.mission_sections import read_region
 from stl_planner.io.yaml_tree import Node
 from stl_planner.world.regions import region_kinds
@@ -63,7 +65,12 @@ def _read_person(name: str, node: Node) -> Person:
     keys = node.entries(("path", "radius", "period"))
     if "path" not in keys:
         raise node.error("the key 'path' is missing; it lists rows of [t, x, y]")
-    path = tuple(tuple(row.numbers(3, "[t, x, y]")) for row in keys.pop("path").items("rows of [t, x, y]"))
-    values = {key: entry.number() for key, entry in keys.items()}
+    rows = [row.numbers(3, "[t, x, y]") for row in keys["path"].items("rows of [t, x, y]")]
+    if not rows:
+        raise keys["path"].error("it needs at least one row of [t, x, y]")
+    period = keys["period"].number() if "period" in keys else None
+    radius = keys["radius"].number() if "radius" in keys else Person.radius
     with node.blamed():
-        return Person(name, path, **values)
+        for row in rows:
+            checked_pair(row[1:], "a person's position")
+        return Person(name, Timetable.of(rows, period), radius)

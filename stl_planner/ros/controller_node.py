@@ -1,4 +1,4 @@
-"""The controller: turns `trajectory` and the robot's state into `cmd_vel`."""
+"""The controller: turns `trajectory` and the robot's state into `cmd_vel`, and brakes for what is sensed."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ from stl_planner.errors import StlPlannerError
 from stl_planner.execution.control.controller import Controller, ControlPeriod
 from stl_planner.execution.messages import RobotDescription, command_of, description_of, set_header
 from stl_planner.execution.preprocessing import StatePreprocessor
+from stl_planner.execution.sensor_messages import BASE_FRAME
 from stl_planner.execution.status import PlanCommand
 from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.geometry.transform import spatial_measurement_of
-from stl_planner.msg import RobotModel, Trajectory
+from stl_planner.msg import ObstacleArray, RobotModel, Trajectory
 from stl_planner.ros import process
 from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, latched, velocity_type
 from stl_planner.ros.transforms import Transforms
@@ -33,6 +35,7 @@ PARAMETERS = (
         "planner_timeout", 2.0, "Wall seconds without a trajectory after which the robot is stopped.", 0.01
     ),
     *STATE_PARAMETERS,
+    *SENSOR_PARAMETERS,
 )
 _WATCH_PERIOD = 0.05
 """Wall seconds between checks of the time-outs."""
@@ -48,12 +51,15 @@ class ControllerNode(process.BaseNode):
     def __init__(self) -> None:
         super().__init__("controller_node")
         self._values = declare(self, PARAMETERS)
-        self._controller, self._preprocessor = Controller(), StatePreprocessor("map")
+        self._controller = Controller(
+            needs_scan=self._values["use_scan"], scan_timeout=self._values["scan_timeout"]
+        )
+        self._preprocessor = StatePreprocessor("map")
         self._period = ControlPeriod(_SHORTEST_PERIOD)
         self._stamp: float | None = None
         self._state_at = self._trajectory_at = -math.inf
-        self._state_fault = self._trajectory_fault = ""
-        self._base_frame = "base_link"
+        self._state_fault = self._trajectory_fault = self._scan_fault = ""
+        self._base_frame = BASE_FRAME
         self._twist, self._zeros_left = STILL, 0
         self._logged = ""
         self._trajectory = Trajectory()
@@ -72,6 +78,8 @@ class ControllerNode(process.BaseNode):
             self._localize,
             depth=1,
         )
+        self._sensors = sensor_reader(self._values, lambda: self._preprocessor.frames, transforms)
+        subscribe_to_sensors(self, self._values, self._take_scan, self._take_obstacles)
         self.every(_WATCH_PERIOD, self._watch)
 
     def finish(self) -> None:
@@ -107,6 +115,20 @@ class ControllerNode(process.BaseNode):
         with suppress(StlPlannerError):
             self._preprocessor.frames.add_localization(spatial_measurement_of(message))
 
+    def _take_scan(self, message: Any) -> None:
+        try:
+            if (scan := self._sensors.scan(message)) is not None:
+                self._controller.add_scan(scan)
+            self._scan_fault = ""
+        except StlPlannerError as error:
+            self._scan_fault = str(error)
+
+    def _take_obstacles(self, message: ObstacleArray) -> None:
+        # The planner reports obstacles that cannot be used.
+        with suppress(StlPlannerError):
+            if (tracked := self._sensors.obstacles(message)) is not None:
+                self._controller.set_obstacles(*tracked)
+
     def _steer(self, message: Any) -> None:
         now = time.monotonic()
         try:
@@ -116,6 +138,7 @@ class ControllerNode(process.BaseNode):
             return
         if reading is None:
             return
+        self._sensors.note_state(message)
         if reading.clock_jumped:
             self._period = ControlPeriod(_SHORTEST_PERIOD)
             self._controller.note_clock_jump()
@@ -154,12 +177,18 @@ class ControllerNode(process.BaseNode):
         if cause and not self._is_ramping_down():
             self._stop()
         is_fault = bool(cause and (self._trajectory_fault or (command and command.trace is not None)))
-        message = f"stopped: {one_line(cause, 300)}" if cause else "following the plan"
-        if is_fault and message != self._logged:
+        braking = "" if cause else self._controller.braking_cause
+        level, message = Diagnostics.OK, "following the plan"
+        if cause:
+            level, message = Diagnostics.ERROR if is_fault else level, f"stopped: {one_line(cause, 300)}"
+        elif braking:
+            why = "; ".join(filter(None, [braking, self._scan_fault]))
+            level, message = Diagnostics.WARN, f"braking: {one_line(why, 400)}"
+        if level != Diagnostics.OK and message != self._logged:
             self.get_logger().warning(message)
         self._logged = message
-        level = Diagnostics.ERROR if is_fault else Diagnostics.OK
-        self._diagnostics.update(level, message, {"spec_id": command.spec_id if command else ""})
+        values = {"spec_id": command.spec_id if command else "", "braking_cause": braking}
+        self._diagnostics.update(level, message, values)
 
     def _stop(self) -> None:
         if self._zeros_left:

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
-from stl_planner.geometry.region import Region, checked_pair
+from stl_planner.geometry.region import Region
+from stl_planner.geometry.timetable import Timetable
 
 _MOST_RAYS = 10_000
 _FULL_TURN_TOLERANCE = 0.01
 """Radians by which a field of view may differ from 2π, as 6.28 does, and still be a full turn."""
+_INSTANT = 1e-3
+"""Seconds over which a velocity is measured."""
 
 
 @dataclass(frozen=True)
@@ -73,62 +74,25 @@ class UnmappedObstacle:
 
 @dataclass(frozen=True)
 class Person:
-    """A disc that walks in straight lines through `path`, rows of (t, x, y) in seconds and metres.
-
-    It stands before the first row and after the last. With a `period` it walks back from the last row to
-    the first, and repeats. It takes no notice of the robot. Raises MissionError.
-    """
+    """A disc whose centre follows `path`, and that takes no notice of the robot. Raises MissionError."""
 
     name: str
-    path: tuple[tuple[float, ...], ...]
+    path: Timetable
     radius: float = 0.25
-    period: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.radius <= limits.COORDINATE:
             raise MissionError(f"a person's radius must be a positive number of metres, not {self.radius:g}")
-        if not self.path:
-            raise MissionError("a person's path needs at least one row of [t, x, y]")
-        for row in self.path:
-            checked_pair(row[1:], "a person's position")
-        first, last = self.path[0], self.path[-1]
-        if first[0] < 0:
-            raise MissionError(f"a path's times start at 0 or later, not at {first[0]:g}")
-        for before, after in pairwise(self.path):
-            if after[0] <= before[0]:
-                raise MissionError(f"a path's times must rise, but {after[0]:g} follows {before[0]:g}")
-        if self.period is None:
-            return
-        if self.period <= 0 or self.period < last[0]:
-            raise MissionError(
-                f"the period must be positive and reach the path's last time, {last[0]:g} s, "
-                f"not {self.period:g}"
-            )
-        if self.period == last[0] and first[1:] != last[1:]:
-            raise MissionError(
-                "the period leaves no time to walk back to the path's first point; "
-                "end the path there, or lengthen the period"
-            )
-
-    @cached_property
-    def _timetable(self) -> tuple[Floats, np.ndarray]:
-        rows = list(self.path)
-        if self.period is not None and self.period > rows[-1][0]:
-            rows.append((self.period, *rows[0][1:]))
-        times, x, y = np.array(rows, dtype=float).T
-        return times, x + 1j * y
+        if self.path.jumps:
+            raise MissionError("with a period, a person's path must end where it begins")
 
     def position(self, times: Floats | float) -> np.ndarray:
-        """The complex position at each time."""
-        return np.interp(times if self.period is None else times % self.period, *self._timetable)
+        """The complex position at each time, in metres."""
+        return self.path.offsets(times) @ np.array([1, 1j])
 
     def velocity(self, time: float) -> complex:
         """The complex velocity in m/s, from `time` on."""
-        times, points = self._timetable
-        leg = int(np.searchsorted(times, time if self.period is None else time % self.period, side="right"))
-        if leg in (0, len(times)):
-            return 0j
-        return complex((points[leg] - points[leg - 1]) / (times[leg] - times[leg - 1]))
+        return complex(self.position(time + _INSTANT) - self.position(time)) / _INSTANT
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ def test_a_car_without_its_class_is_not_told_to_turn_on_the_spot():
 
 @pytest.mark.parametrize("described", [None, "unicycle", "car"])
 def test_a_car_is_tracked_with_or_without_its_description(described):
-    robot = Robot("car", wheelbase=2.5, limits={"v": (0, 1)}, rate_limits={"v": 2, "steer": 1})
+    robot = Robot("car", wheelbase=2.5, radius=1, limits={"v": (0, 1)}, rate_limits={"v": 2, "steer": 1})
     trace = drive(robot, (0, 0, 0), [(0.7, 0.3)] * 5 + [(0.6, -0.3)] * 6)
     message = fill_trajectory(
         blank("stl_planner/msg/Trajectory"), PlanCommand("", 0.0, "map", robot, trace, 99)
@@ -113,6 +113,7 @@ def test_a_car_is_tracked_with_or_without_its_description(described):
     command = command_of(message, described and description_of(model)._replace(model=described))
     known = (command.robot.model, command.robot.rate_limits) == (robot.model, robot.rate_limits)
     assert known is (described == "car")
+    assert command.robot.radius == (1 if known else 0)
     controller, pose = Controller(), Pose(-0.2, 0.2, 0.1)
     controller.follow(command)
     for time in np.arange(0, 10, 0.05):
@@ -124,6 +125,7 @@ def test_a_car_is_tracked_with_or_without_its_description(described):
     ("field", "value", "cause"),
     [
         ("rate_limits", [math.nan], "must be positive"),
+        ("radius", -1.0, "radius must be 0 or more"),
         ("rate_limit_names", ["v", "v"], "named once"),
         ("parameter_values", [-1.0], "wheelbase must be"),
         ("parameter_names", ["length"], "no parameter 'length'"),

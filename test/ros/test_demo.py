@@ -13,6 +13,7 @@ import pytest
 from PIL import Image
 
 from stl_planner import Circle, Mission, Robot, explain, load_mission, load_trace
+from stl_planner.io.bag import open_bag
 from stl_planner.io.spec_request import request_of_spec
 from stl_planner.resources import mission_path
 from test.support.bags import read_bag
@@ -141,3 +142,25 @@ def test_without_ros_it_says_what_to_install(tmp_path):
     assert process.returncode == 2
     assert "`ros` extra" in progress
     assert "Traceback" not in progress
+
+
+def test_the_demo_avoids_what_its_laser_sees_reports_a_contact_and_records_the_scans(demo, tmp_path):
+    (tmp_path / "aisle.yaml").write_text("""
+robot: {model: unicycle, radius: 0.15, limits: {v: [0, 1], omega: [-2, 2]}, rate_limits: {v: 1, omega: 4}}
+regions: {goal: {circle: {center: [3, 0], radius: 0.6}}}
+spec: eventually[0,9] goal
+simulation:
+  laser: {}
+  obstacles:
+    crate: {circle: {center: [1.5, 0.1], radius: 0.2}}
+    flood: {box: {x: [-9, 9], y: [-9, 9]}, from: 8.8}
+""")
+    process = demo("aisle.yaml", "--lockstep", "--speed", "5", "--out", "r.json", "--record", "bag.mcap")
+    output, progress = process.communicate(timeout=300)
+    assert process.returncode == 1, output + progress
+    assert output.startswith("mission: violated: the robot ran into 'flood' at 8.")
+    result = json.loads((tmp_path / "r.json").read_text())
+    assert (result["status"], result["breakdown"]["status"]) == ("violated", "satisfied")
+    assert [contact["name"] for contact in result["contacts"]] == ["flood"]
+    with open_bag(tmp_path / "bag.mcap") as bag:
+        assert {"/scan", "/robot_model"} <= bag.topics.keys()

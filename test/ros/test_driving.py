@@ -76,7 +76,7 @@ def test_a_car_with_rate_limits_is_driven_on_a_late_base_and_brakes_at_the_end(n
     network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
     speeds = [twist.linear.x for twist in network.heard["cmd_vel"]]
     described = [description_of(message) for message in network.heard["robot_model"]]
-    assert described == [("car", {"wheelbase": 0.5}, {"v": 0.5, "steer": 1})]
+    assert described == [("car", {"wheelbase": 0.5}, {"v": 0.5, "steer": 1}, 0.1)]
     assert max(speeds) > 0.5
     assert np.abs(np.diff(speeds)).max() < 0.2
 

@@ -54,8 +54,8 @@ def along_x(speed, seconds=6):
         ("people: {ada: {path: [[1, 2]]}}", r"expected 3 numbers, \[t, x, y\]"),
         ("people: {ada: {path: [[0, 1, 1]], radius: 0}}", "radius must be a positive"),
         ("people: {ada: {path: [[2, 0, 0], [2, 1, 1]]}}", "times must rise"),
-        ("people: {ada: {path: [[0, 0, 0], [4, 1, 1]], period: 3}}", "reach the path's last time"),
-        ("people: {ada: {path: [[0, 0, 0], [4, 1, 1]], period: 4}}", "no time to walk back"),
+        ("people: {ada: {path: [[0, 0, 0], [4, 1, 1]], period: 3}}", "shorter than the path"),
+        ("people: {ada: {path: [[0, 0, 0], [4, 1, 1]], period: 4}}", "must end where it begins"),
     ],
 )
 def test_a_bad_section_is_refused_with_its_line_and_cause(line, cause):
@@ -74,13 +74,15 @@ def test_the_planner_does_not_read_it():
     [
         ("", 0, (1, 0)),
         ("", 3, (2, 1)),
-        ("", 9, (3, 0)),
+        ("", 11, (1, 0)),
         (", period: 8", 6, (2, -0.5)),
         (", period: 8", 11, (2, 1)),
     ],
 )
 def test_without_a_laser_people_are_reported_on_their_timetable(period, time, expected):
-    sensors = Sensors(aisle(f"people: {{ada: {{radius: 0.4, path: [[2, 1, 5], [4, 3, 5]]{period}}}}}"))
+    sensors = Sensors(
+        aisle(f"people: {{ada: {{radius: 0.4, path: [[2, 1, 5], [4, 3, 5], [8, 1, 5]]{period}}}}}")
+    )
     (ada,) = sensors.obstacles(time)
     assert (ada.id, ada.y, ada.vy, ada.radius) == ("ada", 5, 0, 0.4)
     assert (ada.x, ada.vx) == pytest.approx(expected)
