@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     )
     from stl_planner.execution.navigator import Navigator
     from stl_planner.execution.status import ExecutionState
-    from stl_planner.io.map_file import load_map
+    from stl_planner.io.map_file import load_map, load_speed_mask
     from stl_planner.io.mission_file import load_mission
     from stl_planner.io.result_file import load_result, save_result
     from stl_planner.io.trace_file import load_trace
@@ -76,6 +76,7 @@ __all__ = [
     "load_map",
     "load_mission",
     "load_result",
+    "load_speed_mask",
     "load_trace",
     "parse",
     "plan",
@@ -97,7 +98,7 @@ _NAMES_BY_MODULE = {
     "logic.formula": "Formula Name",
     "logic.parser": "parse",
     "world.regions": "Box Circle Polygon",
-    "io.map_file": "load_map",
+    "io.map_file": "load_map load_speed_mask",
     "robots.model": "Model register_model",
     "robots.robot": "Robot",
     "mission.cost": "Cost",

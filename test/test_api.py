@@ -12,8 +12,8 @@ import stl_planner
 PUBLIC = """
     Box Circle Cost ExecutionState Formula LimitError MapError Mission MissionError Model Name Navigator
     Obstacle Planner Polygon Result Robot Scan SpecError Status StlPlannerError StlPlannerWarning Trace
-    TraceError Variable diagnose explain load_map load_mission load_result load_trace parse plan predicate
-    register_model replay save_picture save_result simulate
+    TraceError Variable diagnose explain load_map load_mission load_result load_speed_mask load_trace parse
+    plan predicate register_model replay save_picture save_result simulate
 """
 
 

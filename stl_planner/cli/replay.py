@@ -15,7 +15,7 @@ from stl_planner.errors import StlPlannerError
 if TYPE_CHECKING:
     from stl_planner.execution.status import StatusReport
 
-_ROLES = (*options.DRIVE_ROLES, "spec", "spec_text", "map", "clock", "scan", "obstacles")
+_ROLES = (*options.DRIVE_ROLES, "spec", "spec_text", "map", "speed_filter_mask", "clock", "scan", "obstacles")
 _MOST_LINES = 40
 """Of more changes of the status than this, the middle ones are left out."""
 
@@ -49,6 +49,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "write --scan-pose=-0.1,0,0 if it begins with a minus",
     )
     laser.add_argument("--scan-zero-is-free", action="store_true", help="a range of 0 means no return")
+    maps = parser.add_argument_group("the bag's maps", argument_default=argparse.SUPPRESS)
+    maps.add_argument(
+        "--map-unknown", metavar="W", help="unknown cells are free, blocked or as in the mission (default)"
+    )
+    maps.add_argument(
+        "--map-threshold", type=int, metavar="N", help="cells block from this occupancy (default: 65)"
+    )
+    maps.add_argument("--use-speed-mask", action="store_true", help="read the topic speed_filter_mask")
+    maps.add_argument(
+        "--speed-mask-base", type=float, metavar="B", help="a limit is B + M * value (default: 100)"
+    )
+    maps.add_argument("--speed-mask-multiplier", type=float, metavar="M", help="(default: -1)")
+    maps.add_argument("--speed-mask-unit", metavar="U", help="percent (default) or m/s")
 
 
 def _numbers(text: str) -> list[float]:
@@ -85,6 +98,11 @@ def run(arguments: argparse.Namespace) -> int:
         use_scan=arguments.use_scan,
         scan_pose=arguments.scan_pose,
         scan_zero_is_free=arguments.scan_zero_is_free,
+        **{
+            name: value
+            for name, value in vars(arguments).items()
+            if "speed_mask" in name or name.startswith("map_")
+        },
     )
     if arguments.out is not None:
         console.note(f"wrote {arguments.out}")

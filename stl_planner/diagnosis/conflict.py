@@ -47,7 +47,7 @@ class Conflict:
 
 def parts_of(mission: Mission) -> list[Part]:
     """The spec's clauses, with each `always (a and b)` split into one part for each operand."""
-    return [part for clause in mission.clauses for part in _split(clause.formula, mission)]
+    return [part for clause in mission.spec_clauses for part in _split(clause.formula, mission)]
 
 
 def _split(written: Formula, mission: Mission) -> Iterator[Part]:

@@ -82,8 +82,8 @@ def find_repair(editor: SpecEditor, conflict: Conflict, budget: BudgetedPlanner)
 def _wrapped(mission: Mission, conflict: Conflict) -> Variant | None:
     """The mission with whole turns left out of the clauses in conflict, if they compare an angle."""
     at_fault, changed = {part.text for part in conflict.parts}, []
-    clauses = [clause.formula for clause in mission.clauses]
-    for index, clause in enumerate(mission.clauses):
+    clauses = [clause.formula for clause in mission.spec_clauses]
+    for index, clause in enumerate(mission.spec_clauses):
         wrapped = with_wrapped_angles(clause.formula, mission)
         if wrapped is not None and any(
             p.text in at_fault for p in parts_of(mission.replace(spec=clause.formula))

@@ -48,6 +48,7 @@ from stl_planner.perception.scan import Scan
 from stl_planner.perception.surroundings import Surroundings
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.occupancy import OccupancyMap
+from stl_planner.world.speed_mask import SpeedMask
 
 __all__ = ["Active", "Executive", "Idle", "Observation", "Pending"]
 
@@ -161,9 +162,9 @@ class Executive:
             status = ExecutionStatus(ExecutionState.CANCELLED, message="the mission was cancelled")
             self._drop_mission(Idle(self.spec_id, status))
 
-    def set_map(self, world: OccupancyMap, now: float) -> None:
-        """Takes the place of the mission's own map, in its frame. An unchanged one costs nothing."""
-        live_map = FramedMap(self.frames.mission_frame, world)
+    def set_map(self, world: OccupancyMap | None, now: float, speed_mask: SpeedMask | None = None) -> None:
+        """Each takes the place of the mission's own, in its frame. An unchanged one costs nothing."""
+        live_map = FramedMap(self.frames.mission_frame, world, speed_mask).over(self._live_map)
         if live_map != self._live_map:
             with self._publishing(now):
                 self._live_map = live_map
@@ -306,7 +307,7 @@ class Executive:
     def _change_world(self, state: Pending | Active, requested: Mission) -> None:
         assignment = Assignment.of(state.assignment.spec_id, requested, self._live_map)
         old, new = state.assignment.mission, assignment.mission
-        if new.regions == old.regions and new.map == old.map:
+        if new.regions == old.regions and new.map == old.map and new.term is old.term:
             # Plans and jobs tell their world by the mission's identity, so an equal one must not replace it.
             self.state = replace(state, assignment=assignment._replace(mission=old))
             return
@@ -359,7 +360,7 @@ class Executive:
         state = self.state
         if isinstance(state, Idle) or (isinstance(state, Active) and state.supervisor.is_over):
             return None
-        return self._watchdog.fault(now) or state.assignment.map_fault(self._live_map, self.options.needs_map)
+        return self._watchdog.fault(now) or state.assignment.map_fault(self._live_map, self.options)
 
     def _status(self, fault: Fault | None) -> ExecutionStatus:
         state = self.state

@@ -7,19 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
-from stl_planner.errors import MapError, StlPlannerError
+from stl_planner.errors import StlPlannerError
 from stl_planner.execution.assignment import FramedMap
 from stl_planner.execution.executive import Executive
+from stl_planner.execution.map_messages import MapOptions, MapReader
 from stl_planner.execution.sensor_messages import SensorReader
 from stl_planner.execution.status import ErrorCode, StatusReport
-from stl_planner.geometry.pose import pose_of
 from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest, request_of_spec, request_of_text
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.speed_limits import mask_fault
 from stl_planner.world.frames import FrameError, frame_name
-from stl_planner.world.occupancy import STATIC, Grid, OccupancyMap, check_map_size
 
 
 class Refusal(NamedTuple):
@@ -47,7 +45,7 @@ class _SensorFault(NamedTuple):
 class MessageHandler:
     """Reads messages for an executive. Bad input is reported, never raised, and the running mission goes on.
 
-    `spec`, `spec_text` and `map` can be slow. Each is a `read_` method, which may run on any thread,
+    `spec`, `spec_text`, `map` and `speed_mask` can be slow. Each is a `read_` method, for any thread,
     followed by `apply` on the executive's. `base` gives the robot and the world that a formula is read in,
     and map files that a text names are looked for in `directory`. `sensors` places scans and obstacles.
     """
@@ -58,9 +56,10 @@ class MessageHandler:
         base: Mission | None,
         directory: Path | None = None,
         sensors: SensorReader | None = None,
+        maps: MapOptions | None = None,
     ) -> None:
         self._executive, self._base, self._directory = executive, base, directory
-        self._known_map: OccupancyMap | None = None
+        self._maps = MapReader(base, maps or MapOptions())
         self._sensors = sensors or SensorReader(lambda: executive.frames)
         self._sensor_faults: dict[ErrorCode, _SensorFault] = {}
 
@@ -72,6 +71,9 @@ class MessageHandler:
 
     def map(self, message: Any, now: float) -> None:
         self.apply(self.read_map(message), now)
+
+    def speed_mask(self, message: Any, now: float) -> None:
+        self.apply(self.read_speed_mask(message), now)
 
     def state(self, message: Any, now: float) -> None:
         """Takes an Odometry or a PoseStamped."""
@@ -140,13 +142,16 @@ class MessageHandler:
         return _guarded(lambda: request_of_text(text, self._base, self._directory), ErrorCode.BAD_SPEC, "")
 
     def read_map(self, message: Any) -> Prepared:
-        def read() -> FramedMap:
-            own = self._base.map.static if self._base and self._base.map else None
-            is_free = own is not None and own.unknown_is_free
-            self._known_map = map_of(message, self._known_map, unknown_is_free=is_free)
-            return FramedMap(message.header.frame_id, self._known_map)
+        return _guarded(
+            lambda: FramedMap(message.header.frame_id, self._maps.map(message)), ErrorCode.BAD_MAP, None
+        )
 
-        return _guarded(read, ErrorCode.BAD_MAP, None)
+    def read_speed_mask(self, message: Any) -> Prepared:
+        return _guarded(
+            lambda: FramedMap(message.header.frame_id, speed_mask=self._maps.speed_mask(message)),
+            ErrorCode.BAD_MAP,
+            None,
+        )
 
     def apply(self, prepared: Prepared, now: float) -> None:
         """Hands what a `read_` method gave to the executive."""
@@ -154,68 +159,23 @@ class MessageHandler:
         if isinstance(prepared, Refusal):
             executive.reject(*prepared)
         elif isinstance(prepared, FramedMap):
-            try:
-                _check_frame(prepared.frame, executive.frames.mission_frame)
-            except FrameError as error:
-                executive.reject(ErrorCode.FRAME_MISMATCH, str(error))
+            if refusal := _refusal_of(prepared, executive):
+                executive.reject(*refusal)
             else:
-                executive.set_map(prepared.world, now)
+                executive.set_map(prepared.world, now, prepared.speed_mask)
         elif prepared.mission is None:
             executive.cancel(now)
         else:
             executive.set_mission(prepared.spec_id, prepared.mission, now, prepared.is_anonymous)
 
 
-def map_of(message: Any, known: OccupancyMap | None = None, unknown_is_free: bool = False) -> OccupancyMap:
-    """From a nav_msgs/OccupancyGrid, ready to plan on. It is `known` itself if that blocks the same cells.
-
-    Raises StlPlannerError.
-    """
-    info = message.info
-    width, height = int(info.width), int(info.height)
-    check_map_size(width, height)
-    if len(message.data) != width * height:
-        raise MapError(f"the map is {width} x {height} cells, but its data has {len(message.data):,}")
-    cells = np.asarray(message.data, dtype=np.int8).reshape(height, width)
-    rotation = info.origin.orientation
-    # Many map publishers leave the orientation at its C++ default of all zeros.
-    is_unset = rotation.x == rotation.y == rotation.z == rotation.w == 0
-    try:
-        origin = (info.origin.position.x, info.origin.position.y, 0.0)
-        origin = origin if is_unset else pose_of(info.origin.position, rotation)
-    except StlPlannerError as error:
-        raise MapError(f"the map's origin: {error}") from None
-    # The message has single precision, in which 0.05 is not the 0.05 of the map's file.
-    resolution = float(str(np.float32(info.resolution)))
-    if known is not None:
-        old = known.layers[STATIC]
-        has_same_layout = (old.resolution, old.origin, old.unknown_is_free) == (
-            resolution,
-            origin,
-            unknown_is_free,
-        )
-        if has_same_layout and np.array_equal(old.cells, cells):
-            return known
-    world = OccupancyMap(Grid(cells.copy(), resolution, origin, unknown_is_free))
-    if known is not None and world == known:
-        return known
-    build_indices(world)
-    return world
-
-
-def build_indices(world: OccupancyMap) -> None:
-    """Builds the walls and the distance field, whose first use would otherwise hold up the loop."""
-    corner = np.array([world.grids[0].origin[:2]])
-    world.distance(corner, corner)
-    world.approximate_distance(corner)
-    hash(world)
-
-
-def _check_frame(frame: str, mission_frame: str) -> None:
-    if frame_name(frame) != mission_frame:
-        raise FrameError(
-            f"the map is in the frame '{frame[:NAME_CHARACTERS]}', but the mission is in '{mission_frame}'"
-        )
+def _refusal_of(grids: FramedMap, executive: Executive) -> Refusal | None:
+    mask, mission, frame = grids.speed_mask, executive.mission, executive.frames.mission_frame
+    if frame_name(grids.frame) != frame:
+        where = f"is in the frame '{grids.frame[:NAME_CHARACTERS]}', but the mission is in '{frame}'"
+        return Refusal(ErrorCode.FRAME_MISMATCH, f"the {'map' if mask is None else 'speed mask'} {where}")
+    fault = "" if mask is None or mission is None else mask_fault(mask, mission.robot)
+    return Refusal(ErrorCode.BAD_MAP, fault) if fault else None
 
 
 def _guarded(read: Callable[[], Prepared], code: ErrorCode, spec_id: str | None) -> Prepared:

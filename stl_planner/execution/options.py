@@ -30,6 +30,8 @@ class ExecutionOptions:
     """How a replan is solved: one of `LOOP_METHODS`."""
     needs_map: bool = False
     """Whether to wait for a map before planning."""
+    needs_speed_mask: bool = False
+    """Whether to wait for a speed mask. A mission that has started without one cannot be given one."""
     needs_scan: bool = False
     """Whether to wait for a scan before planning."""
     scan_timeout: float = 0.6

@@ -21,6 +21,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.monitoring.online import OnlineMonitor
+from stl_planner.monitoring.verdict import is_met
 from stl_planner.robots.robot import Robot
 
 TIME_TOLERANCE = 1e-6
@@ -114,15 +115,14 @@ class MissionProgress:
 
     def change_world(self, mission: Mission) -> None:
         """Judges the history so far in the old world, and what follows in that of `mission`."""
-        self.monitor.flush()
-        self.monitor.mission = mission
+        self.monitor.change_world(mission)
 
     def status(self) -> Status:
         """The monitor's verdict, but success waits while the robot still heads deeper into its last goal."""
         status = self.monitor.status()
         if status is not Status.SATISFIED:
             return status
-        is_going_deeper = self.monitor.steps_left > 0 and self._target(self.goals) is not TRUE
+        is_going_deeper = self.monitor.steps_left > 0 and not is_met(self._target(self.goals))
         return Status.UNDECIDED if is_going_deeper else status
 
     def left_open(self) -> list[str]:

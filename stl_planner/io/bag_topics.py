@@ -15,6 +15,7 @@ TYPES = {
     "spec": "stl_planner/msg/Spec",
     "spec_text": "std_msgs/msg/String",
     "map": "nav_msgs/msg/OccupancyGrid",
+    "speed_filter_mask": "nav_msgs/msg/OccupancyGrid",
     "clock": "rosgraph_msgs/msg/Clock",
     "scan": "sensor_msgs/msg/LaserScan",
     "obstacles": "stl_planner/msg/ObstacleArray",
@@ -24,7 +25,7 @@ TYPES = {
 STATE_ROLES = ("odom", "pose")
 TRANSFORM_ROLES = ("tf", "tf_static")
 _POSE_TYPES = (TYPES["odom"], TYPES["pose"], TYPES["localization"])
-_BY_NAME_ONLY = ("spec_text", "localization", *TRANSFORM_ROLES)
+_BY_NAME_ONLY = ("spec_text", "speed_filter_mask", "localization", *TRANSFORM_ROLES)
 _FRAME_TOPICS = ("localization", "amcl_pose", *TRANSFORM_ROLES)
 """The usual names of the topics that relate frames."""
 # These have the right type and another meaning: where the robot should go, or a layer made from the map.
@@ -124,7 +125,11 @@ def _candidates(role: str, present: Mapping[str, str], by_name: bool) -> list[st
     names = (role, "amcl_pose") if role == "localization" else (role,)
     for name in names:
         exact = [topic for topic in typed if topic.strip("/") == name]
-        nested = [topic for topic in typed if topic.endswith(f"/{name}") and not _LOOKALIKES.search(topic)]
+        nested = [
+            topic
+            for topic in typed
+            if topic.endswith(f"/{name}") and not _LOOKALIKES.search(topic.removesuffix(name))
+        ]
         if exact or nested:
             return exact or nested
     return []

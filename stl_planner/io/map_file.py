@@ -19,6 +19,7 @@ from stl_planner.errors import MapError, StlPlannerError, StlPlannerWarning
 from stl_planner.io.files import PathLike, read_text, reason_of
 from stl_planner.io.yaml_tree import Node, compose
 from stl_planner.world.occupancy import OCCUPIED_FROM, UNKNOWN, Grid, OccupancyMap, check_map_size
+from stl_planner.world.speed_mask import SpeedMask, SpeedScale
 
 _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 _TRUTHS = {
@@ -106,6 +107,25 @@ def load_map(path: PathLike, keepout: PathLike | None = None, unknown_is_free: b
 def load_mask(path: PathLike) -> FileGrid:
     """A keep-out mask, in which only occupied cells block. Raises MapError or LimitError."""
     return load_grid(path, unknown_is_free=True)
+
+
+def load_speed_mask(
+    path: PathLike,
+    base: float = SpeedScale.base,
+    multiplier: float = SpeedScale.multiplier,
+    unit: str = SpeedScale.unit,
+) -> SpeedMask:
+    """One of Nav2's speed masks. A cell's limit is `base` + `multiplier` · value, in `unit`.
+
+    That is "percent" of the top speed, or "m/s". Raises MapError or LimitError.
+    """
+    scale, grid = SpeedScale(base, multiplier, unit), load_mask(path)
+    mask = SpeedMask(grid, scale)
+    if not mask.levels:
+        is_trinary = np.isin(grid.cells, (UNKNOWN, 0, 100)).all() and (grid.cells == UNKNOWN).any()
+        cause = "its greys are unknown cells without 'mode: scale'" if is_trinary else f"a limit is {scale}"
+        mask.warnings.append(f"the speed mask {grid.path.name} limits nothing; {cause}")
+    return mask
 
 
 def load_grid(path: PathLike, unknown_is_free: bool = False) -> FileGrid:

@@ -15,13 +15,14 @@ from stl_planner.errors import MissionError, SpecError, StlPlannerError, StlPlan
 from stl_planner.io import mission_sections as sections
 from stl_planner.io.files import PathLike, plain_lines, read_text
 from stl_planner.io.simulation_section import read_simulation
+from stl_planner.io.speed_mask_section import read_speed_mask
 from stl_planner.io.yaml_tree import Node, compose
 from stl_planner.mission.mission import PACES, SAFETY_MODES, Mission
 
 VERSION = 1
 _KEYS = (
     *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "pace", "map", "keepout"),
-    *("robot", "regions", "predicates", "cost", "spec", "simulation"),
+    *("robot", "regions", "predicates", "cost", "spec", "simulation", "speed_mask"),
 )
 _STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:(?!=)""")
 
@@ -76,6 +77,8 @@ def parse_mission(
         arguments["cost"] = sections.read_cost(given["cost"], arguments["robot"])
     if "simulation" in given:
         arguments["simulation"] = read_simulation(given["simulation"])
+    if "speed_mask" in given:
+        arguments["speed_mask"] = read_speed_mask(given["speed_mask"], directory)
     arguments.update(_named(given, arguments))
     if "spec" in given:
         arguments["spec"] = _formula_text(given["spec"])

@@ -163,7 +163,9 @@ def read_map(keys: dict[str, Node], directory: Path | None, base: OccupancyMap |
         if file.shape == "mapping":
             options = file.entries(("file", "unknown"))
             if "file" not in options:
-                raise file.error("the key 'file' is missing")
+                raise file.error(
+                    "the key 'file' is missing; a map on a topic is set by the parameter map_unknown"
+                )
             file = options["file"]
             unknown = options["unknown"].choice(("blocked", "free")) if "unknown" in options else unknown
         path = named_path(file, directory)

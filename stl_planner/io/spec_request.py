@@ -96,7 +96,7 @@ def _with_default_horizon(base: Mission, changes: dict[str, Any]) -> Mission:
     An operator without an interval runs for the base's horizon, if that is longer.
     """
     endless = base.replace(**changes, horizon=math.inf)
-    is_open = any(term.last is None for term in walk(endless.term))
+    is_open = any(term.last is None for clause in endless.spec_clauses for term in walk(clause.term))
     if is_open and base.horizon == math.inf:
         return endless
     try:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stl_planner import limits
 from stl_planner.errors import LimitError, suggestion
 from stl_planner.logic import formula as stl
-from stl_planner.logic.atoms.atom import Atom
+from stl_planner.logic.atoms.atom import Atom, AtomFormula
 from stl_planner.logic.atoms.comparison import ComparisonAtom
 from stl_planner.logic.expression import Comparison
 from stl_planner.logic.finite_trace import Node, Reading
@@ -98,6 +98,8 @@ class Resolver:
                 return Node(Kind.ATOM, leaf=constant(value != negated))
             case stl.Name():
                 return self._name(formula, negated)
+            case AtomFormula(atom):
+                return _leaf(atom, negated)
             case Comparison():
                 return self._comparison(formula, negated)
             case stl.Not(operand):

@@ -16,9 +16,11 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
 from stl_planner.geometry.region import MovingRegion
 from stl_planner.geometry.samples import Samples
+from stl_planner.geometry.speed_zone import SpeedZone
 from stl_planner.logic.atoms.atom import Environment
 from stl_planner.logic.atoms.moving_region import MovingRegionAtom
 from stl_planner.logic.atoms.region import RegionAtom
+from stl_planner.logic.atoms.speed_limit import speed_limit_clause
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
 from stl_planner.logic.parser import parse
@@ -27,10 +29,12 @@ from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, leaves_of, w
 from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
 from stl_planner.mission.landmarks import landmarks_of
+from stl_planner.mission.speed_limits import limited_speeds, named, speed_zones
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Region
 from stl_planner.world.scenario import Scenario
+from stl_planner.world.speed_mask import SpeedMask
 
 SAFETY_MODES = ("continuous", "samples")
 PACES = ("brisk", "thrifty")
@@ -50,7 +54,8 @@ class Mission:
     """A robot, its world and what it must do, validated.
 
     The arguments are the keys of a mission file, with times in seconds and `math.inf` for `forever`.
-    `warnings` lists what was rounded. Raises MissionError, SpecError or LimitError.
+    `regions` also holds a `speed_mask`'s zones, and `warnings` lists what was rounded.
+    Raises MissionError, SpecError or LimitError.
     """
 
     spec: Formula
@@ -67,6 +72,7 @@ class Mission:
     frame: str
     pace: str | None
     simulation: Scenario | None
+    speed_mask: SpeedMask | None
 
     def __init__(
         self,
@@ -85,6 +91,7 @@ class Mission:
         frame: str = "map",
         pace: str | None = None,
         simulation: Scenario | None = None,
+        speed_mask: SpeedMask | None = None,
     ) -> None:
         _check_times(dt, horizon, lookahead)
         if safety not in SAFETY_MODES:
@@ -92,7 +99,10 @@ class Mission:
         if pace is not None and pace not in PACES:
             with _Place("pace"):
                 raise MissionError(f"unknown pace '{pace}'{suggestion(str(pace), PACES)}")
-        places, conditions = _by_name(regions or {}, "regions"), _by_name(predicates or {}, "predicates")
+        regions = {
+            key: region for key, region in (regions or {}).items() if not isinstance(region, SpeedZone)
+        }
+        places, conditions = _by_name(regions, "regions"), _by_name(predicates or {}, "predicates")
         for both in places.keys() & conditions.keys():
             with _Place("predicates", both):
                 raise MissionError(f"'{both}' names both a region and a predicate")
@@ -103,11 +113,17 @@ class Mission:
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
         vars(self).update(spec=_formula(spec, "spec"), pace=pace, simulation=simulation)
         self._resolve()
+        self._impose(speed_mask)
         seconds = dt * (self.steps or 2 * self.term.horizon)
         vars(self).update(_objective=objective_of(cost, robot, dt, seconds))
 
     @property
     def clauses(self) -> tuple[Clause, ...]:
+        """Those of the spec, and then that of any speed mask."""
+        return self.spec_clauses + vars(self)["_imposed"]
+
+    @property
+    def spec_clauses(self) -> tuple[Clause, ...]:
         return vars(self)["_clauses"]
 
     @cached_property
@@ -150,7 +166,12 @@ class Mission:
     @cached_property
     def environment(self) -> Environment:
         """What the atoms of the spec refer to."""
-        return Environment(self.regions, self.robot.radius, cache(partial(landmarks_of, self)))
+        return Environment(
+            self.regions,
+            self.robot.radius,
+            cache(partial(landmarks_of, self)),
+            speed_zones=vars(self)["_zones"],
+        )
 
     @cached_property
     def states_limited_on_steps(self) -> list[int]:
@@ -198,6 +219,22 @@ class Mission:
                 )
         clauses = tuple(map(Clause, formulas, terms, closed))
         vars(self).update(_clauses=clauses, _steps=steps, _warnings=tuple(resolver.warnings))
+
+    def _impose(self, mask: SpeedMask | None) -> None:
+        """Adds a mask's clause and zones. The spec is resolved by now, so it cannot name them."""
+        vars(self).update(speed_mask=mask, _imposed=(), _zones=())
+        if mask is None:
+            return
+        with _Place("speed_mask"):
+            if not isinstance(mask, SpeedMask):
+                raise MissionError(f"speed_mask must come from load_speed_mask, and is {mask!r:.60}")
+            zones, formula = speed_zones(mask, self.robot), speed_limit_clause(limited_speeds(self.robot))
+        term = self.resolver().resolve(formula)
+        if self.safety == "continuous":
+            term = with_motion(term, self.robot.model.inputs, has_radius=False)
+        regions = {**self.regions, **named(zones, {*self.regions, *self.predicates})}
+        vars(self).update(_imposed=(Clause(formula, term, term),), _zones=zones, regions=regions)
+        vars(self).update(_warnings=(*self.warnings, *mask.warnings))
 
     def _count_steps(self, longest: Formula, resolver: Resolver, is_constant: bool) -> int | None:
         reach = resolver.horizon(longest)

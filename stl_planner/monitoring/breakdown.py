@@ -18,7 +18,7 @@ from stl_planner.monitoring.event_times import contact_at, decided_at, left_open
 from stl_planner.monitoring.limit_notes import limit_notes
 from stl_planner.monitoring.spare_time import spare_time
 from stl_planner.monitoring.trace_signals import TraceSignals
-from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
+from stl_planner.monitoring.verdict import never_ends, reported, status_of
 from stl_planner.monitoring.verifier import judge, robustness_range, signals_of
 from stl_planner.text import number, one_line, seconds
 
@@ -162,7 +162,7 @@ def _report(
 ) -> ClauseReport:
     mission, term = monitor.mission, clause.term
     horizon = math.inf if mission.steps is None else mission.steps * mission.dt
-    status = status_of(least, most, is_endless=bool(endless_clauses(term, mission)))
+    status = status_of(least, most, is_endless=never_ends(term, mission))
     margin = least if status is Status.SATISFIED else most
     outermost = [
         window.node for window in windows_of(inline_predicates(clause.formula, mission)) if not window.within

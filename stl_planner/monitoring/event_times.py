@@ -12,6 +12,7 @@ from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import ON_STEP, TEMPORAL, Kind, Term, is_leaf
 from stl_planner.mission.mission import Clause
 from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verdict import is_imposed
 from stl_planner.monitoring.verifier import robustness_range
 
 _LOOKS = 33
@@ -51,7 +52,7 @@ def tightest_at(monitor: TraceSignals, term: Term, margin: float, is_met: bool) 
 
     def completed(leaf: Term) -> Floats:
         signal = _signal(monitor, leaf, max(margin, 0.0))
-        return np.where(np.isnan(signal), unknown, signal)
+        return np.where(np.isnan(signal), np.inf if is_imposed(leaf) else unknown, signal)
 
     values, step = signals(term, completed, len(monitor.grid) - 1), 0
     while term.operands and not is_leaf(term):

@@ -34,11 +34,13 @@ from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
-from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
+from stl_planner.monitoring.verdict import endless_clauses, is_imposed, is_met, reported, status_of
 
 Values = dict[Term, float]
 _MOST_PENDING = 200
 _FORGOTTEN_AT_ONCE = 10
+_REACTION_TIME, _LONGEST_BRAKING = 1.5, 10.0
+"""Seconds that a robot gets to begin braking for new speed limits, and at most to finish."""
 
 
 class ClosedStep(NamedTuple):
@@ -65,8 +67,7 @@ def _settled(term: Term, truths: tuple[bool | None, ...], steps_left: float) -> 
 class OnlineMonitor:
     """Judges a trace as it is measured, from the robot's (variables,) at the mission's start.
 
-    Times are mission times in seconds. `mission` may be replaced by one that differs only in its regions
-    or map.
+    Times are mission times in seconds. `change_world` replaces `mission`.
     """
 
     def __init__(self, mission: Mission, variables: Floats) -> None:
@@ -84,6 +85,7 @@ class OnlineMonitor:
         self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM]
         self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
         self._input_atoms = [atom for atom in self._atoms if atom not in self._state_atoms]
+        self._excused_until = -math.inf
         self._times, self._rows = [0.0], [variables.copy()]
         self._open: Values = {}
         self._on_sample: tuple[Mission, Floats, Values] | None = None
@@ -124,6 +126,18 @@ class OnlineMonitor:
             self.flush()
         return completed
 
+    def change_world(self, mission: Mission) -> None:
+        """Judges the history so far, and goes on with a mission that differs only in its regions or maps.
+
+        Other speed limits count once the robot has had the time to brake for them.
+        """
+        self.flush()
+        if mission.environment.speed_zones != self.mission.environment.speed_zones:
+            kinematics = mission.robot.kinematic_limits
+            braking = min(kinematics.top_speed / kinematics.acceleration, _LONGEST_BRAKING)
+            self._excused_until = self.time + _REACTION_TIME + braking
+        self.mission = mission
+
     def flush(self) -> None:
         """Judges all that has been measured. Call it before the world changes."""
         if len(self._times) > 1:
@@ -157,8 +171,8 @@ class OnlineMonitor:
     def status(self, is_final: bool = False) -> Status:
         """The verdict so far. Touching the map bars success, but ends only a trace that `is_final`."""
         left = self.settled(all_of(*self.left))
-        least, most = (math.inf if left is TRUE else -math.inf), (-math.inf if left is FALSE else math.inf)
-        return status_of(least, most, self._clearance if is_final or left is TRUE else 0.0)
+        least, most = (math.inf if is_met(left) else -math.inf), (-math.inf if left is FALSE else math.inf)
+        return status_of(least, most, self._clearance if is_final or least > 0 else 0.0)
 
     def breach_time(self) -> float:
         """The seconds at which a violated spec failed. Between samples it is known only to the step."""
@@ -194,7 +208,9 @@ class OnlineMonitor:
             if leaf in known:
                 is_partial = leaf.kind is Kind.ALONG and future is not None
                 table[filled, column] = np.fmin(known[leaf], table[filled, column] if is_partial else np.nan)
-        table[np.isnan(table)] = unknown
+        table = np.where(
+            np.isnan(table), [math.inf if is_imposed(x) else unknown for x in self._leaves], table
+        )
         columns = dict(zip(self._leaves, table[: steps + 1].T, strict=True))
         term = self.mission.term
         if self.mission.steps is None and self.step > filled:
@@ -218,10 +234,12 @@ class OnlineMonitor:
 
     def _values_at_sample(self, atoms: list[Term]) -> Values:
         values = dict(zip(self.mission.robot.variables, self._rows[0][:, None], strict=True))
-        return {
-            atom: float(self.mission.robustness_at(atom, Samples(self._times[0], values))[0])
-            for atom in atoms
-        }
+        samples = Samples(self._times[0], values)
+        return {atom: self._counted(atom, self.mission.robustness_at(atom, samples)[0]) for atom in atoms}
+
+    def _counted(self, leaf: Term, value: float) -> float:
+        is_excused = self._times[0] < self._excused_until and value < 0 and is_imposed(leaf)
+        return math.inf if is_excused else float(value)
 
     def _measure(self, until: float) -> TraceSignals:
         trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))
@@ -230,7 +248,8 @@ class OnlineMonitor:
             self._open = {**self._known(), **self._values_at_sample(self._input_atoms)}
         for leaf in self._leaves:
             if leaf.kind is Kind.ALONG:
-                self._open[leaf] = float(np.fmin(self._open.get(leaf, math.inf), measured.signal(leaf)[0]))
+                value = self._counted(leaf, measured.signal(leaf)[0])
+                self._open[leaf] = float(np.fmin(self._open.get(leaf, math.inf), value))
         clearance, when = measured.clearance()
         self._clearance = min(self._clearance, clearance)
         if clearance < 0 and self.touched_map_at is None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from stl_planner.logic.term import Kind, Term, clauses_of
+from functools import lru_cache
+
+from stl_planner.logic.term import TRUE, Kind, Term, atoms_of, clauses_of
 from stl_planner.logic.zero import plain
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
@@ -27,3 +29,20 @@ def endless_clauses(term: Term, mission: Mission) -> list[Term]:
     """The clauses of `term` that must hold for ever."""
     clauses = clauses_of(term) if mission.steps is None else ()
     return [clause for clause in clauses if clause.kind is Kind.ALWAYS and clause.last is None]
+
+
+def never_ends(term: Term, mission: Mission) -> bool:
+    """Whether the spec has put a clause in `term` that must hold for ever."""
+    return not all(map(is_imposed, endless_clauses(term, mission)))
+
+
+@lru_cache(maxsize=1024)
+def is_imposed(term: Term) -> bool:
+    """Whether `term` is about the world's rules alone, such as a speed mask, which end with the drive."""
+    atoms = atoms_of(term)
+    return bool(atoms) and all(leaf.atom.is_imposed for leaf in atoms)
+
+
+def is_met(left: Term) -> bool:
+    """Whether nothing is `left` to do, but to keep the world's rules."""
+    return left is TRUE or all(map(is_imposed, clauses_of(left)))

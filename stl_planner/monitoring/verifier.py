@@ -20,7 +20,7 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
-from stl_planner.monitoring.verdict import endless_clauses, reported, status_of
+from stl_planner.monitoring.verdict import is_imposed, never_ends, reported, status_of
 
 _LIMIT_TOLERANCE = 1e-7
 _RATE_TOLERANCE = 1e-4
@@ -108,7 +108,7 @@ def _limit_fault(problem: PlanningProblem, states: Floats, monitor: TraceSignals
 
 def judge(mission: Mission, trace: Trace) -> Verdict:
     """Judges what a robot did, from the trace's first entry. Raises TraceError if a series is missing."""
-    is_endless = bool(endless_clauses(mission.term, mission))
+    is_endless = never_ends(mission.term, mission)
     return _judge(signals_of(mission, trace), mission.term, trace, is_endless)
 
 
@@ -145,7 +145,7 @@ def robustness_range(monitor: TraceSignals, term: Term) -> tuple[float, float]:
             if part.kind is Kind.ALONG and matters_below is None:
                 return np.full(len(monitor.grid), np.inf)
             signal = monitor.signal(part, matters_below or 0.0)
-            return np.where(np.isnan(signal), unknown, signal)
+            return np.where(np.isnan(signal), np.inf if is_imposed(part) else unknown, signal)
 
         return float(signals(term, leaf, len(monitor.grid) - 1)[term][0])
 

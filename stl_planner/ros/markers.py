@@ -22,6 +22,7 @@ from stl_planner.ros.topics import latched
 from stl_planner.ros.worker import Worker
 from stl_planner.text import one_line
 from stl_planner.visualization.marker_scene import AreaStatus, MarkerScene, extended
+from stl_planner.visualization.roles import caption_of
 
 _PERIOD = 0.5
 """The least seconds between two messages."""
@@ -145,9 +146,9 @@ class _Drawing:
             label = self._marker("names", Marker.TEXT_VIEW_FACING, status.value)
             middle = place.shape.representative_point()
             label.pose.position = Point(x=middle.x, y=middle.y, z=0.1)
-            label.text, label.scale.z = one_line(place.name, 40), 0.25
+            label.text, label.scale.z = one_line(caption_of(place.name, self._scene.mission), 40), 0.25
             outline.id = label.id = index
-            yield from (outline, label)
+            yield from (outline, label) if label.text else (outline,)
         world = self._scene.mission.map
         if world is not None and 0 < len(world.walls) <= _MOST_WALLS:
             yield self._marker("walls", Marker.LINE_LIST, _WALL_COLOUR, world.walls.reshape(-1, 2))

@@ -17,7 +17,8 @@ from stl_planner import limits
 from stl_planner.diagnosis.diagnosis import diagnose
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.job import Job
-from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal, build_indices
+from stl_planner.execution.map_messages import build_indices
+from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, PlanCommand
@@ -30,6 +31,7 @@ from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
 from stl_planner.ros.job_runner import JobRunner
+from stl_planner.ros.map_parameters import MAP_PARAMETERS, map_options
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.planner_output import PlannerOutput
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
@@ -94,6 +96,7 @@ PARAMETERS = (
     Parameter("explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0),
     *STATE_PARAMETERS,
     *SENSOR_PARAMETERS,
+    *MAP_PARAMETERS,
 )
 _POLL_PERIOD = 0.1
 """Seconds between polls while no state arrives. It bounds how late a stale state is noticed."""
@@ -117,6 +120,7 @@ class PlannerNode(process.BaseNode):
         values = declare(self, PARAMETERS)
         options = ExecutionOptions(
             needs_scan=values["use_scan"],
+            needs_speed_mask=values["use_speed_mask"],
             **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values},
         )
         file = mission_path(values["mission"]) if values["mission"] else None
@@ -133,16 +137,17 @@ class PlannerNode(process.BaseNode):
         transforms = Transforms(self, values["use_tf"])
         sensors = sensor_reader(values, lambda: executive.frames, transforms)
         directory = None if file is None else Path(file).parent
-        self._handler = handler = MessageHandler(executive, base, directory, sensors)
+        self._handler = handler = MessageHandler(executive, base, directory, sensors, map_options(values))
         self._awaits_controller = values["wait_for_controller"]
         self._output = PlannerOutput(self, executive, base)
         self._spec_reader: Worker[Prepared] = Worker(self, self._apply, _SPEC_BACKLOG, _READER_REST)
-        self._map_reader: Worker[Prepared] = Worker(self, self._apply, 1, _READER_REST)
-        self._workers: list[Worker[Any]] = [self._spec_reader, self._map_reader, self._output.markers.worker]
-        self._jobs = JobRunner(self, self._accept, self._workers)
+        self._workers: list[Worker[Any]] = [self._spec_reader, self._output.markers.worker]
         self._listen(Spec, "spec", handler.read_spec)
         self._listen(String, "spec_text", lambda message: handler.read_spec_text(message.data))
         self._listen(OccupancyGrid, "map", handler.read_map)
+        if values["use_speed_mask"]:
+            self._listen(OccupancyGrid, "speed_filter_mask", handler.read_speed_mask)
+        self._jobs = JobRunner(self, self._accept, self._workers)
         self._input = StateInput(
             self, values, lambda: executive.frames, transforms, self._observe, handler.localization, depth=5
         )
@@ -170,7 +175,10 @@ class PlannerNode(process.BaseNode):
     def _listen(self, kind: Any, topic: str, read: Callable[[Any], Prepared]) -> None:
         """The executor takes only a message's bytes. A worker decodes them, unless they are too many."""
         if kind is OccupancyGrid:
-            worker, depth, most = self._map_reader, 1, limits.MAP_CELLS
+            # Each grid has a worker of its own, since a worker keeps only the newest.
+            worker: Worker[Prepared] = Worker(self, self._apply, 1, _READER_REST)
+            self._workers.append(worker)
+            depth, most = 1, limits.MAP_CELLS
             code, spec_id = ErrorCode.BAD_MAP, None
         else:
             worker, depth, most = self._spec_reader, _SPEC_BACKLOG, limits.YAML_BYTES

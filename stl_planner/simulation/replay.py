@@ -14,6 +14,7 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, TraceError, suggestion
 from stl_planner.execution.executive import Executive
+from stl_planner.execution.map_messages import MapOptions
 from stl_planner.execution.message_handler import MessageHandler
 from stl_planner.execution.messages import fill_path, fill_robot_model, fill_status, fill_trajectory
 from stl_planner.execution.options import ExecutionOptions
@@ -34,6 +35,7 @@ from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
 
+_SPEED_MASK = "speed_filter_mask"
 _TIMER_PERIOD = 0.1
 """The most seconds between two polls in a gap, as with the planner node's timer."""
 _LIFETIME_PERIODS = 4
@@ -87,6 +89,8 @@ def replay(
     use_scan: bool = False,
     scan_pose: Sequence[float] | None = None,
     scan_zero_is_free: bool = False,
+    use_speed_mask: bool = False,
+    **map_options: Any,
 ) -> Replay:
     """Replans along a recorded drive. Solves take none of the bag's time, so every run gives the same result.
 
@@ -94,8 +98,10 @@ def replay(
     the mission's own runs from the first state.
 
     `topics` names a role's topic, or switches the role off with "". `out` is a new bag for plans and status.
-    `method` is that of each replan. Scans are read with `use_scan`, or if their topic is named; the last two
-    arguments are the nodes' parameters. Raises StlPlannerError, also if no mission could ever start.
+    `method` is that of each replan. Scans and speed masks are read if they are asked for, or their topic is
+    named. The arguments from `use_scan` on are the planner node's parameters, as are `map_unknown`,
+    `map_threshold`, `speed_mask_base`, `speed_mask_multiplier` and `speed_mask_unit`.
+    Raises StlPlannerError, also if no mission could ever start.
     """
     if isinstance(bag, Mission) or (not isinstance(mission, Mission) and are_swapped(mission, bag)):
         bag, mission = mission, bag
@@ -109,6 +115,9 @@ def replay(
         raise MissionError(
             "scan_pose and scan_zero_is_free are about scans, which are read only with use_scan"
         )
+    use_speed_mask, maps = bool(topics.get(_SPEED_MASK, use_speed_mask)), MapOptions(**map_options)
+    if not use_speed_mask and _SPEED_MASK not in topics and maps.speed_scale != MapOptions().speed_scale:
+        raise MissionError("a speed mask's base, multiplier and unit apply only with use_speed_mask")
     lifetime = max(ExecutionOptions().plan_lifetime, _LIFETIME_PERIODS * replan_period)
     options = ExecutionOptions(
         replan_period=replan_period,
@@ -117,9 +126,14 @@ def replay(
         seed=seed,
         method=method,
         needs_scan=use_scan,
+        needs_speed_mask=use_speed_mask,
     )
     with open_bag(bag) as opened:
-        drive = Drive(opened, base.frame, topics, (*ROLES, "scan") if use_scan else ROLES)
+        drive = Drive(
+            opened, base.frame, topics, [*ROLES, *["scan"] * use_scan, *[_SPEED_MASK] * use_speed_mask]
+        )
+        if use_speed_mask and not drive.topics(_SPEED_MASK):
+            raise TraceError(f"{bag}: a speed mask is asked for, and the bag has no topic {_SPEED_MASK}")
         if use_scan and not drive.topics("scan"):
             raise TraceError(f"{bag}: scans are asked for, and the bag has no LaserScan topic")
         has_specs = not {"spec", "spec_text"}.isdisjoint(drive.roles.values())
@@ -130,7 +144,7 @@ def replay(
             executive.frames.assume(drive.frame, drive.first.origin)
         sensors = SensorReader(lambda: executive.frames, None, scan_pose, scan_zero_is_free)
         with nullcontext() if out is None else recording(out) as recorder:
-            player = _Player(executive, MessageHandler(executive, base, directory, sensors), recorder)
+            player = _Player(executive, MessageHandler(executive, base, directory, sensors, maps), recorder)
             for index, (now, entry) in enumerate(_timed(opened, drive)):
                 if index == 0 and not has_specs:
                     executive.set_mission(base.name, base, now)
@@ -212,6 +226,8 @@ class _Player:
             handler.spec_text(message.data, now)
         elif role == "map":
             handler.map(message, now)
+        elif role == _SPEED_MASK:
+            handler.speed_mask(message, now)
         elif role == "scan":
             handler.scan(message, now)
         elif role == "obstacles":

@@ -6,10 +6,14 @@ import enum
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stl_planner.geometry.speed_zone import SpeedZone
 from stl_planner.logic import formula as stl
 from stl_planner.logic.expression import Comparison
 from stl_planner.logic.formula import Formula
 from stl_planner.mission.mission import Mission
+
+_CAPTIONED_SHARE = 0.2
+"""Of the largest speed zone's area."""
 
 
 class AreaRole(enum.IntEnum):
@@ -43,11 +47,24 @@ class _Context(NamedTuple):
 
 def areas_of(mission: Mission) -> list[Area]:
     """Every region, then each predicate or comparison on x and y alone that the spec uses."""
-    areas = {name: Area(name, stl.Name(name), AreaRole.UNUSED) for name in mission.regions}
+    areas = {
+        name: Area(name, stl.Name(name), AreaRole.ZONE if isinstance(region, SpeedZone) else AreaRole.UNUSED)
+        for name, region in mission.regions.items()
+    }
     for area in _uses(mission.spec, _Context(), mission, set()):
         if area.label not in areas or areas[area.label].role < area.role:
             areas[area.label] = area
     return list(areas.values())
+
+
+def caption_of(name: str, mission: Mission) -> str:
+    """The text to draw for an area. A speed mask's zone shows its limit, or nothing if it is a sliver."""
+    zone = mission.regions.get(name)
+    if not isinstance(zone, SpeedZone):
+        return name
+    zones = [each for level in mission.environment.speed_zones for each in level]
+    is_largest = zone.area >= max(each.area for each in zones if each.limit == zone.limit)
+    return zone.caption if is_largest or zone.area >= _CAPTIONED_SHARE * max(z.area for z in zones) else ""
 
 
 def _uses(

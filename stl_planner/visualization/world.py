@@ -20,7 +20,7 @@ from stl_planner.logic.formula import Name
 from stl_planner.mission.mission import Mission
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.visualization.labels import Labels
-from stl_planner.visualization.roles import Area, AreaRole, areas_of
+from stl_planner.visualization.roles import Area, AreaRole, areas_of, caption_of
 from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED
 from stl_planner.world.occupancy import KEEPOUT, Grid
 from stl_planner.world.regions import Region
@@ -73,8 +73,12 @@ class WorldPanel:
         for area in self._areas:
             region = self._region(area)
             shape = self._draw_condition(axes, area) if region is None else _draw_region(axes, region, area)
-            if shape is not None and len(self._areas) <= _MAX_LABELS:
-                labels.write(shape, area.label)
+            if (
+                shape is not None
+                and len(self._areas) <= _MAX_LABELS
+                and (text := caption_of(area.label, self._mission))
+            ):
+                labels.write(shape, text)
         self._draw_limits(axes)
         roles = sorted({area.role for area in self._areas}, reverse=True)
         return [*[Patch(label=_STYLES[role][0], **_patch_style(role)) for role in roles], *legend]

@@ -42,7 +42,7 @@ class Grid:
     """Cells as in nav_msgs/OccupancyGrid: 0 to 100 or -1 for unknown, with row 0 at the bottom.
 
     `origin` is the pose (x, y, yaw) of the lower-left corner. Where `unknown_is_free`, unknown cells and
-    all that lies off the grid are free, as they are in a keep-out mask.
+    all that lies off the grid are free, as they are in a keep-out mask. Cells block from `occupied_from` up.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class Grid:
         resolution: float,
         origin: Sequence[float] = (0.0, 0.0, 0.0),
         unknown_is_free: bool = False,
+        occupied_from: int = OCCUPIED_FROM,
     ) -> None:
         self.cells = np.asarray(cells, dtype=np.int8)
         if self.cells.ndim != 2:
@@ -64,7 +65,7 @@ class Grid:
         self.unknown_is_free = unknown_is_free
         cos, sin = math.cos(origin[2]), math.sin(origin[2])
         self._rotation = np.array([[cos, -sin], [sin, cos]])
-        self.blocked: Bools = self.cells >= OCCUPIED_FROM
+        self.blocked: Bools = self.cells >= occupied_from
         if not unknown_is_free:
             self.blocked |= self.cells < 0
 

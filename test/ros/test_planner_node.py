@@ -357,3 +357,19 @@ def test_markers_name_the_regions_and_follow_the_mission(network):
     (trail,) = [marker for marker in later.markers if marker.ns == "trail"]
     assert [(point.x, point.y) for point in trail.points] == [(0, 0), (1.5, 0)]
     assert {marker.header.frame_id for marker in later.markers} == {"map"}
+
+
+def test_a_map_and_a_speed_mask_are_read_as_the_parameters_say(network):
+    scale = {"speed_mask_base": 0, "speed_mask_multiplier": 0.005, "speed_mask_unit": "m/s"}
+    network.planner(TO_FAR, map_unknown="free", map_threshold=50, use_speed_mask=True, **scale)
+    Dummy(network, step=0.005)
+    assert "speed mask" in network.status(error_code=PlanStatus.NO_MAP).message
+    world, mask = aisles(35), aisles(35, 15)
+    world.data = [50 if cell else -1 for cell in world.data]
+    mask.data = [60 if cell else 0 for cell in mask.data]
+    network.send("map", world)
+    network.send("speed_filter_mask", mask)
+    path = network.next("plan", crosses_wall_at(-2))
+    x, y = np.transpose(points(path))
+    speeds = np.hypot(np.diff(x), np.diff(y)) / np.diff([seconds_of(p.header.stamp) for p in path.poses])
+    assert speeds[(x[1:] > 1.9) & (x[:-1] < 2.1)].max() <= 0.3 < speeds.max()

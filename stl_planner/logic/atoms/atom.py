@@ -15,6 +15,7 @@ from stl_planner.arrays import Floats
 from stl_planner.geometry import sets
 from stl_planner.geometry.region import Region
 from stl_planner.geometry.samples import Samples, Segments
+from stl_planner.geometry.speed_zone import SpeedZone
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.intervals import Range
 from stl_planner.logic.polynomials import Polynomial
@@ -36,6 +37,8 @@ class Environment(NamedTuple):
     """Gives an index of the things between which the robot may have to squeeze."""
     has_movable_regions: bool = False
     """Whether the smooth pieces of still regions get a frame too, so that they serve the regions shifted."""
+    speed_zones: tuple[tuple[SpeedZone, ...], ...] = ()
+    """Those of a speed mask, grouped by their limit, from the lowest."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Atom(ABC):
     is_distance: ClassVar[bool] = False
     """Whether the value is in metres, and changes no faster than the robot moves."""
     is_about_a_region: ClassVar[bool] = False
+    is_imposed: ClassVar[bool] = False
+    """Whether it comes from the world and not the spec. It can fail a trace, but no verdict waits for it."""
 
     def __invert__(self) -> Atom:
         return replace(self, negated=not self.negated)
@@ -133,3 +138,13 @@ class Atom(ABC):
     def region(self, environment: Environment) -> Region | None:
         """The region that it is about, if any."""
         return None
+
+
+@dataclass(frozen=True)
+class AtomFormula(Formula):
+    """An atom within a formula, for a clause that no user wrote. It needs no name."""
+
+    atom: Atom
+
+    def __str__(self) -> str:
+        return str(self.atom.formula)

@@ -121,7 +121,8 @@ class Stage:
         atoms = [part.atom for leaf in self._lowered for part in atoms_of(leaf)]
         names = {atom.name for atom in atoms if isinstance(atom, RegionAtom)}
         has_same_hull = (mission.map is None) == (self.mission.map is None)
-        return has_same_hull and self._frames.serves(mission.regions, names)
+        has_same_zones = mission.environment.speed_zones == self._environment.speed_zones
+        return has_same_hull and has_same_zones and self._frames.serves(mission.regions, names)
 
     def limits_on_steps(self, problem: PlanningProblem) -> list[StepLimit]:
         """What keeps the states within their limits between samples."""

@@ -225,6 +225,7 @@ class Roadmap:
             return np.minimum(np.maximum(low, lower), start), np.maximum(np.minimum(high, upper), start)
         extents = [start[None], *[grid.extent for grid in (mission.map.grids if mission.map else ())]]
         near = np.clip([start - _MAX_REACH, start + _MAX_REACH], lower, upper)
+        atoms = [leaf for leaf in atoms if not leaf.atom.is_imposed]
         regions = {leaf.atom.positive: (leaf, leaf.atom.region(mission.environment)) for leaf in atoms}
         for leaf, region in regions.values():
             extents.append(self._boundary_points(leaf, start, *near) if region is None else region.outline)
