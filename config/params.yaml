@@ -10,6 +10,9 @@
     comfort: 0.1
     when_lost: stop
     needs_map: false
+    map_unknown: mission
+    map_threshold: 65
+    use_speed_mask: false
     explain_time: 3.0
     state_source: auto
     use_tf: true

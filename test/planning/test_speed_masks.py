@@ -42,7 +42,10 @@ def drive(*speeds, dt=0.5):
 def test_a_plan_slows_in_the_zone_alone(model, pace, method):
     if method == "micp":
         pytest.importorskip("pyscipopt")
-    result = plan(crossing(model, 9 if method == "smooth" else 7, pace=pace, dt=1 if method == "micp" else 0.5), method=method)
+    result = plan(
+        crossing(model, 9 if method == "smooth" else 7, pace=pace, dt=1 if method == "micp" else 0.5),
+        method=method,
+    )
     assert result.satisfied
     assert top_speed(result.trace, 1.2, 1.8) <= 0.4 + 1e-6
     assert top_speed(result.trace, -1, 9) > 0.42
