@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from stl_planner.execution.avoidance.clearance import StandingObstacles
 from stl_planner.execution.avoidance.restriction import RestrictedJob, Restriction
 from stl_planner.execution.avoidance.tuning import PATIENCE
 from stl_planner.execution.job import ImprovementJob, Purpose, ReplanJob
@@ -14,7 +15,6 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.retries import Retries
-from stl_planner.perception.surroundings import Surroundings
 
 _ROLLING = "rolling"
 """The key of the pause between two searches that extend a plan."""
@@ -24,9 +24,9 @@ class ReplanJobs:
     """`warm_starts` has the newest plan for each purpose, in force or not."""
 
     def __init__(
-        self, progress: MissionProgress, options: ExecutionOptions, surroundings: Surroundings
+        self, progress: MissionProgress, options: ExecutionOptions, standing: StandingObstacles
     ) -> None:
-        self._surroundings = surroundings
+        self._standing = standing
         self.avoids_sensed = False
         """Whether searches keep clear of sensed obstacles. They do once a way round has been taken."""
         self._progress, self._options, self._tuning = progress, options, options.tuning
@@ -111,7 +111,7 @@ class ReplanJobs:
 
     def _restriction(self, avoids: bool) -> Restriction | None:
         progress = self._progress
-        return Restriction.of(progress.mission.robot, self._surroundings, complex(*progress.position), avoids)
+        return Restriction.of(progress.mission.robot, self._standing, complex(*progress.position), avoids)
 
     def change_regions(self) -> None:
         """Builds the solver anew for the mission's present regions, unless they have only moved."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.execution import phases
+from stl_planner.execution.avoidance.clearance import StandingObstacles
 from stl_planner.execution.avoidance.planner import AvoidingPlanner
 from stl_planner.execution.avoidance.restriction import RestrictedJob
 from stl_planner.execution.avoidance.way_round import why_go_round
@@ -73,7 +74,8 @@ class PlanSupervisor:
         self.progress, self._surroundings = progress, surroundings
         self.phase: phases.Phase = Holding()
         self._options = options
-        self._jobs = ReplanJobs(progress, options, surroundings)
+        self._standing = StandingObstacles(surroundings)
+        self._jobs = ReplanJobs(progress, options, self._standing)
         self._retries = Retries(progress, options.tuning)
         self._explanation = Explanation(explainer)
         self._forecast = _Forecast()
@@ -280,9 +282,7 @@ class PlanSupervisor:
             self.progress.goals_for(purpose).adopt(margin)
             follows = self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission)
             if follows or self._surroundings.is_sensing:
-                local = AvoidingPlanner(
-                    self.progress, self._surroundings, purpose, found, follows, self._local
-                )
+                local = AvoidingPlanner(self.progress, self._standing, purpose, found, follows, self._local)
         plan = self._restarted(found, purpose, local)
         # A plan that must wait for an obstacle is taken up, unless the robot can follow the one that it has.
         may_wait = local is not None and (self.plan is None or not local.follows)

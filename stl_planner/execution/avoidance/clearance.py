@@ -22,15 +22,32 @@ _SLACK = 3.0
 _MOST_OUTLINE_POINTS = 400
 
 
-def standing_points(surroundings: Surroundings, centre: complex, metres: float) -> np.ndarray:
-    """The complex points of the obstacle layer, and of the outlines of standing tracks, near `centre`."""
-    tracks, parts = surroundings.tracks, [surroundings.layer.near(centre, metres)]
-    is_near = np.abs(tracks.positions - centre) - tracks.radii < metres
-    for index in np.flatnonzero(is_near & (np.abs(tracks.velocities) < LINE.standing_speed)):
-        radius = tracks.radii[index] + LINE.personal_space
-        count = min(math.ceil(math.tau * radius / RESOLUTION), _MOST_OUTLINE_POINTS)
-        parts.append(tracks.positions[index] + radius * np.exp(1j * math.tau * np.arange(count) / count))
-    return np.concatenate(parts)
+class StandingObstacles:
+    """What stands still in the surroundings: the obstacle layer, and the tracks that have stopped."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.surroundings = surroundings
+        self._moved_at: dict[str, float] = {}
+
+    def points(self, centre: complex, metres: float) -> np.ndarray:
+        """Their complex points within so many metres. Of a track, that is its outline with some space."""
+        tracks, time = self.surroundings.tracks, self.surroundings.time
+        parts, before, self._moved_at = [self.surroundings.layer.near(centre, metres)], self._moved_at, {}
+        for name, position, speed, radius in zip(
+            tracks.ids,
+            tracks.positions,
+            np.abs(tracks.velocities),
+            tracks.radii + LINE.personal_space,
+            strict=True,
+        ):
+            moved_at = before.get(name, time)
+            has_stood = time >= moved_at + LINE.standing_time
+            # The higher threshold keeps a sway from counting as a walk.
+            self._moved_at[name] = time if speed > LINE.standing_speed * (1 + has_stood) else moved_at
+            if has_stood and self._moved_at[name] < time and abs(position - centre) - radius < metres:
+                count = min(math.ceil(math.tau * radius / RESOLUTION), _MOST_OUTLINE_POINTS)
+                parts.append(position + radius * np.exp(1j * math.tau * np.arange(count) / count))
+        return np.concatenate(parts)
 
 
 class PointSet:

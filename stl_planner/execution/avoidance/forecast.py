@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Floats
+from stl_planner.arrays import Floats, Ints
 from stl_planner.execution.avoidance.tuning import MANOEUVRE
 from stl_planner.perception.obstacle import Tracks
 
+_STEEPNESS = 3
 _CLOSING = 0.05
 """The m/s from which the robot counts as driving towards an obstacle."""
 
@@ -23,35 +24,70 @@ class Encounters(NamedTuple):
     """The seconds until it first drives into a forecast itself, and not just its margin; or infinite."""
 
 
+class _Intrusions(NamedTuple):
+    """Each time that a motion is within a track's margin. All arrays have one entry for each."""
+
+    samples: Ints
+    motions: Ints
+    risks: Floats
+    """0 at the margin's edge, and 1 at contact. It grows only a little beyond: no contact is worth another."""
+    gaps: Floats
+    closing: Floats
+    """The robot's own speed towards the track, in m/s."""
+    approach: Floats
+    """From 0 to 1: how surely it drives towards the track, whose bearing is uncertain."""
+
+
 def encounters(tracks: Tracks, radius: float, times: Floats, points: np.ndarray) -> Encounters:
     """For a disc of `radius` metres at complex (samples, n) `points`, at `times` in seconds from now.
 
     A forecast keeps its velocity, and has a margin that grows with time and with that velocity.
     """
-    count = points.shape[1]
     walking = np.minimum(np.abs(tracks.velocities) / MANOEUVRE.walking_speed, 1.0)
     growth = MANOEUVRE.standing_growth + walking * (MANOEUVRE.walking_growth - MANOEUVRE.standing_growth)
     margins = MANOEUVRE.margin + np.minimum(times, MANOEUVRE.firm_time)[:, None] * growth
+    found, count = _intrusions(tracks, radius, times, points, margins), points.shape[1]
+    weights = (np.gradient(times) * fading(times))[found.samples]
+    prices = MANOEUVRE.intrusion_price + MANOEUVRE.approach_price * found.approach
+    impact_times, is_impact = np.full(count, np.inf), (found.gaps < 0) & (found.closing > _CLOSING)
+    np.minimum.at(impact_times, found.motions[is_impact], times[found.samples[is_impact]])
+    return Encounters(
+        np.bincount(found.motions, weights * prices * found.risks, count).astype(float), impact_times
+    )
+
+
+def stopping_costs(tracks: Tracks, radius: float, times: Floats, points: np.ndarray) -> Floats:
+    """The (n,) costs of stops that may come too late, with arguments as for `encounters`.
+
+    This is passive safety: the robot should stand before anyone can get in its way, who changes speed or
+    direction as briskly as people do.
+    """
+    reach = MANOEUVRE.least_reach + times * (
+        MANOEUVRE.velocity_error + MANOEUVRE.walking_acceleration * np.minimum(times, 1.0) / 2
+    )
+    found = _intrusions(tracks, radius, times, points, np.outer(reach, np.ones(len(tracks.radii))))
+    costs = MANOEUVRE.stopping_price * np.gradient(times)[found.samples] * found.approach * found.risks
+    return np.bincount(found.motions, costs, points.shape[1]).astype(float)
+
+
+def fading(times: Floats) -> Floats:
+    """What a risk weighs at so many seconds from now."""
+    return np.exp(np.minimum(MANOEUVRE.firm_time - times, 0) / MANOEUVRE.fading_time)
+
+
+def _intrusions(
+    tracks: Tracks, radius: float, times: Floats, points: np.ndarray, margins: Floats
+) -> _Intrusions:
+    """`margins` are (samples, tracks) metres."""
     forecasts, sizes = tracks.positions + times[:, None] * tracks.velocities, tracks.radii + radius
     centres = points.mean(axis=1, keepdims=True)
     spreads = np.abs(points - centres).max(axis=1, keepdims=True)
     sample, track = np.nonzero(np.abs(forecasts - centres) < spreads + sizes + margins)
     offsets = forecasts[sample, track, None] - points[sample]
-    distances = np.abs(offsets)
-    pair, motion = np.nonzero(distances < (sizes[track] + margins[sample, track])[:, None])
-    sample, track, offsets, distances = (
-        sample[pair],
-        track[pair],
-        offsets[pair, motion],
-        distances[pair, motion],
-    )
-
-    velocities = np.gradient(points, times, axis=0)[sample, motion]
-    closing = np.maximum((velocities * offsets.conj()).real / (distances + 1e-9), 0.0)
-    gaps = distances - sizes[track]
-    weights = np.gradient(times) * np.exp(np.minimum(MANOEUVRE.firm_time - times, 0) / MANOEUVRE.fading_time)
-    prices = MANOEUVRE.intrusion_price + MANOEUVRE.approach_price * closing
-    costs = np.bincount(motion, weights[sample] * prices * (margins[sample, track] - gaps) ** 2, count)
-    impact_times, is_impact = np.full(count, np.inf), (gaps < 0) & (closing > _CLOSING)
-    np.minimum.at(impact_times, motion[is_impact], times[sample[is_impact]])
-    return Encounters(costs.astype(float), impact_times)
+    pair, motion = np.nonzero(np.abs(offsets) < (sizes[track] + margins[sample, track])[:, None])
+    sample, track, offsets = sample[pair], track[pair], offsets[pair, motion]
+    velocities, distances = np.gradient(points, times, axis=0)[sample, motion], np.abs(offsets)
+    closing, gaps = (velocities * offsets.conj()).real / (distances + 1e-9), distances - sizes[track]
+    approach = (closing + MANOEUVRE.bearing_error * np.abs(velocities)) / MANOEUVRE.full_approach
+    risks = (1 - np.maximum(gaps, 0) / margins[sample, track]) ** _STEEPNESS + np.maximum(-gaps, 0)
+    return _Intrusions(sample, motion, risks, gaps, closing, np.clip(approach, 0, 1))

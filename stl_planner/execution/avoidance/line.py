@@ -64,6 +64,13 @@ class ReferenceLine:
         """How many of the first points are off the plan's own path."""
         return int(np.searchsorted(self.rows, self.rejoins_at))
 
+    def offsets(self, points: np.ndarray, progress: Floats) -> Floats:
+        """The metres by which complex points lie to the left of the line, at so many metres along it."""
+        bearings = np.interp(progress, self.along, self.bearings)
+        return np.asarray(
+            ((points - np.interp(progress, self.along, self.points)) * np.exp(-1j * bearings)).imag
+        )
+
     def advanced(self, position: complex, metres: float) -> ReferenceLine:
         """The line from its point nearest to `position`, extended to so many metres if the leg allows."""
         reach = min(int(np.searchsorted(self.along, _SEARCHED)) + 1, len(self.points) - 1)

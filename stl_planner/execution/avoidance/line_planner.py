@@ -66,7 +66,11 @@ class LinePlanner:
             self._note(clearance.sensed.nearest(line.points[is_blocked.argmax()]), tracks, time)
         period = LINE.search_period * (1 if is_near.any() else 2)
         is_due = time >= self._searched_at + period or (is_blocked.any() and not was_blocked)
-        if is_due and (is_near.any() or count):
+        may_shorten = (
+            line.along[min(count, len(gaps) - 1)]
+            > abs(line.points[:count][-1:] - line.points[0]).sum() + LINE.shorter_by
+        )
+        if is_due and (is_near.any() or may_shorten):
             self._searched_at = time
             self._search(clearance, start, is_near)
 

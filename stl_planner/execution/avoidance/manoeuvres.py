@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.avoidance.clearance import Clearance
-from stl_planner.execution.avoidance.forecast import encounters
+from stl_planner.execution.avoidance.forecast import encounters, fading, stopping_costs
 from stl_planner.execution.avoidance.line_planner import LinePlanner
 from stl_planner.execution.avoidance.rollouts import Candidates, Follower, Motion
 from stl_planner.execution.avoidance.tuning import LINE, MANOEUVRE, PATIENCE
@@ -24,6 +24,7 @@ _LONGEST_STEP = (0.3, 2.5)
 """A step of the plan is at most so many metres, plus so many times the gap. It is a single arc."""
 _EARLINESS = 0.3
 """The weight of the mean time to go, beside that at the horizon. It makes a robot wait late, not early."""
+_STOP_SAMPLES = 8
 _HURRY = 2.5
 """How many times as much lost time weighs when a deadline is near."""
 
@@ -61,21 +62,30 @@ class Manoeuvres:
         speed_limits = self._speed_limits(BRISK.hurried if is_hurried else BRISK.comfortable)
         self.follower = Follower(line, way.limits, speed_limits, time)
         times = self.follower.times
-        self.candidates = Candidates.sampled(may_swerve=line.gear > 0)
+        self.candidates = Candidates.sampled(
+            float(line.offsets(start.points, start.progress)[0]), line.gear > 0
+        )
         stop_at = way.blocked_at - PATIENCE.standoff
         self.motions = motions = self.follower.rollouts(start, self.candidates, stop_at)
 
         paces = 1 / np.maximum(speed_limits, _SPEED_LEVELS[1] * way.limits.forward)
         to_go = np.interp(motions.progress, line.along, line.spacing * np.cumsum(paces[::-1])[::-1])
-        self.lost = to_go[-1] + _EARLINESS * to_go.mean(axis=0)
+        offsets = np.abs(line.offsets(motions.points[-1], motions.progress[-1]))
+        run = np.minimum(line.length - motions.progress[-1], MANOEUVRE.returning)
+        self.lost = (
+            to_go[-1] + _EARLINESS * to_go.mean(axis=0) + (np.hypot(run, offsets) - run) / way.limits.forward
+        )
         """The seconds to the end of the line, from where each candidate gets."""
         self.moving = encounters(tracks, radius, times, motions.points)
         self.risks = self.moving.costs + self._standing_costs(times)
+        self.risks += stopping_costs(tracks, radius, *self._stops())
         costs = self.lost * (_HURRY if is_hurried else 1) + self.risks
-        costs += MANOEUVRE.offset_price * np.abs(self.candidates.offsets)
+        costs += MANOEUVRE.offset_price * offsets
+        is_firm = times <= MANOEUVRE.firm_time
+        costs += MANOEUVRE.turn_price * self.follower.period * np.abs(motions.turn_rates[is_firm]).sum(axis=0)
         if previous is not None:
             changes = np.abs(motions.points - positions_of(previous, time + times)[:, None])
-            costs += MANOEUVRE.change_price * changes[times <= MANOEUVRE.firm_time + 1].mean(axis=0)
+            costs += MANOEUVRE.change_price * changes[is_firm].mean(axis=0)
         self.ranked = np.argsort(costs, kind="stable")
 
     def _speed_limits(self, driving: Driving) -> Floats:
@@ -89,6 +99,17 @@ class Manoeuvres:
         ends = math.inf, 0.0 if line.ends_in_stop else math.inf
         speeds = np.diff(line.along) / edge_seconds(path, limits, driving, ends, dt)
         return np.append(speeds, min(speeds[-1], ends[1]))
+
+    def _stops(self) -> tuple[Floats, np.ndarray]:
+        """The times and (samples, n) points of each candidate's start, followed by braking straight on."""
+        period, braking = self.follower.period, self._way.limits.acceleration
+        count = max(round(MANOEUVRE.commitment / period), 1)
+        points, directions, speeds, _, _ = self.motions.at(count)
+        seconds = np.linspace(0, max(np.abs(speeds).max() / braking, period), _STOP_SAMPLES + 1)[1:]
+        spent = np.minimum(seconds[:, None], np.abs(speeds) / braking)
+        metres = spent * (speeds - np.sign(speeds) * braking * spent / 2)
+        times = np.append(self.follower.times[: count + 1], count * period + seconds)
+        return times, np.vstack([self.motions.points[: count + 1], points + metres * np.exp(1j * directions)])
 
     def _standing_costs(self, times: Floats) -> Floats:
         """Of coming near what stands still, and of straying from what the spec needs."""
@@ -107,5 +128,4 @@ class Manoeuvres:
         # A rollout that has hit something gets no further.
         has_hit = np.logical_or.accumulate(is_touching)
         costs = MANOEUVRE.tight_price * lack**2 + MANOEUVRE.contact_price * (has_hit | breaks)
-        fading = np.exp(np.minimum(MANOEUVRE.firm_time - times, 0) / MANOEUVRE.fading_time)
-        return np.asarray(self.follower.period * fading @ costs)
+        return np.asarray(self.follower.period * fading(times) @ costs)

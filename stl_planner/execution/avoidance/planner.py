@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stl_planner.execution.avoidance.blockage import Blockage
-from stl_planner.execution.avoidance.clearance import Clearance, NearbyWalls, PointSet, standing_points
+from stl_planner.execution.avoidance.clearance import Clearance, NearbyWalls, PointSet, StandingObstacles
 from stl_planner.execution.avoidance.forecast import encounters
 from stl_planner.execution.avoidance.line import ReferenceLine
 from stl_planner.execution.avoidance.line_planner import LinePlanner
@@ -25,7 +25,6 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.mission.mission import Mission
-from stl_planner.perception.surroundings import Surroundings
 
 _REACTION = 0.4
 """Seconds, beside those of braking, for which a plan must be free of contact."""
@@ -57,18 +56,14 @@ class AvoidingPlanner:
     def __init__(
         self,
         progress: MissionProgress,
-        surroundings: Surroundings,
+        standing: StandingObstacles,
         purpose: Purpose,
         found: Plan,
         follows: bool,
         before: AvoidingPlanner | None,
     ) -> None:
-        self._progress, self._surroundings, self.purpose, self.follows = (
-            progress,
-            surroundings,
-            purpose,
-            follows,
-        )
+        self._progress, self.purpose, self.follows = progress, purpose, follows
+        self._standing, self._surroundings = standing, standing.surroundings
         self.shortcoming: Shortcoming | None = None
         self.notice: ExecutionStatus | None = None
         """What the robot does about an obstacle. If there is no plan, the obstacle is the cause."""
@@ -119,7 +114,7 @@ class AvoidingPlanner:
         top = travel_limits(progress.mission.robot, 1).forward
         lookahead = float(np.clip(LINE.lookahead_time * top, LINE.least_lookahead, LINE.most_lookahead))
         reach = lookahead + 3 * LINE.search_margin
-        sensed = PointSet(standing_points(self._surroundings, here, reach), progress.mission.robot.radius)
+        sensed = PointSet(self._standing.points(here, reach), progress.mission.robot.radius)
         if self._way is not None:
             self._way.line = line = self._way.line.advanced(here, lookahead)
             if line.detour_points or self._is_in_the_way(line, self._last, sensed):
@@ -220,7 +215,7 @@ class AvoidingPlanner:
         return None, 0
 
     def _notice_of(self, options: Manoeuvres, index: int) -> ExecutionStatus | None:
-        offset, share, _ = (each[index] for each in options.candidates)
+        offset, _, share, _ = (each[index] for each in options.candidates)
         if options.moving.costs[0] <= _NEGLIGIBLE:
             return None
         if share == 0 and not self._progress.is_moving:
@@ -243,7 +238,7 @@ class AvoidingPlanner:
         if not tracks.ids:
             return False
         points = positions_of(plan, self._progress.monitor.time + times)[:, None]
-        radius = self._progress.mission.robot.radius + LINE.detour_gap
+        radius = self._progress.mission.robot.radius + MANOEUVRE.notice_gap
         return bool(encounters(tracks, radius, times, points).costs[0] > _NEGLIGIBLE)
 
     def _is_safe(self, plan: Plan, sensed: PointSet) -> bool:

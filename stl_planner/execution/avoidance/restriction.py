@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_planner.execution.avoidance.clearance import standing_points
+from stl_planner.execution.avoidance.clearance import StandingObstacles
 from stl_planner.execution.job import ReplanJob
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.replanner import Failure, Replanner
@@ -15,7 +15,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import verify
 from stl_planner.perception.obstacle_layer import RESOLUTION
-from stl_planner.perception.surroundings import Sight, Surroundings
+from stl_planner.perception.surroundings import Sight
 from stl_planner.planning.deadline import Deadline
 from stl_planner.robots.names import FORWARD_SPEED, SPEEDS
 from stl_planner.robots.robot import Robot
@@ -46,8 +46,9 @@ class Restriction:
     points: np.ndarray
 
     @classmethod
-    def of(cls, robot: Robot, surroundings: Surroundings, here: complex, avoids: bool) -> Restriction | None:
+    def of(cls, robot: Robot, standing: StandingObstacles, here: complex, avoids: bool) -> Restriction | None:
         """None if it would restrict nothing. It has the sensed obstacles only if it `avoids` them."""
+        surroundings = standing.surroundings
         if not surroundings.is_sensing:
             return None
         limits, most = dict(robot.limits), safe_speed(robot, surroundings.sight)
@@ -59,7 +60,7 @@ class Restriction:
         if not surroundings.sight.sees_behind and can_turn and FORWARD_SPEED in robot.variables:
             low, high = limits.get(FORWARD_SPEED, robot.limit(FORWARD_SPEED))
             limits[FORWARD_SPEED] = max(low, 0.0), high
-        points = standing_points(surroundings, here, _FARTHEST) if avoids else np.zeros(0, complex)
+        points = standing.points(here, _FARTHEST) if avoids else np.zeros(0, complex)
         # A cell that reaches under the robot would leave it no plan at all.
         points = points[np.abs(points - here) > robot.radius + 2 * RESOLUTION]
         if limits == robot.limits and not len(points):

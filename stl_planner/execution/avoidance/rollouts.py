@@ -74,22 +74,30 @@ class Motion(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """Each drives at its `offsets` to the left of the line, and at `shares` of the speed for `durations`."""
+    """Each of n drives at its share of the allowed speed for its duration in seconds, and then at all of it.
+
+    It makes for its offset, in metres to the left of the line, at up to its angle in radians.
+    """
 
     offsets: Floats
+    angles: Floats
     shares: Floats
     durations: Floats
 
     @classmethod
-    def sampled(cls, may_swerve: bool) -> Candidates:
-        """The first keeps to the line at full speed."""
-        sizes = MANOEUVRE.offsets[1:] if may_swerve else ()
-        offsets = [0.0, *sizes, *[-size for size in sizes]]
+    def sampled(cls, offset: float, may_swerve: bool) -> Candidates:
+        """For a robot at `offset`. The first returns to the line at full speed."""
+        ways = [(0.0, MANOEUVRE.steepest)]
+        if may_swerve:
+            shifts = list(zip(MANOEUVRE.shifts, MANOEUVRE.angles, strict=True))
+            ways += [(offset + side * shift, angle) for shift, angle in shifts for side in (1, -1)]
+            ways = [way for way in ways if abs(way[0]) <= max(MANOEUVRE.widest, abs(offset))]
+            ways += [(offset, MANOEUVRE.steepest), (0.0, MANOEUVRE.angles[1])] * (abs(offset) > _ON_LINE[0])
         paces = [(1.0, 0.0), *itertools.product(MANOEUVRE.slowdowns, MANOEUVRE.durations)]
-        return cls(*np.array([(offset, *pace) for offset in offsets for pace in paces]).T)
+        return cls(*np.array([(*way, *pace) for way in ways for pace in paces]).T)
 
 
-_PLAIN = Candidates(np.zeros(1), np.ones(1), np.zeros(1))
+_PLAIN = Candidates(np.zeros(1), np.full(1, MANOEUVRE.steepest), np.ones(1), np.zeros(1))
 
 
 class Follower:
@@ -144,11 +152,12 @@ class Follower:
 
         widest, ahead = self._widest[nearest], MANOEUVRE.preview * np.abs(speeds)
         across = np.minimum(np.maximum(candidates.offsets, -widest), widest) - local.imag
+        angles = np.where(np.abs(local.imag) > widest, MANOEUVRE.steepest, candidates.angles)
         approach = np.arctan(
             across / np.maximum(_DAMPING * ahead, max(_LEAST_APPROACH, limits.turning_radius))
         )
         aim = np.interp(progress + ahead, line.along, line.bearings)
-        errors = aim + np.minimum(np.maximum(approach, -MANOEUVRE.steepest), MANOEUVRE.steepest) - directions
+        errors = aim + np.minimum(np.maximum(approach, -angles), angles) - directions
         errors = (errors + math.pi) % math.tau - math.pi
         sizes = np.abs(errors)
 

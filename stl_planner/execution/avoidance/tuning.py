@@ -22,15 +22,16 @@ class LineTuning:
     least_gap: float = 0.015
     """Closer than this, the way is blocked."""
     standing_speed: float = 0.2
-    """The m/s below which a track counts as standing, and gets a detour."""
-    personal_space: float = 0.1
+    standing_time: float = 1.0
+    """A track that stays below so many m/s for so many seconds counts as standing, and gets a detour."""
+    personal_space: float = 0.15
     """Metres that are added to the radius of such a track."""
 
     rejoining: float = 2.5
     """Metres past an obstacle at which a detour rejoins the plan."""
     search_margin: float = 3.0
     """Metres round the blocked stretch in which a detour is sought."""
-    search_cells: int = 24_000
+    search_cells: int = 18_000
     finest_cell: float = 0.05
     narrow_cost: float = 2.0
     """What a metre costs extra with no gap at all. That falls to nothing at `wide_gap`."""
@@ -59,22 +60,28 @@ class ManoeuvreTuning:
     horizon: float = 4.5
     stride: float = 0.2
     """The metres at top speed between two samples of a rollout, which are 0.05 to 0.25 s apart."""
-    offsets: tuple[float, ...] = (0.0, 0.25, 0.55, 0.9, 1.4, 2.1)
-    """Metres to either side of the line."""
+    shifts: tuple[float, ...] = (0.25, 0.5, 0.85, 1.3, 2.0)
+    """Metres to either side of where the robot is, each with its entry of `angles`."""
+    widest: float = 3.0
+    """Metres from the line."""
     slowdowns: tuple[float, ...] = (0.65, 0.35, 0.0)
     durations: tuple[float, ...] = (0.8, 1.8, 3.0, 4.5)
     """A candidate drives at a share of the allowed speed for so many seconds, and then at all of it."""
     preview: float = 0.35
     """The time constant of the heading, in seconds."""
-    steepest: float = 1.0
-    """The largest angle, in radians, at which an offset is approached."""
+    angles: tuple[float, ...] = (0.12, 0.3, 0.55, 0.85, 1.2)
+    """Radians to either side of the line's direction."""
+    steepest: float = 0.8
+    """The largest angle at which a manoeuvre returns to the line."""
     longest: float = 60.0
     """Seconds after which a manoeuvre that has not got back to the plan is given up."""
+    notice_gap: float = 0.5
+    """Manoeuvres begin when the plan comes within so many metres of a forecast's margin."""
     tried: int = 3
     """So many candidates are put to the verifier."""
 
-    # The margin round a forecast, in metres and m/s. A walker's is 0.5 m after 2 s, where it stops growing.
-    margin: float = 0.12
+    # The margin round a forecast, in metres and m/s. A walker's is 0.8 m after 2 s, where it stops growing.
+    margin: float = 0.4
     standing_growth: float = 0.03
     walking_growth: float = 0.2
     walking_speed: float = 0.8
@@ -82,17 +89,34 @@ class ManoeuvreTuning:
     """Seconds for which a forecast is avoided firmly. Later ones weigh less and less."""
     fading_time: float = 1.0
 
-    approach_price: float = 120.0
-    """For a second at 1 m/s towards an obstacle, times the squared metres by which its margin is entered."""
-    intrusion_price: float = 12.0
+    # How far someone may be from the forecast while the robot stops, in m/s and m/s².
+    least_reach: float = 0.2
+    velocity_error: float = 0.4
+    walking_acceleration: float = 0.8
+    commitment: float = 0.4
+    """Seconds of a manoeuvre that are driven before a stop can begin."""
+
+    bearing_error: float = 0.3
+    """Radians by which driving past an obstacle may turn out to be towards it."""
+    full_approach: float = 0.4
+    """The m/s towards an obstacle from which an approach has its full price."""
+    approach_price: float = 12.0
+    """For a second of approach, at a forecast's very edge."""
+    stopping_price: float = 80.0
+    """The same during a stop."""
+    intrusion_price: float = 2.5
     """The same for a robot that stands or drives away."""
     contact_price: float = 300.0
     """For a second in contact with what stands still, or in breach of the spec."""
     tight_price: float = 40.0
     """For a second, times the squared lack of `tight_gap`, or of a condition's margin."""
     tight_gap: float = 0.2
-    offset_price: float = 0.35
-    """For a metre beside the line."""
+    offset_price: float = 0.15
+    """For a metre beside the line at the horizon, on top of the longer way."""
+    returning: float = 4.0
+    """The metres of the line over which that way is taken to return."""
+    turn_price: float = 0.25
+    """For a radian turned within the firm time."""
     change_price: float = 0.8
     """For a metre of mean distance from the last plan. It keeps the robot from dithering."""
 
