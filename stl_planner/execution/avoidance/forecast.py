@@ -30,7 +30,7 @@ class _Intrusions(NamedTuple):
     samples: Ints
     motions: Ints
     risks: Floats
-    """0 at the margin's edge, and 1 at contact. It grows only a little beyond: no contact is worth another."""
+    """0 at the margin's edge, and 1 at contact. It grows little beyond: no contact is worth another."""
     gaps: Floats
     closing: Floats
     """The robot's own speed towards the track, in m/s."""
