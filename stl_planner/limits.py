@@ -27,3 +27,6 @@ YAML_NODES = 200_000
 TRACE_BYTES = 100_000_000
 """For a CSV or a result file. A bag is streamed, and may be of any size."""
 TRACE_SAMPLES = 2_000_000
+SCAN_RAYS = 20_000
+OBSTACLES = 2_000
+"""In one list from a tracker."""

@@ -5,7 +5,7 @@ Missions, maps and the robot's state go in, and commands and reports come out. I
 | in        | when                                                   | leads to                         |
 |-----------|--------------------------------------------------------|----------------------------------|
 | any       | `set_mission`, with a new mission                      | `Pending`                        |
-| `Pending` | `poll`, with a fresh state and any map that is needed  | `Active`: its clock starts       |
+| `Pending` | `poll`, with a fresh state, and any map and scan       | `Active`: its clock starts       |
 | either    | `set_map`, or `set_mission` with only a changed world  | the same, in the new world       |
 | any       | `cancel`                                               | `Idle`                           |
 | `Pending` | an internal error                                      | `Idle`                           |
@@ -16,7 +16,7 @@ It starts `Idle`. While it is `Active`, a `PlanSupervisor` takes the mission thr
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -29,6 +29,7 @@ from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.scheduler import JobScheduler
+from stl_planner.execution.sensing import Sensing
 from stl_planner.execution.status import (
     PLANNING,
     ErrorCode,
@@ -45,7 +46,6 @@ from stl_planner.geometry.measurement import Measurement
 from stl_planner.mission.mission import Mission
 from stl_planner.perception.obstacle import Obstacle
 from stl_planner.perception.scan import Scan
-from stl_planner.perception.surroundings import Surroundings
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.speed_mask import SpeedMask
@@ -63,7 +63,7 @@ class Idle:
 
 @dataclass(frozen=True)
 class Pending:
-    """A mission waits for the robot's state, a transform or a map. Its clock has not started."""
+    """A mission waits for the robot's state, a transform, a map or a scan. Its clock has not started."""
 
     assignment: Assignment
 
@@ -92,7 +92,8 @@ class Executive:
     ) -> None:
         self.options = options or ExecutionOptions()
         self.state: Idle | Pending | Active = Idle()
-        self.surroundings = Surroundings()
+        self._sensing = Sensing(self.options, self.reject)
+        self.surroundings = self._sensing.surroundings
         self._explainer = explainer
         self._preprocessor = StatePreprocessor(frame)
         self._watchdog = StateWatchdog(self.options.state_timeout)
@@ -151,6 +152,7 @@ class Executive:
             self._drop_mission(Idle(spec_id))
             if frame_name(mission.frame) != self.frames.mission_frame:
                 self._preprocessor.change_frame(mission.frame)
+                self._sensing.restart()
                 self._watchdog = StateWatchdog(self.options.state_timeout)
             # The mission's clock starts with a state, and an old one would use up some of its time.
             self._watchdog.require_younger_than(self.options.replan_period, now)
@@ -186,12 +188,16 @@ class Executive:
             return
         if reading is None:
             return
+        if reading.clock_jumped:
+            self._sensing.restart()
         if reading.clock_jumped and (supervisor := self._unfinished()):
             message = "the clock has jumped; the mission goes on from the time it had reached"
             self.reject(ErrorCode.CLOCK_JUMP, message)
             supervisor.withdraw()
-        stamp = reading.measurement.stamp
-        self.observe(Observation(reading.time, stamp, reading.variables, reading.pose_jumped), now)
+        placed = reading.measurement
+        self.observe(
+            Observation(reading.time, placed.stamp, reading.variables, reading.pose_jumped, placed), now
+        )
 
     def observe(self, observation: Observation, now: float) -> None:
         """Takes a state that is already in order and in the mission's frame."""
@@ -201,7 +207,9 @@ class Executive:
                 self.reject_state("the robot's state is not finite")
                 return
             self._watchdog.accept(observation, now)
-            self.surroundings.time = observation.time
+            if observation.measurement is not None:
+                self._sensing.observe(observation.time, observation.measurement, observation.jumped, now)
+                self._sensing.update(self.mission, now)
             supervisor = self._unfinished()
             if supervisor is None:
                 return
@@ -231,16 +239,16 @@ class Executive:
     # What the robot senses
 
     def add_scan(self, scan: Scan, now: float) -> None:
-        """Takes a laser scan."""
-        mission, latest = self.mission, self._watchdog.latest
-        if mission is not None and latest is not None:
-            pose = mission.robot.pose_at(latest.variables(mission.robot))
-            walls = None if mission.map is None else mission.map.static
-            self.surroundings.add_scan(scan, latest.time, pose, mission.robot.radius, walls)
+        """Takes a laser scan. A run of scans that cannot be used is reported once."""
+        with self._publishing(now):
+            self._sensing.add_scan(scan, now)
+            self._sensing.update(self.mission, now)
 
-    def set_obstacles(self, obstacles: list[Obstacle], stamp: float | None, now: float) -> None:
+    def set_obstacles(self, obstacles: Iterable[Obstacle], stamp: float | None, now: float) -> None:
         """Takes all that a tracker follows, in the mission's frame. No `stamp` is the newest state's."""
-        self.surroundings.set_obstacles(obstacles, self.surroundings.time)
+        with self._publishing(now):
+            self._sensing.set_obstacles(obstacles, stamp, now)
+            self._sensing.update(self.mission, now)
 
     # Jobs
 
@@ -249,6 +257,7 @@ class Executive:
         self._watchdog.follow_clock(now)
         running, latest = self._scheduler.running, self._watchdog.latest
         with self._publishing(now):
+            self._sensing.update(self.mission, now)
             if latest is not None and self._fault(now) is None:
                 if isinstance(self.state, Pending):
                     self.state = self._started(self.state.assignment, latest)
@@ -360,7 +369,11 @@ class Executive:
         state = self.state
         if isinstance(state, Idle) or (isinstance(state, Active) and state.supervisor.is_over):
             return None
-        return self._watchdog.fault(now) or state.assignment.map_fault(self._live_map, self.options)
+        return (
+            self._watchdog.fault(now)
+            or state.assignment.map_fault(self._live_map, self.options)
+            or self._sensing.fault(now)
+        )
 
     def _status(self, fault: Fault | None) -> ExecutionStatus:
         state = self.state

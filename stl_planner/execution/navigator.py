@@ -21,8 +21,8 @@ from stl_planner.geometry.pose import Pose
 from stl_planner.limits import COORDINATE
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
-from stl_planner.perception.obstacle import Obstacle
-from stl_planner.perception.scan import Scan
+from stl_planner.perception.obstacle import Obstacle, checked_obstacles
+from stl_planner.perception.scan import Scan, checked_scan
 from stl_planner.robots.state import variables_of_measurement
 
 _PERIODS_A_PLAN_LASTS = 4
@@ -124,14 +124,16 @@ class Navigator:
         `time` is in seconds from any origin, and the mission starts at the first. `pose` is (x, y, theta) in
         the mission's frame. `velocity` is (v, omega) or (v, lateral, omega) in the robot's axes; without it,
         it is derived from the poses. `states` gives further measured variables by name, and the model
-        predicts the rest.
+        predicts the rest. `scan` is a new sweep of the laser, if there is one, and its stamp is on the
+        clock of `time`. `obstacles` are all that the caller's tracker follows now.
 
         A repeated time repeats the command. Raises TraceError for a bad argument, and then changes nothing.
         """
         (time,), last = _numbers("time", [time], (1,), "a finite number of seconds", math.inf), self._last
         origin = time if last is None else self._origin
         measurement, given = self._measurement(time - origin, pose, velocity), self._named(states)
-        stamp = measurement.stamp
+        stamp, scan = measurement.stamp, None if scan is None else _restamped(checked_scan(scan), origin)
+        obstacles = None if obstacles is None else checked_obstacles(obstacles)
         if last is not None and stamp <= last.measurement.stamp + _SAME_INSTANT:
             if stamp < last.measurement.stamp - _SAME_INSTANT:
                 raise TraceError(
@@ -142,11 +144,13 @@ class Navigator:
         measurement = self._controller.observe(measurement)
         variables = self._variables(measurement, given)
         self._origin = origin
-        self._executive.observe(Observation(stamp, stamp, lambda _: variables), stamp)
+        self._executive.observe(Observation(stamp, stamp, lambda _: variables, False, measurement), stamp)
         if obstacles is not None:
-            self._executive.set_obstacles(list(obstacles), None, stamp)
+            self._executive.set_obstacles(obstacles, None, stamp)
+            self._controller.set_obstacles(obstacles)
         if scan is not None:
             self._executive.add_scan(scan, stamp)
+            self._controller.add_scan(scan)
         events = self._executive.step(stamp, is_live=True)
         self._reports = tuple(event for event in events if isinstance(event, StatusReport))
         for event in events:
@@ -207,6 +211,10 @@ class _Step:
     measurement: Measurement
     state: Floats
     command: Command
+
+
+def _restamped(scan: Scan, origin: float) -> Scan:
+    return scan if scan.stamp is None else replace(scan, stamp=scan.stamp - origin)
 
 
 def _numbers(

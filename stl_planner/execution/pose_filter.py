@@ -48,6 +48,11 @@ class PoseFilter:
         gain = np.where(innovation**2 > _JUMP**2 * (prior + variance), 1.0, prior / (prior + variance))
         self.pose, self._variance = Pose(*(reading - (1 - gain) * innovation).tolist()), gain * variance
 
+    def restart(self, stamp: float, reading: Pose) -> None:
+        """Takes a reading that the last one says nothing of. What is known of the noise is kept."""
+        self.pose, self._last = reading, (stamp, reading)
+        self._variance, self._residual = self.noise**2, np.zeros(3)
+
     def velocity(self, expected: Twist, derived: Twist, elapsed: float) -> Twist:
         """The velocity in the last `elapsed` seconds, from a model and from the difference of two readings.
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.status import ErrorCode, Fault
+from stl_planner.geometry.measurement import Measurement
 from stl_planner.robots.robot import Robot
 
 
@@ -22,6 +23,8 @@ class Observation(NamedTuple):
     """Gives a robot's states and then the inputs that led to them, shape (states + inputs,)."""
     jumped: bool = False
     """Whether the pose changed by a correction or a jump of the clock, and not by driving."""
+    measurement: Measurement | None = None
+    """The body's pose and velocity, by which scans are placed. A model need not have its heading."""
 
 
 class StateWatchdog:

@@ -1,21 +1,37 @@
-"""A sweep of a planar laser."""
+"""A sweep of a planar laser, as the user gives it."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stl_planner.geometry.pose import Pose
+from stl_planner import limits
+from stl_planner.arrays import Floats
+from stl_planner.errors import TraceError
+
+_INCREMENTS = (1e-5, math.pi / 4)
+"""The least and the most radians between two rays."""
+_MOST_TURNS = 2.0
+"""Sweeps overlap by a few rays. A far longer one has its angles in degrees."""
+_MOST_ROLL = math.radians(20)
+"""From level or from upside down. A laser that is rolled more sees the floor."""
+_FARTHEST = 1000.0
+"""Metres that stand for a longer or an infinite `range_max`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
     """One sweep, as in sensor_msgs/LaserScan. Ray i points at `angle_min + i * angle_increment` radians.
 
-    `ranges` are in metres. `pose` is the sensor's (x, y, yaw) on the robot. `stamp` is when the sweep was
-    taken, on the clock of the robot's state; None is the time of the newest state.
+    `ranges` are in metres. +inf, or `range_max` and more, is no return; -inf is nearer than `range_min`; NaN,
+    0 and less than `range_min` tell nothing. `pose` is the sensor's (x, y, yaw) on the robot, with a fourth
+    number, a roll of π, if it is upside down. `stamp` is when the sweep was taken, on the clock of the
+    robot's state; None is the time of the newest state.
     """
 
     ranges: ArrayLike
@@ -23,25 +39,66 @@ class Scan:
     angle_increment: float
     range_max: float
     range_min: float = 0.0
-    pose: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    pose: tuple[float, ...] = (0.0, 0.0, 0.0)
     stamp: float | None = None
 
 
-class PlacedScan:
-    """A scan in the mission's frame, from a robot of `radius` metres at `pose`. Points are complex."""
-
-    def __init__(self, scan: Scan, pose: Pose, radius: float) -> None:
-        sensor, ranges = pose.compose(Pose(*scan.pose)), np.asarray(scan.ranges, dtype=float)
-        self.origin, self._first = complex(*sensor[:2]), sensor.yaw + scan.angle_min
-        self._increment, self._free = scan.angle_increment, np.minimum(ranges, scan.range_max)
-        ends = self.origin + self._free * np.exp(
-            1j * (self._first + self._increment * np.arange(len(ranges)))
+def checked_scan(scan: Any) -> Scan:
+    """A copy of `scan`, upright and with its rays anticlockwise. Raises TraceError."""
+    if not isinstance(scan, Scan):
+        raise TraceError(f"scan must be a Scan, not {scan!r:.60}")
+    ranges = _ranges(scan.ranges)
+    first, increment, least = (
+        finite_number(f"scan: {name}", getattr(scan, name))
+        for name in ("angle_min", "angle_increment", "range_min")
+    )
+    if not _INCREMENTS[0] <= abs(increment) <= _INCREMENTS[1]:
+        sizes = "from {:g} to {:.2f} radians".format(*_INCREMENTS)
+        raise TraceError(f"scan: angle_increment must be {sizes} either way, not {increment:g}")
+    if (turns := abs(increment) * len(ranges) / math.tau) > _MOST_TURNS:
+        raise TraceError(f"scan: the rays span {turns:.1f} turns; angle_increment must be in radians")
+    if least < 0:
+        raise TraceError(f"scan: range_min must be 0 or more, not {least:g}")
+    most = min(float(scan.range_max), _FARTHEST) if isinstance(scan.range_max, (float, Real)) else math.nan
+    if not most > least:
+        raise TraceError(
+            f"scan: range_max must be more than range_min, {least:g}, not {scan.range_max!r:.40}"
         )
-        self.hits = ends[(ranges < scan.range_max) & (np.abs(ends - complex(*pose[:2])) > radius)]
+    x, y, yaw, roll = _mount(scan.pose)
+    if math.cos(roll) < 0:
+        first, increment = -first, -increment
+    if increment < 0:
+        ranges, first, increment = ranges[::-1], first + (len(ranges) - 1) * increment, -increment
+    stamp = None if scan.stamp is None else finite_number("scan: stamp", scan.stamp, math.inf)
+    return Scan(ranges, first, increment, most, least, (x, y, yaw), stamp)
 
-    def depth_behind(self, points: np.ndarray) -> np.ndarray:
-        """The metres by which the rays on both sides of each point reach beyond it."""
-        offsets = points - self.origin
-        rays = ((np.angle(offsets) - self._first) % (2 * np.pi) / self._increment).astype(int)
-        reach = np.minimum(*[self._free.take(rays + side, mode="wrap") for side in (0, 1)])
-        return np.asarray(reach - np.abs(offsets))
+
+def finite_number(name: str, value: Any, most: float = limits.COORDINATE) -> float:
+    """`value` as a float that is smaller than `most`. Raises TraceError."""
+    if not (isinstance(value, (float, Real)) and abs(value) < min(most, 1e300)):
+        within = f" within ±{most:g}" if most < math.inf else ""
+        raise TraceError(f"{name} must be a finite number{within}, not {value!r:.40}")
+    return float(value)
+
+
+def _ranges(given: Any) -> Floats:
+    try:
+        ranges = np.asarray(given)
+    except (TypeError, ValueError):
+        ranges = np.zeros(())
+    if ranges.ndim != 1 or ranges.dtype.kind not in "fiu":
+        raise TraceError(f"scan: ranges must be a flat list of numbers, not {given!r:.60}")
+    if not 2 <= len(ranges) <= limits.SCAN_RAYS:
+        raise TraceError(f"scan: there must be 2 to {limits.SCAN_RAYS:,} ranges, not {len(ranges):,}")
+    return ranges.astype(float)
+
+
+def _mount(pose: Any) -> list[float]:
+    """The sensor's x, y, yaw and roll."""
+    parts = list(pose) if np.iterable(pose) else []
+    if len(parts) not in (3, 4):
+        raise TraceError(f"scan: pose must be (x, y, yaw) or (x, y, yaw, roll), not {pose!r:.60}")
+    mount = [finite_number("scan: each part of pose", part) for part in [*parts, 0.0][:4]]
+    if abs(math.sin(mount[3])) > math.sin(_MOST_ROLL):
+        raise TraceError(f"scan: the roll in pose must be 0, or 3.14 for upside down, not {mount[3]:g}")
+    return mount
