@@ -59,8 +59,8 @@ def checked_scan(scan: Any) -> Scan:
         raise TraceError(f"scan: the rays span {turns:.1f} turns; angle_increment must be in radians")
     if least < 0:
         raise TraceError(f"scan: range_min must be 0 or more, not {least:g}")
-    most = min(float(scan.range_max), _FARTHEST) if isinstance(scan.range_max, (float, Real)) else math.nan
-    if not most > least:
+    is_number = isinstance(scan.range_max, Real)
+    if not is_number or not (most := min(scan.range_max, _FARTHEST)) > least:
         raise TraceError(
             f"scan: range_max must be more than range_min, {least:g}, not {scan.range_max!r:.40}"
         )
@@ -70,7 +70,7 @@ def checked_scan(scan: Any) -> Scan:
     if increment < 0:
         ranges, first, increment = ranges[::-1], first + (len(ranges) - 1) * increment, -increment
     stamp = None if scan.stamp is None else finite_number("scan: stamp", scan.stamp, math.inf)
-    return Scan(ranges, first, increment, most, least, (x, y, yaw), stamp)
+    return Scan(ranges, first, increment, float(most), least, (x, y, yaw), stamp)
 
 
 def finite_number(name: str, value: Any, most: float = limits.COORDINATE) -> float:
