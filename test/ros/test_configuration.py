@@ -222,6 +222,23 @@ def test_a_launched_simulation_runs_in_real_time_unless_told(network, arguments,
     assert lockstep.bool_value is expected
 
 
+@pytest.mark.parametrize(
+    ("name", "arguments", "expected"),
+    [
+        ("simulation", ["mission:=busy-delivery"], True),
+        ("simulation", ["mission:=busy-delivery", "use_scan:=false"], False),
+        ("robot", ["mission:=busy-delivery"], False),
+        ("robot", ["use_scan:=true"], True),
+    ],
+)
+def test_a_launch_reads_the_laser_if_told_or_if_it_simulates_one(network, name, arguments, expected):
+    skip_without_launch()
+    with launched(name, *arguments):
+        for node in ("planner_node", "controller_node"):
+            (use_scan,) = ask(network, GetParameters, f"/{node}/get_parameters", ["use_scan"]).values
+            assert use_scan.bool_value is expected
+
+
 def test_a_launch_that_lacks_rviz_leaves_no_node_running(network):
     skip_without_launch()
     if shutil.which("rviz2"):
