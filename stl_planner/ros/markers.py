@@ -37,6 +37,7 @@ class _Update(NamedTuple):
     mission: Mission
     is_new_run: bool
     positions: list[Floats]
+    """Each is x, y and the mission time."""
     plan: PlanCommand | None
     left: list[Term]
     is_heard: bool
@@ -66,7 +67,8 @@ class Markers:
     def note_position(self) -> None:
         self._follow_executive()
         if self._supervisor is not None:
-            self._positions.append(np.array(self._supervisor.progress.position))
+            progress = self._supervisor.progress
+            self._positions.append(np.append(progress.position, progress.monitor.time))
 
     def _follow_executive(self) -> None:
         if self._executive.supervisor is not self._supervisor:
@@ -103,7 +105,7 @@ class _Drawing:
         self._trail = self._plan = np.empty((0, 2))
         self._fixed: list[Marker] = []
         self._statuses: list[AreaStatus] | None = None
-        self._has_changed = True
+        self._has_changed, self._time = True, 0.0
 
     def redrawn(self, update: _Update) -> MarkerArray | None:
         """The message after `update`, or None if nothing has changed or nobody listens."""
@@ -118,40 +120,50 @@ class _Drawing:
         around = list(self._surroundings(update.tracks, update.layer))
         # What is sensed changes all the time, and one more message must erase the last of it.
         self._has_changed = bool(around)
-        return MarkerArray(markers=[*self._fixed, *self._motion(), *around])
+        return MarkerArray(
+            markers=[*self._fixed, *self._areas(statuses, moving=True), *self._motion(), *around]
+        )
 
     def _take(self, update: _Update) -> None:
-        visited, trail = self._scene.visited, self._trail
+        visited, trail, time = self._scene.visited, self._trail, self._time
         if update.mission is not self._scene.mission:
             self._scene, self._statuses = MarkerScene(update.mission), None
             self._scene.visited = visited
         if update.is_new_run:
-            self._trail = np.empty((0, 2))
+            self._trail, self._time = np.empty((0, 2)), 0.0
             visited.clear()
         for position in update.positions:
             self._scene.visit(*position)
-            self._trail = extended(self._trail, position)
+            self._trail, self._time = extended(self._trail, position[:2]), float(position[2])
         if update.plan is not None:
             trace = update.plan.trace
             self._plan = np.column_stack([[] if trace is None else trace.states[axis] for axis in "xy"])
         self._has_changed |= update.plan is not None or self._trail is not trail
+        self._has_changed |= bool(self._scene.moving) and self._time != time
 
     def _world(self, statuses: list[AreaStatus]) -> Iterator[Marker]:
         yield deletion(self._scene.mission.frame)
-        shown = sorted(zip(self._scene.areas, statuses, strict=True), key=lambda pair: -pair[0].role)
-        for index, (place, status) in enumerate(shown[:_MOST_PLACES]):
-            outline = self._marker(
-                "regions", Marker.LINE_STRIP, status.value, np.array(place.shape.exterior.coords)
-            )
-            label = self._marker("names", Marker.TEXT_VIEW_FACING, status.value)
-            middle = place.shape.representative_point()
-            label.pose.position = Point(x=middle.x, y=middle.y, z=0.1)
-            label.text, label.scale.z = one_line(caption_of(place.name, self._scene.mission), 40), 0.25
-            outline.id = label.id = index
-            yield from (outline, label) if label.text else (outline,)
+        yield from self._areas(statuses, moving=False)
         world = self._scene.mission.map
         if world is not None and 0 < len(world.walls) <= _MOST_WALLS:
             yield self._marker("walls", Marker.LINE_LIST, _WALL_COLOUR, world.walls.reshape(-1, 2))
+
+    def _areas(self, statuses: list[AreaStatus], moving: bool) -> Iterator[Marker]:
+        """The outlines and names of the areas that stand, or of those that move, as they now lie."""
+        shown = sorted(zip(self._scene.areas, statuses, strict=True), key=lambda pair: -pair[0].role)
+        for index, (place, status) in enumerate(shown[:_MOST_PLACES]):
+            if (place.timetable is not None) != moving:
+                continue
+            offset = place.offset(self._time)
+            outline = self._marker(
+                "regions", Marker.LINE_STRIP, status.value, np.array(place.shape.exterior.coords) + offset
+            )
+            label = self._marker("names", Marker.TEXT_VIEW_FACING, status.value)
+            middle = place.shape.representative_point()
+            label.pose.position = Point(x=middle.x + float(offset[0]), y=middle.y + float(offset[1]), z=0.1)
+            label.text, label.scale.z = one_line(caption_of(place.name, self._scene.mission), 40), 0.25
+            outline.id = label.id = index
+            yield from (outline, label) if label.text else (outline,)
 
     def _motion(self) -> Iterator[Marker]:
         plan = self._plan[:: 1 + len(self._plan) // _MOST_PLAN_POINTS]

@@ -54,7 +54,7 @@ class MissionFigure:
         breakdown = None if trace is None else explain(mission, trace)
         motion = None if trace is None else SampledMotion(mission, trace)
         points = mission.robot.start_state[None, mission.robot.position] if motion is None else motion.points
-        world = WorldPanel(mission, points)
+        world = WorldPanel(mission, points, motion)
         view_width, view_height = np.ptp(world.view, axis=0)
         self._height = float(np.clip(_WORLD_WIDTH * view_height / view_width, *_WORLD_HEIGHTS))
         self._legend_top = _TOP + self._height + 0.32
@@ -76,10 +76,18 @@ class MissionFigure:
         if simulated and motion is not None and mission.simulation is not None:
             self.scenario = ScenarioArtists(axes, mission, motion, contacts, is_film)
             legend += self.scenario.legend
+        self.moving_regions = world.moving_regions
         self.trajectory = None if motion is None else TrajectoryArtists(axes, motion, mission)
         if trace is not None and breakdown is not None:
             legend += self._add_panels(mission, trace, breakdown)
         self._add_legend(legend, columns=4 if trace is None else len(legend))
+
+    def add_moments(self) -> None:
+        """For a still picture: the robot's samples, and where it and the moving regions are together."""
+        if (trajectory := self.trajectory) is not None:
+            trajectory.add_samples()
+            for region in self.moving_regions:
+                region.add_moments(trajectory.motion, trajectory.radius, trajectory.line.to_rgba)
 
     def _axes(self, left: float, top: float, width: float, height: float) -> Axes:
         """A new panel, placed from the figure's top left corner."""

@@ -54,7 +54,8 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
     names = list(axes.texts)
     clock = axes.annotate("", (1, 1), (0, 5), "axes fraction", "offset points", ha="right", size=SMALL)
     scenario = figure.scenario
-    moving = [*(scenario.moving if scenario else ()), *trajectory.moving, *names, *cursors, clock]
+    regions = [region.patch for region in figure.moving_regions]
+    moving = [*regions, *(scenario.moving if scenario else ()), *trajectory.moving, *names, *cursors, clock]
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
@@ -63,6 +64,8 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
     def frame(time: float) -> Image.Image:
         canvas.restore_region(background)
         trajectory.show(time)
+        for region in figure.moving_regions:
+            region.show(time)
         if scenario is not None:
             scenario.show(time)
         clock.set_text(f"{time:.1f} s")

@@ -9,6 +9,8 @@ import numpy as np
 import shapely
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.region import MovingRegion
+from stl_planner.geometry.timetable import Timetable
 from stl_planner.limits import COORDINATE
 from stl_planner.logic.atoms.atom import Atom
 from stl_planner.logic.formula import Name
@@ -41,6 +43,11 @@ class SceneArea(NamedTuple):
     shape: shapely.Polygon
     atoms: frozenset[Atom]
     """The positive atoms that describe it."""
+    timetable: Timetable | None = None
+
+    def offset(self, time: float) -> Floats:
+        """The (2,) metres by which it is shifted from `shape`, at a mission time in seconds."""
+        return np.zeros(2) if self.timetable is None else self.timetable.offsets(time)
 
 
 class MarkerScene:
@@ -57,13 +64,20 @@ class MarkerScene:
             shape = shapes.shape(term) if region is None else shapely.Polygon(region.outline)
             if isinstance(shape, shapely.Polygon) and max(map(abs, shape.bounds)) <= 2 * COORDINATE:
                 atoms = frozenset(leaf.atom.positive for leaf in atoms_of(term))
-                self.areas.append(SceneArea(area.label, area.role, shape, atoms))
+                timetable = region.timetable if isinstance(region, MovingRegion) else None
+                self.areas.append(SceneArea(area.label, area.role, shape, atoms, timetable))
+        self.moving = [area for area in self.areas if area.timetable is not None]
         self._index = shapely.STRtree([area.shape for area in self.areas])
 
-    def visit(self, x: float, y: float) -> None:
-        """Marks the areas that contain the point (x, y), in metres, as visited."""
+    def visit(self, x: float, y: float, time: float = 0.0) -> None:
+        """Marks as visited the areas that contain the point (x, y), in metres, at a mission time."""
         inside = self._index.query(shapely.Point(x, y), predicate="intersects")
-        self.visited.update(self.areas[index].name for index in inside)
+        self.visited.update(self.areas[index].name for index in inside if self.areas[index].timetable is None)
+        self.visited.update(
+            area.name
+            for area in self.moving
+            if shapely.intersects_xy(area.shape, *((x, y) - area.offset(time)))
+        )
 
     def statuses(self, remaining: list[Term]) -> list[AreaStatus]:
         """Each area's status, given each clause's `remaining` term. A violated clause counts as whole."""

@@ -48,6 +48,5 @@ def save_picture(mission: Mission, trace: Trace | None, path: PathLike, *, simul
         if suffix == ".gif":
             save_film(drawing, scratch)
             return
-        if drawing.trajectory is not None:
-            drawing.trajectory.add_samples()
+        drawing.add_moments()
         drawing.figure.savefig(scratch, dpi="figure", facecolor="white", metadata=_UNDATED.get(suffix))

@@ -67,7 +67,8 @@ class TrajectoryArtists:
         norm = Normalize(0, motion.duration or mission.dt)
         self.line = LineCollection([], cmap=colours, norm=norm, linewidth=1.5, capstyle="round", zorder=4)
         axes.add_collection(self.line, autolim=False)
-        radius = mission.robot.radius or _POINT_ROBOT_RADIUS * float(np.ptp(axes.get_xlim()))
+        self.radius = radius = mission.robot.radius or _POINT_ROBOT_RADIUS * float(np.ptp(axes.get_xlim()))
+        """In metres, as the robot is drawn."""
         self._body = Circle(
             (0, 0), radius, facecolor=to_rgba("white", 0.8), edgecolor=INK, linewidth=0.8, zorder=6
         )

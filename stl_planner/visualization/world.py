@@ -14,14 +14,17 @@ from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
 from matplotlib.transforms import Affine2D
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.region import MovingRegion
 from stl_planner.geometry.samples import Samples
 from stl_planner.limits import COORDINATE
 from stl_planner.logic.formula import Name
 from stl_planner.mission.mission import Mission
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
 from stl_planner.visualization.labels import Labels
+from stl_planner.visualization.moving_regions import MovingRegionArtists, telling_moments
 from stl_planner.visualization.roles import Area, AreaRole, areas_of, caption_of
 from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED
+from stl_planner.visualization.trajectory import SampledMotion
 from stl_planner.world.occupancy import KEEPOUT, Grid
 from stl_planner.world.regions import Region
 
@@ -52,11 +55,19 @@ class WorldPanel:
     """The panel that shows a mission's world round the trajectory's (n, 2) `points`.
 
     `view` is the (2, 2) low and high corners, in metres, of the area worth showing.
+    `draw` fills `moving_regions` with the artists of the regions that move.
     """
 
-    def __init__(self, mission: Mission, points: Floats) -> None:
+    def __init__(self, mission: Mission, points: Floats, motion: SampledMotion | None = None) -> None:
         self._mission, self._resolver = mission, mission.resolver()
         self._areas = sorted(areas_of(mission), key=lambda area: area.role)
+        self._moments = {
+            area.label: telling_moments(region, motion, area.role is AreaRole.GOAL)
+            for area in self._areas
+            if isinstance(region := self._region(area), MovingRegion)
+        }
+        self._shows_whole_paths = motion is None
+        self.moving_regions: list[MovingRegionArtists] = []
         self._points, self.view = points, self._view(points)
 
     def draw(self, axes: Axes) -> list[Artist]:
@@ -72,6 +83,10 @@ class WorldPanel:
         labels = Labels(axes, self._points, self._mission.robot.radius)
         for area in self._areas:
             region = self._region(area)
+            if isinstance(region, MovingRegion):
+                style, moments = _patch_style(area.role), self._moments[area.label]
+                self.moving_regions.append(MovingRegionArtists(axes, region, area.label, style, moments))
+                continue
             shape = self._draw_condition(axes, area) if region is None else _draw_region(axes, region, area)
             if (
                 shape is not None
@@ -80,6 +95,7 @@ class WorldPanel:
             ):
                 labels.write(shape, text)
         self._draw_limits(axes)
+        legend += [each.path for each in self.moving_regions[:1]]
         roles = sorted({area.role for area in self._areas}, reverse=True)
         return [*[Patch(label=_STYLES[role][0], **_patch_style(role)) for role in roles], *legend]
 
@@ -94,6 +110,10 @@ class WorldPanel:
             region = self._region(area)
             term = self._resolver.resolve(area.condition)
             outline = shapely.get_coordinates(sets.shape(term)) if region is None else region.outline
+            if isinstance(region, MovingRegion):
+                offsets = region.timetable.offsets(np.array(self._moments[area.label]))
+                offsets = region.timetable.waypoints if self._shows_whole_paths else offsets
+                outline = _corners([outline]) + _corners([offsets])
             if np.all(np.abs(outline) <= COORDINATE):
                 (needed if area.role is AreaRole.GOAL else wanted).append(outline)
         if mission.map is not None:

@@ -373,3 +373,18 @@ def test_a_map_and_a_speed_mask_are_read_as_the_parameters_say(network):
     x, y = np.transpose(points(path))
     speeds = np.hypot(np.diff(x), np.diff(y)) / np.diff([seconds_of(p.header.stamp) for p in path.poses])
     assert speeds[(x[1:] > 1.9) & (x[:-1] < 2.1)].max() <= 0.3 < speeds.max()
+
+
+def test_markers_show_a_moving_region_where_it_now_is(network):
+    tram = "{circle: {center: [0, 5], radius: 0.5}, path: [[0, 0, 0], [100, 100, 0]]}"
+    network.planner(f"robot: {{model: unicycle}}\nregions: {{tram: {tram}}}\nspec: always[0,60] not tram\n")
+    Dummy(network, step=0.05)
+    network.listen("markers", kind=MarkerArray, quality=latched())
+
+    def place(array):
+        (name,) = [marker for marker in array.markers if marker.ns == "names"]
+        (outline,) = [marker for marker in array.markers if marker.ns == "regions"]
+        assert outline.points[0].x == pytest.approx(name.pose.position.x + 0.5, abs=0.01)
+        return name.pose.position
+
+    assert place(network.next("markers", lambda array: place(array).x > 0.3)).y == pytest.approx(5, abs=0.1)
