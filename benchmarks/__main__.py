@@ -10,6 +10,7 @@ SUITES = (
     "release",
     "cold_start",
     "deep_formulas",
+    "moving_regions",
     "replanning",
     "warm_start",
     "closed_loop",

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import shapely
 
 from benchmarks import judge
 from stl_planner import Circle, Mission, Trace
+from stl_planner.geometry.region import MovingRegion, Region
 from stl_planner.logic import formula as stl
 from stl_planner.logic.expression import Comparison
 
@@ -20,14 +23,18 @@ def satisfies(mission: Mission, trace: Trace) -> bool:
     return is_met and drive.keeps(robot.limits, mission.safety == "continuous")
 
 
+def _region(name: str, region: Region) -> judge.Region:
+    if isinstance(region, MovingRegion):
+        timetable = region.timetable
+        return replace(_region(name, region.shape), path=np.array(timetable.rows), period=timetable.period)
+    if isinstance(region, Circle):
+        return judge.Region(name, shapely.Point(region.center), region.radius)
+    return judge.Region(name, shapely.Polygon(region.outline))
+
+
 def margin(mission: Mission, spec: stl.Formula, drive: judge.Drive | judge.RecordedDrive) -> float:
     """The judge's margin for a formula over the mission's names."""
-    regions = {
-        name: judge.Region(name, shapely.Point(region.center), region.radius)
-        if isinstance(region, Circle)
-        else judge.Region(name, shapely.Polygon(region.outline))
-        for name, region in mission.regions.items()
-    }
+    regions = {name: _region(name, region) for name, region in mission.regions.items()}
 
     def translated(formula: stl.Formula) -> judge.Formula:
         match formula:

@@ -89,6 +89,17 @@ class Region:
     name: str
     shape: shapely.Geometry
     radius: float = 0.0
+    path: np.ndarray | None = None
+    """Rows of t, dx and dy, by which it moves."""
+    period: float | None = None
+
+    def depth_on(self, values: Values) -> np.ndarray:
+        """The `depth` of a motion, from where the region is at each of its times."""
+        if self.path is None:
+            return self.depth(values["x"], values["y"])
+        clock = values["t"] if self.period is None else (values["t"] + 1e-9) % self.period
+        dx, dy = (np.interp(clock, self.path[:, 0], column) for column in self.path[:, 1:].T)
+        return self.depth(values["x"] - dx, values["y"] - dy)
 
     def depth(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The distance to the edge, negative outside."""
@@ -226,7 +237,7 @@ class Judge:
         values = self._drive.values
         match formula:
             case Region():
-                return formula.depth(values["x"], values["y"])
+                return formula.depth_on(values)
             case Operator("not", (region,)):
                 return -self._dense(region) - self._drive.radius
             case Comparison(_, quantity, relation, bound):

@@ -21,7 +21,7 @@ def random_mission(seed: int, effort: float = 0.8, margin: float = 0.05) -> Miss
     """2 to 8 tasks and up to 15 obstacles. The hidden drive uses `effort` of top speed and keeps `margin`."""
     random = np.random.default_rng(seed)
     while True:
-        writer = _Writer(random, random_drive(random, effort), margin)
+        writer = Writer(random, random_drive(random, effort), margin)
         if writer.accepts("true"):
             break
     tasks = int(random.integers(2, 9))
@@ -35,7 +35,7 @@ def random_mission(seed: int, effort: float = 0.8, margin: float = 0.05) -> Miss
     return mission.replace(name=f"random-{seed}", regions=used)
 
 
-class _Writer:
+class Writer:
     """Each task method proposes a clause, which is kept only if the drive satisfies it."""
 
     def __init__(self, random: np.random.Generator, drive: Drive, margin: float) -> None:

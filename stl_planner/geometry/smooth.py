@@ -59,6 +59,11 @@ class SmoothFunction(ABC):
         """The Bézier control values of the parabolas through the values at a start, a middle and an end."""
         return _control_value(*[cls.column(functions, sample) for sample in samples])
 
+    @classmethod
+    def passing_column(cls, functions: Sequence[Any], samples: Sequence[Samples]) -> Symbolic:
+        """The same where the samples may lie far apart, as when a region moves. An override is tighter."""
+        return cls.control_column(functions, samples)
+
 
 @dataclass(frozen=True)
 class Coordinate(SmoothFunction):
@@ -127,11 +132,25 @@ class Disc(SmoothFunction):
     @classmethod
     def control_column(cls, functions: Sequence[Disc], samples: Sequence[Samples]) -> Symbolic:
         # Along a straight line it is the squared distance that is exactly a parabola.
-        square = _control_value(*[_squares(functions, sample) for sample in samples])
-        radii = ca.DM([disc.radius for disc in functions])
-        # A control value can be negative, so below a quarter of the radius the root goes on as its tangent.
-        knee = radii / 4
-        return radii - ca.sqrt(ca.fmax(square, knee**2)) - ca.fmin(square - knee**2, 0) / (2 * knee)
+        return _from_square(functions, _control_value(*[_squares(functions, sample) for sample in samples]))
+
+    @classmethod
+    def passing_column(cls, functions: Sequence[Disc], samples: Sequence[Samples]) -> Symbolic:
+        # The control value asks for a distance of half the stretch. The parabola's own least value does not.
+        start, middle, end = (_squares(functions, sample) for sample in samples)
+        # More curvature lowers the parabola a little, and keeps the place of its least value well defined.
+        curvature = ca.fmax(2 * (start + end) - 4 * middle, 0) + ca.DM([d.radius for d in functions]) ** 2 / 4
+        slope = end - start - curvature
+        share = ca.fmin(ca.fmax(-slope / (2 * curvature), 0), 1)
+        least = start + share * (slope + share * curvature)
+        return _from_square(functions, ca.fmax(least, _control_value(start, middle, end)))
+
+
+def _from_square(discs: Sequence[Disc], square: Symbolic) -> Symbolic:
+    radii = ca.DM([disc.radius for disc in discs])
+    # A control value can be negative, so below a quarter of the radius the root goes on as its tangent.
+    knee = radii / 4
+    return radii - ca.sqrt(ca.fmax(square, knee**2)) - ca.fmin(square - knee**2, 0) / (2 * knee)
 
 
 def _squares(discs: Sequence[Disc], sample: Samples) -> Symbolic:

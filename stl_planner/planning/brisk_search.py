@@ -20,7 +20,6 @@ class BriskSearch(Search):
     """Each guess is the reference of its own solve. Of two plans, the better one comes to rest sooner."""
 
     finder_type = BriskRouteFinder
-    _finder: BriskRouteFinder
 
     @property
     def may_improve(self) -> bool:

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.logic.expression import TIME
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import Verdict
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.guess.finder import RouteFinder
+from stl_planner.planning.guess.timed.conditions import is_time_varying
+from stl_planner.planning.guess.timed.finder import TimedRouteFinder
 from stl_planner.planning.guess.trajectory import at_rest, wander
 from stl_planner.planning.search_options import SEARCH, RetimingPass
 from stl_planner.planning.solvers.reference import Reference
@@ -52,10 +55,12 @@ class Search:
         self.sqp = self.solver.sqp
         self._random = np.random.default_rng(seed)
         self._retimer = Retimer(self.solver, self._random)
-        self._finder = self.finder_type(problem, deadline)
+        still = self.finder_type(problem, deadline)
+        self._finder = TimedRouteFinder(still, deadline) if is_time_varying(problem.term) else still
         self._rounds = self._finder.rounds()
         self._ignores_position = np.array(
-            [predicate.variables.isdisjoint("xy") for predicate in stage.predicates], dtype=bool
+            [predicate.variables.isdisjoint(("x", "y", TIME.name)) for predicate in stage.predicates],
+            dtype=bool,
         )
         self._pool: list[SqpSolution] = []
         self._budget: float = self._allowance(SEARCH.work_to_find)
@@ -218,7 +223,7 @@ class Search:
     ) -> SqpSolution | None:
         leaves = None
         if from_route:
-            # A route settles where the robot is. What else the formula asks is for the optimiser to arrange.
+            # A route settles where the robot is when. What else is asked is for the optimiser to arrange.
             table = self.sqp.table(guess)
             others = table[:, self._ignores_position]
             table[:, self._ignores_position] = np.maximum(

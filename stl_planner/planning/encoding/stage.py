@@ -254,17 +254,18 @@ class _Step:
 
     def column(self, predicates: list[SmoothPredicate]) -> Symbolic:
         """The predicates' values. Those of one class and phase are built as one vector, which is faster."""
-        groups: dict[tuple[type[SmoothFunction], Phase, Frame | None], list[int]] = {}
+        groups: dict[tuple[type[SmoothFunction], Phase, Frame | None, bool], list[int]] = {}
         for index, each in enumerate(predicates):
             frame = None if each.function.takes_columns else each.frame
-            groups.setdefault((type(each.function), each.phase, frame), []).append(index)
+            moves = each.frame is not None and each.frame.moves
+            groups.setdefault((type(each.function), each.phase, frame, moves), []).append(index)
         column = ca.SX(len(predicates), 1)
-        for (kind, phase, frame), indices in groups.items():
+        for (kind, phase, frame, moves), indices in groups.items():
             functions = [predicates[index].function for index in indices]
             frames = [predicates[index].frame for index in indices] if kind.takes_columns else [frame]
             if phase in _HALVES:
                 samples = [self._sample(at, self.at(at), frames) for at in _HALVES[phase]]
-                column[indices] = kind.control_column(functions, samples)
+                column[indices] = (kind.passing_column if moves else kind.control_column)(functions, samples)
             else:
                 point = self._apex() if phase is Phase.APEX else self.at(_FRACTIONS[phase])
                 column[indices] = kind.column(functions, self._sample(_FRACTIONS[phase], point, frames))

@@ -74,12 +74,14 @@ class RouteFinder:
 
     reversing_cost = 0.0
     """As for `gear_choices`."""
+    has_hurried = False
+    """Whether any brisk guess so far had no time for a comfortable drive."""
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
         problem = replace(problem, term=within_limits(problem))
-        self._problem, self._deadline = problem, deadline
-        self._monitor = BooleanMonitor(problem.term, problem.steps)
-        self.kinematics = _kinematics(problem, self._monitor.invariant)
+        self.problem, self._deadline = problem, deadline
+        self.monitor = BooleanMonitor(problem.term, problem.steps)
+        self.kinematics = _kinematics(problem, self.monitor.invariant)
         self._sampler = PredicateSampler(problem, self.kinematics)
         self._pieces, self._samples_of = PositionPieces(problem.mission), cache(self._place_samples)
         self._relaxed = cache(relaxed)
@@ -95,15 +97,17 @@ class RouteFinder:
         self._closest: list[tuple[Route, int]] = []
 
     def _build_labelled_roadmap(self, fineness: int) -> LabelledRoadmap:
-        roadmap = Roadmap(
-            self._problem, self._monitor, self._sampler, self._pieces, self.kinematics, fineness
-        )
-        return LabelledRoadmap(roadmap, self._monitor, self._sampler, self.kinematics)
+        roadmap = Roadmap(self.problem, self.monitor, self._sampler, self._pieces, self.kinematics, fineness)
+        return LabelledRoadmap(roadmap, self.monitor, self._sampler, self.kinematics)
 
     def _build_search(self, fineness: int, style: PathOptions) -> RouteSearch:
         return RouteSearch(
-            self._problem, ShortestPaths(self._labelled_roadmap(fineness), style), self._deadline
+            self.problem, ShortestPaths(self._labelled_roadmap(fineness), style), self._deadline
         )
+
+    def paths(self, fineness: int) -> ShortestPaths:
+        """Plain shortest paths on the roadmap of that fineness."""
+        return ShortestPaths(self._labelled_roadmap(fineness), _PLAIN)
 
     def rounds(self) -> Iterator[Iterator[Floats]]:
         """Each round's guesses, the most promising first. A round that finds no whole route offers none."""
@@ -119,7 +123,7 @@ class RouteFinder:
         rounds = _ROUNDS
         if self.kinematics.turning_radius > 0 and self.kinematics.forward > 0:
             rounds = [*chain(*zip(_STEERED_ROUNDS, rounds, strict=False)), *rounds[len(_STEERED_ROUNDS) :]]
-        if any(map(self._sampler.is_directional, atoms_of(self._monitor.invariant))):
+        if any(map(self._sampler.is_directional, atoms_of(self.monitor.invariant))):
             # With one-way places, the first round is tried along their directions before it is without.
             directed = rounds[0]._replace(style=replace(rounds[0].style, is_directed=True), pace=_QUICK)
             rounds = [directed, *rounds]
@@ -134,12 +138,12 @@ class RouteFinder:
 
     def _restricted_rounds(self) -> Iterator[Iterator[Floats]]:
         """A round for each narrower term that has a route. One that fails is narrowed further."""
-        pending, tried = deque(self._restrictions()), {self._problem.term}
+        pending, tried = deque(self._restrictions()), {self.problem.term}
         while pending and len(tried) <= GUESSES.most_restrictions and not self._deadline.has_passed:
             if (term := pending.popleft()) in tried:
                 continue
             tried.add(term)
-            finder = type(self)(replace(self._problem, term=term), self._deadline)
+            finder = type(self)(replace(self.problem, term=term), self._deadline)
             guesses = chain.from_iterable(map(finder._run, finder._schedule()[:2]))
             if (first := next(guesses, None)) is not None:
                 self._latest = finder
@@ -149,7 +153,7 @@ class RouteFinder:
 
     def _restrictions(self) -> list[Term]:
         guess = self._first_guess
-        return [] if guess is None else restrictions(self._problem, guess, self._sampler.is_assumed)
+        return [] if guess is None else restrictions(self.problem, guess, self._sampler.is_assumed)
 
     def partial(self) -> Iterator[Floats]:
         """Guesses along the routes that came closest, in the rounds that found no whole one."""
@@ -177,7 +181,7 @@ class RouteFinder:
             yield from self._latest.other_ways(plan)
             return
         fineness, style, pace, _ = self._round
-        path = plan[:, self._problem.mission.robot.position]
+        path = plan[:, self.problem.mission.robot.position]
         avoided_points = tuple(map(tuple, np.vstack([path, (path[1:] + path[:-1]) / 2]).tolist()))
         if np.isfinite(self._labelled_roadmap(fineness).invariant.depth).any():
             for other in (
@@ -191,7 +195,7 @@ class RouteFinder:
     def _guesses(
         self, routes: list[Route], fineness: int, gear_count: int = GUESSES.gears_per_route
     ) -> Iterator[Floats]:
-        problem, kinematics = self._problem, self.kinematics
+        problem, kinematics = self.problem, self.kinematics
         offers = []
         for route in routes[: GUESSES.routes_per_round]:
             if route.effort <= BEAM.most_detour * routes[0].effort + problem.mission.dt:
@@ -212,7 +216,7 @@ class RouteFinder:
 
     def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats:
         """The route with its spare time spread over its legs."""
-        visits = self._relaxed(route, self._labelled_roadmap(fineness), self._problem.mission.dt)
+        visits = self._relaxed(route, self._labelled_roadmap(fineness), self.problem.mission.dt)
         return self._along(visits, gears, fineness, self._samples_of)
 
     def _along(
@@ -222,30 +226,30 @@ class RouteFinder:
         fineness: int,
         samples_of: Callable[[Visit], Floats],
     ) -> Floats:
-        problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
+        problem, kinematics, dt = self.problem, self.kinematics, self.problem.mission.dt
         positions, backwards = along_visits(problem, visits, gears[: len(visits)], samples_of)
         if kinematics.least_speed > 0 and kinematics.turning_radius > 0:
-            steering = ShortestPaths(self._labelled_roadmap(fineness), _PLAIN).steering()
+            steering = self.paths(fineness).steering()
             positions = steering.loitering(
                 positions, (kinematics.least_speed * dt, kinematics.top_speed * dt)
             )
         return through(problem, positions, backwards)
 
     def _place_samples(self, visit: Visit) -> Floats:
-        return leg_samples(visit, self._problem.mission.dt, self.kinematics, self._shortfall(visit.leg))
+        return leg_samples(visit, self.problem.mission.dt, self.kinematics, self._shortfall(visit.leg))
 
     def _shortfall(self, leg: Leg) -> Shortfall:
-        is_continuous = self._problem.mission.safety == "continuous"
+        is_continuous = self.problem.mission.safety == "continuous"
         return partial(self._pieces.shortfall, self._kept_on(leg) if is_continuous else TRUE)
 
     def _kept_on(self, leg: Leg) -> Term:
         """The permanent condition, and those that hold all along a leg and may have to."""
-        kept = [self._monitor.conditions[index] for index in indices(leg.throughout)]
-        return all_of(self._monitor.invariant, *[each.term for each in kept if each.is_held])
+        kept = [self.monitor.conditions[index] for index in indices(leg.throughout)]
+        return all_of(self.monitor.invariant, *[each.term for each in kept if each.is_held])
 
     def _is_new(self, guess: Floats) -> bool:
         """Routes that differ only in which visits they name, and not in where they go, are one guess."""
-        states = guess[:, : len(self._problem.start)]
+        states = guess[:, : len(self.problem.start)]
         alike = GUESSES.alike_spacings * self._labelled_roadmap(self._round.fineness).roadmap.spacing
         alike = min(alike, GUESSES.alike_metres)
         if any(np.abs(states - other).max() < alike for other in self._states_offered):

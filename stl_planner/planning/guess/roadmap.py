@@ -11,6 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.geometry.region import MovingRegion
+from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.sets import SLACK
 from stl_planner.logic.term import Term, atoms_of
 from stl_planner.minmax import fold, minimum
@@ -46,6 +48,8 @@ _MAX_CHECKS_PER_LINK = 60
 """Bounds the collision checks on the long links of a large map."""
 _BOUNDARY_CELLS = 40
 """Cells a side of the lattice on which a comparison's boundary is located."""
+_TIMES_SPANNED = 5
+"""The times at which that is done for a comparison with the time in it."""
 _NEAR_OBSTACLE = 0.6
 """Spacings from an obstacle's edge within which a point is moved: about half a cell."""
 _PATH_WIDTH = 1.5
@@ -229,6 +233,7 @@ class Roadmap:
         regions = {leaf.atom.positive: (leaf, leaf.atom.region(mission.environment)) for leaf in atoms}
         for leaf, region in regions.values():
             extents.append(self._boundary_points(leaf, start, *near) if region is None else region.outline)
+        extents += self._timed_extents(start, *near)
         unbounded = {leaf.atom.positive for leaf, region in regions.values() if region is None}
         if crossing := [
             term for term in self._kept if any(a.atom.positive in unbounded for a in atoms_of(term))
@@ -243,23 +248,47 @@ class Roadmap:
         border += 2 * turning_radius
         return np.maximum(low - border, lower), np.minimum(high + border, upper)
 
-    def _boundary_points(self, atom: Term, start: Floats, lower: Floats, upper: Floats) -> Floats:
+    def _timed_extents(self, start: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        """Points that span where the time-varying conditions on the position lie, at a few of the times."""
+        problem, environment, extents = self._problem, self._problem.mission.environment, []
+        times = np.linspace(problem.times[0], problem.times[-1], _TIMES_SPANNED)
+        for leaf in atoms_of(problem.term):
+            if isinstance(region := leaf.atom.region(environment), MovingRegion):
+                offsets = region.timetable.offsets(problem.times)
+                # A robot passes an obstacle wherever it is, so only its size counts.
+                if leaf.atom.negated:
+                    extents.append(start + np.ptp(region.outline, axis=0) * np.array([[-0.5], [0.5]]))
+                else:
+                    extents += [region.outline + corner for corner in (offsets.min(0), offsets.max(0))]
+            elif leaf.atom.is_time_varying and leaf.atom.variables and leaf.atom.variables <= set("xy"):
+                extents += [self._boundary_points(leaf, start, lower, upper, time) for time in times]
+        return extents
+
+    def _boundary_points(
+        self, atom: Term, start: Floats, lower: Floats, upper: Floats, time: float | None = None
+    ) -> Floats:
         """Points that span a general predicate's boundary, or its nearest part where that is unbounded."""
+
+        def depth(at: Floats) -> Floats:
+            if time is None:
+                return self._sampler.depth(atom, at)
+            return self._problem.mission.robustness_at(atom, Samples.at_points(at, time))
+
         spacing = float((upper - lower).max()) / _BOUNDARY_CELLS + 1e-9
         points = _lattice(lower, upper, spacing)
-        values = self._sampler.depth(atom, points)
+        values = depth(points)
         on_border = np.any((points < lower + spacing) | (points > upper - spacing), axis=1)
         for sign in (1.0, -1.0):
             inside = sign * values > 0
             if not inside[on_border].any():
                 peak = deepest_near(
-                    lambda at, sign=sign: sign * self._sampler.depth(atom, at),  # type: ignore[misc]
+                    lambda at, sign=sign: sign * depth(at),  # type: ignore[misc]
                     points[np.argmax(sign * values)],
                     spacing,
                 )
                 found = np.vstack([points[inside], peak])
                 return np.vstack([found - spacing / 2, found + spacing / 2])
-        others = points[(values > 0) != (self._sampler.depth(atom, start[None]) > 0)]
+        others = points[(values > 0) != (depth(start[None]) > 0)]
         if len(others) == 0:
             return start[None]
         nearest = others[np.hypot(*(others - start).T).argmin()]

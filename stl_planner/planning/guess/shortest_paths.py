@@ -157,12 +157,13 @@ class ShortestPaths:
         key = (site.condition, int(site.points[0]), kept)
         if key not in self._trees:
             targets = self._targets(site, kept)
-            self._trees[key] = None
-            if len(targets):
-                graph, _ = self._graph(kept)
-                found = dijkstra(graph, indices=targets, min_only=True, return_predecessors=True)
-                self._trees[key] = PathTree(*found[:2])
+            self._trees[key] = self.tree_of(targets, kept) if len(targets) else None
         return self._trees[key]
+
+    def tree_of(self, targets: Ints, kept: int) -> PathTree:
+        """The shortest paths from all points to the nearest of some."""
+        graph, _ = self._graph(kept)
+        return PathTree(*dijkstra(graph, indices=targets, min_only=True, return_predecessors=True)[:2])
 
     def leg(self, origin: int, site: Site, kept: int, heading: float, goes_on: bool) -> Leg | None:
         """The shortest path from the point `origin` to `site`, with its timing, or None if there is none.

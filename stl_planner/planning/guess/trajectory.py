@@ -16,6 +16,7 @@ from stl_planner.planning.guess.placement import Shortfall, placed, points_at
 from stl_planner.planning.guess.route_options import LEGS
 from stl_planner.planning.guess.steering import reversing
 from stl_planner.robots.kinematics import KinematicLimits
+from stl_planner.robots.names import TURN_RATE
 
 _OVERRUN_COST = 30.0
 """The cost, in squared radians of turning, of a gear so slow that a visit takes twice its time."""
@@ -130,6 +131,17 @@ def through(problem: PlanningProblem, positions: np.ndarray, backwards: Bools) -
             variables[:, index] = np.clip(columns[name], *robot.limit(name))
     variables[0, : len(problem.start)] = problem.start
     return variables
+
+
+def with_headings(problem: PlanningProblem, guess: Floats, headings: Floats) -> Floats:
+    """A guess for a robot that turns on the spot, with these (samples,) headings and their turn rates."""
+    robot, guess = problem.mission.robot, guess.copy()
+    guess[:, robot.variables.index(robot.heading)] = headings
+    if TURN_RATE in robot.variables:
+        turn_rates = np.append(np.diff(headings), 0.0) / problem.mission.dt
+        guess[:, robot.variables.index(TURN_RATE)] = np.clip(turn_rates, *robot.limit(TURN_RATE))
+    guess[0, : len(problem.start)] = problem.start
+    return guess
 
 
 def wander(problem: PlanningProblem, random: np.random.Generator) -> Floats:

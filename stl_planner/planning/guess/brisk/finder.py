@@ -29,8 +29,7 @@ from stl_planner.planning.guess.route_options import GUESSES
 from stl_planner.planning.guess.sampler import BLOCKED
 from stl_planner.planning.guess.schedule import relaxed
 from stl_planner.planning.guess.steering import reversing
-from stl_planner.planning.guess.trajectory import gear_choices
-from stl_planner.robots.names import TURN_RATE
+from stl_planner.planning.guess.trajectory import gear_choices, with_headings
 
 _CAUTIOUS = SpeedAssumption(speed=0.9, caution=1.6)
 _TURN_PRICE = 1e-4
@@ -44,10 +43,8 @@ class BriskRouteFinder(RouteFinder):
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline) -> None:
         super().__init__(problem, deadline)
-        self._goal_variables = variables_of(all_of(*[each.term for each in self._monitor.conditions]))
+        self._goal_variables = variables_of(all_of(*[each.term for each in self.monitor.conditions]))
         self._path_of, self._schedule_of = cache(self._path), cache(self._brisk_schedule)
-        self.has_hurried = False
-        """Whether any guess so far had no time for a comfortable drive."""
 
     def rounds(self) -> Iterator[Iterator[Floats]]:
         yield self._by_spare_time()
@@ -88,17 +85,17 @@ class BriskRouteFinder(RouteFinder):
                     yield from self._guesses([route], fineness, gear_count=1)
 
     def _spare(self, route: Route) -> float:
-        gears = gear_choices(self._problem, self.kinematics, list(route.visits), 1, self.reversing_cost)[0][1]
+        gears = gear_choices(self.problem, self.kinematics, list(route.visits), 1, self.reversing_cost)[0][1]
         schedule = self._schedule_of(route, gears, self._round.fineness)
         return schedule.spare if schedule.legs else BRISK.reserve
 
     def _brisk_schedule(self, route: Route, gears: tuple[bool, ...], fineness: int) -> BriskSchedule:
         visits = list(route.visits)
-        legs = driven_legs(self._problem, self.kinematics, visits, gears, self._path_of, self._heading_at)
-        return BriskSchedule(visits, legs, self._labelled_roadmap(fineness), self._problem.mission.dt)
+        legs = driven_legs(self.problem, self.kinematics, visits, gears, self._path_of, self._heading_at)
+        return BriskSchedule(visits, legs, self._labelled_roadmap(fineness), self.problem.mission.dt)
 
     def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats:
-        problem, kinematics, dt = self._problem, self.kinematics, self._problem.mission.dt
+        problem, kinematics, dt = self.problem, self.kinematics, self.problem.mission.dt
         schedule = self._schedule_of(route, gears, fineness)
         visits = schedule.earliest() if route.is_complete and schedule.legs else None
         self.has_hurried |= bool(schedule.legs) and not schedule.is_at_ease
@@ -107,23 +104,18 @@ class BriskRouteFinder(RouteFinder):
         guess = self._along(visits, gears, fineness, lambda visit: self._samples(visit, timed[visit]))
         robot = problem.mission.robot
         if robot.heading is not None and kinematics.turning_radius == 0 and not robot.structure.is_holonomic:
-            headings = headings_along(problem, kinematics, list(timed.items()))
-            guess[:, robot.variables.index(robot.heading)] = headings
-            if TURN_RATE in robot.variables:
-                turn_rates = np.append(np.diff(headings), 0.0) / dt
-                guess[:, robot.variables.index(TURN_RATE)] = np.clip(turn_rates, *robot.limit(TURN_RATE))
-            guess[0, : len(problem.start)] = problem.start
+            return with_headings(problem, guess, headings_along(problem, kinematics, list(timed.items())))
         return guess
 
     def _samples(self, visit: Visit, leg: DrivenLeg) -> Floats:
         """The (steps + 1, 2) positions from a visit's departure to its arrival."""
         steps, points = visit.arrive - visit.depart, as_rows(np.pad(leg.path.points, 1, mode="edge"))
-        passed = leg.passed(steps * self._problem.mission.dt) / self._problem.mission.dt
+        passed = leg.passed(steps * self.problem.mission.dt) / self.problem.mission.dt
         return points_at(placed(points, passed, steps, self._shortfall(visit.leg)), passed, points)
 
     def _path(self, leg: Leg) -> Path:
         """A leg, smoothed, with what limits the speed along it."""
-        problem, condition = self._problem, self._kept_on(leg)
+        problem, condition = self.problem, self._kept_on(leg)
         clearance = partial(self._clearance, condition)
         lower, upper = (bound[problem.mission.robot.position] for bound in problem.state_bounds)
 
@@ -154,7 +146,7 @@ class BriskRouteFinder(RouteFinder):
         """Where the goals at a leg's two ends hold with a margin, if the position decides them."""
         goals = {}
         for index in indices((leg.at_start | leg.at_end) & ~leg.throughout):
-            condition = self._monitor.conditions[index]
+            condition = self.monitor.conditions[index]
             if condition.dwells and variables_of(condition.term) <= set("xy"):
                 depths = self._sampler.depth(condition.term, points)
                 goals[index] = depths >= np.clip(depths[[0, -1]].max() / 2, 0, BRISK.goal_margin)
@@ -166,7 +158,7 @@ class BriskRouteFinder(RouteFinder):
 
     def _heading_at(self, leg: Leg, arriving: float) -> float:
         """The heading at a leg's end that best meets the goals there, or `arriving` if they ask for none."""
-        if self._problem.mission.robot.heading not in self._goal_variables:
+        if self.problem.mission.robot.heading not in self._goal_variables:
             return arriving
         turns = np.linspace(-math.tau, math.tau, BRISK.headings)
         roadmap = self._labelled_roadmap(self._round.fineness)

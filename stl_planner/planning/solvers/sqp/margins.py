@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.logic.expression import TIME
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.guess.trajectory import at_rest
@@ -25,7 +26,7 @@ class WantedMargins:
     def __init__(self, stage: Stage, problem: PlanningProblem) -> None:
         robot = problem.mission.robot
         self._width = len(robot.variables)
-        is_distance = np.array([p.variables <= set("xy") for p in stage.predicates], dtype=bool)
+        is_distance = np.array([p.variables <= {"x", "y", TIME.name} for p in stage.predicates], dtype=bool)
         is_on_speed = np.array([p.variables <= set(robot.speeds) for p in stage.predicates], dtype=bool)
         standing = at_rest(problem)[:1] * ~np.isin(robot.variables, robot.speeds)
         limits = stage.evaluate(standing, stage.parameters(problem)[:1]).table[0]
