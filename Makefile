@@ -17,7 +17,7 @@ endif
 .PHONY: demo test lint bench setup
 
 demo: setup
-	$(BIN)/stl-planner demo $(ARGS)
+	$(BIN)/stl-planner demo $(or $(ARGS),busy-delivery --plot demo.gif)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)

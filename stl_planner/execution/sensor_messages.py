@@ -70,7 +70,7 @@ class SensorReader:
         self._base_frame = frame_name(getattr(message, "child_frame_id", "")) or self._base_frame
 
     def scan(self, message: Any) -> Scan | None:
-        """From a sensor_msgs/LaserScan, with its rays anticlockwise. None until the robot has been placed.
+        """From a sensor_msgs/LaserScan. None until the robot has been placed.
 
         Raises FrameError if nothing places the laser, and TraceError if it is not level.
         """
@@ -82,22 +82,19 @@ class SensorReader:
             mount = _HALF_ROLL.compose(mount)
         if (tilt := math.acos(min(abs(mount.rotate((0.0, 0.0, 1.0))[2]), 1.0))) > _MOST_TILT:
             raise TraceError(f"the laser is tilted by {math.degrees(tilt):.0f} degrees, and must be level")
-        ranges, sign = np.asarray(message.ranges, dtype=float), -1 if mount.is_upside_down else 1
-        first, increment = sign * float(message.angle_min), sign * float(message.angle_increment)
-        if increment < 0:
-            ranges, first, increment = ranges[::-1], first + (len(ranges) - 1) * increment, -increment
+        ranges, pose = np.asarray(message.ranges), (*mount.pose, math.pi * mount.is_upside_down)
         if self._zero_is_free:
             ranges = np.where(ranges == 0, np.inf, ranges)
-        reach = float(message.range_max), float(message.range_min)
-        return Scan(ranges, first, increment, *reach, mount.pose, _stamp_of(message))
+        angles = message.angle_min, message.angle_increment
+        return Scan(ranges, *angles, message.range_max, message.range_min, pose, _stamp_of(message))
 
     def obstacles(self, message: Any) -> tuple[list[Obstacle], float | None] | None:
         """Those of a stl_planner/ObstacleArray, and their stamp. None until the robot has been placed.
 
         Raises FrameError or LimitError.
         """
-        if (count := len(message.obstacles)) > limits.REGIONS:
-            raise LimitError(f"there are {count:,} obstacles; the limit is {limits.REGIONS:,}")
+        if (count := len(message.obstacles)) > limits.OBSTACLES:
+            raise LimitError(f"there are {count:,} obstacles; the limit is {limits.OBSTACLES:,}")
         stamp = _stamp_of(message)
         body = self._body(stamp or math.inf)
         if body is None:

@@ -11,6 +11,7 @@ from stl_planner.execution.message_handler import MessageHandler
 from stl_planner.execution.sensor_messages import SensorReader
 from stl_planner.execution.status import ErrorCode, StatusReport
 from stl_planner.io.recording import blank
+from stl_planner.perception.scan import checked_scan
 from stl_planner.world.frames import FrameError, FrameTracker
 from test.support.bags import link, located, matrix, odometry, transforms
 from test.support.sensing import fill_obstacles, fill_scan
@@ -35,10 +36,10 @@ def reader(*static, state=None, **options):
 
 def only_hit(read):
     """On the robot."""
+    read = checked_scan(read)
     (ray,) = np.flatnonzero(np.isfinite(read.ranges))
     x, y, yaw = read.pose
     end = complex(x, y) + read.ranges[ray] * np.exp(1j * (yaw + read.angle_min + ray * read.angle_increment))
-    assert read.angle_increment > 0
     return [end.real, end.imag]
 
 
@@ -106,6 +107,7 @@ def test_only_an_empty_list_needs_no_frame():
     [
         (scan(0, "laser"), ErrorCode.FRAME_MISMATCH, "'laser', and no transform relates that to the robot's"),
         (scan(0, "tilted"), ErrorCode.BAD_SCAN, "tilted by 45 degrees"),
+        (scan(0, nothing=math.nan), ErrorCode.BAD_SCAN, "no valid ray"),
         (obstacles(0, "camera", (1, 2, 0, 0)), ErrorCode.FRAME_MISMATCH, "in the frame 'camera'"),
         (obstacles(0, "map", *[(9, 9, 0, 0)] * 2001), ErrorCode.BAD_OBSTACLES, "the limit is 2,000"),
     ],
@@ -122,4 +124,4 @@ def test_a_run_of_bad_messages_gets_one_status_and_the_mission_goes_on(message, 
     (refusal,) = [e for e in events if isinstance(e, StatusReport) and 100 <= e.code < 200]
     assert refusal.code is code
     assert cause in refusal.message
-    assert executive.report.state.name == "EXECUTING"
+    assert executive.report.state.name == ("WAITING" if "ray" in cause else "EXECUTING")

@@ -155,3 +155,11 @@ def test_a_robot_that_runs_into_what_it_cannot_see_has_violated_its_mission():
     assert result.states["x"].max() > 3
     assert result.robustness == pytest.approx(-0.45, abs=0.03)
     assert result.message.startswith("the robot ran into 'crate' at ")
+
+
+def test_the_bundled_example_needs_its_laser_and_is_met_with_it():
+    mission = load_mission(mission_path("busy-delivery"))
+    assert {contact.name for contact in contacts_of(mission, plan(mission).trace)} == {"box", "colleague"}
+    result = simulate(mission)
+    assert result.satisfied
+    assert contacts_of(mission, result.trace) == []
