@@ -48,7 +48,7 @@ class SpeedScale:
 
     def __str__(self) -> str:
         sign = "-" if self.multiplier < 0 else "+"
-        return f"{self.base:g} {sign} {abs(self.multiplier):g} · value {self.unit}"
+        return f"{self.base:g} {sign} {abs(self.multiplier):g} * value {self.unit}"
 
     @property
     def raw(self) -> Floats:

@@ -7,6 +7,7 @@ import pytest
 
 from stl_planner import Box, Mission, Robot, Status, Trace, diagnose, explain, plan, simulate
 from stl_planner.io.spec_request import request_of_text
+from stl_planner.monitoring.online import OnlineMonitor
 from stl_planner.visualization.roles import AreaRole, areas_of, caption_of
 from test.support.rig import LIMITS
 from test.support.speed_masks import band, top_speed
@@ -90,3 +91,15 @@ def test_zones_are_drawn_with_their_limit():
     mission = crossing()
     shown = [(caption_of(area.label, mission), area.role) for area in areas_of(mission)]
     assert shown == [("goal", AreaRole.GOAL), ("0.4 m/s", AreaRole.ZONE)]
+
+
+def test_a_new_mask_excuses_speeding_only_for_the_time_to_brake():
+    mission = crossing(deadline=20, speed_mask=band(0, 0, 50))
+    mission = mission.replace(robot=mission.robot.replace(rate_limits={"v": 1}))
+    monitor = OnlineMonitor(mission, np.zeros(5))
+    monitor.change_world(mission.replace(speed_mask=band(-1, 5, 40)))
+    verdicts = []
+    for time in np.arange(0.5, 3.6, 0.5):
+        monitor.add(time, np.array([0.5 * time, 0, 0, 0.5, 0]))
+        verdicts.append(monitor.status())
+    assert verdicts == [Status.UNDECIDED] * 5 + [Status.VIOLATED] * 2
