@@ -8,16 +8,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.logic.semantics import signals
-from stl_planner.logic.term import ON_STEP, TRUE, Term
+from stl_planner.logic.term import ON_STEP, TRUE, Term, atoms_of
 from stl_planner.logic.witness import witness_of
+from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
+from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import reported, status_of
 from stl_planner.monitoring.verifier import Verdict, verify
@@ -70,12 +73,33 @@ def leaf_table(monitor: TraceSignals, matters_below: float, wanted: Bools | None
     return np.where(np.isnan(table), -np.inf, table)
 
 
+def retimed_leaves(
+    mission: Mission, leaves: Floats, variables: Floats, times: Floats, matters_below: float
+) -> Floats:
+    """A `leaf_table` of the same (samples, variables) at other `times`. Only leaves that read the time change."""
+    is_timed = timed_leaves(tuple(mission.leaves))
+    if not is_timed.any():
+        return leaves
+    monitor = TraceSignals(mission, Trace.of(mission.robot, times, variables), times)
+    return np.where(is_timed, leaf_table(monitor, matters_below, is_timed), leaves)
+
+
+@lru_cache(maxsize=16)
+def timed_leaves(leaves: tuple[Term, ...]) -> Bools:
+    """Which leaves can change while the robot stands still."""
+    return np.array(
+        [any(each.atom.is_time_varying for each in atoms_of(leaf)) for leaf in leaves], dtype=bool
+    )
+
+
 class Window(NamedTuple):
     """The first steps of a plan, and what the rest asks of them. A long wait stands there as one step."""
 
     problem: PlanningProblem
     needed: Bools
     """As in `Summary`, for the window's samples."""
+    needed_in_full: Bools
+    """The same with each wait at its full length."""
     repeats: np.ndarray
     """How many steps of the plan each of the window's stands for."""
     join: Floats | None
@@ -97,8 +121,22 @@ def verify_window(window: Window, inputs: Floats, matters_below: float) -> tuple
     variables = verdict.trace.table(problem.mission.robot)
     drifts = np.abs(np.diff(variables[:, : len(problem.start)], axis=0)).max(axis=1) * (window.repeats - 1)
     gap = 0.0 if window.join is None else np.abs(variables[-1] - window.join).max()
-    table = leaf_table(verdict.monitor, matters_below, window.needed.sum(axis=0) > 0)
+    is_timed = timed_leaves(tuple(problem.mission.leaves)) & (window.repeats.max() > 1)
+    table = leaf_table(verdict.monitor, matters_below, (window.needed.sum(axis=0) > 0) & ~is_timed)
+    if is_timed.any():
+        table = np.where(is_timed, _least_in_full(window, variables, matters_below), table)
     least = min(float(np.min(table, where=window.needed, initial=math.inf)), window.margin)
     if max(gap, drifts.max()) > JOIN_TOLERANCE:
         return replace(verdict, status=Status.VIOLATED, fault="the window does not join the plan"), table
     return replace(verdict, status=status_of(least, least), robustness=reported(least)), table
+
+
+def _least_in_full(window: Window, variables: Floats, matters_below: float) -> Floats:
+    """For each of the window's samples, the least needed value of each timed leaf in all that it stands for."""
+    problem, repeats = window.problem, np.append(window.repeats, 1)
+    times = np.append(
+        problem.times[0], problem.mission.dt * (problem.first_step + np.arange(1, repeats.sum()))
+    )
+    unknown = np.full(window.needed_in_full.shape, np.inf)
+    table = retimed_leaves(problem.mission, unknown, variables.repeat(repeats, axis=0), times, matters_below)
+    return np.minimum.reduceat(np.where(window.needed_in_full, table, np.inf), np.cumsum(repeats) - repeats)

@@ -34,7 +34,9 @@ class Floor:
     def __init__(self, mission, laser=None, walls=(), people=(), options=None, **flaws):
         self.mission, self._laser, self._people = mission, laser, people
         self._walls = walls if callable(walls) else lambda _: walls
-        self.base = SimulatedBase(mission, Disturbances(ticks=round(mission.dt / PERIOD), delay=0.1, **flaws), 0)
+        self.base = SimulatedBase(
+            mission, Disturbances(ticks=round(mission.dt / PERIOD), delay=0.1, **flaws), 0
+        )
         self.navigator = Navigator(mission, **(options or {}))
         self.rows, self.reports, self.least_gap = [], [], math.inf
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from stl_planner.execution.avoidance.tuning import PATIENCE
+from stl_planner.execution.avoidance.tuning import Patience
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 
 
@@ -12,28 +13,30 @@ from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionSta
 class Blockage:
     """Something at the complex `place` that has been in the way from the mission's time `since` to `until`.
 
-    Nobody knows when it will leave. The robot waits for as long as the way round would cost, less the time
-    that such a thing is expected to stay. As in the ski rental problem, that at most doubles the loss.
+    Nobody knows when it will leave. As in the ski rental problem, waiting for about as long as the way round
+    would cost never does much worse than knowing.
     """
 
     place: complex
-    is_tracked: bool
+    patience: Patience
     since: float
     until: float
+    waited: float = 0.0
+    """The seconds for which the robot has stood before it."""
     extra: float | None = None
     """The seconds more that the best known way round takes."""
 
-    def why_not_wait(self, extra: float, has_time: bool) -> str | None:
+    def why_not_wait(self, extra: float, has_time: Callable[[], bool]) -> str | None:
         """Why to take a way round of `extra` seconds more now, or None to wait.
 
         It `has_time` if that way would still meet the mission after a further wait.
         """
-        self.extra, waited = extra, self.until - self.since
-        if extra <= PATIENCE.expected[self.is_tracked]:
+        self.extra = extra
+        if extra <= self.patience.least:
             return "that is quicker than waiting"
-        if waited >= min(extra - PATIENCE.expected[self.is_tracked], PATIENCE.longest[self.is_tracked]):
-            return f"it has not cleared in {waited:.0f} s"
-        return None if has_time else "a deadline leaves no time to wait"
+        if self.waited >= min(self.patience.share * extra, self.patience.longest):
+            return f"it has not cleared in {self.waited:.0f} s"
+        return None if has_time() else "a deadline leaves no time to wait"
 
     def waiting(self) -> ExecutionStatus:
         cause = "no way round is known" if self.extra is None else "that should be quicker than the way round"

@@ -23,6 +23,8 @@ _SAME_PLACE, _SAME_TIME = 2.0, 2.0
 """Metres and seconds within which two blockages are one."""
 _BESIDE_TRACK = 0.3
 """Metres from a track's edge within which an obstacle is that track."""
+_CRAWL = 0.25
+"""The share of the top speed below which the robot counts as waiting."""
 _LEAD = 0.4
 """The share of the braking distance for which a detour first goes straight on."""
 
@@ -63,7 +65,8 @@ class LinePlanner:
         is_near = is_blocked | ((gaps < LINE.detour_gap) & (line.rows > line.rejoins_at))
         self.blocked_at = float(line.along[is_blocked].min(initial=math.inf))
         if is_blocked.any():
-            self._note(clearance.sensed.nearest(line.points[is_blocked.argmax()]), tracks, time)
+            is_standing = abs(start.speeds[0]) < _CRAWL * self.limits.forward
+            self._note(clearance.sensed.nearest(line.points[is_blocked.argmax()]), tracks, time, is_standing)
         period = LINE.search_period * (1 if is_near.any() else 2)
         is_due = time >= self._searched_at + period or (is_blocked.any() and not was_blocked)
         may_shorten = (
@@ -78,12 +81,19 @@ class LinePlanner:
         depth = self.conditions.depth_between(self.line.rows[0], self.line.rows[last])
         return lambda points: np.minimum(clearance(points), depth(points))
 
-    def _note(self, place: complex, tracks: Tracks, time: float) -> None:
-        old = self.blockage
-        if old is None or abs(old.place - place) > _SAME_PLACE or time > old.until + _SAME_TIME:
-            old = Blockage(place, False, time, time)
-        old.is_tracked |= bool(np.any(np.abs(tracks.positions - place) < tracks.radii + _BESIDE_TRACK))
-        old.until, self.blockage = time, old
+    def _note(self, place: complex, tracks: Tracks, time: float, is_standing: bool) -> None:
+        blockage, world = self.blockage, self.line.legs.path.mission.map
+        if (
+            blockage is None
+            or abs(blockage.place - place) > _SAME_PLACE
+            or time > blockage.until + _SAME_TIME
+        ):
+            is_mapped = world is not None and world.static is not None
+            blockage = Blockage(place, PATIENCE.unmapped if is_mapped else PATIENCE.unexplored, time, time)
+        if np.any(np.abs(tracks.positions - place) < tracks.radii + _BESIDE_TRACK):
+            blockage.patience = PATIENCE.tracked
+        blockage.waited += (time - blockage.until) * is_standing
+        blockage.until, self.blockage = time, blockage
 
     def _search(self, clearance: Clearance, start: Motion, is_near: Bools) -> None:
         """Seeks a detour that rejoins the line past the obstacles, but not past the next goal on it."""
@@ -111,10 +121,7 @@ class LinePlanner:
         extra = float(np.abs(np.diff(detour)).sum() - line.along[last])
         if is_blocked and self.blockage is not None:
             seconds = extra / self.limits.forward
-            is_short = seconds <= min(PATIENCE.expected)
-            cause = self.blockage.why_not_wait(
-                seconds, is_short or self._has_time(seconds + PATIENCE.reserve)
-            )
+            cause = self.blockage.why_not_wait(seconds, lambda: self._has_time(seconds + PATIENCE.reserve))
             if cause is None:
                 return
             self.notice = self.notice or self.blockage.going_round(cause)

@@ -33,6 +33,7 @@ _NEGLIGIBLE = 0.02
 _CALM = 1.0
 """Seconds with nothing in the way, after which the last manoeuvre becomes the global plan."""
 _SAMPLES = 25
+_ROUNDING = 1e-4
 _GIVING_WAY = ExecutionStatus(
     ExecutionState.EXECUTING,
     ErrorCode.BLOCKED,
@@ -74,7 +75,7 @@ class AvoidingPlanner:
         self._last: Plan | None = None if before is None else before._last
         self._answer: tuple[float, Mission, Plan | None] | None = None
         self._needed_at = self._hurry_checked_at = -math.inf
-        self._is_hurried = False
+        self._is_hurried, self._news = False, (_SWERVING, -math.inf)
         self._follow(found)
 
     @property
@@ -215,12 +216,15 @@ class AvoidingPlanner:
         return None, 0
 
     def _notice_of(self, options: Manoeuvres, index: int) -> ExecutionStatus | None:
+        """It stays for a while, so that a status can be read."""
         offset, _, share, _ = (each[index] for each in options.candidates)
-        if options.moving.costs[0] <= _NEGLIGIBLE:
-            return None
-        if share == 0 and not self._progress.is_moving:
-            return _GIVING_WAY
-        return _SWERVING if offset else None
+        time = self._progress.monitor.time
+        if options.moving.costs[0] > _NEGLIGIBLE:
+            if share == 0 and not self._progress.is_moving:
+                self._news = _GIVING_WAY, time
+            elif offset and (self._news[0] is _SWERVING or time >= self._news[1] + _CALM):
+                self._news = _SWERVING, time
+        return self._news[0] if time < self._news[1] + _CALM else None
 
     def _has_time(self, seconds: float) -> bool:
         """Whether the global plan meets the mission if the robot goes on with it so many seconds from now."""
@@ -249,7 +253,7 @@ class AvoidingPlanner:
         points = positions_of(plan, progress.monitor.time + times)
         gaps = sensed.gaps(points)
         impact = encounters(self._surroundings.tracks, robot.radius, times, points[:, None]).impact_times[0]
-        return bool(gaps.min() >= min(gaps[0] - 0.005, 0.0) and impact == math.inf)
+        return bool(gaps.min() >= min(gaps[0] - _ROUNDING, 0.0) and impact == math.inf)
 
     def _start(self, gear: int) -> Motion:
         """The robot's state, as a point that travels in this gear."""

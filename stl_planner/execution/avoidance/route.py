@@ -104,7 +104,7 @@ class Conditions:
         """At each point, the size of the last of the growing `speeds` before one that breaks a condition."""
         speed_names = set(self._mission.robot.speeds)
         whole = np.tile(np.rint(rows).astype(int), (len(speeds), 1))
-        motion = self.moving(self._path.plan.start_time, points, headings, speeds[:, None])
+        motion = self.moving(self._path.start_time, points, headings, speeds[:, None])
         holds = np.ones(whole.shape, dtype=bool)
         for _, value in self._values(whole, motion, lambda term: bool(variables_of(term) & speed_names)):
             # A condition that fails at a crawl, such as a least speed, sets no upper limit there.

@@ -29,6 +29,7 @@ from stl_planner.robots.names import FORWARD_SPEED
 
 _SETTLING = 2.5
 """Seconds after the end of a manoeuvre at which it must be on the global plan exactly."""
+_GAUSS_NEWTON_STEPS = 2
 _ARRIVED = 0.05
 """Metres from the end of the line at which a manoeuvre has reached its stop."""
 
@@ -76,6 +77,7 @@ def drafted(progress: MissionProgress, line: ReferenceLine, times: Floats, motio
         path,
         variables=np.vstack([at_rest(problem)[:1], head[:-1], rest]),
         leaves=np.vstack([leaves[:1], leaves[:-1], path.leaves[join:]]),
+        start_time=float(problem.times[0]),
         verified_from=problem.steps + 1 + max(math.ceil(_SETTLING / mission.dt), path.verified_from - join),
     )
 
@@ -117,5 +119,13 @@ def _variables(problem: PlanningProblem, motion: Motion, gear: int, planned: Flo
     for index, name in enumerate(robot.variables):
         if name in columns:
             variables[:, index] = np.clip(columns[name], *robot.limit(name))
-    variables[0, : len(problem.start)] = problem.start
+    size = len(problem.start)
+    variables[0, :size] = problem.start
+    unknown = [size + index for index, name in enumerate(robot.model.inputs) if name not in columns]
+    # Inputs without a conventional name, such as two wheels' speeds, are fitted to the steps.
+    for _ in range(_GAUSS_NEWTON_STEPS if unknown else 0):
+        steps = variables[:-1, :size], variables[:-1, size:], durations[:-1]
+        slopes = np.nan_to_num(robot.dynamics.step_jacobians(*steps)[:, :, unknown])
+        errors = np.nan_to_num(variables[1:, :size] - robot.dynamics.step(*steps))
+        variables[:-1, unknown] += (np.linalg.pinv(slopes) @ errors[:, :, None])[:, :, 0]
     return variables

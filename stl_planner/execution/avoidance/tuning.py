@@ -122,12 +122,27 @@ class ManoeuvreTuning:
 
 
 @dataclass(frozen=True)
+class Patience:
+    """The robot waits for a `share` of the extra seconds of the way round, and at most `longest`.
+
+    A way round with no more than `least` extra seconds is taken at once.
+    """
+
+    least: float
+    share: float
+    longest: float
+
+
+@dataclass(frozen=True)
 class PatienceTuning:
     """How long a blocked way is waited for, in seconds."""
 
-    expected: tuple[float, float] = (8.0, 3.0)
-    """A way round that takes less extra time is taken at once: past a thing, and past someone tracked."""
-    longest: tuple[float, float] = (10.0, 30.0)
+    tracked: Patience = Patience(least=3.0, share=1.0, longest=30.0)
+    """For someone or something that has a track."""
+    unmapped: Patience = Patience(least=6.0, share=0.5, longest=10.0)
+    """For a thing that the map does not have, such as a box or a closed door."""
+    unexplored: Patience = Patience(least=8.0, share=0.25, longest=5.0)
+    """For a thing where there is no map, which is most likely a wall."""
     reserve: float = 8.0
     """The robot stops waiting when the way round has no more spare time than this."""
     search_period: float = 2.0

@@ -32,9 +32,12 @@ def why_go_round(progress: MissionProgress, local: AvoidingPlanner, found: Plan)
     metres = (
         other.along[arrival] + distances[arrival] - legs.along[line.last_row] + legs.metres_at(line.rows[0])
     )
+    seconds = progress.mission.dt * (arrival - 1 - line.last_row + line.rows[0])
+    extra = max(metres / travel_limits(progress.mission.robot, 1).forward, seconds)
     held = (
         progress.monitor.step - found.problem.first_step + math.ceil(PATIENCE.reserve / progress.mission.dt)
     )
-    has_time = timed(progress, local.purpose, other.path, 1, held) is not None
-    cause = blockage.why_not_wait(metres / travel_limits(progress.mission.robot, 1).forward, has_time)
+    cause = blockage.why_not_wait(
+        extra, lambda: timed(progress, local.purpose, other.path, 1, held) is not None
+    )
     return None if cause is None else blockage.going_round(cause)

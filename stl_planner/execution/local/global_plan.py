@@ -1,7 +1,8 @@
 """The global plan: a verified trajectory to the end of the mission, and when the robot is to be where on it.
 
 A robot that is held up stays on the trajectory, and is only later. So a delay repeats no solve and no
-geometry: it picks other rows of the verified tables, and evaluates the formula on those.
+geometry: it picks other rows of the verified tables, and evaluates the formula on those. Only leaves that read
+the time, such as those of a moving region, are measured anew.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from stl_planner.execution.plan import Plan
 from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
-from stl_planner.monitoring.summary import Summary, leaf_table, robustness_of
+from stl_planner.monitoring.summary import Summary, leaf_table, retimed_leaves, robustness_of
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.robots.tracking import resting_steps
 
@@ -43,6 +44,8 @@ class VerifiedPath:
     leaves: Floats
     clearance: float
     verified_from: int
+    start_time: float
+    """The mission's time at row 1, which may lie within a step."""
 
     @classmethod
     def of(cls, plan: Plan) -> VerifiedPath:
@@ -50,7 +53,7 @@ class VerifiedPath:
         standing = np.append(plan.problem.start, plan.problem.mission.robot.rest_inputs)
         variables, leaves = np.vstack([standing, table]), np.vstack([leaves[:1], leaves])
         # The plan's first step may be short, and so cannot be moved in time.
-        return cls(plan.problem.mission, plan, variables, leaves, plan.verdict.clearance, 2)
+        return cls(plan.problem.mission, plan, variables, leaves, plan.verdict.clearance, 2, plan.start_time)
 
     def in_world(self, mission: Mission, row: int) -> VerifiedPath | None:
         """The same motion among other regions or on another map. None if it touches that after `row`."""
@@ -64,6 +67,15 @@ class VerifiedPath:
             clearance = TraceSignals(mission, rest, rest.times).clearance()[0]
             path = replace(path, clearance=clearance, verified_from=row)
         return path if path.clearance >= 0 else None
+
+    def leaves_at(self, rows: Ints, step: int) -> Floats:
+        """The leaves of a robot that is on these rows at the samples from the mission's `step` on."""
+        times = self.mission.dt * (step + np.arange(len(rows), dtype=float))
+        if rows[0] == 1 and times[0] < self.start_time < times[0] + self.mission.dt:
+            times[0] = self.start_time
+        return retimed_leaves(
+            self.mission, self.leaves[rows], self.variables[rows], times, _accuracy(self.plan)
+        )
 
     @cached_property
     def is_waiting(self) -> Bools:
@@ -85,6 +97,7 @@ class GlobalPlan:
     path: VerifiedPath
     first_step: int
     rows: Ints
+    leaves: Floats
     summary: Summary
 
     @classmethod
@@ -98,13 +111,14 @@ class GlobalPlan:
         """
         leaves, best, most = path.mission.leaves, None, -math.inf
         for rows in _timings(path, steps, row, held):
-            robustness = min(robustness_of(term, leaves, path.leaves[rows]), LOCAL.largest_margin)
+            table = path.leaves_at(rows, step)
+            robustness = min(robustness_of(term, leaves, table), LOCAL.largest_margin)
             if robustness > most:
-                best, most = rows, robustness
+                best, most = (rows, table), robustness
             if robustness >= LOCAL.kept_share * min(path.plan.verdict.robustness, LOCAL.largest_margin):
                 break
-        summary = None if best is None else Summary.of(term, leaves, path.leaves[best])
-        return None if best is None or summary is None else cls(path, step, best, summary)
+        summary = None if best is None else Summary.of(term, leaves, best[1])
+        return None if best is None or summary is None else cls(path, step, *best, summary)
 
     @property
     def last_step(self) -> int:

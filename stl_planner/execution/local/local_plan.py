@@ -15,6 +15,7 @@ from stl_planner.execution.plan import Plan
 from stl_planner.geometry.samples import Samples
 from stl_planner.logic.term import Kind, Term
 from stl_planner.mission.mission import Mission
+from stl_planner.monitoring.summary import retimed_leaves, timed_leaves
 from stl_planner.planning.solvers.mpc import SoftRows, Tracking, tracking_weights
 
 _RESIDUE = 1e-3
@@ -39,7 +40,9 @@ class WindowReference:
         self.variables = plan.path.variables[rows]
         self.needed: Bools = counts[np.append(indices[1:], indices[-1] + 1)] > counts[indices]
         self.needed[-1] &= not self.has_rest
-        self.margins = plan.path.leaves[rows]
+        self.needed_in_full = plan.summary.needed[indices[0] : indices[-1] + 1].copy()
+        self.needed_in_full[-1] = self.needed[-1]
+        self.margins = plan.leaves[indices]
         """The planned robustness of each leaf."""
         self._is_resting = plan.path.is_waiting[rows]
         self._is_resting[-1] &= not self.has_rest
@@ -83,6 +86,7 @@ class WindowReference:
     def soft_rows(self, comfort: float) -> SoftRows:
         """Rows that keep up to `comfort` of each needed leaf's margin, and of the map's clearance."""
         mission, size = self.plan.path.mission, len(self.plan.path.mission.robot.model.states)
+        times = mission.dt * (self.plan.first_step + self.indices)
         parts, every = [], np.arange(len(self.repeats))
         asked: list[tuple[Term | None, Ints, Ints]] = (
             [] if mission.map is None else [(None, every, every + 1)]
@@ -95,7 +99,7 @@ class WindowReference:
                 asked.append((leaf.operands[0], np.tile(steps, 2), np.append(steps, steps + 1)))
         for condition, steps, samples in asked:
             points = np.hstack([self.variables[samples, :size], self.variables[steps, size:]])
-            values, gradients = _linearised(mission, condition, points)
+            values, gradients = _linearised(mission, condition, points, times[samples])
             is_near = values < LOCAL.row_reach
             bounds = np.minimum(values, comfort) - values
             parts.append([part[is_near] for part in (steps, samples, gradients, bounds)])
@@ -103,7 +107,9 @@ class WindowReference:
         return SoftRows(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
-def _linearised(mission: Mission, condition: Term | None, points: Floats) -> tuple[Floats, Floats]:
+def _linearised(
+    mission: Mission, condition: Term | None, points: Floats, times: Floats
+) -> tuple[Floats, Floats]:
     """A condition's robustness at (n, variables) `points`, and its gradient. None is the map's clearance."""
     robot, width = mission.robot, points.shape[1]
     if condition is None:
@@ -115,7 +121,7 @@ def _linearised(mission: Mission, condition: Term | None, points: Floats) -> tup
         nudges = np.vstack([np.zeros(width), np.eye(width)])
         columns = (points + _NUDGE * nudges[:, None]).reshape(-1, width).T
         values = mission.robustness_at(
-            condition, Samples(0.0, dict(zip(robot.variables, columns, strict=True)))
+            condition, Samples(np.tile(times, len(nudges)), dict(zip(robot.variables, columns, strict=True)))
         )
     values = np.nan_to_num(values.reshape(len(nudges), -1), posinf=LOCAL.row_reach, neginf=0.0)
     return values[0], (values[1:] - values[0]).T @ nudges[1:] / _NUDGE
@@ -159,7 +165,11 @@ class LocalPlan(Plan):
         return self._joined(super().table(self.problem.steps), self.reference.plan.path.variables, steps)
 
     def leaves(self, matters_below: float) -> Floats:
-        return self._joined(super().leaves(matters_below), self.reference.plan.path.leaves, self.steps)
+        leaves = self._joined(super().leaves(matters_below), self.reference.plan.path.leaves, self.steps)
+        if not timed_leaves(tuple(self.problem.mission.leaves)).any():
+            return leaves
+        whole, mission = self.trace(self.steps), self.problem.mission
+        return retimed_leaves(mission, leaves, whole.table(mission.robot), whole.times, matters_below)
 
     def _joined(self, window: Floats, path: Floats, steps: int) -> Floats:
         """The window's rows, with the waits at full length, and then the global plan's."""

@@ -13,6 +13,7 @@ from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.local.window_solver import solve_window
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
+from stl_planner.monitoring.summary import timed_leaves
 
 
 class Shortcoming(enum.Enum):
@@ -69,7 +70,7 @@ class LocalPlanner:
         if self._plan is not None and not self._has_kept(self._plan):
             self._plan = None
         if match.row < row:
-            self._delay(match.row)
+            self._delay(match.row, is_optional=True)
         self._plan = self._plan or self._timed(row)
         self._checked = step
         if self._plan is None:
@@ -91,12 +92,18 @@ class LocalPlanner:
         term = self._progress.term_to(self.purpose, self._last_step - step, is_lenient=True)
         return None if term is None else GlobalPlan.of(self.path, term, step, self._last_step - step, row)
 
-    def _delay(self, row: int) -> bool:
+    def _delay(self, row: int, is_optional: bool = False) -> bool:
         """Puts the robot on an earlier row. False if that misses a deadline; it is then not tried again."""
         step = self._progress.monitor.step
         plan = None if self._refused_at == step else self._timed(row)
         if plan is None:
             self._refused_at = step
+            return False
+        # Falling behind something that moves loses a margin for good, where catching up would not.
+        is_timed = timed_leaves(tuple(self.path.mission.leaves)).any()
+        wanted = LOCAL.corrected_below * min(self.path.plan.verdict.robustness, LOCAL.largest_margin)
+        if is_optional and is_timed and plan.summary.margins[0] < wanted:
+            self.shortcoming = Shortcoming.LATE
             return False
         self._plan = plan
         if self._timed(row - math.ceil(LOCAL.least_reserve / self._progress.mission.dt)) is None:

@@ -11,19 +11,14 @@ from stl_planner.arrays import Bools, Floats
 from stl_planner.execution.local.local_plan import LocalPlan, WindowReference
 from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.progress import MissionProgress
-from stl_planner.logic.term import TRUE, Kind, atoms_of
+from stl_planner.logic.term import TRUE, Kind
 from stl_planner.mission.mission import Mission
 from stl_planner.monitoring.summary import Window, verify_window
 from stl_planner.planning.solvers.mpc import track
 
 
 def can_rejoin(mission: Mission) -> bool:
-    """Whether a window can rejoin a delayed plan.
-
-    It cannot if an atom reads the time, or if driving uses a state up, as it does a charge.
-    """
-    if any(atom.atom.is_time_varying for atom in atoms_of(mission.term)):
-        return False
+    """Whether a window can rejoin a plan. It cannot if driving uses a state up, as it does a charge."""
     depends, pose = mission.robot.structure.depends, mission.robot.structure.pose
     drives = np.append(np.flatnonzero(depends[pose].any(axis=0)), pose)
     return not any(
@@ -42,6 +37,7 @@ def solve_window(progress: MissionProgress, reference: WindowReference) -> tuple
     window = Window(
         problem,
         _still_needed(progress, reference.needed),
+        _still_needed(progress, reference.needed_in_full),
         reference.repeats,
         reference.variables[-1] if reference.has_rest else None,
         float(plan.summary.margins[reference.indices[-1]]) if reference.has_rest else math.inf,
