@@ -76,7 +76,7 @@ def leaf_table(monitor: TraceSignals, matters_below: float, wanted: Bools | None
 def retimed_leaves(
     mission: Mission, leaves: Floats, variables: Floats, times: Floats, matters_below: float
 ) -> Floats:
-    """A `leaf_table` of the same (samples, variables) at other `times`. Only leaves that read the time change."""
+    """A `leaf_table` of the same (samples, variables) at other `times`, which only timed leaves read."""
     is_timed = timed_leaves(tuple(mission.leaves))
     if not is_timed.any():
         return leaves
@@ -132,7 +132,7 @@ def verify_window(window: Window, inputs: Floats, matters_below: float) -> tuple
 
 
 def _least_in_full(window: Window, variables: Floats, matters_below: float) -> Floats:
-    """For each of the window's samples, the least needed value of each timed leaf in all that it stands for."""
+    """The least needed value of each timed leaf, over all the samples that each of the window's stands for."""
     problem, repeats = window.problem, np.append(window.repeats, 1)
     times = np.append(
         problem.times[0], problem.mission.dt * (problem.first_step + np.arange(1, repeats.sum()))

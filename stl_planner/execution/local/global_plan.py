@@ -1,8 +1,8 @@
 """The global plan: a verified trajectory to the end of the mission, and when the robot is to be where on it.
 
-A robot that is held up stays on the trajectory, and is only later. So a delay repeats no solve and no
-geometry: it picks other rows of the verified tables, and evaluates the formula on those. Only leaves that read
-the time, such as those of a moving region, are measured anew.
+A robot that is held up stays on the trajectory, and is only later. So a delay repeats no solve: it picks
+other rows of the verified tables, and evaluates the formula on those. Only the leaves that read the time,
+such as those of a moving region, are measured anew.
 """
 
 from __future__ import annotations

@@ -86,7 +86,7 @@ class WindowReference:
     def soft_rows(self, comfort: float) -> SoftRows:
         """Rows that keep up to `comfort` of each needed leaf's margin, and of the map's clearance."""
         mission, size = self.plan.path.mission, len(self.plan.path.mission.robot.model.states)
-        times = mission.dt * (self.plan.first_step + self.indices)
+        times = mission.dt * (self.plan.first_step + self.indices.astype(float))
         parts, every = [], np.arange(len(self.repeats))
         asked: list[tuple[Term | None, Ints, Ints]] = (
             [] if mission.map is None else [(None, every, every + 1)]
