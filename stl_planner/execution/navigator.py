@@ -15,7 +15,7 @@ from stl_planner.errors import MissionError, TraceError, suggestion
 from stl_planner.execution.control.controller import Controller, ControlPeriod
 from stl_planner.execution.executive import Executive, Observation
 from stl_planner.execution.options import ExecutionOptions
-from stl_planner.execution.status import PlanCommand, StatusReport
+from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.geometry.measurement import Measurement, with_twist
 from stl_planner.geometry.pose import Pose
 from stl_planner.limits import COORDINATE
@@ -26,6 +26,7 @@ from stl_planner.perception.scan import Scan, checked_scan
 from stl_planner.robots.state import variables_of_measurement
 
 _PERIODS_A_PLAN_LASTS = 4
+_DRIVING = (ExecutionState.EXECUTING, ExecutionState.BEST_EFFORT, ExecutionState.RECOVERING)
 _SAME_INSTANT = 1e-6
 """Seconds within which a step repeats the one before."""
 
@@ -86,11 +87,13 @@ class Navigator:
         """The caller's time at the first step. Stamps count from it."""
         self._last: _Step | None = None
         self._reports: tuple[StatusReport, ...] = ()
+        self._held_by = ""
+        """Why the guard holds the robot at a stand, if it does."""
 
     @property
     def status(self) -> StatusReport:
         """The newest report, with the fields of the PlanStatus message. Its `state` is an ExecutionState."""
-        return self._executive.report
+        return self._explained(self._executive.report)
 
     @property
     def reports(self) -> tuple[StatusReport, ...]:
@@ -152,13 +155,31 @@ class Navigator:
             self._executive.add_scan(scan, stamp)
             self._controller.add_scan(scan)
         events = self._executive.step(stamp, is_live=True)
-        self._reports = tuple(event for event in events if isinstance(event, StatusReport))
         for event in events:
             if isinstance(event, PlanCommand):
                 self._controller.follow(event)
         state = variables[: len(self._robot.model.states)]
         self._last = _Step(measurement, state, self._command(measurement, variables))
+        self._report(events, self._last.command)
         return self._last.command
+
+    def _report(self, events: list[PlanCommand | StatusReport], command: Command) -> None:
+        stands = command.v == command.lateral == 0
+        before, self._held_by = self.status, self._controller.braking_cause if stands else ""
+        reports = [event for event in events if isinstance(event, StatusReport)]
+        if self.status.message != before.message and not any(
+            each is self._executive.report for each in reports
+        ):
+            reports.append(self._executive.report)
+        self._reports = tuple(
+            self._explained(each) if each is self._executive.report else each for each in reports
+        )
+
+    def _explained(self, report: StatusReport) -> StatusReport:
+        """`report`, which says why the guard holds the robot if the planner knows of no cause."""
+        if not self._held_by or report.code is not ErrorCode.NONE or report.state not in _DRIVING:
+            return report
+        return replace(report, code=ErrorCode.BLOCKED, message=self._held_by)
 
     def _measurement(self, stamp: float, pose: Any, velocity: Any) -> Measurement:
         placed = Pose(*_numbers("pose", pose, (3,), "three finite numbers (x, y, theta)"))

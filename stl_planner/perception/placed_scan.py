@@ -108,6 +108,10 @@ class PlacedScan:
         reach = self.free[np.where(to_first < apart, 0, rays)]
         return np.minimum(apart, to_first) * self.increment * distances, reach - distances
 
+    def has_valid_ray(self, points: np.ndarray) -> Bools:
+        """Whether the rays on both sides of each point are valid."""
+        return self._cleared[self._polar(points)[0]] > 0
+
     def covers(self, points: np.ndarray) -> Bools:
         """Whether the laser looks towards each point, be it hidden or not."""
         return self._seen[self._polar(points)[0]] > 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -59,23 +60,27 @@ def checked_scan(scan: Any) -> Scan:
         raise TraceError(f"scan: the rays span {turns:.1f} turns; angle_increment must be in radians")
     if least < 0:
         raise TraceError(f"scan: range_min must be 0 or more, not {least:g}")
-    is_number = isinstance(scan.range_max, Real)
-    if not is_number or not (most := min(scan.range_max, _FARTHEST)) > least:
-        raise TraceError(
-            f"scan: range_max must be more than range_min, {least:g}, not {scan.range_max!r:.40}"
-        )
+    is_endless = isinstance(scan.range_max, Real) and scan.range_max == math.inf
+    most = (
+        _FARTHEST
+        if is_endless
+        else min(finite_number("scan: range_max", scan.range_max, math.inf), _FARTHEST)
+    )
+    if most <= least:
+        raise TraceError(f"scan: range_max must be more than range_min, {least:g}, not {most:g}")
     x, y, yaw, roll = _mount(scan.pose)
     if math.cos(roll) < 0:
         first, increment = -first, -increment
     if increment < 0:
         ranges, first, increment = ranges[::-1], first + (len(ranges) - 1) * increment, -increment
     stamp = None if scan.stamp is None else finite_number("scan: stamp", scan.stamp, math.inf)
-    return Scan(ranges, first, increment, float(most), least, (x, y, yaw), stamp)
+    return Scan(ranges, first, increment, most, least, (x, y, yaw), stamp)
 
 
 def finite_number(name: str, value: Any, most: float = limits.COORDINATE) -> float:
     """`value` as a float that is smaller than `most`. Raises TraceError."""
-    if not (isinstance(value, (float, Real)) and abs(value) < min(most, 1e300)):
+    number: Any = value if isinstance(value, (float, Real)) else math.nan
+    if not abs(number) < min(most, sys.float_info.max):
         within = f" within ±{most:g}" if most < math.inf else ""
         raise TraceError(f"{name} must be a finite number{within}, not {value!r:.40}")
     return float(value)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.control.base_response import BaseResponse
+from stl_planner.execution.control.commands import Control, Sent, in_own_axes, ramp_of
 from stl_planner.execution.control.guard import Guard
+from stl_planner.execution.control.override import Override
 from stl_planner.execution.control.tracked_plan import TrackedPlan
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.pose_filter import PoseFilter
@@ -23,14 +24,12 @@ from stl_planner.perception.obstacle import Obstacle
 from stl_planner.perception.scan import Scan
 from stl_planner.robots.robot import Robot
 from stl_planner.robots.state import variables_of_measurement
-from stl_planner.robots.tracking import Ramp, Tracker
+from stl_planner.robots.tracking import Tracker
 from stl_planner.robots.twist import BaseCommand
 
 _EARLY = 0.5
 """Seconds by which a command may be ahead of the state. Any more, and they are not on one clock."""
 _STAMPS_AVERAGED = 5
-_FIRST_INTERVAL = 0.01
-"""The seconds for which rate limits count where the time since the last command is unknown."""
 _STOPPED = 1e-6
 """The m/s and rad/s below which a braking robot is told to stand."""
 
@@ -47,24 +46,6 @@ class ControlPeriod:
         self._stamps.append(stamp)
         intervals = len(self._stamps) - 1
         return (stamp - self._stamps[0]) / intervals if intervals else self._first
-
-
-class Control(NamedTuple):
-    """One command in two forms: the model's inputs, and the velocity of a base."""
-
-    inputs: list[float]
-    base: BaseCommand
-
-
-class _Sent(NamedTuple):
-    """A command as the next one needs it. For a model with inertia, the two forms have different inputs."""
-
-    stamp: float
-    """Infinite if no state's stamp tells when it was last sent."""
-    inputs: list[float]
-    base_inputs: list[float]
-    base_state: Floats
-    """The state in which `base_inputs` began to act."""
 
 
 class Controller:
@@ -92,7 +73,9 @@ class Controller:
         self._followed: TrackedPlan | None = None
         """The plan that gave the last command."""
         self._measured: Measurement | None = None
-        self._sent: _Sent | None = None
+        self._sent: Sent | None = None
+        self._twist = STILL
+        """The robot's, at the newest state."""
 
     @property
     def has_rate_limits(self) -> bool:
@@ -112,11 +95,11 @@ class Controller:
 
     def add_scan(self, scan: Scan) -> None:
         """Takes a laser scan, which the next `step` brakes for. Raises TraceError, and then ignores it."""
-        self._guard.scan = scan
+        self._guard.add_scan(scan)
 
     def set_obstacles(self, obstacles: Iterable[Obstacle], stamp: float | None = None) -> None:
         """Takes all that a tracker follows, in the plan's frame. Raises TraceError, and then ignores them."""
-        self._guard.obstacles = list(obstacles), stamp
+        self._guard.set_obstacles(obstacles, stamp)
 
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
@@ -135,7 +118,7 @@ class Controller:
         if (sent := self._sent) is not None and self._brakes is not None:
             robot = self._brakes.robot
             inputs = (sent.inputs * robot.structure.steering_inputs).tolist()
-            self._sent = _Sent(math.inf, inputs, inputs, np.zeros_like(sent.base_state))
+            self._sent = Sent(math.inf, inputs, inputs, np.zeros_like(sent.base_state))
             self._followed = None
             self.response.commands.record(stamp, STILL)
 
@@ -144,6 +127,7 @@ class Controller:
         self._sent = self._sent and self._sent._replace(stamp=math.inf)
         self._measured, self._followed, self._filter = None, None, PoseFilter()
         self.response.forget_commands()
+        self._guard.restart()
 
     def release(self) -> None:
         """Notes that others may move the base, so that the next command starts from the measured speed."""
@@ -158,6 +142,12 @@ class Controller:
         """
         if self._measured is not None and measurement.stamp <= self._measured.stamp:
             self.note_clock_jump()
+        observed = self._learn(measurement)
+        self._guard.observe(observed)
+        self._twist = observed.twist or STILL
+        return observed
+
+    def _learn(self, measurement: Measurement) -> Measurement:
         previous, self._measured = self._measured, measurement
         stamp, derived = measurement.stamp, with_twist(measurement, previous)
         if previous is None or derived.twist is None:
@@ -193,27 +183,43 @@ class Controller:
             variables = variables_of_measurement(robot, measurement, None)
         sent = self._sent or _as_if_sent(robot, variables)
         pose, state = self._filter.pose, variables[: len(robot.model.states)]
-        control, self.braking_cause = None, self._guard.why_blind(stamp)
+        guarded_pose = self._guard.update(robot.radius) if self._guard.is_active else None
+        control, self.braking_cause = None, self._guard.why_blind()
         if may_follow and not self.braking_cause and self._plan is not None and not self.why_stopped(stamp):
             control = self._track(self._plan, sent, stamp, pose, state, period)
         self._followed = None if control is None else self._plan
         control = control or self._brake(self._brakes, sent, stamp, pose, state, period)
+        if guarded_pose is not None:
+            override = Override(self._brakes, self.response, sent, stamp, state, guarded_pose, period)
+            control = self._guarded(override, control)
         self.response.commands.record(stamp, control.base[:3])
         return control
 
+    def _guarded(self, override: Override, control: Control) -> Control:
+        """`control`, lowered as far as the guard demands."""
+        robot = override.robot
+        plan = self._followed if robot.structure.has_inertia else self._plan
+        limit = self._guard.limit(override.intent(control, self._twist, plan), robot.radius)
+        self.braking_cause = self.braking_cause or limit.cause
+        if limit.is_emergency:
+            control, self._sent = override.halted(control)
+        elif limit.cause and self._followed is not None:
+            control, self._sent = override.slowed(control, limit.speed)
+        return control
+
     def _track(
-        self, plan: TrackedPlan, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float
+        self, plan: TrackedPlan, sent: Sent, stamp: float, pose: Pose, state: Floats, period: float
     ) -> Control | None:
         """None if the feedback gives no finite command."""
         robot, response, previous = plan.robot, self.response, self._followed
         delay = min(response.delay, plan.end - stamp)
-        ahead, ramp = response.predicted(pose, stamp, delay), _ramp(robot, sent, sent.base_inputs, stamp)
+        ahead, ramp = response.predicted(pose, stamp, delay), ramp_of(robot, sent, sent.base_inputs, stamp)
         if plan is not previous and robot.rate_limits and not response.commands.is_empty:
             plan.start_from(
                 robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
             )
         if robot.structure.has_inertia:
-            inputs = plan.inputs(stamp, state, period, _ramp(robot, sent, sent.inputs, stamp))
+            inputs = plan.inputs(stamp, state, period, ramp_of(robot, sent, sent.inputs, stamp))
             # Speeds that are states carry on from the last command: a base that lags would hardly accelerate
             # if each command started from its odometry.
             carried = _carried_on(robot, sent, stamp, period) if plan is previous else None
@@ -223,30 +229,32 @@ class Controller:
             state = robot.placed(state, ahead)
             gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
             inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
-        base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
+        base = in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
         if robot.structure.has_inertia:
             # The next plan starts from the measured speed, so a slow base's loss would add up.
             v, lateral, omega = (base[:3] / response.gains).tolist()
             base = base._replace(v=v, lateral=lateral, omega=omega)
         if not all(math.isfinite(value or 0.0) for value in (*inputs, *base)):
             return None
-        self._sent = _Sent(stamp, inputs, base_inputs, state)
+        self._sent = Sent(stamp, inputs, base_inputs, state)
         return Control(inputs, base)
 
     def _brake(
-        self, brakes: Tracker, sent: _Sent, stamp: float, pose: Pose, state: Floats, period: float
+        self, brakes: Tracker, sent: Sent, stamp: float, pose: Pose, state: Floats, period: float
     ) -> Control:
-        robot, ramp = brakes.robot, _ramp(brakes.robot, sent, sent.inputs, stamp)
+        robot, ramp = brakes.robot, ramp_of(brakes.robot, sent, sent.inputs, stamp)
         inputs = base_inputs = brakes.braking(state.tolist(), period, ramp)
         if ramp is not None and robot.structure.has_inertia:
             state = robot.placed(_carried_on(robot, sent, stamp, period), pose)
-            base_inputs = brakes.braking(state.tolist(), period, _ramp(robot, sent, sent.base_inputs, stamp))
+            base_inputs = brakes.braking(
+                state.tolist(), period, ramp_of(robot, sent, sent.base_inputs, stamp)
+            )
         elif ramp is not None and self._plan is not None:
             inputs = base_inputs = ramp.towards(self._plan.along_path(inputs, period))
-        base = _in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), pose)
+        base = in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), pose)
         if ramp is None or not _STOPPED < math.hypot(*base[:3]) < math.inf:
             base = base._replace(v=0.0, lateral=0.0, omega=0.0)
-        self._sent = _Sent(stamp, inputs, base_inputs, state)
+        self._sent = Sent(stamp, inputs, base_inputs, state)
         return Control(inputs, base)
 
 
@@ -258,29 +266,14 @@ def _brakes_of(robot: Robot) -> Tracker:
     return Tracker(robot.replace(limits=limits))
 
 
-def _as_if_sent(robot: Robot, variables: Floats) -> _Sent:
+def _as_if_sent(robot: Robot, variables: Floats) -> Sent:
     """The command that would have led to the measured `variables`."""
     size = len(robot.model.states)
     inputs = np.clip(variables, *robot.bounds)[size:].tolist()
-    return _Sent(math.inf, inputs, inputs, variables[:size])
+    return Sent(math.inf, inputs, inputs, variables[:size])
 
 
-def _ramp(robot: Robot, sent: _Sent, before: Sequence[float], stamp: float) -> Ramp | None:
-    if not robot.rate_limits:
-        return None
-    elapsed = stamp - sent.stamp if stamp > sent.stamp else _FIRST_INTERVAL
-    return Ramp(list(before), (elapsed * robot.input_rates).tolist())
-
-
-def _carried_on(robot: Robot, sent: _Sent, stamp: float, period: float) -> Floats:
+def _carried_on(robot: Robot, sent: Sent, stamp: float, period: float) -> Floats:
     """The state to which the last velocity command has led the model."""
     seconds = np.array([min(max(stamp - sent.stamp, 0.0), period)])
     return robot.dynamics.step(sent.base_state[None], np.array([sent.base_inputs]), seconds)[0]
-
-
-def _in_own_axes(robot: Robot, command: BaseCommand, pose: Pose) -> BaseCommand:
-    """A model without a heading gives its velocity in the frame's axes."""
-    if robot.heading is not None:
-        return command
-    forward, left = Pose(yaw=-pose.yaw).rotate(command.v, command.lateral)
-    return command._replace(v=forward, lateral=left)

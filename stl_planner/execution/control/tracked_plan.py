@@ -20,6 +20,7 @@ _MOST_PACE = 1.5
 """A braking robot that is this many times as fast as the plan cannot take the plan's turns."""
 _LONGEST_RAMP = 2.0
 """Seconds. In a longer step the input is constant in the middle, or the robot would stray from the plan."""
+_PATH_SAMPLES = 32
 
 
 class TrackedPlan:
@@ -93,6 +94,16 @@ class TrackedPlan:
         slowed = np.clip(pace * planned, np.minimum(lower, 0.0), np.maximum(upper, 0.0))
         inputs: list[float] = np.where(structure.steering_inputs, planned, slowed).tolist()
         return inputs
+
+    def path_ahead(self, seconds: float) -> np.ndarray | None:
+        """Its complex positions for so many seconds from where the last command aimed, if that is known."""
+        if self._reached is None:
+            return None
+        times = np.clip(
+            self._reached - self.start + np.linspace(0, seconds, _PATH_SAMPLES), 0, self._motion.times[-1]
+        )
+        x, y = self._motion.table_at(times)[:, self.robot.position].T
+        return np.asarray(x + 1j * y)
 
     def _reference(self, stamp: float, lead: float = 0.0) -> tuple[int, Floats]:
         """The step and the planned variables at `stamp`. Inputs with a rate limit are read `lead` later."""
