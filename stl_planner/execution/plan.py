@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -58,6 +59,15 @@ class Plan:
         times = mission.dt * (self.problem.first_step + np.arange(len(table), dtype=float))
         times[0] = self.start_time
         return Trace.of(mission.robot, times, table)
+
+    def positions_at(self, times: Floats) -> np.ndarray:
+        """The complex positions at these growing times. It takes no longer for a long plan."""
+        robot, size = self.problem.mission.robot, len(self.problem.start)
+        trace = self.trace(max(math.ceil((times[-1] - self.start_time) / self.problem.mission.dt), 0) + 1)
+        table, times = trace.table(robot), np.clip(times, trace.times[0], trace.times[-1])
+        rows = np.searchsorted(trace.times, times, side="right") - 1
+        states = robot.dynamics.step(table[rows, :size], table[rows, size:], times - trace.times[rows])
+        return np.asarray(states[:, robot.position] @ [1, 1j])
 
     def leaves(self, matters_below: float) -> Floats:
         """The robustness of the mission's leaves at all its samples, as from `leaf_table`."""

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.execution import phases
-from stl_planner.execution.avoidance.clearance import StandingObstacles
-from stl_planner.execution.avoidance.planner import AvoidingPlanner
+from stl_planner.execution.avoidance.avoiding_planner import AvoidingPlanner
 from stl_planner.execution.avoidance.restriction import RestrictedJob
-from stl_planner.execution.avoidance.way_round import why_go_round
+from stl_planner.execution.avoidance.situation import ObstacleMemory
 from stl_planner.execution.explanation import Explanation
 from stl_planner.execution.final_stop import FinalStop
 from stl_planner.execution.job import (
@@ -74,8 +73,8 @@ class PlanSupervisor:
         self.progress, self._surroundings = progress, surroundings
         self.phase: phases.Phase = Holding()
         self._options = options
-        self._standing = StandingObstacles(surroundings)
-        self._jobs = ReplanJobs(progress, options, self._standing)
+        self._obstacles = ObstacleMemory(surroundings)
+        self._jobs = ReplanJobs(progress, options, self._obstacles.standing)
         self._retries = Retries(progress, options.tuning)
         self._explanation = Explanation(explainer)
         self._forecast = _Forecast()
@@ -114,7 +113,7 @@ class PlanSupervisor:
         if isinstance(self.phase, Following) and (touch := self.progress.map_touch()):
             return status._replace(message=f"{touch}, so the mission cannot succeed")
         if isinstance(self.phase, Following) and self._local is not None:
-            return self._local.notice or self._local.way_round or status
+            return self._local.latest.notice or self._local.way_round or status
         return status
 
     def figures(self) -> Figures:
@@ -244,7 +243,7 @@ class PlanSupervisor:
             return self._accept_failure(job, job.outcome.message)
         way_round = None
         if isinstance(job, RestrictedJob) and job.is_way_round and self._local is not None:
-            if (way_round := why_go_round(self.progress, self._local, job.outcome)) is None:
+            if (way_round := self._local.why_go_round(job.outcome)) is None:
                 return False
             self._jobs.avoids_sensed = True
         if self._adopt(replace(job.outcome, origin=object()), job.purpose):
@@ -264,13 +263,13 @@ class PlanSupervisor:
         local = self._local
         if local is None or self._final_stop or not self._retries.is_due(local.purpose):
             return None
-        return self._jobs.beside(self.plan or local.global_plan, local.purpose, local.shortcoming)
+        return self._jobs.beside(self.plan or local.global_plan, local.purpose, local.latest.shortcoming)
 
     def _waits_for(self, local: AvoidingPlanner) -> bool:
         """For a fast replan without a plan: stops the robot and gives True, if an obstacle is the cause."""
-        if local.notice is not None:
-            self._handle(phases.Blocked(local.notice.message))
-        return local.notice is not None
+        if local.latest.notice is not None:
+            self._handle(phases.Blocked(local.latest.notice.message))
+        return local.latest.notice is not None
 
     def _adopt(self, found: Plan, purpose: Purpose) -> bool:
         """Puts a new plan in force. False if it does not verify from where the robot has got to meanwhile."""
@@ -282,7 +281,7 @@ class PlanSupervisor:
             self.progress.goals_for(purpose).adopt(margin)
             follows = self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission)
             if follows or self._surroundings.is_sensing:
-                local = AvoidingPlanner(self.progress, self._standing, purpose, found, follows, self._local)
+                local = AvoidingPlanner(self.progress, self._obstacles, purpose, found, follows)
         plan = self._restarted(found, purpose, local)
         # A plan that must wait for an obstacle is taken up, unless the robot can follow the one that it has.
         may_wait = local is not None and (self.plan is None or not local.follows)
@@ -327,7 +326,7 @@ class PlanSupervisor:
         age = progress.monitor.time - plan.start_time
         if local is not None and purpose is not Purpose.RECOVERY and self._surroundings.is_sensing:
             avoiding = self._replanned(local)
-            if avoiding is not None or local.notice is not None:
+            if avoiding is not None or local.latest.notice is not None:
                 return avoiding
         if age == 0 and is_same_world:
             return plan

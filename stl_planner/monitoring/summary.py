@@ -132,7 +132,7 @@ def verify_window(window: Window, inputs: Floats, matters_below: float) -> tuple
 
 
 def _least_in_full(window: Window, variables: Floats, matters_below: float) -> Floats:
-    """The least needed value of each timed leaf, over all the samples that each of the window's stands for."""
+    """The least needed value of each timed leaf, over the samples that each of the window's stands for."""
     problem, repeats = window.problem, np.append(window.repeats, 1)
     times = np.append(
         problem.times[0], problem.mission.dt * (problem.first_step + np.arange(1, repeats.sum()))

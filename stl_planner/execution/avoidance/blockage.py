@@ -8,6 +8,16 @@ from dataclasses import dataclass
 from stl_planner.execution.avoidance.tuning import Patience
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 
+_MOVING = "a moving obstacle, as that is quicker than"
+GIVING_WAY = ExecutionStatus(
+    ExecutionState.EXECUTING, ErrorCode.BLOCKED, f"waiting for {_MOVING} going round"
+)
+SWERVING = ExecutionStatus(ExecutionState.EXECUTING, message=f"going round {_MOVING} waiting")
+NO_ROOM = ExecutionStatus(
+    ExecutionState.STOPPED, ErrorCode.BLOCKED, "waiting, as an obstacle is too near to pass"
+)
+STUCK = ExecutionStatus(ExecutionState.EXECUTING, message="taking another way, as obstacles left no room")
+
 
 @dataclass
 class Blockage:

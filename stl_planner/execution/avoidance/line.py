@@ -11,6 +11,8 @@ from stl_planner.arrays import Floats
 from stl_planner.execution.avoidance.route import Legs
 from stl_planner.execution.avoidance.tuning import LINE
 
+_SAME_STOP = 1.0
+"""Metres within which two plans come to the same place."""
 _SEARCHED = 3.0
 """Metres of the line on which the robot is looked for. A later part may pass close by."""
 
@@ -69,6 +71,16 @@ class ReferenceLine:
         bearings = np.interp(progress, self.along, self.bearings)
         return np.asarray(
             ((points - np.interp(progress, self.along, self.points)) * np.exp(-1j * bearings)).imag
+        )
+
+    def extra_seconds(self, other: Legs, speed: float) -> float:
+        """How much longer another plan takes to where this leg ends, by its timing or at `speed` m/s."""
+        distances = np.abs(other.points - self.legs.points[self.last_row])
+        arrival = int(np.argmax(distances <= distances.min() + _SAME_STOP))
+        own = self.legs.along[self.last_row] - self.legs.metres_at(self.rows[0])
+        steps = arrival - 1 - (self.last_row - self.rows[0])
+        return float(
+            max((other.along[arrival] + distances[arrival] - own) / speed, other.path.mission.dt * steps)
         )
 
     def advanced(self, position: complex, metres: float) -> ReferenceLine:

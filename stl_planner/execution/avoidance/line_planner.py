@@ -14,6 +14,7 @@ from stl_planner.execution.avoidance.detour import Gaps, find_detour, relaxed
 from stl_planner.execution.avoidance.line import ReferenceLine
 from stl_planner.execution.avoidance.rollouts import Motion
 from stl_planner.execution.avoidance.route import Conditions
+from stl_planner.execution.avoidance.situation import ObstacleMemory
 from stl_planner.execution.avoidance.tuning import LINE, PATIENCE
 from stl_planner.execution.status import ExecutionStatus
 from stl_planner.perception.obstacle import Tracks
@@ -30,7 +31,7 @@ _LEAD = 0.4
 
 
 class LinePlanner:
-    """One `line` in use, with any `blockage` on it `blocked_at` so many metres.
+    """One `line` in use, which is `blocked_at` so many metres, or at infinity.
 
     `has_time` tells whether the mission can bear a further delay of so many seconds.
     """
@@ -41,9 +42,9 @@ class LinePlanner:
         conditions: Conditions,
         limits: KinematicLimits,
         has_time: Callable[[float], bool],
-        blockage: Blockage | None,
+        memory: ObstacleMemory,
     ) -> None:
-        self.line, self.conditions, self.limits, self.blockage = line, conditions, limits, blockage
+        self.line, self.conditions, self.limits, self._memory = line, conditions, limits, memory
         self.blocked_at = math.inf
         self.notice: ExecutionStatus | None = None
         """Tells of the detour that the line has."""
@@ -82,7 +83,7 @@ class LinePlanner:
         return lambda points: np.minimum(clearance(points), depth(points))
 
     def _note(self, place: complex, tracks: Tracks, time: float, is_standing: bool) -> None:
-        blockage, world = self.blockage, self.line.legs.path.mission.map
+        blockage, world = self._memory.blockage, self.line.legs.path.mission.map
         if (
             blockage is None
             or abs(blockage.place - place) > _SAME_PLACE
@@ -93,7 +94,7 @@ class LinePlanner:
         if np.any(np.abs(tracks.positions - place) < tracks.radii + _BESIDE_TRACK):
             blockage.patience = PATIENCE.tracked
         blockage.waited += (time - blockage.until) * is_standing
-        blockage.until, self.blockage = time, blockage
+        blockage.until, self._memory.blockage = time, blockage
 
     def _search(self, clearance: Clearance, start: Motion, is_near: Bools) -> None:
         """Seeks a detour that rejoins the line past the obstacles, but not past the next goal on it."""
@@ -119,12 +120,12 @@ class LinePlanner:
         if abs(ahead - here) > LINE.spacing:
             detour = relaxed(np.append(here, detour), gaps, 2)
         extra = float(np.abs(np.diff(detour)).sum() - line.along[last])
-        if is_blocked and self.blockage is not None:
+        if is_blocked and (blockage := self._memory.blockage) is not None:
             seconds = extra / self.limits.forward
-            cause = self.blockage.why_not_wait(seconds, lambda: self._has_time(seconds + PATIENCE.reserve))
+            cause = blockage.why_not_wait(seconds, lambda: self._has_time(seconds + PATIENCE.reserve))
             if cause is None:
                 return
-            self.notice = self.notice or self.blockage.going_round(cause)
+            self.notice = self.notice or blockage.going_round(cause)
         elif extra > (LINE.search_margin if is_near.any() else -LINE.shorter_by):
             return
         self.line = line.with_detour(0, last, detour)

@@ -43,12 +43,12 @@ def timed(
     return None if term is None else GlobalPlan.of(path, term, progress.monitor.step, steps, row, held)
 
 
-def drafted(progress: MissionProgress, line: ReferenceLine, times: Floats, motion: Motion) -> VerifiedPath:
+def drafted(progress: MissionProgress, line: ReferenceLine, period: float, motion: Motion) -> VerifiedPath:
     """The manoeuvre from row 1 on, and then the global plan. Its first rows are not yet verified.
 
-    `motion` is at `times`, in seconds from now.
+    `motion` has a sample every `period` seconds from now.
     """
-    path, mission = line.legs.path, progress.mission
+    path, mission, times = line.legs.path, progress.mission, period * np.arange(len(motion.points))
     last = np.append(np.flatnonzero(motion.progress >= line.length - _ARRIVED), len(times) - 1)[0]
     steps = math.ceil((progress.monitor.time + times[last]) / mission.dt - 0.5) - progress.monitor.step
     problem = progress.problem_over(TRUE, max(min(steps, progress.steps_left_of(path.plan)), 1))

@@ -80,6 +80,18 @@ class ManoeuvreTuning:
     tried: int = 3
     """So many candidates are put to the verifier."""
 
+    calm_time: float = 1.0
+    """Seconds with nothing in the way, after which the last manoeuvre becomes the global plan."""
+
+    hurry: float = 2.5
+    """What lost time weighs when a deadline is near."""
+    impatience: float = 3.0
+    """Its weight grows by 1 in so many seconds without headway, so that the robot does not freeze."""
+    headway: float = 0.5
+    """That is as far as so many seconds at top speed."""
+    longest_stall: float = 6.0
+    """Seconds without it, after which a search seeks another way."""
+
     # The margin round a forecast, in metres and m/s. A walker's is 0.8 m after 2 s, where it stops growing.
     margin: float = 0.4
     standing_growth: float = 0.03
@@ -106,6 +118,9 @@ class ManoeuvreTuning:
     """The same during a stop."""
     intrusion_price: float = 2.5
     """The same for a robot that stands or drives away."""
+    negligible: float = 0.02
+    most_risk: float = 8.0
+    """A risk that is not worth a manoeuvre, and one that is not worth a deadline."""
     contact_price: float = 300.0
     """For a second in contact with what stands still, or in breach of the spec."""
     tight_price: float = 40.0

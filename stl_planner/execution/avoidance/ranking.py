@@ -6,15 +6,14 @@ import math
 
 import numpy as np
 
-from stl_planner.arrays import Floats
-from stl_planner.execution.avoidance.clearance import Clearance
+from stl_planner.arrays import Floats, Ints
 from stl_planner.execution.avoidance.forecast import encounters, fading, stopping_costs
 from stl_planner.execution.avoidance.line_planner import LinePlanner
 from stl_planner.execution.avoidance.rollouts import Candidates, Follower, Motion
+from stl_planner.execution.avoidance.situation import Situation
 from stl_planner.execution.avoidance.tuning import LINE, MANOEUVRE, PATIENCE
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
-from stl_planner.perception.obstacle import Tracks
 from stl_planner.planning.guess.brisk.options import BRISK, Driving
 from stl_planner.planning.guess.brisk.speed_profile import Path, edge_seconds
 
@@ -25,73 +24,60 @@ _LONGEST_STEP = (0.3, 2.5)
 _EARLINESS = 0.3
 """The weight of the mean time to go, beside that at the horizon. It makes a robot wait late, not early."""
 _STOP_SAMPLES = 8
-_HURRY = 2.5
-"""How many times as much lost time weighs when a deadline is near."""
 
 
-def positions_of(plan: Plan, times: Floats) -> np.ndarray:
-    """A plan's complex positions at these mission times. It takes no longer for a long plan."""
-    robot = plan.problem.mission.robot
-    steps = max(math.ceil((times[-1] - plan.start_time) / plan.problem.mission.dt), 0) + 1
-    trace = plan.trace(steps)
-    table, times = trace.table(robot), np.clip(times, trace.times[0], trace.times[-1])
-    rows = np.searchsorted(trace.times, times, side="right") - 1
-    size = len(robot.model.states)
-    states = robot.dynamics.step(table[rows, :size], table[rows, size:], times - trace.times[rows])
-    return np.asarray(states[:, robot.position] @ [1, 1j])
-
-
-class Manoeuvres:
-    """The `candidates` along the line of `way` with their `motions`, from the state `start`.
-
-    `ranked` lists them, best first. `previous` is the plan in force.
-    """
+class Ranking:
+    """The `candidates` along the line of `way`, with their `motions` from the state `start`, and their costs."""
 
     def __init__(
         self,
         progress: MissionProgress,
         way: LinePlanner,
-        clearance: Clearance,
-        tracks: Tracks,
+        situation: Situation,
         start: Motion,
-        previous: Plan | None,
         is_hurried: bool,
     ) -> None:
-        line, time, radius = way.line, progress.monitor.time, progress.mission.robot.radius
-        self._progress, self._way, self._clearance = progress, way, clearance
+        line, radius = way.line, progress.mission.robot.radius
+        self._progress, self._way, self._clearance = progress, way, situation.clearance
+        self._line_gaps = self._clearance(line.points)
         speed_limits = self._speed_limits(BRISK.hurried if is_hurried else BRISK.comfortable)
-        self.follower = Follower(line, way.limits, speed_limits, time)
-        times = self.follower.times
+        self.follower = Follower(line, way.limits, speed_limits, progress.monitor.time)
         self.candidates = Candidates.sampled(
             float(line.offsets(start.points, start.progress)[0]), line.gear > 0
         )
-        stop_at = way.blocked_at - PATIENCE.standoff
-        self.motions = motions = self.follower.rollouts(start, self.candidates, stop_at)
+        self.motions = motions = self.follower.rollouts(
+            start, self.candidates, way.blocked_at - PATIENCE.standoff
+        )
 
         paces = 1 / np.maximum(speed_limits, _SPEED_LEVELS[1] * way.limits.forward)
         to_go = np.interp(motions.progress, line.along, line.spacing * np.cumsum(paces[::-1])[::-1])
-        offsets = np.abs(line.offsets(motions.points[-1], motions.progress[-1]))
+        self._offsets = np.abs(line.offsets(motions.points[-1], motions.progress[-1]))
         run = np.minimum(line.length - motions.progress[-1], MANOEUVRE.returning)
-        self.lost = (
-            to_go[-1] + _EARLINESS * to_go.mean(axis=0) + (np.hypot(run, offsets) - run) / way.limits.forward
-        )
+        returning = (np.hypot(run, self._offsets) - run) / way.limits.forward
+        self.lost: Floats = to_go[-1] + _EARLINESS * to_go.mean(axis=0) + returning
         """The seconds to the end of the line, from where each candidate gets."""
-        self.moving = encounters(tracks, radius, times, motions.points)
-        self.risks = self.moving.costs + self._standing_costs(times)
-        self.risks += stopping_costs(tracks, radius, *self._stops())
-        costs = self.lost * (_HURRY if is_hurried else 1) + self.risks
-        costs += MANOEUVRE.offset_price * offsets
+        moving = encounters(situation.tracks, radius, self.follower.times, motions.points).costs
+        self.meets_a_track = bool(moving[0] > MANOEUVRE.negligible)
+        """Whether driving on along the line would."""
+        self.risks = (
+            moving + self._standing_costs() + stopping_costs(situation.tracks, radius, *self._stops())
+        )
+
+    def order(self, urgency: float, previous: Plan | None) -> Ints:
+        """The candidates' indices, best first. `urgency` weighs lost time, and `previous` is the last plan."""
+        times, motions = self.follower.times, self.motions
         is_firm = times <= MANOEUVRE.firm_time
+        costs = urgency * self.lost + self.risks + MANOEUVRE.offset_price * self._offsets
         costs += MANOEUVRE.turn_price * self.follower.period * np.abs(motions.turn_rates[is_firm]).sum(axis=0)
         if previous is not None:
-            changes = np.abs(motions.points - positions_of(previous, time + times)[:, None])
-            costs += MANOEUVRE.change_price * changes[is_firm].mean(axis=0)
-        self.ranked = np.argsort(costs, kind="stable")
+            planned = previous.positions_at(self._progress.monitor.time + times[is_firm])
+            costs += MANOEUVRE.change_price * np.abs(motions.points[is_firm] - planned[:, None]).mean(axis=0)
+        return np.argsort(costs, kind="stable")
 
     def _speed_limits(self, driving: Driving) -> Floats:
         """At each point of the line, by the rules of the brisk pace and of the spec."""
         line, limits, dt = self._way.line, self._way.limits, self._progress.mission.dt
-        gaps, facing = self._clearance(line.points), line.bearings - math.pi * (line.gear < 0)
+        gaps, facing = self._line_gaps, line.bearings - math.pi * (line.gear < 0)
         levels = line.gear * limits.forward * _SPEED_LEVELS
         by_spec = self._way.conditions.speed_limits(line.rows, line.points, facing, levels)
         by_step = (_LONGEST_STEP[0] + _LONGEST_STEP[1] * np.maximum(gaps, 0)) / dt / driving.zone_speed
@@ -111,15 +97,13 @@ class Manoeuvres:
         times = np.append(self.follower.times[: count + 1], count * period + seconds)
         return times, np.vstack([self.motions.points[: count + 1], points + metres * np.exp(1j * directions)])
 
-    def _standing_costs(self, times: Floats) -> Floats:
+    def _standing_costs(self) -> Floats:
         """Of coming near what stands still, and of straying from what the spec needs."""
         line, conditions, motions = self._way.line, self._way.conditions, self.motions
-        gaps = self._clearance(motions.points)
+        gaps, times = self._clearance(motions.points), self.follower.times
         is_touching = gaps < min(LINE.least_gap, gaps[0, 0] - 0.005)
         # No candidate can be blamed for a place at which the line itself is tight.
-        wanted = np.interp(
-            motions.progress, line.along, np.minimum(self._clearance(line.points), MANOEUVRE.tight_gap)
-        )
+        wanted = np.interp(motions.progress, line.along, np.minimum(self._line_gaps, MANOEUVRE.tight_gap))
         facing, time = motions.directions - math.pi * (line.gear < 0), self._progress.monitor.time
         samples = conditions.moving(time + times[:, None], motions.points, facing, line.gear * motions.speeds)
         rows = np.interp(motions.progress, line.along, line.rows)
