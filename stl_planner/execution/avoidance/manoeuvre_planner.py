@@ -64,16 +64,17 @@ class ManoeuvrePlanner:
         self._needed_at, self._spare_checked_at = time, -math.inf
         self._is_hurried = self._is_late = False
         self._headway = complex(*progress.position), time
-        """Where and when the robot last got on."""
+        """Where and when the robot last got on, or knew that its way was blocked."""
         self._notice = SWERVING, -math.inf
 
     def advance(self, situation: Situation) -> bool:
-        """Moves the line on with the robot. False once the way has been clear for a while, or the leg ends."""
+        """Moves the line on with the robot. False once the way has long been clear, or the leg ends."""
         way, time, last = self.way, self._progress.monitor.time, self._memory.last_plan
         way.line = line = way.line.advanced(situation.here, situation.lookahead)
         if line.detour_points or last is None or situation.is_in_the_way(line, last):
             self._needed_at = time
-        if abs(situation.here - self._headway[0]) > MANOEUVRE.headway * way.limits.forward:
+        has_got_on = abs(situation.here - self._headway[0]) > MANOEUVRE.headway * way.limits.forward
+        if has_got_on or way.blocked_at < math.inf:
             self._headway = situation.here, time
         return time <= self._needed_at + MANOEUVRE.calm_time and line.length >= LINE.shortest
 

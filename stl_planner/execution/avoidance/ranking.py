@@ -27,7 +27,7 @@ _STOP_SAMPLES = 8
 
 
 class Ranking:
-    """The `candidates` along the line of `way`, with their `motions` from the state `start`, and their costs."""
+    """The `candidates` along the line of `way`, with their `motions` from `start`, and their costs."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class Ranking:
         )
 
     def order(self, urgency: float, previous: Plan | None) -> Ints:
-        """The candidates' indices, best first. `urgency` weighs lost time, and `previous` is the last plan."""
+        """Their indices, best first. `urgency` weighs lost time, and `previous` is the last plan."""
         times, motions = self.follower.times, self.motions
         is_firm = times <= MANOEUVRE.firm_time
         costs = urgency * self.lost + self.risks + MANOEUVRE.offset_price * self._offsets
