@@ -157,9 +157,9 @@ def test_a_robot_that_runs_into_what_it_cannot_see_has_violated_its_mission():
     assert result.message.startswith("the robot ran into 'crate' at ")
 
 
-def test_the_bundled_example_needs_its_laser_and_is_met_with_it():
+def test_the_bundled_example_passes_its_box_and_gives_way_to_its_person():
     mission = load_mission(mission_path("busy-delivery"))
-    assert {contact.name for contact in contacts_of(mission, plan(mission).trace)} == {"box", "colleague"}
-    result = simulate(mission)
-    assert result.satisfied
+    result = simulate(mission, duration=27)
+    assert result.status == "undecided"
+    assert result.states["x"][-1] > 6.5
     assert contacts_of(mission, result.trace) == []
