@@ -39,6 +39,8 @@ PARAMETERS = (
 )
 _WATCH_PERIOD = 0.05
 """Wall seconds between checks of the time-outs."""
+_WARNING_PERIOD = 2.0
+"""Wall seconds within which a cause that comes and goes is logged only once."""
 _STOP_REPEATS = 20
 """After so many zeros the controller falls silent, and leaves cmd_vel to a joystick or another node."""
 _SHORTEST_PERIOD = 0.02
@@ -61,7 +63,7 @@ class ControllerNode(process.BaseNode):
         self._state_fault = self._trajectory_fault = self._scan_fault = ""
         self._base_frame = BASE_FRAME
         self._twist, self._zeros_left = STILL, 0
-        self._logged = ""
+        self._logged, self._warned = "", ("", -math.inf)
         self._trajectory = Trajectory()
         self._description: RobotDescription | None = None
         self._velocity = self.create_publisher(velocity_type(self._values["cmd_vel_stamped"]), "cmd_vel", 1)
@@ -182,9 +184,13 @@ class ControllerNode(process.BaseNode):
         if cause:
             level, message = Diagnostics.ERROR if is_fault else level, f"stopped: {one_line(cause, 300)}"
         elif braking:
-            why = "; ".join(filter(None, [braking, self._scan_fault]))
-            level, message = Diagnostics.WARN, f"braking: {one_line(why, 400)}"
-        if level != Diagnostics.OK and message != self._logged:
+            level, message = (
+                Diagnostics.WARN,
+                one_line("; ".join(filter(None, [braking, self._scan_fault])), 400),
+            )
+        is_repeat = message == self._warned[0] and time.monotonic() - self._warned[1] < _WARNING_PERIOD
+        if level != Diagnostics.OK and message != self._logged and not is_repeat:
+            self._warned = message, time.monotonic()
             self.get_logger().warning(message)
         self._logged = message
         values = {"spec_id": command.spec_id if command else "", "braking_cause": braking}

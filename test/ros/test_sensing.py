@@ -109,9 +109,9 @@ def test_the_controller_brakes_without_scans_and_for_a_hit_and_says_which(networ
     network.next("cmd_vel", is_moving)
     scanner.content["hits"] = dict.fromkeys(range(-20, 21), 0.51)
     network.next("cmd_vel", lambda twist: not is_moving(twist))
-    braking = network.diagnostic("/controller_node", "braking")
+    braking = network.diagnostic("/controller_node", "obstacle")
     cause = {entry.key: entry.value for entry in braking.values}["braking_cause"]
-    assert cause
+    assert cause == braking.message
     assert cause in child.output
 
 
