@@ -56,6 +56,23 @@ def supporting_planes(piece: Floats, wanted: list[float]) -> list[HalfPlane]:
     ]
 
 
+def means_of_sides(piece: Floats, wanted: list[float]) -> list[HalfPlane]:
+    """For each `wanted` angle of an outward normal that no side has, the mean of two sides that has it.
+
+    Its normal is shorter than 1, so it is never less than both sides.
+    """
+    corners = piece @ np.array([1, 1j])
+    sides = np.angle(-1j * (np.roll(corners, -1) - corners))
+    planes = []
+    for angle in wanted:
+        before, after = ((angle - sides) % math.tau).min(), ((sides - angle) % math.tau).min()
+        if min(before, after) > _SAME_DIRECTION:
+            length = math.sin(before + after) / (math.sin(before) + math.sin(after))
+            x, y = length * math.cos(angle), length * math.sin(angle)
+            planes.append(HalfPlane(-x, -y, float((piece @ (x, y)).max())))
+    return planes
+
+
 def _edges(ring: list[tuple[float, ...]]) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
     return list(zip(ring, ring[1:] + ring[:1], strict=True))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from operator import attrgetter
 
@@ -15,7 +15,7 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
 from stl_planner.geometry import sets
 from stl_planner.geometry.complex_points import nearest_share
-from stl_planner.geometry.convex import convex_pieces, supporting_planes
+from stl_planner.geometry.convex import convex_pieces, means_of_sides, supporting_planes
 from stl_planner.geometry.faces import polygon_faces
 from stl_planner.geometry.region import Pieces, Region
 from stl_planner.geometry.smooth import HalfPlane
@@ -124,6 +124,15 @@ class PolygonalRegion(Region):
     def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:
         """The disc is clear of each convex part if it is behind one of the half-planes that hold the part."""
         return _separating_planes(self, radius, landmarks)
+
+    def passing_pieces(self, radius: float, directions: Sequence[float]) -> Pieces:
+        across = [direction + side for direction in directions for side in (-math.pi / 2, math.pi / 2)]
+        if radius:
+            return MinMax(False, tuple(MinMax(True, tuple(supporting_planes(p, across))) for p in self.parts))
+        if not self.is_convex:
+            return self.faces
+        # A point keeps the robustness of the sides. A mean of two of them changes no value.
+        return MinMax(True, (*self.faces.operands, *means_of_sides(self._corners, across)))
 
     def within(self, metres: float, outer: bool) -> BaseGeometry:
         rim = shapely.get_coordinates(sets.disc((0.0, 0.0), metres, outer))

@@ -102,6 +102,15 @@ class Region(ABC):
         """
         return self.smooth_pieces(outside=True)
 
+    def passing_pieces(self, radius: float, directions: Sequence[float]) -> Pieces:
+        """The pieces that keep out a robot of `radius`, or a point, while it moves in some `directions`.
+
+        Those are in radians. A piece whose edge runs along one lets it pass close by at any speed.
+        """
+        return (
+            self.distance_pieces(radius, shapely.STRtree([])) if radius else self.smooth_pieces(outside=True)
+        )
+
     def within(self, metres: float, outer: bool) -> BaseGeometry:
         """An outer, or else an inner, approximation of the points whose `distance` is at most `metres`."""
         return self.level_set(-metres, outer)
@@ -155,9 +164,6 @@ class MovingRegion(Region):
     def robustness(self, x: Floats, y: Floats) -> Floats:
         return self.shape.robustness(x, y)
 
-    def smooth_pieces(self, outside: bool) -> Pieces:
-        return self.shape.smooth_pieces(outside)
-
     def least_between(self, start: Floats, end: Floats, outside: bool) -> Floats:
         return self.shape.least_between(start, end, outside)
 
@@ -169,9 +175,6 @@ class MovingRegion(Region):
 
     def least_distance(self, start: Floats, end: Floats) -> Floats:
         return self.shape.least_distance(start, end)
-
-    def distance_pieces(self, radius: float, landmarks: shapely.STRtree) -> Pieces:
-        return self.shape.distance_pieces(radius, landmarks)
 
     def within(self, metres: float, outer: bool) -> BaseGeometry:
         return self.shape.within(metres, outer)

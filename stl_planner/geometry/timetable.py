@@ -18,6 +18,7 @@ Row = tuple[float, float, float]
 ROW_FORM = "[t, dx, dy]"
 _EARLY = 1e-6
 """Seconds by which a lap begins early, so that a time that rounds to just before its start falls in it."""
+_MAIN_DIRECTIONS = 3
 _LEAST_PERIOD = 1e-3
 _LEAST_GAP = 1e-9
 """Seconds between two rows. With less, the speed between them overflows or is lost in rounding."""
@@ -69,6 +70,15 @@ class Timetable:
     def waypoints(self) -> Floats:
         """The rows' (n, 2) offsets. Every other offset lies between two neighbours of them."""
         return self._table[:, 1:]
+
+    @property
+    def main_directions(self) -> list[float]:
+        """The radians, from 0 to π, of the few lines along which it is fastest."""
+        changes = np.diff(self._table, axis=0)
+        speeds = np.hypot(changes[:, 1], changes[:, 2]) / changes[:, 0]
+        angles = np.round(np.arctan2(changes[:, 2], changes[:, 1]) % math.pi, 6)
+        order = np.argsort(-speeds, kind="stable")
+        return list(dict.fromkeys(angles[order[speeds[order] > 0]].tolist()))[:_MAIN_DIRECTIONS]
 
     def lap_start(self, times: Floats | float) -> Floats:
         """When the lap began that is under way at each time. Without a period, at 0."""

@@ -87,6 +87,13 @@ def test_it_slips_between_two_laps_of_a_small_fast_region():
     planned(mission(CROSSING, regions=regions), least=0.05)
 
 
+@pytest.mark.parametrize("radius", [0, 0.25])
+def test_a_fast_box_passes_close_by_on_a_slant(radius):
+    tram = Box((3.5, 4.5), (-0.5, 0.5)).moving([[0, -40, -40], [4, 40, 40]], period=4.2)
+    task = mission(CROSSING, regions={"tram": tram})
+    planned(task.replace(robot=task.robot.replace(radius=radius)))
+
+
 def test_it_keeps_an_order_of_still_goals_among_what_moves():
     regions = {"key": Circle((1, 1.5), 0.5)}
     planned(mission(f"{CROSSING} and (not door until key)", regions=regions, dt=0.25))
@@ -150,6 +157,7 @@ def test_the_optimisers_never_see_more_margin_than_the_verifier(seed):
     shape = [Circle((2, 0), 0.5), Box((1.5, 2.5), (-0.5, 0.5))][seed % 2]
     regions = {"tram": shape.moving(rows, [None, 1.7, rows[-1, 0] + 0.5][seed % 3])}
     task = mission("always[0,3] not tram", "double_integrator", regions)
+    task = task.replace(robot=task.robot.replace(radius=0.25 * (seed % 4 < 2)))
     problem, stage, inputs = PlanningProblem.of(task), Stage(task), random.uniform(-0.4, 0.4, (7, 2))
     table = np.hstack([task.robot.dynamics.roll_out(problem.start, inputs, problem.durations[:-1]), inputs])
     promised = stage.graph(task.term, 6).robustness(stage.evaluate(table, stage.parameters(problem)).table)

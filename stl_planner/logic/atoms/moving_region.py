@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import shapely
@@ -12,9 +11,9 @@ from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry import sets
-from stl_planner.geometry.region import MovingRegion
+from stl_planner.geometry.region import MovingRegion, Pieces
 from stl_planner.geometry.samples import Samples, Segments
-from stl_planner.logic.atoms.atom import Environment, SmoothPieces
+from stl_planner.logic.atoms.atom import Environment
 from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.intervals import Range
 from stl_planner.logic.smooth_predicate import Frame
@@ -43,8 +42,11 @@ class MovingRegionAtom(RegionAtom):
         relative = {"x": samples.x - offsets[..., 0], "y": samples.y - offsets[..., 1]}
         return super().value(Samples(samples.time, relative), environment)
 
-    def smooth_pieces(self, environment: Environment) -> SmoothPieces:
-        return super().smooth_pieces(environment._replace(landmarks=_no_landmarks))
+    def _pieces(self, environment: Environment) -> Pieces:
+        region = self.region(environment)
+        if self.negated:
+            return region.shape.passing_pieces(self._radius(environment), region.timetable.main_directions)
+        return region.shape.smooth_pieces(outside=False)
 
     def _frame(self, environment: Environment) -> Frame:
         return Frame(self.name, moves=True, jumps=self.region(environment).timetable.jumps)
@@ -79,9 +81,3 @@ class MovingRegionAtom(RegionAtom):
         if self.negated or not outer or (shape := region.level_set(level, outer)) is sets.EVERYWHERE:
             return sets.unknown(outer)
         return shape if shape.is_empty else region.swept_hull(shapely.get_coordinates(shape))
-
-
-@cache
-def _no_landmarks() -> shapely.STRtree:
-    """Its gaps to other things keep changing, so none gets a half-plane of its own."""
-    return shapely.STRtree([])

@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry import sets
-from stl_planner.geometry.region import Region
+from stl_planner.geometry.region import Pieces, Region
 from stl_planner.geometry.samples import Samples, Segments
 from stl_planner.logic.atoms.atom import Atom, Environment, SmoothPieces
 from stl_planner.logic.formula import Formula, Name
@@ -60,14 +60,16 @@ class RegionAtom(Atom):
         return -inside if self.negated else inside
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
-        region, radius = self.region(environment), self._radius(environment)
-        if self._by_distance(environment):
-            pieces = region.distance_pieces(radius, environment.landmarks())
-        else:
-            pieces = region.smooth_pieces(outside=self.negated)
+        pieces, radius = self._pieces(environment), self._radius(environment)
         sign, offset = (-1.0, radius) if self.negated else (1.0, 0.0)
         frame = self._frame(environment)
         return mapped(pieces, lambda part: SmoothPredicate(part, sign, offset, frame=frame), self.negated)
+
+    def _pieces(self, environment: Environment) -> Pieces:
+        region = self.region(environment)
+        if self._by_distance(environment):
+            return region.distance_pieces(environment.radius, environment.landmarks())
+        return region.smooth_pieces(outside=self.negated)
 
     def _frame(self, environment: Environment) -> Frame | None:
         return Frame(self.name) if environment.has_movable_regions else None

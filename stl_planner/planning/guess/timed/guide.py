@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Floats, Ints
 from stl_planner.geometry.complex_points import as_rows
+from stl_planner.planning.guess.sampler import deepest_near
 from stl_planner.planning.guess.shortest_paths import PathTree, ShortestPaths
 from stl_planner.planning.guess.timed.conditions import TimedConditions, is_time_varying
 from stl_planner.planning.guess.timed.options import TIMED
@@ -33,8 +34,6 @@ class Meeting(NamedTuple):
     point: int
     targets: Ints
     """The points that are then deep in the goal."""
-    depth: float
-    """Its greatest margin then."""
 
 
 class Guide:
@@ -73,13 +72,13 @@ class Guide:
         arrivals = self._times[now] + self._from(point, kept) / (hope * self._primitives.top_speed)
         samples = list(samples)
         for sample in samples[:: 1 + len(samples) // _LOOKS]:
-            targets, inside, depth = self._targets(goal, sample * self.is_timed[goal])
+            targets, inside = self._targets(goal, sample * self.is_timed[goal])
             if len(inside) and arrivals[inside].min() <= self._times[sample]:
                 for points in (targets, inside):
                     # The deepest part may lie behind what must be kept.
                     if len(targets := points[arrivals[points] < math.inf]):
                         break
-                return Meeting(sample, int(targets[arrivals[targets].argmin()]), targets, depth)
+                return Meeting(sample, int(targets[arrivals[targets].argmin()]), targets)
         return None
 
     def point_in(self, goal: int, sample: int, near: int) -> int:
@@ -89,16 +88,23 @@ class Guide:
             int(targets[np.abs(self.points[targets] - self.points[near]).argmin()]) if len(targets) else near
         )
 
-    def _find_targets(self, goal: int, sample: int) -> tuple[Ints, Ints, float]:
-        """The points that are deep in a goal, those that are in it at all, and its greatest depth."""
+    def _find_targets(self, goal: int, sample: int) -> tuple[Ints, Ints]:
+        """The points that are deep in a goal, and those that are in it at all."""
         points = self._roadmap.points[self._free]
         depths = self._conditions.depth(self._terms[goal], points, self._times[sample])
         deepest = float(depths.max())
         # A small goal may lie between the points.
         if deepest < -self._roadmap.spacing:
-            return self._free[:0], self._free[:0], deepest
+            return self._free[:0], self._free[:0]
         deep = depths >= min(TIMED.goal_share * min(deepest, _DEEP_ENOUGH), deepest)
-        return self._free[deep], self._free[depths >= min(deepest, 0.0)], deepest
+        return self._free[deep], self._free[depths >= min(deepest, 0.0)]
+
+    def greatest_depth(self, goal: int, meeting: Meeting) -> float:
+        """A goal's greatest margin near a meeting's point, which may lie between the roadmap's."""
+        depth = partial(self._conditions.depth, self._terms[goal], time=self._times[meeting.sample])
+        return float(
+            depth(deepest_near(depth, self._roadmap.points[meeting.point], self._roadmap.spacing)[None])[0]
+        )
 
     def ways_to(self, meeting: Meeting, kept: int) -> PathTree:
         return self._paths.tree_of(meeting.targets, kept)

@@ -88,6 +88,9 @@ class LegSearch:
         ways, opens = guide.ways_to(meeting, target.kept), times[lowest(target.starts)]
         last_start = target.starts.bit_length() - 1
         first_distance = float(guide.seconds(ways, start.states)[0]) + 1.0
+        depth = float(
+            np.clip(TIMED.goal_share * guide.greatest_depth(target.goal, meeting), *TIMED.goal_depths)
+        )
         layer, since = start, np.full(len(start.costs), _TRAVELLING)
         best: Layer | None = None
         give_up = math.inf
@@ -102,7 +105,7 @@ class LegSearch:
                     target.goal, here, layer.sample, later, target.kept
                 ) or meeting._replace(sample=last_start)
                 ways = guide.ways_to(meeting, target.kept)
-            layer, since = self._with_stays(*self._grown(layer, sample, since), target)
+            layer, since = self._with_stays(*self._grown(layer, sample, since), target, depth)
             layer, since = self._within(layer, since, (since >= 0) | (sample < last_start))
             layer, since = self._allowed(layer, since, demands)
             travel = np.where(since < 0, guide.seconds(ways, layer.states), 0.0)
@@ -156,8 +159,11 @@ class LegSearch:
         ranks = grown.costs + np.where(since < 0, 0.0, self._times[since])
         return self._within(grown, since, _first_of_each(cells, ranks.argsort()))
 
-    def _with_stays(self, layer: Layer, since: Ints, target: Target) -> tuple[Layer, Ints]:
-        """Without the states that break off their stay, and with a copy of each that can begin one."""
+    def _with_stays(self, layer: Layer, since: Ints, target: Target, wanted: float) -> tuple[Layer, Ints]:
+        """Without the states that break off their stay, and with a copy of each that can begin one.
+
+        Those that stay pay for what they lack of the `wanted` depth.
+        """
         assert layer.before is not None
         sample, term = layer.sample, self._monitor.conditions[target.goal].term
         depths = self._conditions.margin(term, layer.states, self._times[sample])
@@ -166,7 +172,6 @@ class LegSearch:
         chosen = np.append(np.flatnonzero(is_inside | (since < 0)), begins)
         layer, since = self._within(layer, since, chosen)
         since[len(since) - len(begins) :] = sample
-        wanted = np.clip(TIMED.goal_share * target.meeting.depth, *TIMED.goal_depths)
         seconds = self._times[sample] - self._times[layer.before.sample if layer.before else 0]
         prices = np.where(since == sample, COSTS.shallow_arrival, COSTS.shallow_stay * seconds * (since >= 0))
         return layer._replace(costs=layer.costs + prices * _lack(depths[chosen] / wanted)), since

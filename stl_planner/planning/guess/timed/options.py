@@ -29,8 +29,8 @@ class TimedCosts:
 
     clearance: float = 6.0
     """For a second with no clearance. It falls with the square of what is lacking."""
-    shallow_arrival: float = 4.0
-    shallow_stay: float = 2.0
+    shallow_arrival: float = 12.0
+    shallow_stay: float = 3.0
     """The same for the depth in a goal: on arriving, and for each second of a stay."""
     optional: float = 3.0
     """For a second in which a condition fails that may have to hold, such as a trigger's negation."""
