@@ -37,6 +37,10 @@ PROMISES = {
     "patrol": lambda at, _: max(longest_absence(at["dock"]), longest_absence(at["desk"])) <= 20.5,
     "respond": lambda at, _: any(0 <= time - at["shelf"][0] <= 12 for time in at["dock"]),
     "speed zone": lambda at, result: result.inputs["v"][np.isin(result.times, at["lab"])].max() <= 0.3,
+    "meet": lambda at, _: at["cart"][0] <= 30,
+    "follow": lambda at, _: any(set(k + np.arange(41) / 2) <= set(at["cart"]) for k in np.arange(21) / 2),
+    "give way": lambda at, _: at["desk"][0] <= 20 and len(at["cart"]) == 0,
+    "opening time": lambda at, _: at["lab"][0] > 12,
     "park": lambda at, result: at["dock"][-1] == 40 and np.cos(result.states["theta"][-1]) <= -np.cos(0.2),
 }
 
@@ -54,6 +58,7 @@ def test_a_recipe_does_what_it_says(recipe, tmp_path):
     assert result.satisfied
     x, y = result.states["x"], result.states["y"]
     at = {name: result.times[region.robustness(x, y) >= 0] for name, region in mission.regions.items()}
+    at["cart"] = result.times[np.hypot(x - 1, y + 3 - 0.4 * result.times) <= 0.7]
     assert PROMISES[recipe](at, result)
 
 

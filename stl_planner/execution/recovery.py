@@ -59,7 +59,9 @@ def forbidden_now(mission: Mission, step: int) -> Term:
 def clearance(problem: PlanningProblem, condition: Term, points: Floats) -> Floats:
     """How far the robot at each point is from breaking `condition` or touching the map."""
     mission = problem.mission
-    depth = PredicateSampler(problem, KinematicLimits.of(mission.robot)).depth(condition, points)
+    depth = PredicateSampler(problem, KinematicLimits.of(mission.robot), is_snapshot=True).depth(
+        condition, points
+    )
     if mission.map is None:
         return depth
     return np.minimum(depth, mission.map.distance(points, points) - mission.robot.radius)

@@ -95,6 +95,11 @@ class Replanner:
             guess=None if previous is None else previous.shifted(problem).variables,
             is_optional=is_optional,
         )
+        if not (outcome.satisfied or outcome.proven_infeasible) and (
+            driver := self.driver.refitted(problem.mission)
+        ):
+            self.driver = driver
+            return self.cold(problem, deadline, improves, previous, is_optional)
         cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
         return _plan(problem, outcome) or Failure(cause)
 

@@ -4,6 +4,8 @@ A deadline is the end of the window of an `eventually` or `until`, which is the 
 The start of an outermost `always` is one too, unless its operand holds from the trace's start. The arrival is
 the sample since which the operand that meets the deadline has held without a break, even if that lies before
 the window. The spare time is the longest delay of all arrivals with which the term still holds.
+
+What changes with time does not wait. A term about it must also hold with the whole trace delayed by as much.
 """
 
 from __future__ import annotations
@@ -14,8 +16,12 @@ import math
 import numpy as np
 
 from stl_planner.arrays import Bools, Ints
-from stl_planner.logic.term import ON_STEP, TEMPORAL, UNIVERSAL, Kind, Term, is_leaf, walk
+from stl_planner.logic.term import ON_STEP, TEMPORAL, UNIVERSAL, Kind, Term, atoms_of, is_leaf, walk
 from stl_planner.monitoring.trace_signals import TraceSignals
+from stl_planner.monitoring.verifier import robustness_range
+
+_DELAY_GROWTH = 0.05
+"""The share by which each delay that is tried exceeds the last, besides one step."""
 
 
 def spare_time(monitor: TraceSignals, term: Term, unknown: bool) -> float | None:
@@ -28,7 +34,20 @@ def spare_time(monitor: TraceSignals, term: Term, unknown: bool) -> float | None
     if delayed.holds(longest):
         return math.inf
     failing = bisect.bisect_left(range(longest), True, key=lambda delay: not delayed.holds(delay))
+    if failing and any(leaf.atom.is_time_varying for leaf in atoms_of(term)):
+        failing = _delay_borne(monitor, term, unknown, failing - 1) + 1
     return round((failing - 1) * monitor.mission.dt, 9) if failing else None
+
+
+def _delay_borne(monitor: TraceSignals, term: Term, unknown: bool, most: int) -> int:
+    """The steps, up to `most`, by which the trace can be delayed before `term` first fails."""
+    borne = 0
+    while borne < most:
+        delay = min(borne + 1 + int(_DELAY_GROWTH * borne), most)
+        if robustness_range(monitor.delayed(delay * monitor.mission.dt), term)[unknown] < 0:
+            break
+        borne = delay
+    return borne
 
 
 class _DelayedTruth:

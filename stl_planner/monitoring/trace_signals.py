@@ -65,6 +65,13 @@ class TraceSignals:
         """The same trace, read on other samples."""
         return TraceSignals(self.mission, self._trace, grid, self._origin)
 
+    def delayed(self, seconds: float) -> TraceSignals:
+        """The same samples, of a robot that stands at its start for so long and then does as the trace."""
+        times, groups = self._trace.times, (self._trace.states, self._trace.inputs)
+        series = [{name: np.append(row[0], row) for name, row in group.items()} for group in groups]
+        trace = Trace(np.append(times[0], times + seconds), *series)
+        return TraceSignals(self.mission, trace, self.grid, self._origin)
+
     @cached_property
     def samples(self) -> dict[str, Floats]:
         """The robot's variables at the samples that the trace covers, by name."""

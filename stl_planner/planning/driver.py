@@ -45,6 +45,11 @@ class Driver:
         """Whether it has built functions that also serve its mission with other regions or another map."""
         return "stage" in vars(self) and self.stage.serves(mission)
 
+    def refitted(self, mission: Mission) -> Driver | None:
+        """A new driver for a mission that it `serves`, if regions have moved to leave gaps that it misses."""
+        misses_gaps = self.serves(mission) and self.stage.misses_gaps_of(mission)
+        return Driver(mission, self._method, self._options) if misses_gaps else None
+
     def warm(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
         """The solver's answer from `guess`, with the verdict on it."""
         return self.solver.solve(problem, guess, deadline).verified(problem)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand
 from stl_planner.geometry.pose import Pose
 from stl_planner.planning.encoding.stage import Stage
@@ -21,14 +22,13 @@ def moved(task, **regions):
     return task.replace(regions={**task.regions, **regions})
 
 
-@pytest.mark.parametrize("method", ["auto", "exact"])
-def test_a_region_that_is_only_shifted_rebuilds_no_solver(monkeypatch, method):
+def test_a_region_that_is_only_shifted_rebuilds_no_solver(monkeypatch):
     builds, build = [], Stage.__init__
     monkeypatch.setattr(Stage, "__init__", lambda *given, **named: builds.append(build(*given, **named)))
     cart = Circle((0, 5), 0.3)
     regions = {**ACROSS, "crate": Box((4, 5), (3, 4)), "cart": cart.moving([[0, 0, 0]])}
     task = mission("eventually[0,14] goal and always not (crate or cart)", regions=regions)
-    rig = Rig(task, method=method).run(1)
+    rig = Rig(task).run(1)
     for y in (2, -2, 1):
         shifted = {"goal": Circle((6, y), 0.5), "crate": Box((4, 5), (y / 2 - 0.5, y / 2 + 0.5))}
         task = moved(task, **shifted, cart=cart.moving([[0, 0, 0], [10, y, 1]]))
@@ -37,6 +37,22 @@ def test_a_region_that_is_only_shifted_rebuilds_no_solver(monkeypatch, method):
     assert rig.finish() is ExecutionState.SUCCEEDED
     assert np.hypot(*(rig.places - (6, 1)).T).min() < 0.5
     assert len(builds) == 1
+
+
+def test_only_a_new_shape_or_a_new_narrow_gap_needs_another_solver():
+    regions = {"goal": Circle((4, 4), 0.5), "left": Box((-9, 2), (2.35, 9)), "right": Box((4, 15), (-9, 2))}
+    task = mission("eventually[0,20] goal and always not (left or right)", regions=regions)
+    driver = Replanner(task).driver
+    assert driver.stage.serves(moved(task, right=Box((5, 16), (-9, 2))))
+    assert not driver.serves(moved(task, right=Box((5, 15), (-9, 2))))
+    assert driver.refitted(moved(task, right=Box((5, 16), (-9, 2)))) is None
+    assert driver.refitted(moved(task, right=Box((2.35, 13.35), (-9, 2)))) is not None
+
+
+def test_a_robot_in_the_margin_of_a_moving_region_drives_out():
+    cart = Circle((0.6, 0.6), 0.68).moving([[0, 0, 0], [100, 0.5, 0]])
+    rig = Rig(mission("eventually[0,10] a and always not cart", regions={"cart": cart})).run(4)
+    assert math.dist(rig.place, (0.62, 0.6)) > 0.88
 
 
 def test_a_new_spec_replaces_the_old_and_has_its_own_clock():

@@ -59,6 +59,13 @@ def test_a_meeting_has_its_time_and_spare_time():
     assert (clause.margin, clause.met_at, clause.spare_time) == (0.5, 2, 1)
 
 
+def test_a_cart_that_does_not_wait_leaves_less_spare_time_than_its_deadline():
+    cart = Circle((1, 0), 0.5).moving([[0, 0, -2], [4, 0, 2]])
+    trace = Trace(np.arange(5.0), {"x": np.array([0.0, 1, 1, 1, 1]), "y": np.zeros(5)}, {})
+    (clause,) = explain(mission(cart, "eventually[0,4] tram"), trace).clauses
+    assert (clause.met_at, clause.spare_time) == (2, 1)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_both_monitors_agree_with_dense_sampling(seed):
     random = np.random.default_rng(seed)

@@ -15,6 +15,7 @@ from stl_planner.batched import Batched
 from stl_planner.errors import LimitError
 from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.smooth import Coordinate, HalfPlane, SmoothFunction
+from stl_planner.logic.atoms.atom import Environment
 from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.smooth_predicate import Frame, Phase, SmoothPredicate
 from stl_planner.logic.term import (
@@ -123,6 +124,21 @@ class Stage:
         has_same_hull = (mission.map is None) == (self.mission.map is None)
         has_same_zones = mission.environment.speed_zones == self._environment.speed_zones
         return has_same_hull and has_same_zones and self._frames.serves(mission.regions, names)
+
+    def misses_gaps_of(self, mission: Mission) -> bool:
+        """Whether a mission that it `serves` has a narrow gap across which it has no half-plane."""
+
+        def normals(environment: Environment) -> set[tuple[object, ...]]:
+            parts = {part: None for leaf in self._lowered for part in atoms_of(leaf)}
+            return {
+                (part, plane.normal_x, plane.normal_y)
+                for part in parts
+                for piece in atoms_of(lower_leaf(part, environment, mission.robot))
+                if isinstance(plane := piece.predicate.function, HalfPlane) and not part.atom.is_time_varying
+            }
+
+        has_moved = mission.regions != self.mission.regions
+        return has_moved and not normals(mission.environment) <= normals(self._environment)
 
     def limits_on_steps(self, problem: PlanningProblem) -> list[StepLimit]:
         """What keeps the states within their limits between samples."""

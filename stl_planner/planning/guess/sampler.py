@@ -54,11 +54,14 @@ class PredicateSampler:
     """Evaluates atoms and conditions at points, given as (n, 2) arrays in metres.
 
     A point's depth is the robustness of a robot at rest there. An atom that neither position nor a speed
-    limit decides, such as one on the heading, is taken to hold everywhere.
+    limit decides, such as one on the heading, is taken to hold everywhere. So is one that changes with time,
+    unless the sampler `is_snapshot`: its depth is then that at the problem's start.
     """
 
-    def __init__(self, problem: PlanningProblem, kinematics: KinematicLimits) -> None:
-        self.mission, self._kinematics = problem.mission, kinematics
+    def __init__(
+        self, problem: PlanningProblem, kinematics: KinematicLimits, is_snapshot: bool = False
+    ) -> None:
+        self.mission, self._kinematics, self._is_snapshot = problem.mission, kinematics, is_snapshot
         self._time = float(problem.times[0])
         self._speed_limits: dict[Term, float] = {}
 
@@ -73,10 +76,10 @@ class PredicateSampler:
 
     def atom_depth(self, leaf: Term, points: Floats) -> Floats | float:
         """An atom's (n,) robustness at rest, in the best direction. Infinite if it ignores position."""
+        if is_decided_by_position(leaf) or (self._is_snapshot and leaf.atom.variables <= _POSITION):
+            return self.mission.robustness_at(leaf, Samples.at_points(points, self._time))
         if not depends_on_position(leaf):
             return math.inf
-        if is_decided_by_position(leaf):
-            return self.mission.robustness_at(leaf, Samples.at_points(points, self._time))
         return self._robustness(leaf, points, np.zeros(1))[0].max(axis=0)
 
     def depth(self, condition: Term, points: Floats) -> Floats:

@@ -92,7 +92,7 @@ class TimedOptions:
     """The share of the time to its deadline after which a goal that has just been met is met again."""
     hope: float = 1.4
     """How many times as fast as the roadmap says a goal may turn out to be reached."""
-    states_per_work: float = 20.0
+    states_per_work: float = 3.0
     """States that cost one unit of `Deadline.spend` to expand."""
 
 
