@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_planner.arrays import Floats
 from stl_planner.errors import TraceError
 from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.geometry.measurement import Measurement, with_twist
@@ -22,12 +23,19 @@ _WAITING = 200
 """The most states that are kept while nothing asks for a pose."""
 _JUMP = np.array([0.1, 0.1, 0.06])
 """Metres and radians from where the velocity leads, beyond which a pose has jumped."""
-_JUMP_DEVIATIONS = 6.0
+_JUMP_DEVIATIONS = 5.0
 """That grows by so many standard deviations of the readings."""
 _LEAP, _MOST_ACCELERATION = 0.4, 20.0
 """A velocity that is a difference of poses explains any jump. It is one if the robot is so many metres
 farther from where the velocity before led than so many m/s² would take it."""
-_FILTERED_SHARE = 0.5
+_GAP = 0.3
+"""Seconds between two states, beyond which their velocities do not tell where the robot went."""
+_NOISY = 0.005
+"""Metres and radians of noise from which readings are not taken as exact."""
+_FEW_READINGS, _READINGS_AVERAGED = 8, 40
+_LAG_PRIOR_WEIGHT = 0.3
+"""In (m/s)² and (rad/s)²: the changes of velocity that weigh as much as the first guess of its lag."""
+_FILTERED_SHARE = 0.55
 """About so much of the readings' noise is left in the filtered pose."""
 _SETTLING = 1.0
 """The time constant, in seconds, with which a small correction of the pose stops counting as its error."""
@@ -39,6 +47,57 @@ class _Entry(NamedTuple):
     twist: Twist
 
 
+class _ReadingNoise:
+    """The standard deviations of the readings' x, y and heading.
+
+    The filter's own estimate is often zero at first. This one errs on the high side from the second reading.
+    """
+
+    def __init__(self) -> None:
+        self._squares, self._count = np.zeros(3), 0
+
+    @property
+    def deviations(self) -> Floats:
+        position, heading = math.sqrt(self._squares[:2].mean() / 2), math.sqrt(self._squares[2] / 2)
+        if self._count < _FEW_READINGS:
+            # A few residuals may all be small by chance. Metres and radians of noise are usually alike.
+            position = heading = max(position, heading) * (1 + 1 / (1 + self._count))
+        return np.array([position, position, heading])
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.deviations.max() > _NOISY)
+
+    def add(self, residual: Floats) -> None:
+        """Takes by how much a reading differs from the one before, moved on by the velocity."""
+        self._count += 1
+        self._squares += (residual**2 - self._squares) / min(self._count, _READINGS_AVERAGED)
+
+    def left_by(self, pose_filter: PoseFilter) -> Floats:
+        """The standard deviations of the filtered pose."""
+        settled = min(self._count / _READINGS_AVERAGED, 1.0) * (pose_filter.noise > 0)
+        return np.asarray(self.deviations * (1 - settled * (1 - _FILTERED_SHARE)))
+
+
+class _VelocityLag:
+    """Where the mean velocity between two states lies between their own velocities, by least squares.
+
+    It is halfway if those are read at an instant, and at the later one if they are means themselves.
+    """
+
+    def __init__(self) -> None:
+        self._squares, self._products = _LAG_PRIOR_WEIGHT, _LAG_PRIOR_WEIGHT / 4
+
+    def mean(self, before: Twist, after: Twist) -> Floats:
+        share = min(max(self._products / self._squares, 0.0), 0.5)
+        return np.asarray(after + share * np.subtract(before, after))
+
+    def add(self, before: Twist, after: Twist, derived: Twist) -> None:
+        change = np.subtract(before, after)
+        self._squares += float(change @ change)
+        self._products += float(change @ np.subtract(derived, after))
+
+
 class PoseHistory:
     """Filtered poses by their stamps, in seconds. It does no work until `update` is called."""
 
@@ -46,7 +105,7 @@ class PoseHistory:
         self._waiting: deque[tuple[Measurement, bool]] = deque(maxlen=_WAITING)
         self._entries: list[_Entry] = []
         self._reading: Measurement | None = None
-        self._filter = PoseFilter()
+        self._filter, self._noise, self._lag = PoseFilter(), _ReadingNoise(), _VelocityLag()
         self._corrections = np.zeros(2)
         """The largest recent steps of the estimate, less those of the velocity, in metres and radians."""
 
@@ -93,7 +152,7 @@ class PoseHistory:
     def placed(self, scan: Scan, radius: float, offset: float = 0.0) -> PlacedScan:
         """A checked scan from a robot of `radius` metres, `offset` s after its stamp. Raises TraceError."""
         stamp = self.checked_stamp("the scan", scan.stamp)
-        error = _FILTERED_SHARE * np.maximum(self._filter.noise[1:], self._corrections)
+        error = np.maximum(self._noise.left_by(self._filter)[1:], self._corrections / 2)
         return PlacedScan(scan, stamp + offset, self.pose_at(stamp), radius, PoseError(*error.tolist()))
 
     def _filtered(self, reading: Measurement, has_jumped: bool) -> Pose | None:
@@ -103,17 +162,20 @@ class PoseHistory:
             self._restart(_Entry(stamp, reading.pose, twist), [])
             return None
         last, elapsed = self._entries[-1], stamp - before.stamp
-        # The mean velocity lies between those at the two ends. Within that range, the poses tell it best.
         derived = _steady_twist(_Entry(before.stamp, before.pose, STILL), _Entry(stamp, reading.pose, STILL))
-        forward, left, turn = np.clip(derived, *np.sort([last.twist, twist], axis=0)).tolist()
-        mean = forward, left, turn
-        unexplained = elapsed * np.abs(np.subtract(derived, mean))
-        leap = elapsed * math.dist(derived[:2], last.twist[:2])
+        # The mean velocity lies between those at the two ends. Exact poses tell where at once.
+        between = np.clip(derived, *np.sort([last.twist, twist], axis=0))
+        unexplained = elapsed * np.abs(derived - between)
+        forward, left, turn = (
+            self._lag.mean(last.twist, twist) if self._noise.is_noisy else between
+        ).tolist()
+        mean, leap = (forward, left, turn), elapsed * math.dist(derived[:2], last.twist[:2])
         if leap > _LEAP + _MOST_ACCELERATION * elapsed**2 / 2:
             has_jumped, mean, twist = True, last.twist, last.twist
-        expected = last.pose.advanced(mean, elapsed)
-        is_gap = elapsed > EARLIEST
-        if has_jumped or (not is_gap and (unexplained > _JUMP + _JUMP_DEVIATIONS * self._noise).any()):
+        expected, is_gap = last.pose.advanced(mean, elapsed), elapsed > _GAP
+        if has_jumped or (
+            not is_gap and (unexplained > _JUMP + _JUMP_DEVIATIONS * self._noise.deviations).any()
+        ):
             shift = reading.pose.compose(expected.inverse())
             earlier = [entry._replace(pose=shift.compose(entry.pose)) for entry in self._entries]
             self._restart(_Entry(stamp, reading.pose, twist), earlier)
@@ -122,15 +184,13 @@ class PoseHistory:
         pose = self._filter.pose
         step = math.dist(pose[:2], expected[:2]), abs(wrapped(pose.yaw - expected.yaw))
         self._corrections = np.maximum(self._corrections * math.exp(-elapsed / _SETTLING), step)
+        if not is_gap:
+            self._lag.add(last.twist, twist, derived)
+            self._noise.add(elapsed * np.abs(np.subtract(derived, mean)))
         self._entries.append(_Entry(stamp, pose, twist))
         while self._entries[1].stamp < stamp - OLDEST:
             del self._entries[0]
         return None
-
-    @property
-    def _noise(self) -> np.ndarray:
-        """That of the readings. Until the filter has learnt it, the corrections show it."""
-        return np.asarray(np.maximum(self._filter.noise, self._corrections[[0, 0, 1]] / 2))
 
     def _restart(self, entry: _Entry, earlier: list[_Entry]) -> None:
         self._entries = [*(each for each in earlier if each.stamp >= entry.stamp - OLDEST), entry]

@@ -28,7 +28,7 @@ _LEG_WIDTH = 0.3
 _LEG_RADIUS = 0.05
 _STRIDE = 0.7
 """The most metres between a person's legs."""
-_PAIR_SPREAD, _LEG_SPREAD = 0.05, 0.12
+_PAIR_SPREAD, _LEG_SPREAD = 0.06, 0.18
 """The standard deviations, in metres, of a person's centre about that of both legs, and of one."""
 
 
@@ -61,7 +61,7 @@ def detect(scan: PlacedScan, segments: Segments) -> Detections:
     # The mean of a half circle's hits lies π/4 of the radius before its centre.
     guess = scan.origin + offsets + away * radii * np.pi / 4
     discs, misfits = fit_discs(points, segments.labels, guess, radii, np.full(count, RADIUS_SPREAD))
-    is_leg = (segments.is_whole & (2 * halves < _LEG_WIDTH)) | (discs.radii < _LEG_WIDTH / 2)
+    is_leg = _are_legs(segments, offsets, 2 * halves) | (discs.radii < _LEG_WIDTH / 2)
     is_disc = (misfits < _WORST_FIT) & (np.maximum(discs.radii, halves) < _OVERSIZE * RADII[1])
     is_disc &= ((discs.centres - scan.origin - offsets) * away.conj()).real > 0
     owners, legs = np.arange(count), np.flatnonzero(is_leg)
@@ -104,6 +104,13 @@ def fit_discs(
     misfits = np.sqrt(sums[:, 3, 3] / counts)
     covariances = np.linalg.inv(normal) * np.maximum(misfits, RANGE_NOISE)[:, None, None] ** 2
     return Discs(fit[:, 0] + 1j * fit[:, 1], fit[:, 2], covariances), misfits
+
+
+def _are_legs(segments: Segments, places: np.ndarray, widths: Floats) -> Bools:
+    """Which segments are narrow and whole, or are one of two narrow ones that hide only each other."""
+    is_narrow, (opens, closes) = widths < _LEG_WIDTH, segments.is_open
+    is_pair = (is_narrow & opens)[:-1] & (is_narrow & closes)[1:] & (np.abs(np.diff(places)) < _STRIDE)
+    return np.asarray((is_narrow & opens & closes) | np.append(is_pair, False) | np.append(False, is_pair))
 
 
 def _partners(legs: np.ndarray) -> Ints:

@@ -6,12 +6,13 @@ A thing that stands still does neither, however its visible outline changes as t
 from __future__ import annotations
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Bools, Floats, Ints
+from stl_planner.arrays import Floats, Ints
 from stl_planner.geometry.pose import Pose
-from stl_planner.perception.placed_scan import PlacedScan
+from stl_planner.perception.placed_scan import PlacedScan, PoseError
 
 _LAGS = (0.2, 0.5, 1.2)
 """The ages, in seconds, of the scans that are compared with the newest. Slow things need the older ones."""
@@ -23,45 +24,52 @@ _SIDE = 0.015
 """The metres to each side of it that must have been free too."""
 _DEVIATIONS = 2.5
 """Both grow by so many standard deviations of the error in placing a scan."""
+_RESOLVED = 0.9
+"""A thing that is narrower than this share of the rays' spacing may have stood between two of them."""
+
+
+class OwnedScan(NamedTuple):
+    """A scan, and for each hit the number of the object that it is on, or -1, and its width in metres."""
+
+    scan: PlacedScan
+    owners: Ints
+    widths: Floats
 
 
 class MotionEvidence:
-    """The scans of the last second or so, with the number of the object that each hit was on."""
+    """The scans of the last second or so."""
 
     def __init__(self) -> None:
-        self._kept: deque[tuple[PlacedScan, Ints]] = deque()
+        self._kept: deque[OwnedScan] = deque()
 
     def shift(self, shift: Pose) -> None:
-        self._kept = deque((scan.moved(shift), owners) for scan, owners in self._kept)
+        self._kept = deque(each._replace(scan=each.scan.moved(shift)) for each in self._kept)
 
-    def update(self, scan: PlacedScan, owners: Ints, numbers: Ints) -> Floats:
-        """For each of the ascending `numbers`, the most hits by which one comparison shows that it moved.
-
-        `owners` has the number for each of the scan's hits, or -1.
-        """
-        kept, most = self._kept, np.zeros(len(numbers))
-        while kept and kept[0][0].time < scan.time - 1.2 * _LAGS[-1]:
+    def update(self, new: OwnedScan, numbers: Ints) -> Floats:
+        """For each of the ascending `numbers`, the most hits by which one comparison shows that it moved."""
+        kept, most, time = self._kept, np.zeros(len(numbers)), new.scan.time
+        while kept and kept[0].scan.time < time - 1.2 * _LAGS[-1]:
             kept.popleft()
-        ages = np.array([scan.time - each.time for each, _ in kept])
-        is_asked = np.isin(owners, numbers)
+        ages = np.array([time - each.scan.time for each in kept])
         for index in {int(np.abs(ages - lag).argmin()) for lag in _LAGS if kept and len(numbers)}:
-            old, old_owners = kept[index]
-            was_asked = np.isin(old_owners, numbers)
-            entered = owners[is_asked][_are_free(scan, is_asked, old)]
-            left = old_owners[was_asked][_are_free(old, was_asked, scan)]
+            entered = _seen_through(new, numbers, kept[index].scan)
+            left = _seen_through(kept[index], numbers, new.scan)
             counts = np.bincount(numbers.searchsorted(np.append(entered, left)), minlength=len(numbers))
             most = np.maximum(most, counts)
         if not kept or ages[-1] >= _KEPT_EVERY:
-            kept.append((scan, owners))
+            kept.append(new)
         return most
 
 
-def _are_free(scan: PlacedScan, is_asked: Bools, other: PlacedScan) -> Bools:
-    """Whether the `other` scan saw through each of these hits."""
-    points = scan.hits[is_asked]
-    offsets = points - other.origin
-    distances = np.abs(offsets) + 1e-12
-    slack = _DEVIATIONS * np.hypot(scan.error.at(scan.ranges[is_asked]), other.error.at(distances))
-    aside = 1j * offsets / distances * (_SIDE + slack)
-    depths = other.depth_behind(points + aside * np.array([[-1], [0], [1]])).min(axis=0)
-    return np.asarray(depths > _DEPTH + slack)
+def _seen_through(owned: OwnedScan, numbers: Ints, other: PlacedScan) -> Ints:
+    """The owner of each hit on these objects that the `other` scan saw through."""
+    scan, asked = owned.scan, np.flatnonzero(np.isin(owned.owners, numbers))
+    points = scan.hits[asked]
+    distances = np.abs(points - other.origin) + 1e-12
+    # The first scans are placed before the pose's noise is known.
+    error = PoseError(*np.maximum(scan.error, other.error))
+    sides = _SIDE + _DEVIATIONS * np.hypot(error.at(scan.ranges[asked]), error.at(distances))
+    depths = other.least_reach(points, sides / distances) - distances
+    # An error in the heading moves a point aside, and no nearer.
+    is_free = depths > _DEPTH + _DEVIATIONS * error.position
+    return owned.owners[asked[is_free & (owned.widths[asked] > _RESOLVED * other.increment * distances)]]

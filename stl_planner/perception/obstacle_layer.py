@@ -27,8 +27,8 @@ _HITS_AVERAGED = 10
 """A mark weighs at most as much as so many new hits, so that it follows a drifting pose."""
 _RAY_ERROR = 0.002
 """Radians: the error in a hit's bearing, by which near hits outweigh far ones."""
-_CLEARING_DEPTH = 0.035
-"""The metres by which the rays on both sides must pass a mark, beside twice the error of the pose."""
+_CLEARING_DEPTH = 0.025
+"""The metres by which the rays on both sides must pass a mark. A surface that is in view is marked anew."""
 _THINNEST = 0.02
 """Metres. Rays that are closer together than this miss nothing."""
 _ON_RAY, _ON_RAY_DEPTH = 0.006, 0.25
@@ -93,7 +93,9 @@ class ObstacleLayer:
         cells, new_cells = _cells(_points(marks), RESOLUTION), _cells(hits, RESOLUTION)
         if len(marks) and len(new):
             tree = cKDTree(marks[:, _POINT], leafsize=32, balanced_tree=False, compact_nodes=False)
-            distances, nearest = tree.query(new[:, _POINT], distance_upper_bound=_SAME_SURFACE)
+            distances, nearest = tree.query(
+                new[:, _POINT], distance_upper_bound=_SAME_SURFACE + scan.error.position
+            )
             is_known = distances < np.inf
             rows = nearest[is_known]
             new_cells[is_known] = cells[rows]
@@ -106,7 +108,7 @@ class ObstacleLayer:
         """The active marks that the scan leaves."""
         marks, points = self._active, _points(self._active)
         distances = np.abs(points - scan.origin)
-        is_passed = scan.depth_behind(points) > _CLEARING_DEPTH + 2 * scan.error.at(distances)
+        is_passed = scan.depth_behind(points) > _CLEARING_DEPTH
         # A thin post may stand between two rays.
         is_gone = is_passed & (distances * scan.increment < np.maximum(marks[:, _WIDTH], _THINNEST))
         aside, depths = scan.nearest_rays(points)

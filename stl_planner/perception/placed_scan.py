@@ -99,6 +99,17 @@ class PlacedScan:
         sectors, _, distances = self._polar(points)
         return self._cleared[sectors] - distances
 
+    def least_reach(self, points: np.ndarray, angles: Floats) -> Floats:
+        """The metres that all rays reach that enclose so many radians to either side of each point."""
+        count, (sectors, places, _) = len(self.free), self._polar(points)
+        sides = np.minimum(angles / self.increment, count / 4)
+        firsts, lasts = (np.floor(places + side).astype(np.intp) for side in (-sides, sides))
+        padded = np.concatenate(
+            [self._cleared * self.is_full_turn, self._cleared, self._cleared * self.is_full_turn]
+        )
+        bounds = count + np.minimum(np.column_stack([firsts, lasts + 1]), 2 * count - 1).ravel()
+        return np.asarray(np.minimum(np.minimum.reduceat(padded, bounds)[::2], self._cleared[sectors]))
+
     def nearest_rays(self, points: np.ndarray) -> tuple[Floats, Floats]:
         """The metres by which the nearest ray misses each point, and by which it reaches beyond it."""
         _, places, distances = self._polar(points)

@@ -31,8 +31,19 @@ class Segments(NamedTuple):
     """(m,) hits in each."""
     widths: Floats
     """(m,) metres from the first hit to the last."""
-    is_whole: Bools
-    """(m,) whether the rays on both sides pass behind it, so that nothing hides a part of it."""
+    is_open: Bools
+    """(2, m) whether the ray before it, and the ray after it, passes behind it."""
+
+    @property
+    def is_whole(self) -> Bools:
+        """(m,) whether nothing hides a part of it."""
+        return np.asarray(self.is_open.all(axis=0))
+
+    def spread(self, values: Floats, count: int) -> Floats:
+        """For each of a scan's `count` hits, the entry of its segment among (m,) `values`, or 0."""
+        spread = np.zeros(count)
+        spread[self.hits] = values[self.labels]
+        return spread
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """The (m,) means of (n,) values."""
@@ -59,11 +70,10 @@ def segments_of(scan: PlacedScan, is_used: Bools) -> Segments:
     firsts = np.flatnonzero(is_first)
     lasts = np.append(firsts[1:], len(hits)) - 1
     beyond = np.append(scan.free, scan.free[[0, -1]] * scan.is_full_turn)
-    is_whole = (beyond[rays[firsts] - 1] > scan.free[rays[firsts]] + _BREAK) & (
-        beyond[rays[lasts] + 1] > scan.free[rays[lasts]] + _BREAK
-    )
+    ends = rays[np.array([firsts, lasts])]
+    is_open = beyond[ends + np.array([[-1], [1]])] > scan.free[ends] + _BREAK
     widths = np.abs(points[lasts] - points[firsts])
-    return Segments(hits, np.cumsum(is_first) - 1, lasts - firsts + 1, widths, is_whole)
+    return Segments(hits, np.cumsum(is_first) - 1, lasts - firsts + 1, widths, is_open)
 
 
 def _notches(points: np.ndarray, is_first: Bools, spacings: Floats) -> Bools:

@@ -89,7 +89,7 @@ class Surroundings:
         self._tracker.update(scan, segments)
         seen, widths = self._tracker.tracks(scan.time, unseen_for=0.0), np.zeros(len(is_new))
         if segments is not None:
-            widths[segments.hits] = np.where(segments.is_whole, segments.widths, np.inf)[segments.labels]
+            widths = segments.spread(np.where(segments.is_whole, segments.widths, np.inf), len(is_new))
         is_new &= ~seen.contain(scan.hits, _ON_TRACK)
         self.layer.erase(reported.joined(seen).joined(self._tracker.vacated), _ON_TRACK)
         self.layer.update(scan, scan.smoothed_hits[is_new], widths[is_new])

@@ -16,7 +16,7 @@ from stl_planner.geometry.complex_points import as_rows
 from stl_planner.geometry.pose import Pose
 from stl_planner.perception import kalman
 from stl_planner.perception.detection import RADII, RADIUS_SPREAD, Detections, Discs, detect, fit_discs
-from stl_planner.perception.motion_evidence import MotionEvidence
+from stl_planner.perception.motion_evidence import MotionEvidence, OwnedScan
 from stl_planner.perception.obstacle import COASTING, NO_TRACKS, Tracks
 from stl_planner.perception.placed_scan import PlacedScan, moved
 from stl_planner.perception.segmentation import Segments
@@ -39,7 +39,7 @@ _CANDIDATE_COASTING = 0.35
 """Seconds for which a candidate is kept unseen."""
 _VANISHING = 0.25
 """Seconds for which a track is kept while the rays pass through it."""
-_LEAST_HITS, _LEAST_SHARE = 2, 0.15
+_LEAST_HITS, _LEAST_SHARE = 3, 0.15
 """Of evidence in one scan: so many hits, and this share of the object's."""
 _CLEAR_SHARE = 0.7
 """With this share, one scan is enough. Otherwise it takes two in a row."""
@@ -102,7 +102,7 @@ class Tracker:
     def update(self, scan: PlacedScan, segments: Segments | None) -> None:
         """Takes a scan, with the segments of the hits that nothing else explains, if there are any."""
         self._predict(scan.time)
-        owners = np.full(len(scan.hits), -1)
+        owners, widths = np.full(len(scan.hits), -1), np.zeros(len(scan.hits))
         if segments is not None:
             found = detect(scan, segments)
             distances = np.abs(found.discs.centres - scan.origin)
@@ -113,8 +113,8 @@ class Tracker:
             numbers[matched] = self._objects["number"][rows]
             new = np.setdiff1d(nearest, matched, assume_unique=True)
             numbers[new] = self._start(scan, found, new)
-            owners = numbers[found.labels]
-        self._confirm(scan, owners)
+            owners, widths = numbers[found.labels], segments.spread(segments.widths, len(owners))
+        self._confirm(OwnedScan(scan, owners, widths))
         self._prune(scan)
 
     def _predict(self, time: float) -> None:
@@ -173,12 +173,12 @@ class Tracker:
         self._objects, self._count = np.append(self._objects, objects), self._count + len(new)
         return np.asarray(objects["number"])
 
-    def _confirm(self, scan: PlacedScan, owners: Ints) -> None:
+    def _confirm(self, owned: OwnedScan) -> None:
         """Makes tracks of the candidates that have moved, and candidates again of false alarms."""
-        objects = self._objects
+        objects, scan, owners = self._objects, owned.scan, owned.owners
         rows = np.flatnonzero((objects["seen_at"] == scan.time) & ~objects["has_travelled"])
         asked, numbers = objects[rows], objects["number"][rows]
-        moving = self._evidence.update(scan, owners, numbers)
+        moving = self._evidence.update(owned, numbers)
         hits = np.bincount(numbers.searchsorted(owners[np.isin(owners, numbers)]), minlength=len(rows))
         shares = moving / np.maximum(hits, 1)
         has_moved = (moving >= _LEAST_HITS) & (shares >= _LEAST_SHARE)
