@@ -22,6 +22,7 @@ from stl_planner.execution.message_handler import MessageHandler, Prepared, Refu
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, PlanCommand
+from stl_planner.geometry.measurement import seconds_of
 from stl_planner.io.map_file import MapWarning
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.spec_request import SpecRequest, has_spec
@@ -36,6 +37,7 @@ from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.ros.planner_output import PlannerOutput
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
+from stl_planner.ros.synchronizer import Synchronizer
 from stl_planner.ros.topics import subscribe_latched_or_not
 from stl_planner.ros.transforms import Transforms
 from stl_planner.ros.worker import Worker
@@ -100,6 +102,8 @@ PARAMETERS = (
 )
 _POLL_PERIOD = 0.1
 """Seconds between polls while no state arrives. It bounds how late a stale state is noticed."""
+_STATE_BACKLOG = 5
+"""States that may wait while the node is busy, so that the measured trace has no gap."""
 _SPEC_BACKLOG = 8
 """A short burst is read whole, so that a bad spec does not displace the good one before it."""
 _READER_REST = 0.05
@@ -149,9 +153,17 @@ class PlannerNode(process.BaseNode):
             self._listen(OccupancyGrid, "speed_filter_mask", handler.read_speed_mask)
         self._jobs = JobRunner(self, self._accept, self._workers)
         self._input = StateInput(
-            self, values, lambda: executive.frames, transforms, self._observe, handler.localization, depth=5
+            self,
+            values,
+            lambda: executive.frames,
+            transforms,
+            self._observe,
+            handler.localization,
+            depth=_STATE_BACKLOG,
         )
-        subscribe_to_sensors(self, values, self._take_scan, self._take_obstacles)
+        self._scans = Synchronizer(self._take_scan, _STATE_BACKLOG)
+        self._obstacles = Synchronizer(self._take_obstacles, _STATE_BACKLOG)
+        subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
         self.every(_POLL_PERIOD, self._advance)
         if values["autostart"] and has_spec(base):
             executive.set_mission(base.name, base, time.monotonic())
@@ -212,15 +224,15 @@ class PlannerNode(process.BaseNode):
         self._awaits_controller = False
         self._handler.state(message, time.monotonic())
         self._output.markers.note_position()
+        for sensor in (self._scans, self._obstacles):
+            sensor.note_state(seconds_of(message.header.stamp))
         self._advance()
 
     def _take_scan(self, message: Any) -> None:
         self._handler.scan(message, time.monotonic())
-        self._advance()
 
     def _take_obstacles(self, message: Any) -> None:
         self._handler.obstacles(message, time.monotonic())
-        self._advance()
 
     def _apply(self, prepared: Prepared) -> None:
         self._handler.apply(prepared, time.monotonic())

@@ -1,1 +1,1 @@
-"""The simulated base, `simulate` and `replay`."""
+"""The simulated base and laser, `simulate` and `replay`."""
