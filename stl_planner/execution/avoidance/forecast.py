@@ -38,36 +38,43 @@ class _Intrusions(NamedTuple):
     """From 0 to 1: how surely it drives towards the track, whose bearing is uncertain."""
 
 
-def encounters(tracks: Tracks, radius: float, times: Floats, points: np.ndarray) -> Encounters:
-    """For a disc of `radius` metres at complex (samples, n) `points`, at `times` in seconds from now.
+class Forecast(NamedTuple):
+    """`tracks` that keep their velocities, as obstacles to a disc of `radius` metres.
 
-    A forecast keeps its velocity, and has a margin that grows with time and with that velocity.
+    Margins grow with time, and are `spread` times as wide as usual. Each method takes the disc's complex
+    (samples, n) `points` on n motions, at `times` in seconds from now.
     """
-    walking = np.minimum(np.abs(tracks.velocities) / MANOEUVRE.walking_speed, 1.0)
-    growth = MANOEUVRE.standing_growth + walking * (MANOEUVRE.walking_growth - MANOEUVRE.standing_growth)
-    margins = MANOEUVRE.margin + np.minimum(times, MANOEUVRE.firm_time)[:, None] * growth
-    found, count = _intrusions(tracks, radius, times, points, margins), points.shape[1]
-    weights = (np.gradient(times) * fading(times))[found.samples]
-    prices = MANOEUVRE.intrusion_price + MANOEUVRE.approach_price * found.approach
-    impact_times, is_impact = np.full(count, np.inf), (found.gaps < 0) & (found.closing > _CLOSING)
-    np.minimum.at(impact_times, found.motions[is_impact], times[found.samples[is_impact]])
-    return Encounters(
-        np.bincount(found.motions, weights * prices * found.risks, count).astype(float), impact_times
-    )
 
+    tracks: Tracks
+    radius: float
+    spread: float = 1.0
 
-def stopping_costs(tracks: Tracks, radius: float, times: Floats, points: np.ndarray) -> Floats:
-    """The (n,) costs of stops that may come too late, with arguments as for `encounters`.
+    def encounters(self, times: Floats, points: np.ndarray) -> Encounters:
+        walking = np.minimum(np.abs(self.tracks.velocities) / MANOEUVRE.walking_speed, 1.0)
+        growth = MANOEUVRE.standing_growth + walking * (MANOEUVRE.walking_growth - MANOEUVRE.standing_growth)
+        margins = self.spread * (MANOEUVRE.margin + np.minimum(times, MANOEUVRE.firm_time)[:, None] * growth)
+        found, count = _intrusions(self.tracks, self.radius, times, points, margins), points.shape[1]
+        weights = (np.gradient(times) * fading(times))[found.samples]
+        prices = MANOEUVRE.intrusion_price * self.spread + MANOEUVRE.approach_price * found.approach
+        rates = prices * found.risks + MANOEUVRE.overlap_price * np.maximum(-found.gaps, 0)
+        impact_times, is_impact = np.full(count, np.inf), (found.gaps < 0) & (found.closing > _CLOSING)
+        np.minimum.at(impact_times, found.motions[is_impact], times[found.samples[is_impact]])
+        return Encounters(np.bincount(found.motions, weights * rates, count).astype(float), impact_times)
 
-    This is passive safety: the robot should stand before anyone can get in its way, who changes speed or
-    direction as briskly as people do.
-    """
-    reach = MANOEUVRE.least_reach + times * (
-        MANOEUVRE.velocity_error + MANOEUVRE.walking_acceleration * np.minimum(times, 1.0) / 2
-    )
-    found = _intrusions(tracks, radius, times, points, np.outer(reach, np.ones(len(tracks.radii))))
-    costs = MANOEUVRE.stopping_price * np.gradient(times)[found.samples] * found.approach * found.risks
-    return np.bincount(found.motions, costs, points.shape[1]).astype(float)
+    def stopping_costs(self, times: Floats, points: np.ndarray) -> Floats:
+        """The (n,) costs of stops that may come too late.
+
+        This is passive safety: the robot should stand before anyone can get in its way who changes speed or
+        direction as briskly as people do.
+        """
+        speeds = (
+            MANOEUVRE.velocity_error * self.spread**2
+            + MANOEUVRE.walking_acceleration * np.minimum(times, 1.0) / 2
+        )
+        margins = np.outer(MANOEUVRE.least_reach + times * speeds, np.ones(len(self.tracks.ids)))
+        found = _intrusions(self.tracks, self.radius, times, points, margins)
+        costs = MANOEUVRE.stopping_price * np.gradient(times)[found.samples] * found.approach * found.risks
+        return np.bincount(found.motions, costs, points.shape[1]).astype(float)
 
 
 def fading(times: Floats) -> Floats:

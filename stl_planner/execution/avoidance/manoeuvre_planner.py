@@ -57,12 +57,14 @@ class ManoeuvrePlanner:
         self._progress, self._memory, self._purpose = progress, memory, purpose
         robot, time = progress.mission.robot, progress.monitor.time
         limits = travel_limits(robot, line.gear)
-        limits = replace(limits, forward=min(limits.forward, safe_speed(robot, memory.surroundings.sight)))
+        sight = memory.surroundings.sight
+        forward = min(limits.forward, safe_speed(robot, sight))
+        limits = replace(limits, forward=forward, backward=min(limits.backward, forward) * sight.sees_behind)
         self.way = LinePlanner(line, Conditions(timing), limits, self.has_time, memory)
         self.manoeuvre: Plan | None = None
         """The last one that verified."""
         self._needed_at, self._spare_checked_at = time, -math.inf
-        self._is_hurried = self._is_late = False
+        self._is_at_leisure = self._is_hurried = self._is_late = False
         self._headway = complex(*progress.position), time
         """Where and when the robot last got on, or knew that its way was blocked."""
         self._notice = SWERVING, -math.inf
@@ -99,11 +101,19 @@ class ManoeuvrePlanner:
         way.update(situation.clearance, situation.tracks, start, time)
         if time >= self._spare_checked_at + _SPARE_TIME_PERIOD:
             self._spare_checked_at = time
-            self._is_hurried = not self.has_time(LOCAL.least_reserve + MANOEUVRE.horizon)
-            self._is_late = self._is_hurried and not self.has_time(LOCAL.least_reserve)
+            # The most spare time that is borne is sought from the top, so that one evaluation usually does.
+            levels = MANOEUVRE.ample_time, LOCAL.least_reserve + MANOEUVRE.horizon, LOCAL.least_reserve
+            spare = next((seconds for seconds in levels if self.has_time(seconds)), 0.0)
+            self._is_at_leisure, self._is_hurried, self._is_late = (
+                spare == levels[0],
+                spare < levels[1],
+                not spare,
+            )
         stalled = time - self._headway[1]
         urgency = (MANOEUVRE.hurry if self._is_hurried else 1) + min(stalled / MANOEUVRE.impatience, 3)
-        ranking = Ranking(self._progress, way, situation, start, self._is_hurried)
+        is_free = self._is_at_leisure and stalled < MANOEUVRE.impatience
+        spread = MANOEUVRE.ample_spread if is_free else 1.0
+        ranking = Ranking(self._progress, way, situation, start, self._is_hurried, spread)
         plan, index = self._best(ranking, ranking.order(urgency, self._memory.last_plan), situation)
         self.manoeuvre, blockage = plan or self.manoeuvre, self._memory.blockage
         if way.blocked_at < math.inf and blockage is not None:
@@ -127,13 +137,15 @@ class ManoeuvrePlanner:
             if motion is None:
                 continue
             path = drafted(progress, self.way.line, ranking.follower.period, motion)
-            if (draft := timed(progress, self._purpose, path, 1)) is None:
-                # It misses a deadline, so only a faster one can do. A deadline is worth no contact.
+            draft = timed(progress, self._purpose, path, 1)
+            plan = None if draft is None else verified(progress, self._purpose, draft)
+            if plan is None:
+                # It misses a deadline, so only a faster one can do. No deadline is worth a contact.
                 is_faster = ranking.lost < ranking.lost[index] - progress.mission.dt
                 order = order[(is_faster & (ranking.risks < MANOEUVRE.most_risk))[order]]
-            elif (plan := verified(progress, self._purpose, draft)) is not None:
-                if situation.is_safe(plan):
-                    return plan, index
+            elif situation.is_safe(plan):
+                return plan, index
+            else:
                 order = order[soon[order] < soon[index]]
         return None, 0
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.execution.avoidance.forecast import encounters, fading, stopping_costs
+from stl_planner.execution.avoidance.forecast import fading
 from stl_planner.execution.avoidance.line_planner import LinePlanner
 from stl_planner.execution.avoidance.rollouts import Candidates, Follower, Motion
 from stl_planner.execution.avoidance.situation import Situation
@@ -36,14 +36,16 @@ class Ranking:
         situation: Situation,
         start: Motion,
         is_hurried: bool,
+        spread: float,
     ) -> None:
-        line, radius = way.line, progress.mission.robot.radius
+        line, forecast = way.line, situation.forecast._replace(spread=spread)
         self._progress, self._way, self._clearance = progress, way, situation.clearance
         self._line_gaps = self._clearance(line.points)
         speed_limits = self._speed_limits(BRISK.hurried if is_hurried else BRISK.comfortable)
         self.follower = Follower(line, way.limits, speed_limits, progress.monitor.time)
+        offset = float(line.offsets(start.points, start.progress)[0])
         self.candidates = Candidates.sampled(
-            float(line.offsets(start.points, start.progress)[0]), line.gear > 0
+            offset, line.gear > 0, way.limits.backward > 0 and bool(forecast.tracks.ids)
         )
         self.motions = motions = self.follower.rollouts(
             start, self.candidates, way.blocked_at - PATIENCE.standoff
@@ -56,12 +58,12 @@ class Ranking:
         returning = (np.hypot(run, self._offsets) - run) / way.limits.forward
         self.lost: Floats = to_go[-1] + _EARLINESS * to_go.mean(axis=0) + returning
         """The seconds to the end of the line, from where each candidate gets."""
-        moving = encounters(situation.tracks, radius, self.follower.times, motions.points).costs
+        moving, impact_times = forecast.encounters(self.follower.times, motions.points)
         self.meets_a_track = bool(moving[0] > MANOEUVRE.negligible)
         """Whether driving on along the line would."""
-        self.risks = (
-            moving + self._standing_costs() + stopping_costs(situation.tracks, radius, *self._stops())
-        )
+        self.risks = moving + self._standing_costs() + forecast.stopping_costs(*self._stops())
+
+        self.risks += MANOEUVRE.contact_price * (impact_times <= situation.stopping_time)
 
     def order(self, urgency: float, previous: Plan | None) -> Ints:
         """Their indices, best first. `urgency` weighs lost time, and `previous` is the last plan."""
@@ -69,6 +71,7 @@ class Ranking:
         is_firm = times <= MANOEUVRE.firm_time
         costs = urgency * self.lost + self.risks + MANOEUVRE.offset_price * self._offsets
         costs += MANOEUVRE.turn_price * self.follower.period * np.abs(motions.turn_rates[is_firm]).sum(axis=0)
+        costs += MANOEUVRE.reversing_price * (self.candidates.shares < 0)
         if previous is not None:
             planned = previous.positions_at(self._progress.monitor.time + times[is_firm])
             costs += MANOEUVRE.change_price * np.abs(motions.points[is_firm] - planned[:, None]).mean(axis=0)

@@ -50,7 +50,7 @@ def travel_limits(robot: Robot, gear: int) -> KinematicLimits:
     return replace(
         given,
         forward=top,
-        backward=0.0,
+        backward=min(given.backward, top) * (gear > 0 and not robot.structure.is_holonomic),
         turn_rate=turn_rate,
         acceleration=acceleration,
         turn_acceleration=min(given.turn_acceleration, turn_rate / _RAMP * 2),
@@ -76,7 +76,8 @@ class Motion(NamedTuple):
 class Candidates(NamedTuple):
     """Each of n drives at its share of the allowed speed for its duration in seconds, and then at all of it.
 
-    It makes for its offset, in metres to the left of the line, at up to its angle in radians.
+    A negative share backs away. It makes for its offset, in metres to the left of the line, at up to its
+    angle in radians.
     """
 
     offsets: Floats
@@ -85,7 +86,7 @@ class Candidates(NamedTuple):
     durations: Floats
 
     @classmethod
-    def sampled(cls, offset: float, may_swerve: bool) -> Candidates:
+    def sampled(cls, offset: float, may_swerve: bool, may_reverse: bool) -> Candidates:
         """For a robot at `offset`. The first returns to the line at full speed."""
         ways = [(0.0, MANOEUVRE.steepest)]
         if may_swerve:
@@ -94,7 +95,10 @@ class Candidates(NamedTuple):
             ways = [way for way in ways if abs(way[0]) <= max(MANOEUVRE.widest, abs(offset))]
             ways += [(offset, MANOEUVRE.steepest), (0.0, MANOEUVRE.angles[1])] * (abs(offset) > _ON_LINE[0])
         paces = [(1.0, 0.0), *itertools.product(MANOEUVRE.slowdowns, MANOEUVRE.durations)]
-        return cls(*np.array([(*way, *pace) for way in ways for pace in paces]).T)
+        rows = [(*way, *pace) for way in ways for pace in paces]
+        if may_reverse:
+            rows += [(*way, -1.0, seconds) for way in ways[::2] for seconds in MANOEUVRE.durations[:-1]]
+        return cls(*np.array(rows).T)
 
 
 _PLAIN = Candidates(np.zeros(1), np.full(1, MANOEUVRE.steepest), np.ones(1), np.zeros(1))
@@ -169,10 +173,10 @@ class Follower:
         wanted *= np.where(seconds < candidates.durations, candidates.shares, 1.0)
         # A robot that faces the wrong way turns first, on the spot if it can.
         wanted *= np.maximum(1 - (sizes / BRISK.stopping_turn) ** 2, 0.3 if limits.turning_radius else 0.0)
+        is_backing = (candidates.shares < 0) & (seconds < candidates.durations)
+        wanted = np.where(is_backing, -_SHARE * limits.backward, np.maximum(wanted, limits.least_speed))
         change = _SHARE * limits.acceleration * period
-        new_speeds = speeds + np.minimum(
-            np.maximum(np.maximum(wanted, limits.least_speed) - speeds, -change), change
-        )
+        new_speeds = speeds + np.minimum(np.maximum(wanted - speeds, -change), change)
 
         fastest = np.minimum(np.sqrt(limits.turn_acceleration * sizes), _SHARE * limits.turn_rate)
         if limits.turning_radius:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_planner.execution.avoidance.blockage import Blockage
 from stl_planner.execution.avoidance.clearance import Clearance, NearbyWalls, PointSet, StandingObstacles
-from stl_planner.execution.avoidance.forecast import encounters
+from stl_planner.execution.avoidance.forecast import Forecast
 from stl_planner.execution.avoidance.line import ReferenceLine
 from stl_planner.execution.avoidance.rollouts import travel_limits
 from stl_planner.execution.avoidance.tuning import LINE, MANOEUVRE
@@ -47,6 +47,9 @@ class Situation:
         self._reach = self.lookahead + 3 * LINE.search_margin
         self.sensed = PointSet(memory.standing.points(self.here, self._reach), progress.mission.robot.radius)
         self.tracks = memory.surroundings.tracks
+        self.forecast = Forecast(self.tracks, progress.mission.robot.radius)
+        self.stopping_time = _REACTION + progress.speed / self._limits.acceleration
+        """The seconds that the robot needs to react and stop."""
 
     @cached_property
     def clearance(self) -> Clearance:
@@ -59,16 +62,17 @@ class Situation:
             return True
         if not self.tracks.ids:
             return False
-        times, radius = np.linspace(0, MANOEUVRE.horizon, _SAMPLES), self._progress.mission.robot.radius
+        times = np.linspace(0, MANOEUVRE.horizon, _SAMPLES)
         points = plan.positions_at(self._progress.monitor.time + times)[:, None]
-        cost = encounters(self.tracks, radius + MANOEUVRE.notice_gap, times, points).costs[0]
-        return bool(cost > MANOEUVRE.negligible)
+        wider = self.forecast._replace(
+            radius=self.forecast.radius + MANOEUVRE.notice_gap, spread=MANOEUVRE.ample_spread
+        )
+        return bool(wider.encounters(times, points).costs[0] > MANOEUVRE.negligible)
 
     def is_safe(self, plan: Plan) -> bool:
-        """Whether a plan drives into nothing for as long as the robot needs to react and stop."""
-        progress = self._progress
-        times = np.linspace(0, _REACTION + progress.speed / self._limits.acceleration, _SAMPLES)
-        points = plan.positions_at(progress.monitor.time + times)
+        """Whether a plan drives into nothing within the `stopping_time`."""
+        times = np.linspace(0, self.stopping_time, _SAMPLES)
+        points = plan.positions_at(self._progress.monitor.time + times)
         gaps = self.sensed.gaps(points)
-        met = encounters(self.tracks, progress.mission.robot.radius, times, points[:, None])
+        met = self.forecast.encounters(times, points[:, None])
         return bool(gaps.min() >= min(gaps[0] - _ROUNDING, 0.0) and met.impact_times[0] == math.inf)

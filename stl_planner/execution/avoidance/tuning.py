@@ -75,7 +75,7 @@ class ManoeuvreTuning:
     """The largest angle at which a manoeuvre returns to the line."""
     longest: float = 60.0
     """Seconds after which a manoeuvre that has not got back to the plan is given up."""
-    notice_gap: float = 0.5
+    notice_gap: float = 0.3
     """Manoeuvres begin when the plan comes within so many metres of a forecast's margin."""
     tried: int = 3
     """So many candidates are put to the verifier."""
@@ -108,10 +108,16 @@ class ManoeuvreTuning:
     commitment: float = 0.4
     """Seconds of a manoeuvre that are driven before a stop can begin."""
 
+    ample_time: float = 30.0
+    ample_spread: float = 1.6
+    """With so many seconds to spare, margins are so many times as wide."""
+
     bearing_error: float = 0.3
     """Radians by which driving past an obstacle may turn out to be towards it."""
     full_approach: float = 0.4
     """The m/s towards an obstacle from which an approach has its full price."""
+    overlap_price: float = 30.0
+    """For a second and a metre of overlap with a forecast, whoever moves."""
     approach_price: float = 12.0
     """For a second of approach, at a forecast's very edge."""
     stopping_price: float = 80.0
@@ -132,6 +138,7 @@ class ManoeuvreTuning:
     """The metres of the line over which that way is taken to return."""
     turn_price: float = 0.25
     """For a radian turned within the firm time."""
+    reversing_price: float = 1.0
     change_price: float = 0.8
     """For a metre of mean distance from the last plan. It keeps the robot from dithering."""
 
