@@ -199,9 +199,19 @@ class Executive:
             Observation(reading.time, placed.stamp, reading.variables, reading.pose_jumped, placed), now
         )
 
-    def observe(self, observation: Observation, now: float) -> None:
-        """Takes a state that is already in order and in the mission's frame."""
+    def observe(
+        self,
+        observation: Observation,
+        now: float,
+        scan: Scan | None = None,
+        obstacles: Iterable[Obstacle] | None = None,
+    ) -> None:
+        """Takes a state that is already in order and in the mission's frame, and what was sensed with it."""
         with self._publishing(now):
+            if scan is not None:
+                self._sensing.add_scan(scan, now)
+            if obstacles is not None:
+                self._sensing.set_obstacles(obstacles, None, now)
             variables = np.zeros(0) if self.mission is None else observation.variables(self.mission.robot)
             if not np.isfinite([*variables, observation.time, observation.stamp]).all():
                 self.reject_state("the robot's state is not finite")

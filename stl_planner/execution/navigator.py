@@ -52,7 +52,7 @@ class Navigator:
 
     It replans by `method` every `replan_period` seconds of the caller's time, inside `step`, and tracks the
     plan in between. `when_lost` is "stop" or "best_effort". The same steps and `seed` give the same commands.
-    Raises MissionError.
+    Once scans have begun, the robot stops after `scan_timeout` seconds without one. Raises MissionError.
     """
 
     def __init__(
@@ -62,6 +62,8 @@ class Navigator:
         replan_period: float = 0.1,
         when_lost: str = "stop",
         seed: int = 0,
+        *,
+        scan_timeout: float = ExecutionOptions.scan_timeout,
     ) -> None:
         for name, value, kind, wanted in (
             ("mission", mission, Mission, "a Mission, as from load_mission"),
@@ -69,6 +71,7 @@ class Navigator:
             ("replan_period", replan_period, Real, "a number of seconds"),
             ("when_lost", when_lost, str, "a name"),
             ("seed", seed, Integral, "a whole number"),
+            ("scan_timeout", scan_timeout, Real, "a number of seconds"),
         ):
             if not isinstance(value, kind):
                 raise MissionError(f"{name} must be {wanted}, not {value!r:.60}")
@@ -78,9 +81,11 @@ class Navigator:
             plan_lifetime=max(ExecutionOptions.plan_lifetime, _PERIODS_A_PLAN_LASTS * replan_period),
             when_lost=when_lost,
             seed=seed,
+            scan_timeout=scan_timeout,
         )
         self._robot, self._frame = mission.robot, mission.frame
-        self._executive, self._controller = Executive(options, mission.frame), Controller(mission.robot)
+        self._executive = Executive(options, mission.frame)
+        self._controller = Controller(mission.robot, scan_timeout=scan_timeout)
         self._executive.set_mission(mission.name, mission, 0.0)
         self._period = ControlPeriod(replan_period)
         self._origin = 0.0
@@ -147,12 +152,12 @@ class Navigator:
         measurement = self._controller.observe(measurement)
         variables = self._variables(measurement, given)
         self._origin = origin
-        self._executive.observe(Observation(stamp, stamp, lambda _: variables, False, measurement), stamp)
+        self._executive.observe(
+            Observation(stamp, stamp, lambda _: variables, False, measurement), stamp, scan, obstacles
+        )
         if obstacles is not None:
-            self._executive.set_obstacles(obstacles, None, stamp)
             self._controller.set_obstacles(obstacles)
         if scan is not None:
-            self._executive.add_scan(scan, stamp)
             self._controller.add_scan(scan)
         events = self._executive.step(stamp, is_live=True)
         for event in events:

@@ -18,6 +18,8 @@ from stl_planner.perception.scan import finite_number
 
 COASTING = 1.0
 """Seconds for which an obstacle is forecast without news of it, before it is dropped."""
+_DISCS_AT_ONCE = 64
+"""Against a scan's hits, which bounds the memory."""
 _MOST_SPEED = _MOST_RADIUS = 1000.0
 """In m/s and metres."""
 
@@ -69,8 +71,14 @@ class Tracks(NamedTuple):
 
     def contain(self, points: np.ndarray, margin: float) -> Bools:
         """Whether each of the (n,) complex `points` is within `margin` metres of any of the discs."""
-        offsets = points[:, None] - self.positions
-        return np.asarray((offsets.real**2 + offsets.imag**2 < (self.radii + margin) ** 2).any(axis=1))
+        is_within = np.zeros(len(points), dtype=bool)
+        for first in range(0, len(self.radii), _DISCS_AT_ONCE):
+            some = slice(first, first + _DISCS_AT_ONCE)
+            offsets = points - self.positions[some, None]
+            is_within |= (offsets.real**2 + offsets.imag**2 < (self.radii[some, None] + margin) ** 2).any(
+                axis=0
+            )
+        return is_within
 
 
 NO_TRACKS = Tracks.of([])

@@ -14,7 +14,7 @@ from stl_planner.perception.obstacle import Report, Tracks
 from stl_planner.perception.obstacle_layer import REACH, ObstacleLayer
 from stl_planner.perception.placed_scan import PlacedScan
 from stl_planner.perception.segmentation import segments_of
-from stl_planner.perception.tracker import Tracker
+from stl_planner.perception.tracker import FAR, Tracker
 from stl_planner.world.occupancy import Grid
 
 _WALL_TOLERANCE, _WALL_ANGLE = 0.06, 0.015
@@ -90,8 +90,10 @@ class Surroundings:
         seen, widths = self._tracker.tracks(scan.time, unseen_for=0.0), np.zeros(len(is_new))
         if segments is not None:
             widths = segments.spread(np.where(segments.is_whole, segments.widths, np.inf), len(is_new))
+        vacated = self._tracker.vacated
         is_new &= ~seen.contain(scan.hits, _ON_TRACK)
-        self.layer.erase(reported.joined(seen).joined(self._tracker.vacated), _ON_TRACK)
+        is_new &= (scan.ranges < FAR) | ~vacated.contain(scan.hits, _ON_TRACK)
+        self.layer.erase(reported.joined(seen).joined(vacated), _ON_TRACK)
         self.layer.update(scan, scan.smoothed_hits[is_new], widths[is_new])
 
     def _note_sight(self, scan: PlacedScan) -> None:

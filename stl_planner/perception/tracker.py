@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.geometry.complex_points import as_rows
@@ -49,6 +48,10 @@ _SPEED_DOUBT = 0.65
 """The standard deviation of a velocity, in m/s, below which it is of use."""
 _TRAVEL, _PROBATION = 0.4, 1.5
 """A track that has not come so many metres, and shows no motion for so many seconds, was a false alarm."""
+_WALKING, FAR = 0.4, 3.0
+"""A candidate that has so many m/s, and any evidence, is kept out of the layer beyond so many metres."""
+_LONGEST_WAY, _WAY_DISCS = 1.0, 4
+"""The marks that a candidate left are erased over at most so many metres, by so many discs."""
 _OVERLAP = 0.7
 """Two objects are one if their centres are nearer than this share of the larger radius."""
 
@@ -80,7 +83,7 @@ class Tracker:
         self._evidence = MotionEvidence()
         self._time, self._count = -math.inf, 0
         self.vacated = NO_TRACKS
-        """Discs along the way that the newest tracks came while they were candidates."""
+        """Discs along the way that the newest tracks, and far candidates that seem to walk, have come."""
 
     def tracks(self, time: float, unseen_for: float = COASTING) -> Tracks:
         """The forecast for `time` of the tracks that were seen at most `unseen_for` seconds before it."""
@@ -130,6 +133,8 @@ class Tracker:
 
     def _associate(self, scan: PlacedScan, discs: Discs, among: Ints) -> tuple[Ints, Ints]:
         """Pairs of an object's row and a detection, in the order of the detections."""
+        from scipy.optimize import linear_sum_assignment
+
         objects, centres = self._objects, discs.centres[among]
         squares, determinants = kalman.innovations(
             objects["mean"], objects["covariance"], as_rows(centres), _noise(scan, discs)[among]
@@ -190,7 +195,9 @@ class Tracker:
         asked["is_track"] = is_new | (asked["is_track"] & (scan.time - asked["moved_at"] < _PROBATION))
         is_far = np.abs(_positions(asked) - asked["start"]) > _TRAVEL
         asked["has_travelled"] = asked["is_track"] & has_moved & is_far & ~is_new
-        self.vacated = _ways_of(asked[is_new])
+        is_suspect = (moving > 0) & (np.abs(_velocities(asked)) > _WALKING) & ~asked["is_track"]
+        is_suspect &= np.abs(_positions(asked) - scan.origin) > FAR
+        self.vacated = _ways_of(asked[is_new | is_suspect])
         objects[rows] = asked
 
     def _prune(self, scan: PlacedScan) -> None:
@@ -231,8 +238,10 @@ def _are_doubles(objects: np.ndarray, is_kept: Bools) -> Bools:
 
 
 def _ways_of(objects: np.ndarray) -> Tracks:
-    """Discs from where each object was first seen to where it is."""
+    """Discs from where each object is towards where it was first seen."""
     if not len(objects):
         return NO_TRACKS
-    places = np.linspace(objects["start"], _positions(objects), 4).ravel()
-    return Tracks(("",) * len(places), places, np.zeros_like(places), np.tile(objects["radius"], 4))
+    back = objects["start"] - _positions(objects)
+    back *= _LONGEST_WAY / np.maximum(np.abs(back), _LONGEST_WAY)
+    places = (_positions(objects) + np.linspace(0, back, _WAY_DISCS)).ravel()
+    return Tracks(("",) * len(places), places, np.zeros_like(places), np.tile(objects["radius"], _WAY_DISCS))

@@ -184,3 +184,12 @@ def test_the_navigator_tells_why_the_guard_holds_the_robot():
     assert navigator.reports[-1] == navigator.status
     assert navigator.step(0.05, (0, 0, 0), scan=clear).v > 0
     assert navigator.status.code is navigator.reports[-1].code is ErrorCode.NONE
+
+
+def test_steps_that_are_farther_apart_than_the_time_out_go_on_if_each_has_a_scan():
+    navigator = Navigator(mission("eventually[0,20] a"), scan_timeout=0.15)
+    for time in (0.0, 0.2, 0.4):
+        navigator.step(time, (0, 0, 0), scan=scan_from((0, 0, 0)))
+        assert ErrorCode.NO_SCAN not in [each.code for each in navigator.reports]
+    assert navigator.step(0.6, (0, 0, 0)).v == 0
+    assert navigator.status.code is ErrorCode.NO_SCAN
