@@ -76,7 +76,7 @@ class MissionFigure:
         if simulated and motion is not None and mission.simulation is not None:
             self.scenario = ScenarioArtists(axes, mission, motion, contacts, is_film)
             legend += self.scenario.legend
-        self.moving_regions = world.moving_regions
+        self.moving_regions, self._labels = world.moving_regions, world.labels
         self.trajectory = None if motion is None else TrajectoryArtists(axes, motion, mission)
         if trace is not None and breakdown is not None:
             legend += self._add_panels(mission, trace, breakdown)
@@ -87,7 +87,9 @@ class MissionFigure:
         if (trajectory := self.trajectory) is not None:
             trajectory.add_samples()
             for region in self.moving_regions:
-                region.add_moments(trajectory.motion, trajectory.radius, trajectory.line.to_rgba)
+                region.add_moments(
+                    trajectory.motion, trajectory.radius, self._labels, trajectory.line.to_rgba
+                )
 
     def _axes(self, left: float, top: float, width: float, height: float) -> Axes:
         """A new panel, placed from the figure's top left corner."""

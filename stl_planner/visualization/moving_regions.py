@@ -6,20 +6,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch, Polygon
 from matplotlib.patheffects import withStroke
-from matplotlib.text import Text
 from scipy.signal import find_peaks
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry.region import MovingRegion
 from stl_planner.text import one_line
+from stl_planner.visualization.labels import Labels
 from stl_planner.visualization.style import SMALL
 from stl_planner.visualization.trajectory import SampledMotion
 
 _MOST_MOMENTS = 3
+_NAME_WIDTH = 17
 _LOOKS = 4000
 _NEAR = 1.0
 """Metres by which an approach may be wider than the closest, and still be shown."""
@@ -60,9 +62,17 @@ class MovingRegionArtists:
     def __init__(
         self, axes: Axes, region: MovingRegion, name: str, style: dict[str, Any], moments: list[float]
     ) -> None:
-        self._axes, self._region, self._name, self._moments = axes, region, one_line(name, 24), moments
+        self._axes, self._region, self._name, self._moments = (
+            axes,
+            region,
+            one_line(name, _NAME_WIDTH),
+            moments,
+        )
         self.patch = Polygon(region.outline, zorder=2.5, **style)
-        self._label = self._text(self._name)
+        halo = [withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
+        self._label = axes.text(
+            0, 0, self._name, size=SMALL, ha="center", va="bottom", path_effects=halo, zorder=7, clip_on=True
+        )
         axes.add_artist(self.patch)
         self.path = self._draw_path(style["edgecolor"])
         self.show(moments[0])
@@ -72,21 +82,17 @@ class MovingRegionArtists:
         self.patch.set_xy(self._outline_at(time))
         self._label.set_position(self._label_place(time))
 
-    def add_moments(self, motion: SampledMotion, radius: float, colour_at: Callable[..., Any]) -> None:
+    def add_moments(
+        self, motion: SampledMotion, radius: float, labels: Labels, colour_at: Callable[..., Any]
+    ) -> None:
         """For a still picture: it and the robot of `radius` at each moment, both in that time's colour."""
-        self._label.set_text(f"{self._name} at {self._moments[0]:.1f} s")
+        self._label.remove()
         for time, point in zip(self._moments, motion.positions(np.array(self._moments)), strict=True):
             edge: dict[str, Any] = {"fill": False, "color": colour_at(time), "linewidth": 1.0, "zorder": 4.5}
             self._axes.add_artist(Polygon(self._outline_at(time), **edge))
             self._axes.add_artist(Circle(tuple(point), radius, **edge))
-        places = [self._label_place(self._moments[0])]
-        for time in self._moments[1:]:
-            place = self._label_place(time)
-            is_taken = np.abs(np.subtract(places, place)).max(axis=1) < np.ptp(self._axes.get_xlim()) / 12
-            if is_taken.any():
-                continue
-            places.append(place)
-            self._text(f"{time:.1f} s").set_position(place)
+            prefix = f"{self._name} at " if time == self._moments[0] else ""
+            labels.write(shapely.Polygon(self._outline_at(time)), f"{prefix}{time:.1f} s")
 
     def _outline_at(self, time: float) -> Floats:
         return self._region.outline + self._region.timetable.offsets(time)
@@ -97,12 +103,6 @@ class MovingRegionArtists:
         (left, low), (right, high) = outline.min(axis=0), outline.max(axis=0)
         height = high + (top - bottom) / 100
         return (left + right) / 2, min(height, max(top - (top - bottom) / 14, low))
-
-    def _text(self, words: str) -> Text:
-        halo = [withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
-        return self._axes.text(
-            0, 0, words, size=SMALL, ha="center", va="bottom", path_effects=halo, zorder=7, clip_on=True
-        )
 
     def _draw_path(self, colour: Any) -> Line2D:
         """That of its anchor, with an arrowhead on the first stretch that is in view."""

@@ -55,7 +55,7 @@ class WorldPanel:
     """The panel that shows a mission's world round the trajectory's (n, 2) `points`.
 
     `view` is the (2, 2) low and high corners, in metres, of the area worth showing.
-    `draw` fills `moving_regions` with the artists of the regions that move.
+    `draw` fills `moving_regions` with the artists of the regions that move, and sets `labels`.
     """
 
     def __init__(self, mission: Mission, points: Floats, motion: SampledMotion | None = None) -> None:
@@ -80,7 +80,7 @@ class WorldPanel:
             legend += [Patch(color=INK, linewidth=0, label="occupied")] * (world.static is not None)
             legend += [Patch(color=PALE, linewidth=0, label="unknown")] * (world.bounds is not None)
             legend += [Patch(color=_MASK_COLOUR, linewidth=0, label="keep-out")] * (KEEPOUT in world.layers)
-        labels = Labels(axes, self._points, self._mission.robot.radius)
+        self.labels = labels = Labels(axes, self._points, self._mission.robot.radius)
         for area in self._areas:
             region = self._region(area)
             if isinstance(region, MovingRegion):
