@@ -19,6 +19,7 @@ SUITES = (
     "dynabarn",
     "crowds",
     "crowd_load",
+    "tracking",
     "physics",
     "other_simulator",
     "maps",
