@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Polygon
+from matplotlib.patheffects import withStroke
 
 from stl_planner.geometry.pose import Pose
 from stl_planner.mission.mission import Mission
@@ -51,6 +52,7 @@ class ScenarioArtists:
             self.legend.append(_dot("laser", _HIT_COLOUR, size=2.5))
         if not is_film:
             self._add_walks(axes)
+            self._mark_temporary(axes)
         if contacts:
             x, y = motion.positions(np.array([contact.time for contact in contacts])).T
             self.legend += axes.plot(
@@ -73,6 +75,25 @@ class ScenarioArtists:
             self._hits.set_data(
                 pose.x + ranges[rays] * np.cos(angles), pose.y + ranges[rays] * np.sin(angles)
             )
+
+    def _mark_temporary(self, axes: Axes) -> None:
+        """Drawn solid, an obstacle that had gone by then would seem to have been driven through."""
+        for shape, obstacle in zip(self._shapes, self._scenario.obstacles, strict=True):
+            spans = [f"from {obstacle.start:g} s"] * (obstacle.start > 0)
+            spans += [f"until {obstacle.end:g} s"] * (obstacle.end < self._motion.duration)
+            if spans:
+                shape.set(facecolor=to_rgba(_OBSTACLE["facecolor"], 0.5), linestyle="--")
+                top = obstacle.shape.anchor[0], float(obstacle.shape.outline[:, 1].max())
+                halo = [withStroke(linewidth=1.8, foreground="white")]
+                axes.annotate(
+                    "\n".join(spans),
+                    top,
+                    size=SMALL - 1.5,
+                    ha="center",
+                    va="top",
+                    path_effects=halo,
+                    zorder=7,
+                )
 
     def _add_walks(self, axes: Axes) -> None:
         times, robot = self._motion.times, self._motion.points @ np.array([1, 1j])

@@ -38,6 +38,8 @@ def test_only_a_simulated_drive_is_drawn_with_obstacles_and_the_nearest_approach
         save_picture(mission, TRACE, tmp_path / "p.png", simulated=simulated)
         with Image.open(tmp_path / "p.png") as picture:
             assert colours(picture, figure, (1.5, -1), (2, 1.18)) == expected
+    texts = MissionFigure(mission, TRACE, 220, simulated=True).world_axes.texts
+    assert {"2 s", "until 2 s"} <= {text.get_text() for text in texts}
 
 
 def test_a_film_follows_the_timetables_and_shows_the_hits(tmp_path, monkeypatch):
