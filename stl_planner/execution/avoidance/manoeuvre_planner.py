@@ -119,7 +119,8 @@ class ManoeuvrePlanner:
         if way.blocked_at < math.inf and blockage is not None:
             is_lasting = time >= blockage.since + LINE.search_period
             return Replan(plan, blockage.waiting(), Shortcoming.BLOCKED if is_lasting else None)
-        shortcoming = Shortcoming.LATE if self._is_late else None
+        # A search can hurry the later legs, unless it has done so already.
+        shortcoming = Shortcoming.LATE if self._is_late and not way.line.legs.path.plan.is_hurried else None
         if stalled > MANOEUVRE.longest_stall:
             shortcoming = Shortcoming.BLOCKED
         if plan is None:

@@ -68,7 +68,15 @@ def solve_window(progress: MissionProgress, reference: WindowReference) -> tuple
         settled = math.ceil(LOCAL.settling_time / 2 / problem.mission.dt)
         is_tight = shares_kept(leaves, settled) < LOCAL.tight_below
     found, verdict = plan.path.plan, replace(verdict, clearance=min(verdict.clearance, plan.path.clearance))
-    return LocalPlan(problem, verdict, found.warm_start, origin=found.origin, reference=reference), is_tight
+    solved = LocalPlan(
+        problem,
+        verdict,
+        found.warm_start,
+        is_hurried=found.is_hurried,
+        origin=found.origin,
+        reference=reference,
+    )
+    return solved, is_tight
 
 
 def _still_needed(progress: MissionProgress, needed: Bools) -> Bools:
