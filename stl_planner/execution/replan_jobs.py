@@ -27,7 +27,7 @@ class ReplanJobs:
         self, progress: MissionProgress, options: ExecutionOptions, standing: StandingObstacles
     ) -> None:
         self._standing = standing
-        self.avoids_sensed = False
+        self._avoids_sensed = False
         """Whether searches keep clear of sensed obstacles. They do once a way round has been taken."""
         self._progress, self._options, self._tuning = progress, options, options.tuning
         self.replanner = Replanner(progress.mission, options.seed, options.method)
@@ -57,7 +57,7 @@ class ReplanJobs:
         warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
         previous = previous if warm else None
         problems = warm or fresh, fresh, previous
-        if (restriction := self._restriction(self.avoids_sensed or is_way_round)) is None:
+        if (restriction := self._restriction(self._avoids_sensed or is_way_round)) is None:
             return ReplanJob(purpose, self.replanner, *problems, waits, is_urgent=is_urgent)
         return RestrictedJob(
             purpose,
@@ -82,7 +82,6 @@ class ReplanJobs:
         if shortcoming is Shortcoming.BLOCKED:
             if not pauses.is_due(shortcoming):
                 return None
-            pauses.pause(shortcoming, PATIENCE.search_period)
             return self.replan(purpose, is_urgent=False, is_warm=False, is_way_round=True)
         if shortcoming is not None and pauses.is_due(shortcoming):
             (pauses.note_failure if shortcoming is Shortcoming.TIGHT else pauses.pause)(shortcoming)
@@ -94,7 +93,7 @@ class ReplanJobs:
             return self.replan(purpose, is_urgent=False, is_warm=False)
         if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
             self._to_improve = None
-            if self._restriction(self.avoids_sensed) is not None:
+            if self._restriction(self._avoids_sensed) is not None:
                 return None
             return ImprovementJob(purpose, self.replanner, problem, problem, plan, is_urgent=False)
         return None
@@ -103,6 +102,14 @@ class ReplanJobs:
         """Notes that a job's plan is in force. One that `is_makeshift` is to be replaced by a search's."""
         self._to_search = purpose if is_makeshift else None
         self._waits, self._to_improve = {True: 0, False: 0}, purpose if may_improve else None
+
+    def note_way_round(self, is_found: bool, is_taken: bool) -> None:
+        """Notes what came of a search round a blockage, and so when the next is due."""
+        self._avoids_sensed |= is_taken
+        if is_found:
+            self._pauses.pause(Shortcoming.BLOCKED, PATIENCE.search_period)
+        else:
+            self._pauses.note_failure(Shortcoming.BLOCKED)
 
     def note_too_late(self, job: ReplanJob) -> None:
         """Notes that a job's plan could not be used, so that the next starts when its solve will end."""

@@ -239,16 +239,11 @@ class PlanSupervisor:
         self._solve_time = job.solve_time
         if self.is_over or (job.purpose is Purpose.MISSION and self.outcome is not None):
             return True
+        if isinstance(job, RestrictedJob) and job.is_way_round:
+            return self._accept_way_round(job)
         if isinstance(job.outcome, Failure):
             return self._accept_failure(job, job.outcome.message)
-        way_round = None
-        if isinstance(job, RestrictedJob) and job.is_way_round and self._local is not None:
-            if (way_round := self._local.why_go_round(job.outcome)) is None:
-                return False
-            self._jobs.avoids_sensed = True
         if self._adopt(replace(job.outcome, origin=object()), job.purpose):
-            if self._local is not None and way_round is not None:
-                self._local.way_round = way_round
             may_improve = job.outcome.may_improve and job.is_urgent
             self._jobs.note_adopted(job.purpose, may_improve, self._is_makeshift(job, job.outcome))
             return may_improve
@@ -301,6 +296,20 @@ class PlanSupervisor:
             return False
         goals = self.progress.goals_for(job.purpose)
         return job.was_warm or (found.is_hurried and goals.has_soft_deadlines and goals.ease())
+
+    def _accept_way_round(self, job: RestrictedJob) -> bool:
+        """Takes it if that is better than waiting. A failure is no failure of the mission."""
+        notice = None if self._local is None else self._local.why_go_round(job.outcome)
+        self._jobs.note_way_round(is_found=isinstance(job.outcome, Plan), is_taken=notice is not None)
+        if (
+            notice
+            and isinstance(job.outcome, Plan)
+            and self._adopt(replace(job.outcome, origin=object()), job.purpose)
+        ):
+            assert self._local is not None
+            self._local.way_round = notice
+            self._jobs.note_adopted(job.purpose, may_improve=False, is_makeshift=False)
+        return False
 
     def _accept_failure(self, job: ReplanJob | RecoveryJob, message: str) -> bool:
         """True if another job should follow at once."""

@@ -16,6 +16,7 @@ from stl_planner.execution.local.global_plan import VerifiedPath
 from stl_planner.execution.local.local_planner import LocalPlanner, Shortcoming
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
+from stl_planner.execution.replanner import Failure
 from stl_planner.execution.status import ExecutionStatus
 from stl_planner.mission.mission import Mission
 
@@ -52,14 +53,16 @@ class AvoidingPlanner:
             self._memory.last_plan = self.latest.plan
         return self.latest.plan
 
-    def why_go_round(self, found: Plan) -> ExecutionStatus | None:
-        """The status with which to take a search's way round. None if the way has cleared, or will soon."""
-        progress, blockage, other = self._progress, self._memory.blockage, Legs(VerifiedPath.of(found))
-        if self.latest.shortcoming is not Shortcoming.BLOCKED:
+    def why_go_round(self, found: Plan | Failure) -> ExecutionStatus | None:
+        """The status with which to take a search's way round. None if there is none, or waiting is better."""
+        progress, blockage = self._progress, self._memory.blockage
+        if isinstance(found, Failure) and blockage is not None:
+            blockage.extra = None
+        if isinstance(found, Failure) or self.latest.shortcoming is not Shortcoming.BLOCKED:
             return None
         if self._manoeuvres is None or blockage is None or self._manoeuvres.way.blocked_at == math.inf:
             return STUCK
-        way = self._manoeuvres.way
+        way, other = self._manoeuvres.way, Legs(VerifiedPath.of(found))
         held = (
             progress.monitor.step
             - found.problem.first_step
@@ -131,14 +134,10 @@ class AvoidingPlanner:
         if replan.plan is not None:
             return replan
         last = manoeuvres.manoeuvre
-        if (
-            followed is None
-            and last is not None
-            and last.problem.mission is self._progress.mission
-            and self.follows
-        ):
-            followed = LocalPlanner(self._progress, self.purpose, last).replan()
-        if followed is not None and situation.is_safe(followed):
-            return replan._replace(plan=followed, notice=self.latest.notice)
+        if not manoeuvres.is_at_blockage:
+            if followed is None and self.follows and last and last.problem.mission is self._progress.mission:
+                followed = LocalPlanner(self._progress, self.purpose, last).replan()
+            if followed is not None and situation.is_safe(followed):
+                return replan._replace(plan=followed, notice=self.latest.notice)
         # Where it is too late whatever the obstacles do, a search must hurry or say so.
         return replan if manoeuvres.has_time(0.0) else Replan()

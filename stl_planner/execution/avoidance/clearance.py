@@ -66,7 +66,8 @@ class PointSet:
         return np.asarray(np.minimum(distances - self._radius, _WIDEST))
 
     def nearest(self, centre: complex) -> complex:
-        return complex(self.points[np.abs(self.points - centre).argmin()])
+        """The nearest point, or `centre` itself if there is none."""
+        return complex(self.points[np.abs(self.points - centre).argmin()]) if len(self.points) else centre
 
 
 class NearbyWalls:

@@ -58,7 +58,8 @@ class LinePlanner:
             self.line = line = line.with_detour(0, count, band)
         elif not count:
             self.notice = None
-        gaps = clearance.sensed.gaps(line.points)
+        gaps, count = clearance.sensed.gaps(line.points), line.detour_points
+        gaps[:count] = clearance(line.points[:count])
         # The robot may leave a place that is too tight, but not go deeper.
         is_blocked = gaps < np.where(
             line.along < LINE.shortest, min(gaps[0] - 0.01, LINE.least_gap), LINE.least_gap

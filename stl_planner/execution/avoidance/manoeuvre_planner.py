@@ -17,7 +17,7 @@ from stl_planner.execution.avoidance.rollouts import Motion, travel_limits
 from stl_planner.execution.avoidance.route import Conditions, Legs
 from stl_planner.execution.avoidance.situation import ObstacleMemory, Situation
 from stl_planner.execution.avoidance.splice import drafted, timed, verified
-from stl_planner.execution.avoidance.tuning import LINE, MANOEUVRE
+from stl_planner.execution.avoidance.tuning import LINE, MANOEUVRE, PATIENCE
 from stl_planner.execution.job import Purpose
 from stl_planner.execution.local.global_plan import GlobalPlan
 from stl_planner.execution.local.local_planner import Shortcoming
@@ -26,6 +26,9 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.status import ExecutionStatus
 
+_SPARE_TIMES = MANOEUVRE.ample_time, LOCAL.least_reserve + MANOEUVRE.horizon, LOCAL.least_reserve
+"""Seconds. With less than the second the robot hurries, and with less than the third it is late."""
+_MOST_IMPATIENCE = 3.0
 _SPARE_TIME_PERIOD = 1.0
 """Seconds between two looks at the spare time, each of which evaluates the whole formula."""
 _NOTICE_TIME = 1.0
@@ -63,8 +66,7 @@ class ManoeuvrePlanner:
         self.way = LinePlanner(line, Conditions(timing), limits, self.has_time, memory)
         self.manoeuvre: Plan | None = None
         """The last one that verified."""
-        self._needed_at, self._spare_checked_at = time, -math.inf
-        self._is_at_leisure = self._is_hurried = self._is_late = False
+        self._needed_at, self._spare = time, (0.0, -math.inf)
         self._headway = complex(*progress.position), time
         """Where and when the robot last got on, or knew that its way was blocked."""
         self._notice = SWERVING, -math.inf
@@ -99,33 +101,48 @@ class ManoeuvrePlanner:
         """The best manoeuvre that is safe and verifies."""
         way, time, start = self.way, self._progress.monitor.time, self._start()
         way.update(situation.clearance, situation.tracks, start, time)
-        if time >= self._spare_checked_at + _SPARE_TIME_PERIOD:
-            self._spare_checked_at = time
-            # The most spare time that is borne is sought from the top, so that one evaluation usually does.
-            levels = MANOEUVRE.ample_time, LOCAL.least_reserve + MANOEUVRE.horizon, LOCAL.least_reserve
-            spare = next((seconds for seconds in levels if self.has_time(seconds)), 0.0)
-            self._is_at_leisure, self._is_hurried, self._is_late = (
-                spare == levels[0],
-                spare < levels[1],
-                not spare,
-            )
-        stalled = time - self._headway[1]
-        urgency = (MANOEUVRE.hurry if self._is_hurried else 1) + min(stalled / MANOEUVRE.impatience, 3)
-        is_free = self._is_at_leisure and stalled < MANOEUVRE.impatience
-        spread = MANOEUVRE.ample_spread if is_free else 1.0
-        ranking = Ranking(self._progress, way, situation, start, self._is_hurried, spread)
-        plan, index = self._best(ranking, ranking.order(urgency, self._memory.last_plan), situation)
-        self.manoeuvre, blockage = plan or self.manoeuvre, self._memory.blockage
-        if way.blocked_at < math.inf and blockage is not None:
+        blockage = self._memory.blockage if way.blocked_at < math.inf else None
+        if blockage is not None:
             is_lasting = time >= blockage.since + LINE.search_period
-            return Replan(plan, blockage.waiting(), Shortcoming.BLOCKED if is_lasting else None)
+            blocked = Replan(None, blockage.waiting(), Shortcoming.BLOCKED if is_lasting else None)
+            if self.is_at_blockage:
+                return blocked
+        spare, stalled = self._spare_time(), time - self._headway[1]
+        is_hurried = spare < _SPARE_TIMES[1]
+        is_at_leisure = spare >= MANOEUVRE.ample_time and stalled < MANOEUVRE.impatience
+        ranking = Ranking(
+            self._progress,
+            way,
+            situation,
+            start,
+            is_hurried,
+            MANOEUVRE.ample_spread if is_at_leisure else 1.0,
+        )
+        urgency = (MANOEUVRE.hurry if is_hurried else 1) + min(
+            stalled / MANOEUVRE.impatience, _MOST_IMPATIENCE
+        )
+        plan, index = self._best(ranking, ranking.order(urgency, self._memory.last_plan), situation)
+        self.manoeuvre = plan or self.manoeuvre
+        if blockage is not None:
+            return blocked._replace(plan=plan)
         # A search can hurry the later legs, unless it has done so already.
-        shortcoming = Shortcoming.LATE if self._is_late and not way.line.legs.path.plan.is_hurried else None
+        shortcoming = None if spare or way.line.legs.path.plan.is_hurried else Shortcoming.LATE
         if stalled > MANOEUVRE.longest_stall:
             shortcoming = Shortcoming.BLOCKED
         if plan is None:
             return Replan(None, GIVING_WAY if ranking.meets_a_track else None, shortcoming)
         return Replan(plan, self._notice_of(ranking, index) or way.notice, shortcoming)
+
+    @property
+    def is_at_blockage(self) -> bool:
+        """Whether the robot has driven up to what blocks its way, and stands."""
+        return self.way.blocked_at < PATIENCE.standoff + LINE.shortest and not self._progress.is_moving
+
+    def _spare_time(self) -> float:
+        """The longest of `_SPARE_TIMES` that the mission can bear, or 0."""
+        if (time := self._progress.monitor.time) >= self._spare[1] + _SPARE_TIME_PERIOD:
+            self._spare = next((seconds for seconds in _SPARE_TIMES if self.has_time(seconds)), 0.0), time
+        return self._spare[0]
 
     def _best(self, ranking: Ranking, order: np.ndarray, situation: Situation) -> tuple[Plan | None, int]:
         """The first of the candidates in `order` that is safe and verifies, and its index."""
