@@ -113,7 +113,7 @@ class PlanSupervisor:
         if isinstance(self.phase, Following) and (touch := self.progress.map_touch()):
             return status._replace(message=f"{touch}, so the mission cannot succeed")
         if isinstance(self.phase, Following) and self._local is not None:
-            return self._local.latest.notice or self._local.way_round or status
+            return self._local.notice or status
         return status
 
     def figures(self) -> Figures:
@@ -307,7 +307,7 @@ class PlanSupervisor:
             and self._adopt(replace(job.outcome, origin=object()), job.purpose)
         ):
             assert self._local is not None
-            self._local.way_round = notice
+            self._local.note_way_round(notice)
             self._jobs.note_adopted(job.purpose, may_improve=False, is_makeshift=False)
         return False
 

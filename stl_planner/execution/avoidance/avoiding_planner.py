@@ -32,8 +32,7 @@ class AvoidingPlanner:
     ) -> None:
         self._progress, self._memory, self.purpose, self.follows = progress, memory, purpose, follows
         self.latest = Replan()
-        self.way_round: ExecutionStatus | None = None
-        """Tells why `found` takes another way, until the robot's next stop."""
+        self._way_round: tuple[ExecutionStatus | None, float] = None, -math.inf
         self._asked: tuple[float, Mission] | None = None
         self._safe_at = progress.monitor.time
         self._follow(found)
@@ -41,6 +40,16 @@ class AvoidingPlanner:
     @property
     def global_plan(self) -> Plan:
         return self._local.path.plan
+
+    @property
+    def notice(self) -> ExecutionStatus | None:
+        """What the robot does about obstacles, if anything."""
+        notice, until = self._way_round
+        return self.latest.notice or (notice if self._progress.monitor.time < until else None)
+
+    def note_way_round(self, notice: ExecutionStatus) -> None:
+        """Takes the reason why `found` leads another way, which the status then gives for a while."""
+        self._way_round = notice, self._progress.monitor.time + PATIENCE.notice_time
 
     def replan(self) -> Plan | None:
         """The plan from the robot's present state, or None if no safe one near the global plan verifies."""
@@ -114,7 +123,6 @@ class AvoidingPlanner:
             self._legs = Legs(path)
         row = min(max(self._local.row, 1), len(path.variables) - 1)
         if not self._legs.gears[row]:
-            self.way_round = self.way_round if self._legs.along[row] < LINE.shortest else None
             return None
         line = ReferenceLine.of(self._legs, row, situation.lookahead).advanced(
             situation.here, situation.lookahead
@@ -138,6 +146,9 @@ class AvoidingPlanner:
             if followed is None and self.follows and last and last.problem.mission is self._progress.mission:
                 followed = LocalPlanner(self._progress, self.purpose, last).replan()
             if followed is not None and situation.is_safe(followed):
-                return replan._replace(plan=followed, notice=self.latest.notice)
+                is_blocked = manoeuvres.way.blocked_at < math.inf
+                return replan._replace(
+                    plan=followed, notice=replan.notice if is_blocked else self.latest.notice
+                )
         # Where it is too late whatever the obstacles do, a search must hurry or say so.
         return replan if manoeuvres.has_time(0.0) else Replan()

@@ -53,10 +53,10 @@ class LinePlanner:
     def update(self, clearance: Clearance, tracks: Tracks, start: Motion, time: float) -> None:
         """Adapts the line to what is sensed at the mission's `time`, for a robot in the state `start`."""
         line, was_blocked = self.line, self.blocked_at < math.inf
-        if (count := line.detour_points) and count < len(line.points):
+        if 0 < (count := line.detour_points) < len(line.points) and self.blocked_at > line.along[count]:
             band = relaxed(line.points[: count + 1], self._gaps(clearance, count), LINE.band_iterations[1])
             self.line = line = line.with_detour(0, count, band)
-        elif not count:
+        if not count or self._has_passed():
             self.notice = None
         gaps, count = clearance.sensed.gaps(line.points), line.detour_points
         gaps[:count] = clearance(line.points[:count])
@@ -78,6 +78,11 @@ class LinePlanner:
         if is_due and (is_near.any() or may_shorten):
             self._searched_at = time
             self._search(clearance, start, is_near)
+
+    def _has_passed(self) -> bool:
+        """Whether the robot has left the last blockage behind."""
+        blockage = self._memory.blockage
+        return blockage is None or not np.abs(self.line.points - blockage.place).argmin()
 
     def _gaps(self, clearance: Clearance, last: int) -> Gaps:
         depth = self.conditions.depth_between(self.line.rows[0], self.line.rows[last])

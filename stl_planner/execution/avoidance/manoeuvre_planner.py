@@ -105,7 +105,7 @@ class ManoeuvrePlanner:
         if blockage is not None:
             is_lasting = time >= blockage.since + LINE.search_period
             blocked = Replan(None, blockage.waiting(), Shortcoming.BLOCKED if is_lasting else None)
-            if self.is_at_blockage:
+            if self.is_at_blockage and not self._progress.is_moving:
                 return blocked
         spare, stalled = self._spare_time(), time - self._headway[1]
         is_hurried = spare < _SPARE_TIMES[1]
@@ -135,8 +135,9 @@ class ManoeuvrePlanner:
 
     @property
     def is_at_blockage(self) -> bool:
-        """Whether the robot has driven up to what blocks its way, and stands."""
-        return self.way.blocked_at < PATIENCE.standoff + LINE.shortest and not self._progress.is_moving
+        """Whether the robot has come so near to what blocks its way that it must stop."""
+        braking = self._progress.speed**2 / (2 * self.way.limits.acceleration)
+        return self.way.blocked_at < PATIENCE.standoff + LINE.shortest + braking
 
     def _spare_time(self) -> float:
         """The longest of `_SPARE_TIMES` that the mission can bear, or 0."""

@@ -168,6 +168,8 @@ class PatienceTuning:
     reserve: float = 8.0
     """The robot stops waiting when the way round has no more spare time than this."""
     search_period: float = 2.0
+    notice_time: float = 10.0
+    """For so long the status tells why a way round was taken."""
     standoff: float = 0.6
     """Metres before the obstacle at which it waits, so that others can get by."""
 
