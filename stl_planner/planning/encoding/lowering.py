@@ -43,15 +43,18 @@ def _in_next_lap(predicate: SmoothPredicate) -> SmoothPredicate:
 
 
 def _on_whole_step(predicate: SmoothPredicate, robot: Robot) -> Term:
-    """A concave predicate is least at a corner of the step's triangle. Others are taken as parabolas."""
+    """A concave predicate is least at a corner of the step's triangle. Others are taken as parabolas.
+
+    So is one in a frame that moves, since the triangle would count a corner of its timetable twice.
+    """
     start = leaf_of(predicate)
     if predicate.variables <= set(robot.model.inputs):
         return start
     frame = predicate.frame
     can_jump = not predicate.variables.isdisjoint(robot.model.inputs) or (frame and frame.jumps)
     end = leaf_of(replace(predicate, phase=Phase.END)) if can_jump else later(1, start)
-    if not predicate.is_concave:
+    if not predicate.is_concave or (frame and frame.moves):
         phases = [Phase.FIRST_HALF, Phase.MIDDLE, Phase.SECOND_HALF]
     else:
-        phases = [] if robot.dynamics.is_straight and not (frame and frame.moves) else [Phase.APEX]
+        phases = [] if robot.dynamics.is_straight else [Phase.APEX]
     return all_of(start, end, *[leaf_of(replace(predicate, phase=phase)) for phase in phases])

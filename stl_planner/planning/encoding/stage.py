@@ -41,7 +41,7 @@ UNDEFINED = -1e3
 """The value of a predicate where it has none, as with the root of a negative number."""
 _FRACTIONS = {Phase.SAMPLE: 0.0, Phase.MIDDLE: 0.5, Phase.APEX: 0.5, Phase.END: 1.0}
 _HALVES = {Phase.FIRST_HALF: (0.0, 0.25, 0.5), Phase.SECOND_HALF: (0.5, 0.75, 1.0)}
-_BEND_SHARES = {**dict.fromkeys(Phase, 0.5), Phase.SAMPLE: 0.0, Phase.APEX: 1.0, Phase.END: 0.0}
+_BEND_SHARES = {**dict.fromkeys(Phase, 0.5), Phase.SAMPLE: 0.0, Phase.END: 0.0}
 """The control values of 2 s (1 - s), by which a frame's bend lowers a predicate along a step."""
 
 
