@@ -18,7 +18,7 @@ from stl_planner.planning.guess.timed.conditions import TimedConditions
 from stl_planner.planning.guess.timed.demands import Demands
 from stl_planner.planning.guess.timed.guide import Guide, Meeting
 from stl_planner.planning.guess.timed.options import COSTS, TIMED, TimedRound
-from stl_planner.planning.guess.timed.primitives import Primitives, States, squares_of
+from stl_planner.planning.guess.timed.primitives import KINDS, Primitives, States, squares_of
 
 _TRAVELLING = -1
 """The sample of arrival of a state that has not begun its stay in the goal."""
@@ -221,15 +221,15 @@ class LegSearch:
         if not self._guide.is_timed[target.goal]:
             speeds = layer.states.speed / self._primitives.top_speed
             layer = layer._replace(costs=layer.costs + COSTS.arrival_speed[target.is_last] * speeds**2)
-        return layer.take(layer.costs.argsort()[: self._settings.width // 2])
+        return layer.take(self._chosen(layer.states, layer.costs, np.zeros(len(layer.costs), dtype=np.intp)))
 
     def _chosen(self, states: States, ranks: Floats, since: Ints) -> Ints:
         """The states to keep, the best first. Half are the best, and half are spread over all places."""
         order, half = ranks.argsort(), self._settings.width // 2
         if len(order) <= 2 * half:
             return order
-        kinds, metres = 2 * (since >= 0) + (states.speed == 0), self._metres / 2
-        squares = 4 * squares_of(states.position, metres) + kinds
+        kinds, metres = 2 * self._primitives.kinds(states) + (since >= 0), self._metres / 2
+        squares = 2 * KINDS * squares_of(states.position, metres) + kinds
         by_square = order[squares[order].argsort(kind="stable")]
         is_first = np.diff(squares[by_square], prepend=-1) != 0
         places = np.arange(len(order))
@@ -239,7 +239,7 @@ class LegSearch:
         spread = by_square[is_first]
         while len(spread) > half:
             metres *= math.sqrt(2)
-            squares = 4 * squares_of(states.position[spread], metres) + kinds[spread]
+            squares = 2 * KINDS * squares_of(states.position[spread], metres) + kinds[spread]
             spread = spread[_first_of_each(squares, ranks[spread].argsort())]
         is_kept[spread] = True
         return order[is_kept[order]]

@@ -12,6 +12,7 @@ from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.guess.timed.options import COSTS, TIMED
 from stl_planner.robots.kinematics import UNLIMITED, KinematicLimits
 
+KINDS = 8
 _CHANGES = np.array([0.0, -1.0, -0.4, 0.4, 1.0])
 _TURNS = np.array([0.0, -1.0, -0.25, 0.25, 1.0])
 """The shares of the greatest change of speed, and of heading, that are tried."""
@@ -109,6 +110,14 @@ class Primitives:
             lost += (askew - np.sin(np.minimum(askew, math.pi / 2)) / 2) / rate
         lost += (top - states.speed * np.cos(askew)) ** 2 / (2 * top * limits.acceleration)
         return np.minimum(np.abs(ways) / top, 1.0) * lost
+
+    def kinds(self, states: States) -> Ints:
+        """Numbers below KINDS, for states in one place that cannot stand in for each other.
+
+        They tell rest from motion, and for a robot with a turning circle, the quarter that it faces.
+        """
+        quarters = np.round(states.heading / (math.pi / 2)).astype(np.intp) % 4
+        return (states.speed == 0) + 2 * quarters * (self._limits.turning_radius > 0)
 
     def cells(self, states: States, metres: float) -> Ints:
         """For each state, a number that those with nearly the same position, heading and speed share."""
