@@ -41,9 +41,9 @@ def _row(label: str, missions: list[Mission]) -> list[object]:
 def run(options: argparse.Namespace) -> str:
     count = options.runs or (6 if options.quick else 120)
     rows = [
-        _row("brisk", [moving_mission(seed) for seed in range(1000, 1000 + count)]),
-        _row("thrifty", [moving_mission(seed, "thrifty") for seed in range(2000, 2000 + count // 2)]),
-        _row("brisk, tight", [moving_mission(3000 + seed, "brisk", 1.0, 0.02) for seed in range(count // 2)]),
+        _row("brisk", [moving_mission(seed) for seed in range(5000, 5000 + count)]),
+        _row("thrifty", [moving_mission(seed, "thrifty") for seed in range(6000, 6000 + count // 2)]),
+        _row("brisk, tight", [moving_mission(7000 + seed, "brisk", 1.0, 0.02) for seed in range(count // 2)]),
     ]
     header = ["missions", "solved", "falsely", "called infeasible", "median robustness"]
     return "\n\n".join(["### Moving regions", table([*header, "first plan, median s", "95%", "most"], rows)])
