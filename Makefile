@@ -4,7 +4,7 @@ ARGS ?=
 
 BIN := .venv/bin
 SHARE := .venv/share/stl_planner
-PACKAGING := pyproject.toml setup.py package.xml CMakeLists.txt msg $(wildcard cmake/* msg/* scripts/*)
+PACKAGING := pyproject.toml setup.py package.xml CMakeLists.txt $(wildcard action action/* cmake/* msg msg/* scripts/* srv srv/*)
 MESSAGES := stl_planner/msg/__init__.py
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
