@@ -118,7 +118,7 @@ class ManoeuvrePlanner:
             is_hurried,
             MANOEUVRE.ample_spread if is_at_leisure else 1.0,
         )
-        urgency = (MANOEUVRE.hurry if is_hurried else 1) + min(
+        urgency = MANOEUVRE.urgencies[(not is_at_leisure) + is_hurried] + min(
             stalled / MANOEUVRE.impatience, _MOST_IMPATIENCE
         )
         plan, index = self._best(ranking, ranking.order(urgency, self._memory.last_plan), situation)

@@ -73,8 +73,12 @@ class Ranking:
         costs += MANOEUVRE.turn_price * self.follower.period * np.abs(motions.turn_rates[is_firm]).sum(axis=0)
         costs += MANOEUVRE.reversing_price * (self.candidates.shares < 0)
         if previous is not None:
-            planned = previous.positions_at(self._progress.monitor.time + times[is_firm])
-            costs += MANOEUVRE.change_price * np.abs(motions.points[is_firm] - planned[:, None]).mean(axis=0)
+            planned = previous.positions_at(self._progress.monitor.time + times)
+            changes = np.abs(motions.points[is_firm] - planned[is_firm, None]).mean(axis=0)
+            # A robot that stands would otherwise be free to face one way and then the other.
+            way, before = motions.points[-1] - motions.points[0], planned[-1] - planned[0]
+            changes += MANOEUVRE.change_a_radian * np.abs(np.angle(way * np.conj(before)))
+            costs += MANOEUVRE.change_price * urgency * changes
         return np.argsort(costs, kind="stable")
 
     def _speed_limits(self, driving: Driving) -> Floats:

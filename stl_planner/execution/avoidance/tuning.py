@@ -83,8 +83,8 @@ class ManoeuvreTuning:
     calm_time: float = 1.0
     """Seconds with nothing in the way, after which the last manoeuvre becomes the global plan."""
 
-    hurry: float = 2.5
-    """What lost time weighs when a deadline is near."""
+    urgencies: tuple[float, float, float] = (1.0, 1.6, 3.0)
+    """What lost time weighs with ample time, with some, and when a deadline is near."""
     impatience: float = 3.0
     """Its weight grows by 1 in so many seconds without headway, so that the robot does not freeze."""
     headway: float = 0.5
@@ -139,8 +139,10 @@ class ManoeuvreTuning:
     turn_price: float = 0.25
     """For a radian turned within the firm time."""
     reversing_price: float = 1.0
-    change_price: float = 0.8
+    change_price: float = 0.6
     """For a metre of mean distance from the last plan. It keeps the robot from dithering."""
+    change_a_radian: float = 0.6
+    """The metres that it counts as, if the robot makes for another direction."""
 
 
 @dataclass(frozen=True)
