@@ -35,7 +35,7 @@ def find_detour(blocked: np.ndarray, start: complex, gaps: Gaps) -> np.ndarray |
     cell = max(LINE.finest_cell, math.sqrt(size.real * size.imag / LINE.search_cells))
     centres = low + cell * (np.arange(size.real // cell) + 1j * np.arange(size.imag // cell)[:, None])
     room, least = gaps(centres), min(float(gaps(np.array([start]))[0]) - _PROBE / 2, LINE.least_gap)
-    costs = 1 + LINE.narrow_cost * (1 - np.minimum(room / LINE.wide_gap, 1)) ** 2
+    costs = _cost_a_metre(room)
     costs[room < LINE.least_gap] += LINE.tight_cost
     is_near_start = np.abs(centres - start) < _ESCAPE
     costs[room < np.where(is_near_start, least - cell, LINE.least_gap - cell / 2)] = math.inf
@@ -53,6 +53,15 @@ def find_detour(blocked: np.ndarray, start: complex, gaps: Gaps) -> np.ndarray |
         # The grid has let the path through a gap that is too narrow.
         costs[np.abs(centres - path[lack.argmax()]) < 2 * cell + LINE.spacing] = math.inf
     return None
+
+
+def cost_of(path: np.ndarray, gaps: Gaps) -> float:
+    """The length of a path in metres, with more for its narrow places."""
+    return float(np.abs(np.diff(path)) @ _cost_a_metre(gaps(path[1:])))
+
+
+def _cost_a_metre(room: Floats) -> Floats:
+    return 1 + LINE.narrow_cost * (1 - np.minimum(room / LINE.wide_gap, 1)) ** 2
 
 
 def _shortest_path(costs: Floats, start: int, goal: int) -> list[int] | None:

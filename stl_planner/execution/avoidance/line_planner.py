@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
 from stl_planner.arrays import Bools
 from stl_planner.execution.avoidance.blockage import Blockage
-from stl_planner.execution.avoidance.clearance import Clearance
-from stl_planner.execution.avoidance.detour import Gaps, find_detour, relaxed
+from stl_planner.execution.avoidance.detour import Gaps, cost_of, find_detour, relaxed
 from stl_planner.execution.avoidance.line import ReferenceLine
 from stl_planner.execution.avoidance.rollouts import Motion
 from stl_planner.execution.avoidance.route import Conditions
-from stl_planner.execution.avoidance.situation import ObstacleMemory
+from stl_planner.execution.avoidance.situation import ObstacleMemory, Situation
 from stl_planner.execution.avoidance.tuning import LINE, PATIENCE
 from stl_planner.execution.status import ExecutionStatus
 from stl_planner.perception.obstacle import Tracks
@@ -50,11 +50,12 @@ class LinePlanner:
         """Tells of the detour that the line has."""
         self._has_time, self._searched_at = has_time, -math.inf
 
-    def update(self, clearance: Clearance, tracks: Tracks, start: Motion, time: float) -> None:
+    def update(self, situation: Situation, start: Motion, time: float) -> None:
         """Adapts the line to what is sensed at the mission's `time`, for a robot in the state `start`."""
+        clearance, tracks = situation.clearance, situation.tracks
         line, was_blocked = self.line, self.blocked_at < math.inf
         if 0 < (count := line.detour_points) < len(line.points) and self.blocked_at > line.along[count]:
-            band = relaxed(line.points[: count + 1], self._gaps(clearance, count), LINE.band_iterations[1])
+            band = relaxed(line.points[: count + 1], self._gaps(situation, count), LINE.band_iterations[1])
             self.line = line = line.with_detour(0, count, band)
         if not count or self._has_passed():
             self.notice = None
@@ -71,22 +72,23 @@ class LinePlanner:
             self._note(clearance.sensed.nearest(line.points[is_blocked.argmax()]), tracks, time, is_standing)
         period = LINE.search_period * (1 if is_near.any() else 2)
         is_due = time >= self._searched_at + period or (is_blocked.any() and not was_blocked)
-        may_shorten = (
-            line.along[min(count, len(gaps) - 1)]
-            > abs(line.points[:count][-1:] - line.points[0]).sum() + LINE.shorter_by
-        )
-        if is_due and (is_near.any() or may_shorten):
+        if not is_due:
+            return
+        is_crowded = situation.crowding.gaps(line.points) < LINE.detour_gap
+        chord = abs(line.points[min(count, len(gaps) - 1)] - line.points[0])
+        if is_near.any() or is_crowded.any() or line.along[:count].max(initial=0.0) > chord + LINE.shorter_by:
             self._searched_at = time
-            self._search(clearance, start, is_near)
+            self._search(situation, start, is_near | is_crowded, must_change=bool(is_near.any()))
 
     def _has_passed(self) -> bool:
         """Whether the robot has left the last blockage behind."""
         blockage = self._memory.blockage
         return blockage is None or not np.abs(self.line.points - blockage.place).argmin()
 
-    def _gaps(self, clearance: Clearance, last: int) -> Gaps:
+    def _gaps(self, situation: Situation, last: int) -> Gaps:
         depth = self.conditions.depth_between(self.line.rows[0], self.line.rows[last])
-        return lambda points: np.minimum(clearance(points), depth(points))
+        parts: list[Gaps] = [situation.clearance, depth, situation.crowding.gaps]
+        return lambda points: reduce(np.minimum, [part(points) for part in parts])
 
     def _note(self, place: complex, tracks: Tracks, time: float, is_standing: bool) -> None:
         blockage, world = self._memory.blockage, self.line.legs.path.mission.map
@@ -102,8 +104,11 @@ class LinePlanner:
         blockage.waited += (time - blockage.until) * is_standing
         blockage.until, self._memory.blockage = time, blockage
 
-    def _search(self, clearance: Clearance, start: Motion, is_near: Bools) -> None:
-        """Seeks a detour that rejoins the line past the obstacles, but not past the next goal on it."""
+    def _search(self, situation: Situation, start: Motion, is_near: Bools, must_change: bool) -> None:
+        """Seeks a detour that rejoins the line past the obstacles, but not past the next goal on it.
+
+        It has to be cheaper than an open line, or if that `must_change`, not much dearer.
+        """
         line, here = self.line, complex(start.points[0])
         is_goal = self.conditions.goals_at(line.rows) & (line.along > LINE.shortest)
         most = int(is_goal.argmax()) if is_goal.any() else len(line.points) - 1
@@ -111,7 +116,7 @@ class LinePlanner:
             return
         past = int(np.searchsorted(line.along, line.along[is_near].max(initial=-math.inf) + LINE.rejoining))
         last = min(max(past, line.detour_points), most)
-        gaps = self._gaps(clearance, last)
+        gaps = self._gaps(situation, last)
         is_free = gaps(line.points[: last + 1]) > LINE.least_gap
         last = int(np.flatnonzero(is_free).max(initial=0))
         is_blocked = self.blocked_at < math.inf
@@ -132,9 +137,11 @@ class LinePlanner:
             if cause is None:
                 return
             self.notice = self.notice or blockage.going_round(cause)
-        elif extra > (LINE.search_margin if is_near.any() else -LINE.shorter_by):
-            return
+        else:
+            saving = cost_of(line.points[: last + 1], gaps) - cost_of(detour, gaps)
+            if saving < (-LINE.shorter_by if must_change else LINE.shorter_by):
+                return
         self.line = line.with_detour(0, last, detour)
-        beyond = clearance.sensed.gaps(self.line.points) < LINE.least_gap
+        beyond = situation.sensed.gaps(self.line.points) < LINE.least_gap
         beyond[: self.line.detour_points] = False
         self.blocked_at = float(self.line.along[beyond].min(initial=math.inf))

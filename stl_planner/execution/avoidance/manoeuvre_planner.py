@@ -100,7 +100,7 @@ class ManoeuvrePlanner:
     def replan(self, situation: Situation) -> Replan:
         """The best manoeuvre that is safe and verifies."""
         way, time, start = self.way, self._progress.monitor.time, self._start()
-        way.update(situation.clearance, situation.tracks, start, time)
+        way.update(situation, start, time)
         blockage = self._memory.blockage if way.blocked_at < math.inf else None
         if blockage is not None:
             is_lasting = time >= blockage.since + LINE.search_period

@@ -9,6 +9,7 @@ import numpy as np
 
 from stl_planner.execution.avoidance.blockage import Blockage
 from stl_planner.execution.avoidance.clearance import Clearance, NearbyWalls, PointSet, StandingObstacles
+from stl_planner.execution.avoidance.crowding import Crowding
 from stl_planner.execution.avoidance.forecast import Forecast
 from stl_planner.execution.avoidance.line import ReferenceLine
 from stl_planner.execution.avoidance.rollouts import travel_limits
@@ -55,6 +56,10 @@ class Situation:
     def clearance(self) -> Clearance:
         mission = self._progress.mission
         return Clearance(mission, self.sensed, self._memory.walls.around(mission, self.here, self._reach))
+
+    @cached_property
+    def crowding(self) -> Crowding:
+        return Crowding(self.tracks, self.here, self._reach)
 
     def is_in_the_way(self, line: ReferenceLine, plan: Plan) -> bool:
         """Whether something stands near the line, or a forecast comes near the plan."""

@@ -33,19 +33,28 @@ class LineTuning:
     """Metres round the blocked stretch in which a detour is sought."""
     search_cells: int = 18_000
     finest_cell: float = 0.05
-    narrow_cost: float = 2.0
+    narrow_cost: float = 4.0
     """What a metre costs extra with no gap at all. That falls to nothing at `wide_gap`."""
     wide_gap: float = 0.4
     tight_cost: float = 12.0
     """And where a cell's centre has less than `least_gap`, though another part of it may have more."""
     search_period: float = 0.5
     """Seconds between two searches, unless a detour has just become blocked."""
-    shorter_by: float = 0.6
-    """The metres that a detour must save to replace one that is still open."""
+    shorter_by: float = 1.0
+    """The cost in metres that a detour must save to replace one that is still open."""
+
+    # A crowd counts as a narrow place, whose gap falls by the slope for each person near.
+    crowd_time: float = 2.0
+    crowd_width: float = 0.9
+    crowd_speed: float = 0.8
+    """People are taken at their forecast after so many seconds, blurred by metres, and count half at m/s."""
+    crowd_gaps: tuple[float, float] = (0.65, 0.06)
+    """With nobody near, and in the densest crowd."""
+    crowd_slope: float = 0.18
 
     # The elastic band minimises its length, plus its squared curvature, plus an exponential of the gap.
     stiffness: float = 0.25
-    repulsion: float = 1.5
+    repulsion: float = 3.0
     repulsion_range: float = 0.1
     band_step: float = 0.06
     """The most metres by which a point moves in one iteration."""
