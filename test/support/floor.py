@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner import ExecutionState, Navigator, Obstacle, Trace
+from stl_planner import ExecutionState, Navigator, Obstacle, Robot, Trace
 from stl_planner.geometry.complex_points import nearest_on_segments
 from stl_planner.monitoring.verifier import judge
 from stl_planner.simulation.base import Disturbances, SimulatedBase
 
 PERIOD = 0.1
+
+
+def unicycle(**changes):
+    limits, rate_limits = {"v": (-0.5, 1), "omega": (-2, 2)}, {"v": 1, "omega": 4}
+    return Robot(**{"radius": 0.3, "limits": limits, "rate_limits": rate_limits, **changes})
 
 
 class Person(NamedTuple):
