@@ -42,7 +42,8 @@ def sign_changes(values, least):
 @pytest.mark.parametrize("name", ROBOTS)
 def test_every_model_drives_round_a_crate_that_it_would_hit(name):
     floor = Floor(errand(robot=ROBOTS[name]), Laser(noise=0.01), CRATE).run()
-    assert floor.has_succeeded and floor.least_gap > 0.1
+    assert floor.has_succeeded
+    assert floor.least_gap > 0.1
     assert floor.has_said("going round an obstacle at (3.0, ")
 
 
@@ -50,7 +51,8 @@ def test_every_model_drives_round_a_crate_that_it_would_hit(name):
 @pytest.mark.parametrize("person", [CROSSING, ONCOMING], ids=["crossing", "oncoming"])
 def test_a_walker_is_passed_with_room_and_without_dithering(person, laser):
     floor = Floor(errand(), laser, people=[person]).run()
-    assert floor.has_succeeded and floor.least_gap > 0.2
+    assert floor.has_succeeded
+    assert floor.least_gap > 0.2
     assert floor.has_said("a moving obstacle")
     assert sign_changes(np.diff(floor.points.imag) / PERIOD, 0.1) <= 2
 
@@ -86,7 +88,8 @@ def test_a_detour_keeps_out_of_a_region_and_keeps_a_speed_limit():
     spec = "eventually[0,30] goal and always not lab and always (slow implies v <= 0.4)"
     mission = errand(spec, lab=Box((2, 5), (0.5, 3)), slow=Box((2.5, 4.5), (-4, 4)))
     floor = Floor(mission, Laser(noise=0.01), box(3, 3.8, -0.9, 0.1)).run()
-    assert floor.has_succeeded and floor.points.imag.min() < -1.2
+    assert floor.has_succeeded
+    assert floor.points.imag.min() < -1.2
 
 
 def test_a_dead_end_is_left_without_a_map():
@@ -98,16 +101,18 @@ def test_a_short_laser_bounds_the_speed_of_the_plan():
     robot = unicycle(limits={"v": (0, 2), "omega": (-2, 2)})
     floor = Floor(errand(robot=robot), Laser(range_max=1.0)).run()
     fastest = floor.speeds.max()
-    assert floor.has_succeeded and fastest > 0.5 and fastest**2 / 2 + 0.2 * fastest < 1.0 - robot.radius
+    assert floor.has_succeeded
+    assert fastest > 0.5
+    assert fastest**2 / 2 + 0.2 * fastest < 1.0 - robot.radius
     assert ErrorCode.BLOCKED not in {report.code for report in floor.reports}
 
 
 def test_with_a_laser_that_faces_forwards_it_turns_where_it_would_reverse():
     mission = errand("eventually[0,12] goal", goal=Circle((-1.2, 0), 0.5)).replace(pace="thrifty")
-    forward_speeds = [
-        np.array(Floor(mission, Laser(view=view)).run().rows)[:, 3] for view in (math.tau, math.pi)
-    ]
-    assert forward_speeds[0].min() < -0.05 and forward_speeds[1].min() > -0.01 < forward_speeds[1].max()
+    all_round, forwards = (Floor(mission, Laser(view=view)).run() for view in (math.tau, math.pi))
+    assert np.array(all_round.rows)[:, 3].min() < -0.05
+    assert np.array(forwards.rows)[:, 3].min() > -0.01
+    assert forwards.has_succeeded
 
 
 def test_a_visit_and_a_wait_are_kept_between_two_detours():

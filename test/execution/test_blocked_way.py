@@ -30,41 +30,50 @@ def floor_with(other_door=None, deadline=60, shut_until=np.inf, people=()):
 
 def test_a_near_way_round_is_taken_at_once():
     floor = floor_with(other_door=2).run()
-    assert floor.has_succeeded and floor.base.time < 14
+    assert floor.has_succeeded
+    assert floor.base.time < 14
     assert floor.has_said("as that is quicker than waiting")
 
 
 def test_it_waits_where_the_way_round_is_long_and_carries_on_when_the_door_opens():
     floor = floor_with(other_door=11, shut_until=7).run(6.5)
     status = floor.navigator.status
-    assert status.code is ErrorCode.BLOCKED and "blocked at (3.1, " in status.message
+    assert status.code is ErrorCode.BLOCKED
+    assert "blocked at (3.1, " in status.message
     assert "quicker than the way round" in status.message
-    assert floor.speeds[-1] < 0.01 and floor.least_gap > 0.2
-    assert floor.run().has_succeeded and floor.points.imag.max() < 1
+    assert floor.speeds[-1] < 0.01
+    assert floor.least_gap > 0.2
+    assert floor.run().has_succeeded
+    assert floor.points.imag.max() < 1
 
 
 def test_it_goes_round_when_it_has_waited_long_enough():
     floor = floor_with(other_door=11).run()
-    assert floor.has_succeeded and floor.has_said("as it has not cleared in")
+    assert floor.has_succeeded
+    assert floor.has_said("as it has not cleared in")
 
 
 def test_a_deadline_cuts_the_wait_short():
     floor = floor_with(other_door=11, deadline=38).run()
-    assert floor.has_succeeded and floor.has_said("as a deadline leaves no time to wait")
+    assert floor.has_succeeded
+    assert floor.has_said("as a deadline leaves no time to wait")
 
 
 def test_someone_who_stands_in_the_only_door_is_waited_for():
     person = Person([(0, 4.5, -1.5), (1.5, 4, 0), (2.5, 3.1, 0), (9, 3.1, 0), (10, 4, 0), (13, 4, 3)])
     floor = floor_with(shut_until=0, people=[person]).run()
-    assert floor.has_succeeded and floor.has_said("waiting for it to clear")
+    assert floor.has_succeeded
+    assert floor.has_said("waiting for it to clear")
 
 
 def test_a_door_that_never_opens_misses_the_deadline_and_proves_nothing():
     floor = floor_with(deadline=16).run(6)
     assert floor.has_said("no way round is known")
     assert floor.navigator.status.code is ErrorCode.BLOCKED
-    assert not floor.has_said("impossible") and not floor.has_said("no plan")
-    assert floor.run().state is ExecutionState.VIOLATED and floor.least_gap > 0.2
+    assert not floor.has_said("impossible")
+    assert not floor.has_said("no plan")
+    assert floor.run().state is ExecutionState.VIOLATED
+    assert floor.least_gap > 0.2
 
 
 @pytest.mark.parametrize(
