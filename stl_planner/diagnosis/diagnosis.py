@@ -17,7 +17,7 @@ from stl_planner.logic.term import UNIVERSAL, walk
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.windows import horizon_of
-from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.deadline import Cancellation, Deadline
 from stl_planner.planning.infeasibility.proof import start_fault
 from stl_planner.text import one_line, printable
 
@@ -76,11 +76,15 @@ def diagnose(
     """Explains a mission for which no plan was found, in about `time_limit` seconds at most.
 
     With an infinite horizon, only a finite prefix is examined. `cancelled` is polled, and ends the work
-    early. Raises StlPlannerError for a bad `time_limit`.
+    the first time that it is true. Raises what that raises, and StlPlannerError for a bad `time_limit`.
     """
     if not 0 <= time_limit < math.inf:
         raise StlPlannerError(f"time_limit must be a finite number of seconds, 0 or more, not {time_limit}")
-    budget = BudgetedPlanner(time_limit, Deadline(time_limit, cancelled))
+    with Cancellation(cancelled) as cancellation:
+        return _diagnosis(mission, BudgetedPlanner(time_limit, Deadline(time_limit, cancellation)))
+
+
+def _diagnosis(mission: Mission, budget: BudgetedPlanner) -> Diagnosis:
     # A subset of the clauses must keep the horizon, even where the whole spec's reach had set it.
     bounded = mission.replace(horizon=round(_examined_steps(mission) * mission.dt, 9))
     if fault := start_fault(PlanningProblem.of(bounded)):

@@ -7,8 +7,38 @@ import time
 from collections.abc import Callable
 
 
+class Cancellation:
+    """A user's `cancelled` callback, made safe to poll from inside a solver that is written in C.
+
+    Once the callback has been true or has raised, this stays true. What it raised is raised again at the end
+    of the `with` block.
+    """
+
+    def __init__(self, cancelled: Callable[[], bool]) -> None:
+        self._cancelled, self._is_cancelled = cancelled, False
+        self._error: BaseException | None = None
+
+    def __call__(self) -> bool:
+        if not self._is_cancelled:
+            try:
+                self._is_cancelled = bool(self._cancelled())
+            except BaseException as error:
+                self._is_cancelled, self._error = True, error
+        return self._is_cancelled
+
+    def __enter__(self) -> Cancellation:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._error is not None:
+            raise self._error
+
+
 class Deadline:
-    """Wall time since it was made, with an optional limit in seconds and an optional way to cancel."""
+    """Wall time since it was made, with an optional limit in seconds and an optional way to cancel.
+
+    `cancelled` must never raise, and must stay true once it is, as a `Cancellation` does.
+    """
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ from stl_planner.mission.result import Result, Status
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.breakdown import open_responses
 from stl_planner.monitoring.verifier import Verdict, verify
-from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.deadline import Cancellation, Deadline
 from stl_planner.planning.driver import Driver
 from stl_planner.planning.guess.trajectory import at_rest
 from stl_planner.planning.methods import METHODS, SearchRole
@@ -59,12 +59,26 @@ class Planner:
         """The best verified plan found within `time_limit` seconds, or a result that says why there is none.
 
         `start` replaces the robot's starting state. `guess` is resampled to the mission's steps. `on_plan` is
-        called with each better plan as `auto` finds it, and `first_only` stops at the first.
+        called with each better plan as `auto` finds it, and `first_only` stops at the first. `cancelled` is
+        polled, and ends the search the first time that it is true. What it raises is raised from here.
         """
         if time_limit is not None and not time_limit > 0:
             raise MissionError(f"the time limit must be a positive number of seconds, not {time_limit}")
         if seed < 0:
             raise MissionError(f"the seed must be 0 or more, not {seed}")
+        with Cancellation(cancelled) as cancellation:
+            return self._plan(start, guess, time_limit, seed, on_plan, first_only, cancellation)
+
+    def _plan(
+        self,
+        start: Mapping[str, float] | None,
+        guess: Trace | None,
+        time_limit: float | None,
+        seed: int,
+        on_plan: Callable[[Result], None] | None,
+        first_only: bool,
+        cancelled: Cancellation,
+    ) -> Result:
         method = METHODS[self.method]
         deadline = Deadline(time_limit or method.default_time_limit, cancelled)
         problem = self._problem

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import threading
 from typing import NamedTuple
 
 import casadi as ca
@@ -154,7 +155,9 @@ class Ipopt:
         is_stopped = status == "User_Requested_Stop"
         # CasADi swallows Ctrl-C, in its own code or in the callback, and leaves only these signs of it.
         if status == "NonIpopt_Exception_Thrown" or (is_stopped and not callback.is_due):
-            raise KeyboardInterrupt
+            if threading.current_thread() is threading.main_thread():
+                raise KeyboardInterrupt
+            raise RuntimeError(f"IPOPT was ended by an error in a callback: {message}")
         if is_stopped:
             message = "stopped at the " + ("time limit" if deadline.has_passed else "iteration limit")
         return IpoptResult(
