@@ -1,4 +1,4 @@
-"""The part of a pip build that pyproject.toml cannot state: compiling msg/ and laying out a ROS prefix.
+"""The part of a pip build that pyproject.toml cannot state: the ROS interfaces, and a ROS prefix.
 
 colcon does not run this file. It reads package.xml and CMakeLists.txt.
 """
@@ -19,6 +19,7 @@ from setuptools.command.build import build
 from setuptools.errors import SetupError
 
 PACKAGE = "stl_planner"
+INTERFACE_KINDS = ("msg", "action")
 SKIP_VARIABLE = "STL_PLANNER_SKIP_MESSAGES"
 
 # The versions match the `ros` extra, which the compiled messages are loaded against.
@@ -28,6 +29,7 @@ MESSAGE_BUILD_REQUIREMENTS = [
     "empy",
     "ninja",
     "numpy",
+    "ros-action-msgs==2.3.0",
     "ros-ament-cmake==2.7.3",
     "ros-ament-cmake-include-directories==2.7.3",
     "ros-ament-cmake-ros-core==0.14.5",
@@ -54,6 +56,8 @@ except OSError as _error:
     ) from None
 
 """
+# Goes at the top of the generated stl_planner/action/__init__.py, whose types are in the same libraries.
+MESSAGE_IMPORT = f"import {PACKAGE}.msg as _msg\n\n"
 
 
 def has_ros_wheels() -> bool:
@@ -125,7 +129,7 @@ def compile_messages(build_directory: Path, prefix: Path) -> None:
 
 
 class BuildMessages(Command):
-    """Write stl_planner.msg: the compiled messages, or a module whose import says why there are none."""
+    """Write stl_planner.msg and .action: the compiled types, or modules that say why there are none."""
 
     description = "compile the ROS messages"
     editable_mode = False
@@ -145,6 +149,7 @@ class BuildMessages(Command):
             self.warn(message)
             self.clear(package)
             (package / "msg" / "__init__.py").write_text(f"raise ImportError({message!r})\n")
+            (package / "action" / "__init__.py").write_text(MESSAGE_IMPORT)
             return
         # pip's build environment moves with each run, so a kept CMake cache would be stale.
         with tempfile.TemporaryDirectory() as build_directory:
@@ -153,18 +158,22 @@ class BuildMessages(Command):
         generated = next(self.prefix.glob(f"**/*-packages/{PACKAGE}"))
         for extension in generated.glob("*.so"):
             shutil.copy(extension, package)
-        for file in (*generated.glob("msg/*.py"), *self.prefix.glob("lib/*.so")):
-            shutil.copy(file, package / "msg")
-        index = package / "msg" / "__init__.py"
-        index.write_text(LIBRARY_LOADER + index.read_text())
+        for library in self.prefix.glob("lib/*.so"):
+            shutil.copy(library, package / "msg")
+        for kind, head in (("msg", LIBRARY_LOADER), ("action", MESSAGE_IMPORT)):
+            for module in generated.glob(f"{kind}/*.py"):
+                shutil.copy(module, package / kind)
+            index = package / kind / "__init__.py"
+            index.write_text(head + index.read_text())
 
     @staticmethod
     def clear(package: Path) -> None:
         """Remove an earlier build's messages. Unlinking leaves a running node's libraries whole."""
         for extension in package.glob(f"{PACKAGE}_s__rosidl_*.so"):
             extension.unlink()
-        shutil.rmtree(package / "msg", ignore_errors=True)
-        (package / "msg").mkdir(parents=True)
+        for kind in INTERFACE_KINDS:
+            shutil.rmtree(package / kind, ignore_errors=True)
+            (package / kind).mkdir(parents=True)
 
 
 class InstallRosPrefix(Command):
@@ -187,7 +196,8 @@ class InstallRosPrefix(Command):
             self.copy_files(Path(), "config/**/*", f"share/{PACKAGE}")
             self.copy_files(Path(), "launch/*", f"share/{PACKAGE}")
         self.copy_files(Path("scripts"), "*", f"lib/{PACKAGE}")
-        self.copy_files(messages.prefix, f"share/{PACKAGE}/msg/*", "")
+        for kind in INTERFACE_KINDS:
+            self.copy_files(messages.prefix, f"share/{PACKAGE}/{kind}/*", "")
         if SKIP_REASON is not None:  # Bags are written from these definitions, with or without ROS.
             self.copy_files(Path(), "msg/*.msg", f"share/{PACKAGE}")
         for resource in ("packages", "rosidl_interfaces"):

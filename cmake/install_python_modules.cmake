@@ -4,7 +4,7 @@ function(install_python_modules)
   file(GLOB_RECURSE modules CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
     ${PROJECT_NAME}/*.py ${PROJECT_NAME}/py.typed)
   # An editable pip install leaves messages here that were compiled against another ROS.
-  list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/msg/")
+  list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/(msg|action)/")
   foreach(module IN LISTS modules)
     cmake_path(GET module PARENT_PATH directory)
     install(FILES "${module}" DESTINATION "${PYTHON_INSTALL_DIR}/${directory}")

@@ -124,7 +124,7 @@ def test_every_required_library_is_imported():
 
 
 def test_sdist_holds_what_compiles_the_messages_and_nothing_compiled(source):
-    needed = ["CMakeLists.txt", "package.xml", "cmake/*", "msg/*", "scripts/*"]
+    needed = ["CMakeLists.txt", "package.xml", "action/*", "cmake/*", "msg/*", "scripts/*"]
     files = [file.relative_to(CHECKOUT) for pattern in needed for file in CHECKOUT.glob(pattern)]
     assert [file for file in files if (CHECKOUT / file).is_file() and not (source / file).is_file()] == []
     assert not (source / "stl_planner" / "msg").exists()

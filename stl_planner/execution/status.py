@@ -36,17 +36,25 @@ class ErrorCode(enum.IntEnum):
     FRAME_MISMATCH = 103
     BAD_SCAN = 104
     BAD_OBSTACLES = 105
+    BAD_JOURNAL = 106
     NO_STATE = 200
     STALE_STATE = 201
     CLOCK_JUMP = 202
     NO_MAP = 203
     NO_SCAN = 204
+    STALE_TRANSFORM = 205
+    NO_CONTROLLER = 206
+    BASE_FAULT = 207
     NO_PLAN = 300
     PLAN_INVALID = 301
     IN_MARGIN = 302
     SOLVER_FAILED = 303
     BLOCKED = 304
     SPEC_VIOLATED = 400
+    PAUSED = 500
+    PREEMPTED = 501
+    SHUT_DOWN = 502
+    BUSY = 503
 
 
 class Fault(NamedTuple):
