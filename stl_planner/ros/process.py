@@ -15,18 +15,20 @@ import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.exceptions import ParameterException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from stl_planner.errors import StlPlannerError, StlPlannerWarning
+from stl_planner.ros.executor import NodeExecutor
 from stl_planner.text import printable
 
 _BAD_INPUT = 2
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SWITCH_INTERVAL = 0.0005
 """Seconds after which Python passes the GIL to a waiting thread."""
+_SIGNAL_DELAY = 0.1
+"""Seconds after which a wait ends, so that a signal is noticed."""
 _ACK_TIMEOUT = 0.3
 """Seconds to wait at shutdown for subscribers to acknowledge the last message."""
 
@@ -37,6 +39,15 @@ class BaseNode(Node):
     def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
         """A timer on the steady clock, which goes on when /clock pauses or dies."""
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def after(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Calls back once, by the steady clock."""
+
+        def expire() -> None:
+            self.destroy_timer(timer)
+            callback()
+
+        timer = self.every(seconds, expire)
 
     def seconds(self) -> float:
         """The time on the node's own clock, in seconds."""
@@ -98,11 +109,10 @@ def run(make_node: Callable[[], BaseNode]) -> int:
 
 
 def _spin(node: BaseNode, is_stopping: Callable[[], bool]) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    executor = NodeExecutor(node)
     try:
         while not is_stopping():
-            executor.spin_once(timeout_sec=0.1)
+            executor.spin_ready(_SIGNAL_DELAY)
     finally:
         node.finish()
         executor.shutdown()
