@@ -14,6 +14,7 @@ from pathlib import Path
 
 import yaml
 
+from stl_planner.ros.distribution import LOCALHOST_ONLY
 from stl_planner.ros.job_process import CAN_FORK, signal_at_parent_death
 
 _EXIT_TIMEOUT = 5.0
@@ -22,16 +23,20 @@ _DOMAINS = range(20, 102)
 """Higher domains use ports that Linux hands out to other programs, and people pick the lower ones."""
 
 
-def private_network(log_directory: Path) -> dict[str, str]:
-    """The environment variables for a domain that nothing on this machine uses, and that stays on it."""
+def private_network(directory: Path) -> dict[str, str]:
+    """The environment variables for a domain that nothing on this machine uses, and that stays on it.
+
+    The nodes keep their files in `directory`, and not in the user's ROS home.
+    """
     domains = random.SystemRandom().sample(_DOMAINS, len(_DOMAINS))
     domain = next(filter(_is_unused, domains), domains[0])
     return {
         "ROS_DOMAIN_ID": str(domain),
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        **LOCALHOST_ONLY,
         "ROS_STATIC_PEERS": "",
         "ROS_DISCOVERY_SERVER": "",
-        "ROS_LOG_DIR": str(log_directory),
+        "ROS_HOME": str(directory),
+        "ROS_LOG_DIR": str(directory),
     }
 
 

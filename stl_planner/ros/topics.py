@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Twist, TwistStamped
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from stl_planner.ros.distribution import no_qos_warnings, publisher_of
+from stl_planner.ros.duplicates import HOLD, Copy, DuplicateFilter
 from stl_planner.ros.parameters import Parameter
+from stl_planner.ros.process import BaseNode
 
 CMD_VEL_STAMPED = Parameter("cmd_vel_stamped", False, "Whether cmd_vel is a TwistStamped, and not a Twist.")
-_COPY_DELAY = 5.0
-"""Seconds by which one subscription is taken to trail the other, at most."""
 _DIAGNOSTICS_PERIOD = 1.0
 """Seconds after which an unchanged diagnostic is published again."""
 
@@ -37,33 +36,40 @@ def velocity_type(is_stamped: bool) -> Any:
     return TwistStamped if is_stamped else Twist
 
 
-class _Receipt(NamedTuple):
-    publisher: str
-    sent: int
-    arrived: float
-
-
 def subscribe_latched_or_not(
-    node: Node, kind: Any, topic: str, callback: Callable[[Any], None], live: QoSProfile, raw: bool = False
+    node: BaseNode,
+    kind: Any,
+    topic: str,
+    callback: Callable[..., None],
+    live: QoSProfile,
+    raw: bool = False,
+    stamped: bool = False,
 ) -> None:
     """Hears what was latched before the node started, and volatile publishers: each message once, in order.
 
-    No single subscription can, so there are two, and a latched publisher reaches both.
+    No single subscription can, so there are two, and a latched publisher reaches both. If `stamped`, the
+    callback also gets the message's source timestamp, in nanoseconds.
     """
-    receipts: deque[_Receipt] = deque(maxlen=64)
+    duplicates = DuplicateFilter()
 
-    def receive(message: Any, info: Mapping[str, Any]) -> None:
-        new = _Receipt(repr(info.get("publisher_gid")), info["source_timestamp"], time.monotonic())
-        for old in receipts:
-            is_overtaken = new.sent < old.sent and new.arrived - old.arrived < _COPY_DELAY
-            if old.publisher == new.publisher and new.sent and (new.sent == old.sent or is_overtaken):
-                return
-        receipts.append(new)
-        callback(message)
+    def deliver(copies: list[Copy]) -> None:
+        for copy in copies:
+            callback(*(copy.message, copy.sent)[: 1 + stamped])
 
-    node.create_subscription(kind, topic, receive, live, raw=raw)
-    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
-    node.create_subscription(kind, topic, receive, latched(live.depth), raw=raw, event_callbacks=quiet)
+    def receiver(is_latched: bool) -> Callable[[Any, Mapping[str, Any]], None]:
+        def receive(message: Any, info: Mapping[str, Any]) -> None:
+            copy = Copy(message, info["source_timestamp"], publisher_of(info), is_latched, time.monotonic())
+            was_holding = duplicates.is_holding
+            deliver(duplicates.add(copy))
+            if duplicates.is_holding and not was_holding:
+                node.after(HOLD, lambda: deliver(duplicates.release()))
+
+        return receive
+
+    node.create_subscription(kind, topic, receiver(False), live, raw=raw)
+    node.create_subscription(
+        kind, topic, receiver(True), latched(live.depth), raw=raw, event_callbacks=no_qos_warnings()
+    )
 
 
 class Diagnostics:
