@@ -52,6 +52,10 @@ class TraceError(StlPlannerError):
     """A trace, result file or bag that cannot be used."""
 
 
+class JournalError(StlPlannerError):
+    """A planner's journal that cannot be read, written or resumed from."""
+
+
 class LimitError(StlPlannerError):
     """Input past one of the sizes in `stl_planner.limits`."""
 

@@ -4,11 +4,11 @@ Missions, maps and the robot's state go in, and commands and reports come out. I
 
 | in        | when                                                   | leads to                         |
 |-----------|--------------------------------------------------------|----------------------------------|
-| any       | `set_mission`, with a new mission                      | `Pending`                        |
+| any       | `start_mission`, or `set_mission` with a new mission   | `Pending`                        |
 | `Pending` | `poll`, with a fresh state, and any map and scan       | `Active`: its clock starts       |
 | either    | `set_map`, or `set_mission` with only a changed world  | the same, in the new world       |
-| any       | `cancel`                                               | `Idle`                           |
-| `Pending` | an internal error                                      | `Idle`                           |
+| any       | `cancel` or `end_mission`                              | `Idle`                           |
+| `Pending` | an internal error, or a checkpoint that does not fit   | `Idle`                           |
 
 It starts `Idle`. While it is `Active`, a `PlanSupervisor` takes the mission through the phases of phases.py.
 """
@@ -22,7 +22,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_planner.errors import JournalError
 from stl_planner.execution.assignment import Assignment, FramedMap
+from stl_planner.execution.checkpoint import Checkpoint, Resumption, checkpoint_of, resumed
 from stl_planner.execution.event_queue import EventQueue
 from stl_planner.execution.job import Explainer, ExplanationJob, Job, ReplanJob
 from stl_planner.execution.options import ExecutionOptions
@@ -31,6 +33,7 @@ from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.scheduler import JobScheduler
 from stl_planner.execution.sensing import Sensing
 from stl_planner.execution.status import (
+    CANCELLED,
     PLANNING,
     ErrorCode,
     ExecutionState,
@@ -51,6 +54,7 @@ from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.speed_mask import SpeedMask
 
 __all__ = ["Active", "Executive", "Idle", "Observation", "Pending"]
+_PAUSED = Fault(ErrorCode.PAUSED, "the robot is paused until `resume`")
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Pending:
     """A mission waits for the robot's state, a transform, a map or a scan. Its clock has not started."""
 
     assignment: Assignment
+    resumption: Resumption | None = None
+    """Where it is to go on from, if it had started in an earlier process."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,7 @@ class Executive:
     ) -> None:
         self.options = options or ExecutionOptions()
         self.state: Idle | Pending | Active = Idle()
+        self.is_paused = False
         self._sensing = Sensing(self.options, self.reject)
         self.surroundings = self._sensing.surroundings
         self._explainer = explainer
@@ -129,6 +136,23 @@ class Executive:
         return None if self._watchdog.latest is None else self._watchdog.latest.stamp
 
     @property
+    def observation(self) -> Observation | None:
+        """The newest state, or None before the first."""
+        return self._watchdog.latest
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether there is a mission in which the robot may still move."""
+        return isinstance(self.state, Pending) or self._unfinished() is not None
+
+    @property
+    def ending(self) -> ExecutionStatus | None:
+        """How the last mission ended, or None while it goes on."""
+        if isinstance(self.state, Idle):
+            return self.state.status
+        return None if self.supervisor is None else self.supervisor.ending
+
+    @property
     def report(self) -> StatusReport:
         """The last report, not counting refusals."""
         return self._queue.report
@@ -139,16 +163,27 @@ class Executive:
         self, spec_id: str, mission: Mission, now: float, restart_if_finished: bool = False
     ) -> None:
         """Starts a mission. The same id and spec, with other regions or none changed, keeps its history."""
+        if isinstance(self.state, Idle) or not self.is_continued_by(spec_id, mission, restart_if_finished):
+            self.start_mission(spec_id, mission, now)
+            return
         with self._publishing(now):
-            state, supervisor = self.state, self.supervisor
-            has_ended = supervisor is not None and supervisor.outcome is not None and supervisor.plan is None
-            if (
-                not isinstance(state, Idle)
-                and state.assignment.is_continued_by(spec_id, mission)
-                and not (has_ended and restart_if_finished)
-            ):
-                self._change_world(state, mission)
-                return
+            self._change_world(self.state, mission)
+
+    def is_continued_by(self, spec_id: str, mission: Mission, restart_if_finished: bool) -> bool:
+        """Whether `set_mission` would keep the present mission."""
+        state, supervisor = self.state, self.supervisor
+        has_ended = supervisor is not None and supervisor.outcome is not None and supervisor.plan is None
+        return (
+            not isinstance(state, Idle)
+            and state.assignment.is_continued_by(spec_id, mission)
+            and not (has_ended and restart_if_finished)
+        )
+
+    def start_mission(
+        self, spec_id: str, mission: Mission, now: float, resumption: Resumption | None = None
+    ) -> None:
+        """Replaces any mission by this one, from its beginning or from `resumption`."""
+        with self._publishing(now):
             self._drop_mission(Idle(spec_id))
             if frame_name(mission.frame) != self.frames.mission_frame:
                 self._preprocessor.change_frame(mission.frame)
@@ -156,13 +191,44 @@ class Executive:
                 self._watchdog = StateWatchdog(self.options.state_timeout)
             # The mission's clock starts with a state, and an old one would use up some of its time.
             self._watchdog.require_younger_than(self.options.replan_period, now)
-            self.state = Pending(Assignment.of(spec_id, mission, self._live_map))
+            self.state = Pending(self.assigned(spec_id, mission), resumption)
+
+    def assigned(self, spec_id: str, mission: Mission) -> Assignment:
+        """`mission` as it would run now, on the newest map."""
+        return Assignment.of(spec_id, mission, self._live_map)
+
+    def map_fault(self, assignment: Assignment) -> Fault | None:
+        """Why a mission would have to wait for a map or a speed mask, or None."""
+        return assignment.map_fault(self._live_map, self.options)
+
+    def state_fault(self, now: float) -> Fault | None:
+        """Why there is no usable state, or None."""
+        return self._watchdog.fault(now)
+
+    def checkpoint(self) -> Checkpoint | None:
+        """What another process needs to go on with the mission. None unless it is active."""
+        supervisor, stamp = self.supervisor, self.stamp
+        if supervisor is None or stamp is None:
+            return None
+        return checkpoint_of(supervisor.progress, supervisor.plan, stamp, self.options.plan_lifetime)
 
     def cancel(self, now: float) -> None:
         """Ends the mission without a verdict, and stops the robot."""
+        # A mission that has ended is not called cancelled.
+        is_cancelled = self.is_busy or self.ending == CANCELLED
+        status = CANCELLED if is_cancelled else CANCELLED._replace(message="there was no mission to cancel")
+        self.end_mission(self.spec_id if is_cancelled else "", status, now)
+
+    def end_mission(self, spec_id: str, status: ExecutionStatus, now: float) -> None:
+        """Drops any mission, stops the robot, and reports `status` under `spec_id` from then on."""
         with self._publishing(now):
-            status = ExecutionStatus(ExecutionState.CANCELLED, message="the mission was cancelled")
-            self._drop_mission(Idle(self.spec_id, status))
+            self._drop_mission(Idle(spec_id, status))
+
+    def set_paused(self, is_paused: bool, now: float) -> None:
+        """A paused robot stands, whatever its mission. The mission's time and its monitor run on."""
+        with self._publishing(now):
+            self.is_paused = is_paused
+            self._scheduler.expedite()
 
     def set_map(self, world: OccupancyMap | None, now: float, speed_mask: SpeedMask | None = None) -> None:
         """Each takes the place of the mission's own, in its frame. An unchanged one costs nothing."""
@@ -270,8 +336,9 @@ class Executive:
             self._sensing.update(self.mission, now)
             if latest is not None and self._fault(now) is None:
                 if isinstance(self.state, Pending):
-                    self.state = self._started(self.state.assignment, latest)
-                if (supervisor := self._unfinished()) and self._scheduler.begin_cycle(latest.time):
+                    self._activate(self.state, latest, now)
+                supervisor = None if self.is_paused else self._unfinished()
+                if supervisor is not None and self._scheduler.begin_cycle(latest.time):
                     self._cycle(supervisor, latest.time, now)
         return None if self._scheduler.running is running else self._scheduler.running
 
@@ -314,17 +381,26 @@ class Executive:
 
     # Changes of state
 
-    def _started(self, assignment: Assignment, first: Observation) -> Active:
-        mission = assignment.mission
-        progress = MissionProgress(mission, self.options, first.time, first.variables(mission.robot))
-        return Active(assignment, PlanSupervisor(progress, self.options, self._explainer, self.surroundings))
+    def _activate(self, pending: Pending, first: Observation, now: float) -> None:
+        mission = pending.assignment.mission
+        try:
+            if pending.resumption is None:
+                progress = MissionProgress(mission, self.options, first.time, first.variables(mission.robot))
+            else:
+                progress = resumed(mission, self.options, pending.resumption, first, now)
+        except JournalError as error:
+            status = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.BAD_JOURNAL, str(error))
+            self._drop_mission(Idle(self.spec_id, status))
+            return
+        supervisor = PlanSupervisor(progress, self.options, self._explainer, self.surroundings)
+        self.state = Active(pending.assignment, supervisor)
 
     def _drop_mission(self, idle: Idle) -> None:
         self._scheduler.abandon()
         self.state = idle
 
     def _change_world(self, state: Pending | Active, requested: Mission) -> None:
-        assignment = Assignment.of(state.assignment.spec_id, requested, self._live_map)
+        assignment = self.assigned(state.assignment.spec_id, requested)
         old, new = state.assignment.mission, assignment.mission
         if new.regions == old.regions and new.map == old.map and new.term is old.term:
             # Plans and jobs tell their world by the mission's identity, so an equal one must not replace it.
@@ -379,11 +455,9 @@ class Executive:
         state = self.state
         if isinstance(state, Idle) or (isinstance(state, Active) and state.supervisor.is_over):
             return None
-        return (
-            self._watchdog.fault(now)
-            or state.assignment.map_fault(self._live_map, self.options)
-            or self._sensing.fault(now)
-        )
+        if self.is_paused and isinstance(state, Active):
+            return _PAUSED
+        return self.state_fault(now) or self.map_fault(state.assignment) or self._sensing.fault(now)
 
     def _status(self, fault: Fault | None) -> ExecutionStatus:
         state = self.state
@@ -403,7 +477,10 @@ class Executive:
         if fault is not None and self.supervisor is not None:
             self.supervisor.withdraw()
         stop = PlanCommand(self.spec_id, now if self.stamp is None else self.stamp, self.frames.mission_frame)
-        self._queue.post(stop, status or self._status(fault), self.supervisor, now)
+        status = status or self._status(fault)
+        if self.is_paused and _PAUSED.message not in status.message:
+            status = status._replace(message="; ".join(filter(None, [status.message, _PAUSED.message])))
+        self._queue.post(stop, status, self.supervisor, now)
 
     @contextmanager
     def _publishing(self, now: float) -> Iterator[None]:

@@ -2,9 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+from stl_planner.diagnosis.diagnosis import diagnose
 from stl_planner.execution.job import Explainer, ExplanationJob
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.replanner import Failure
+from stl_planner.mission.mission import Mission
+
+
+def diagnosis_text(mission: Mission, cancelled: Callable[[], bool], time_limit: float) -> str:
+    """An `Explainer` that works for `time_limit` seconds. It gives no text if it finds no fault.
+
+    The diagnosis has the mission's whole time, so it may find a plan where the running mission has none.
+    """
+    diagnosis = diagnose(mission, time_limit=time_limit, cancelled=cancelled)
+    return str(diagnosis) if diagnosis.conflict or diagnosis.proven else ""
 
 
 class Explanation:
@@ -15,6 +28,11 @@ class Explanation:
         """Empty while there is no diagnosis of the present world."""
         self._explainer = explainer
         self._is_answered = False
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether a failed search is still to be explained."""
+        return self._explainer is not None and not self._is_answered
 
     def job(self, progress: MissionProgress) -> ExplanationJob | None:
         """The job that computes it, or None if that is not wanted."""

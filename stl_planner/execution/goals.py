@@ -72,6 +72,11 @@ class GoalTracker:
         self._aims_at_closed = True
         self.targets = self._plain_targets()
 
+    def restore(self, clauses: list[Term], closed: list[Term]) -> None:
+        """Goes on from what another tracker of the same mission had left."""
+        self.clauses, self.closed = clauses, closed
+        self.targets = self._plain_targets()
+
     def plain_target(self, clause: Term) -> Term:
         """A target that asks for no depth."""
         return with_soft_deadlines(clause, self.deadline.steps) if self._is_endless else clause
@@ -151,8 +156,8 @@ class GoalTracker:
 class BestEffortGoals:
     """What a best effort has left: every goal, however late, and safety, even where it was once broken."""
 
-    def __init__(self, mission: Mission, tuning: Tuning) -> None:
-        clauses = list(clauses_of(without_deadlines(mission.term, mission.steps)))
+    def __init__(self, mission: Mission, tuning: Tuning, left: list[Term] | None = None) -> None:
+        clauses = left or list(clauses_of(without_deadlines(mission.term, mission.steps)))
         self.goals = GoalTracker(mission, clauses, clauses, tuning, is_endless=True)
 
     def advance(self, values: Values) -> None:

@@ -28,6 +28,7 @@ class Purpose(enum.Enum):
     BEST_EFFORT = enum.auto()
     RECOVERY = enum.auto()
     EXPLANATION = enum.auto()
+    PREVIEW = enum.auto()
 
 
 @dataclass(eq=False)

@@ -13,7 +13,9 @@ from stl_planner.execution.executive import Executive
 from stl_planner.execution.map_messages import MapOptions, MapReader
 from stl_planner.execution.sensor_messages import SensorReader
 from stl_planner.execution.status import ErrorCode, StatusReport
-from stl_planner.geometry.transform import spatial_measurement_of
+from stl_planner.geometry.pose import Pose
+from stl_planner.geometry.transform import body_of, spatial_measurement_of
+from stl_planner.io.goal_request import POSE_GOAL, GoalLimits, request_of_goal, request_of_pose
 from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest, request_of_spec, request_of_text
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.speed_limits import mask_fault
@@ -48,6 +50,7 @@ class MessageHandler:
     `spec`, `spec_text`, `map` and `speed_mask` can be slow. Each is a `read_` method, for any thread,
     followed by `apply` on the executive's. `base` gives the robot and the world that a formula is read in,
     and map files that a text names are looked for in `directory`. `sensors` places scans and obstacles.
+    `adapt` is applied to each mission that is read.
     """
 
     def __init__(
@@ -57,7 +60,9 @@ class MessageHandler:
         directory: Path | None = None,
         sensors: SensorReader | None = None,
         maps: MapOptions | None = None,
+        adapt: Callable[[Mission], Mission] = lambda mission: mission,
     ) -> None:
+        self._adapt = adapt
         self._executive, self._base, self._directory = executive, base, directory
         self._maps = MapReader(base, maps or MapOptions())
         self._sensors = sensors or SensorReader(lambda: executive.frames)
@@ -133,13 +138,44 @@ class MessageHandler:
         else:
             self._executive.localize(measurement)
 
-    def read_spec(self, message: Any) -> Prepared:
-        return _guarded(
-            lambda: request_of_spec(message, self._base), ErrorCode.BAD_SPEC, message.id[:NAME_CHARACTERS]
-        )
+    def read_spec(self, message: Any) -> SpecRequest | Refusal:
+        return self._request(lambda: request_of_spec(message, self._base), message.id)
 
-    def read_spec_text(self, text: str) -> Prepared:
-        return _guarded(lambda: request_of_text(text, self._base, self._directory), ErrorCode.BAD_SPEC, "")
+    def read_spec_text(self, text: str) -> SpecRequest | Refusal:
+        return self._request(lambda: request_of_text(text, self._base, self._directory), "")
+
+    def read_goal(self, goal: Any) -> SpecRequest | Refusal:
+        """Reads the goal of an ExecuteMission or a PlanMission."""
+        return self._request(lambda: request_of_goal(goal, self._base, self._directory), goal.spec.id)
+
+    def place_goal(self, message: Any) -> Pose | Refusal:
+        """A PoseStamped in the frame of `base`. It is for the executive's thread."""
+        frames, frame = self._executive.frames, frame_name(self._base.frame if self._base else "")
+        try:
+            goal = spatial_measurement_of(message)
+            if frame_name(goal.frame) == frame:
+                return goal.pose
+            if frames.mission_frame == frame and (origin := self._sensors.origin_now(frame_name(goal.frame))):
+                return origin.compose(body_of(goal)).pose
+        except StlPlannerError as error:
+            return Refusal(ErrorCode.BAD_SPEC, f"{POSE_GOAL}: {error}", POSE_GOAL)
+        where = (
+            f"is in the frame '{goal.frame[:NAME_CHARACTERS]}', and no transform relates that to '{frame}'"
+        )
+        return Refusal(ErrorCode.FRAME_MISMATCH, f"{POSE_GOAL}: the pose {where}", POSE_GOAL)
+
+    def read_pose(self, pose: Pose, allowed: GoalLimits) -> SpecRequest | Refusal:
+        """Reads what `place_goal` gave."""
+        base = self._base
+        assert base is not None
+        return self._request(lambda: request_of_pose(pose, base, allowed), POSE_GOAL)
+
+    def _request(self, read: Callable[[], SpecRequest], spec_id: str) -> SpecRequest | Refusal:
+        def adapted() -> SpecRequest:
+            request = read()
+            return request._replace(mission=request.mission and self._adapt(request.mission))
+
+        return _guarded(adapted, ErrorCode.BAD_SPEC, spec_id[:NAME_CHARACTERS])
 
     def read_map(self, message: Any) -> Prepared:
         return _guarded(
@@ -178,7 +214,7 @@ def _refusal_of(grids: FramedMap, executive: Executive) -> Refusal | None:
     return Refusal(ErrorCode.BAD_MAP, fault) if fault else None
 
 
-def _guarded(read: Callable[[], Prepared], code: ErrorCode, spec_id: str | None) -> Prepared:
+def _guarded(read: Callable[[], T], code: ErrorCode, spec_id: str | None) -> T | Refusal:
     try:
         return read()
     except StlPlannerError as error:

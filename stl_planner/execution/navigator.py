@@ -15,7 +15,7 @@ from stl_planner.errors import MissionError, TraceError, suggestion
 from stl_planner.execution.control.controller import Controller, ControlPeriod
 from stl_planner.execution.executive import Executive, Observation
 from stl_planner.execution.options import ExecutionOptions
-from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
+from stl_planner.execution.status import DRIVING, ErrorCode, PlanCommand, StatusReport
 from stl_planner.geometry.measurement import Measurement, with_twist
 from stl_planner.geometry.pose import Pose
 from stl_planner.limits import COORDINATE
@@ -26,7 +26,6 @@ from stl_planner.perception.scan import Scan, checked_scan
 from stl_planner.robots.state import variables_of_measurement
 
 _PERIODS_A_PLAN_LASTS = 4
-_DRIVING = (ExecutionState.EXECUTING, ExecutionState.BEST_EFFORT, ExecutionState.RECOVERING)
 _SAME_INSTANT = 1e-6
 """Seconds within which a step repeats the one before."""
 
@@ -182,7 +181,7 @@ class Navigator:
 
     def _explained(self, report: StatusReport) -> StatusReport:
         """`report`, which says why the guard holds the robot if the planner knows of no cause."""
-        if not self._held_by or report.code is not ErrorCode.NONE or report.state not in _DRIVING:
+        if not self._held_by or report.code is not ErrorCode.NONE or report.state not in DRIVING:
             return report
         return replace(report, code=ErrorCode.BLOCKED, message=self._held_by)
 

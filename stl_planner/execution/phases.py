@@ -253,7 +253,9 @@ def status_of(phase: Phase) -> ExecutionStatus:
             message = "driving out of an obstacle's margin"
             return ExecutionStatus(ExecutionState.RECOVERING, ErrorCode.IN_MARGIN, message)
         case BestEffort(_, reason):
-            message = f"best effort, without deadlines: {reason.message}"
+            # The robot is driving, so a wait for an obstacle is over.
+            reason = PLANNING if reason.code is ErrorCode.BLOCKED else reason
+            message = ": ".join(filter(None, ["best effort, without deadlines", reason.message]))
             return ExecutionStatus(ExecutionState.BEST_EFFORT, reason.code, message)
         case Violated(outcome, BestEffort(plan)):
             return status_of(BestEffort(plan, outcome.status))

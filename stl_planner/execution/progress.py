@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.goals import BestEffortGoals, GoalTracker
-from stl_planner.execution.horizon import plan_length, steps_to_deadlines, truncated, window_of
+from stl_planner.execution.horizon import (
+    plan_length,
+    steps_to_deadlines,
+    truncated,
+    window_of,
+    without_deadlines,
+)
 from stl_planner.execution.job import Purpose
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.plan import Plan
@@ -16,11 +23,13 @@ from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.recovery import clearance, forbidden_now
 from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.logic.progression import goal_atoms
-from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, clauses_of
+from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, atoms_of, clauses_of
+from stl_planner.logic.term_table import Row, TermTable, terms_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.monitoring.online import OnlineMonitor
+from stl_planner.monitoring.saved import SavedMonitor
 from stl_planner.monitoring.verdict import is_met
 from stl_planner.robots.robot import Robot
 
@@ -28,6 +37,18 @@ TIME_TOLERANCE = 1e-6
 """Seconds within which two mission times count as the same."""
 _SHORTEST_STEP = 1e-4
 """A state within this share of a step of a sample is moved onto it: so short a step is no use to a plan."""
+
+
+@dataclass(frozen=True)
+class SavedProgress:
+    """A `MissionProgress` in plain values. What is left of the mission is given as numbers of `terms`."""
+
+    terms: tuple[Row, ...]
+    monitor: SavedMonitor
+    closed: tuple[int, ...]
+    best_effort: tuple[int, ...]
+    skipped: float
+    unmeasured: float
 
 
 class MissionProgress:
@@ -52,6 +73,37 @@ class MissionProgress:
         self._options, self._started = options, started
         self._skipped = 0.0
         """The seconds of long gaps that the monitor has not stepped through."""
+        self.unmeasured = 0.0
+        """The seconds for which the planner was down."""
+
+    @classmethod
+    def restored(
+        cls, mission: Mission, options: ExecutionOptions, saved: SavedProgress, saved_at: float
+    ) -> MissionProgress:
+        """As it was at the time `saved_at`. Raises LookupError or ValueError if it was another mission's."""
+        started = saved_at - saved.skipped - saved.monitor.time
+        progress = cls(
+            mission, options, started, np.reshape(saved.monitor.variables, len(mission.robot.variables))
+        )
+        terms = terms_of(saved.terms, [atom for leaf in mission.leaves for atom in atoms_of(leaf)])
+        monitor = progress.monitor
+        monitor.restore(saved.monitor, terms)
+        progress.state = monitor.variables[: len(progress.state)].copy()
+        progress.goals.restore(monitor.left, [terms[row] for row in saved.closed])
+        if progress._best_effort is not None:
+            steps_left = None if mission.steps is None else mission.steps - monitor.step
+            left = [terms[row] for row in saved.best_effort]
+            left = left or list(clauses_of(without_deadlines(all_of(*monitor.left), steps_left)))
+            progress._best_effort = BestEffortGoals(mission, options.tuning, left)
+        progress._skipped, progress.unmeasured = saved.skipped, saved.unmeasured
+        return progress
+
+    def saved(self) -> SavedProgress:
+        """All that `restored` needs."""
+        table = TermTable()
+        monitor, closed = self.monitor.saved(table), table.add(self.goals.closed)
+        best_effort = table.add(self._best_effort.goals.clauses if self._best_effort else ())
+        return SavedProgress(tuple(table.rows), monitor, closed, best_effort, self._skipped, self.unmeasured)
 
     @property
     def mission(self) -> Mission:
@@ -91,8 +143,8 @@ class MissionProgress:
         """Whether a best effort is wanted, and has a goal left."""
         return self._best_effort is not None and not self._best_effort.is_done
 
-    def observe(self, time: float, variables: Floats, jumped: bool) -> None:
-        """Adds a state to the history. The arguments are those of an `Observation`."""
+    def observe(self, time: float, variables: Floats, jumped: bool, ends_outage: bool = False) -> None:
+        """Adds an `Observation` to the history. The way to one that `ends_outage` is not known."""
         dt = self.mission.dt
         elapsed = self._shortened(time - self._started - self._skipped)
         if abs(math.remainder(elapsed, dt)) < _SHORTEST_STEP * dt:
@@ -107,7 +159,11 @@ class MissionProgress:
         self._filter = PoseFilter() if jumped else self._filter
         self._filter.update(elapsed, robot.pose_at(variables), self._velocity(variables))
         self.state = robot.placed(variables[:states], self._filter.pose)
-        for step in self.monitor.add(elapsed, variables, jumped):
+        if ends_outage:
+            completed = self.monitor.add_after_outage(elapsed, variables)
+        else:
+            completed = self.monitor.add(elapsed, variables, jumped)
+        for step in completed:
             if step.steps_left >= 0:
                 self.goals.advance(step.values, step.left, step.steps_left)
             if self._best_effort is not None:

@@ -47,6 +47,8 @@ class Failure:
     """Why there is no plan, in words for the user."""
 
     message: str
+    is_proven: bool = False
+    """Whether it is proven that the problem has none."""
 
 
 class Replanner:
@@ -101,7 +103,7 @@ class Replanner:
             self.driver = driver
             return self.cold(problem, deadline, improves, previous, is_optional)
         cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
-        return _plan(problem, outcome) or Failure(cause)
+        return _plan(problem, outcome) or Failure(cause, outcome.proven_infeasible)
 
     @property
     def is_anytime(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,13 @@ class SensorReader:
             return None
         origin = self._origin(frame_name(message.header.frame_id), stamp, body) if count else Transform()
         return [_placed(each, origin) for each in message.obstacles], stamp
+
+    def origin_now(self, frame: str) -> Transform | None:
+        """Where any `frame` lies in the mission's, or None if that is not known."""
+        body = self._body(math.inf)
+        with suppress(FrameError):
+            return None if body is None else self._origin(frame, None, body)
+        return None
 
     def _body(self, stamp: float) -> Transform | None:
         """Where the robot was in the mission's frame, or None if that is not known."""

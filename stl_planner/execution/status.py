@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_planner.mission.trace import Trace
@@ -24,6 +24,10 @@ class ExecutionState(enum.IntEnum):
     SUCCEEDED = 7
     VIOLATED = 8
     CANCELLED = 9
+
+
+DRIVING = (ExecutionState.EXECUTING, ExecutionState.BEST_EFFORT, ExecutionState.RECOVERING)
+"""The states in which a plan is in force."""
 
 
 class ErrorCode(enum.IntEnum):
@@ -56,6 +60,11 @@ class ErrorCode(enum.IntEnum):
     SHUT_DOWN = 502
     BUSY = 503
 
+    @property
+    def is_refusal(self) -> bool:
+        """Whether it is about an input that was refused."""
+        return 100 <= self < 200
+
 
 class Fault(NamedTuple):
     """Why an input is missing or cannot be used."""
@@ -73,6 +82,8 @@ class ExecutionStatus(NamedTuple):
 
 
 PLANNING = ExecutionStatus(ExecutionState.PLANNING)
+CANCELLED = ExecutionStatus(ExecutionState.CANCELLED, message="the mission was cancelled")
+SHUT_DOWN = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.SHUT_DOWN, "the planner has shut down")
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,14 @@ class StatusReport:
     margin: float = math.nan
     solve_time: float = math.nan
     mission_time: float = 0.0
+
+    @property
+    def status(self) -> ExecutionStatus:
+        return ExecutionStatus(self.state, self.code, self.message)
+
+    def with_status(self, status: ExecutionStatus) -> StatusReport:
+        """The same figures under another status."""
+        return replace(self, state=status.state, code=status.code, message=status.message)
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,8 @@ class PlanSupervisor:
         self._solve_time = math.nan
         self._local: AvoidingPlanner | None = None
         self._final_stop: FinalStop | None = None
+        self._is_refuted = False
+        """Whether the last search ended in a proof that there is no plan."""
 
     @property
     def driving(self) -> phases.Driving | None:
@@ -103,6 +105,25 @@ class PlanSupervisor:
     def is_over(self) -> bool:
         """Whether the mission has ended, and the robot has nothing more to do."""
         return isinstance(self.phase, Finished)
+
+    @property
+    def ending(self) -> ExecutionStatus | None:
+        """The outcome's status, once no best effort is left to make. A recovery may still follow."""
+        if self.outcome is None:
+            return None
+        is_done = self.is_over or (self.plan is None and not self.progress.has_best_effort_goals)
+        return self.outcome.status if is_done else None
+
+    @property
+    def is_impossible(self) -> bool:
+        """Whether a finite mission that never had a plan is proven to have none, and has been explained."""
+        return (
+            self._is_refuted
+            and self.progress.mission.steps is not None
+            and Purpose.MISSION not in self._jobs.warm_starts
+            and self.status.code is ErrorCode.NO_PLAN
+            and not (self._explanation.is_awaited or self.progress.has_best_effort_goals)
+        )
 
     @property
     def status(self) -> ExecutionStatus:
@@ -134,6 +155,8 @@ class PlanSupervisor:
         # What was never measured counts against the verdict, so the figure has the verdict's sign.
         if verdict is Status.SATISFIED:
             notes = [f"a response of {clause} is left open" for clause in progress.left_open()]
+            if progress.unmeasured:
+                notes.append(f"the planner was down for {progress.unmeasured:.1f} s of it")
             status = _SUCCEEDED._replace(message="; ".join([_SUCCEEDED.message, *notes]))
             outcome = Outcome(status, progress.monitor.robustness(unknown=-math.inf))
         else:
@@ -153,6 +176,7 @@ class PlanSupervisor:
         if mission.regions != old.regions or (mission.map is None) != (old.map is None):
             self._jobs.change_regions()
             self._explanation.ask_again()
+            self._is_refuted = False
         else:
             # A map may change every second, and an explanation takes longer than that.
             self._explanation.discard()
@@ -325,6 +349,7 @@ class PlanSupervisor:
         elif purpose is Purpose.MISSION and job.has_crashed:
             self._handle(phases.SearchFailed(ErrorCode.SOLVER_FAILED, message))
         elif purpose is Purpose.MISSION:
+            self._is_refuted = isinstance(job.outcome, Failure) and job.outcome.is_proven and not is_outdated
             self._handle(phases.SearchFailed(ErrorCode.NO_PLAN, self._explanation.text or message))
         return purpose is Purpose.MISSION or is_outdated
 

@@ -155,6 +155,11 @@ def leaf_of(content: Atom | SmoothPredicate) -> Term:
     return _shared(Kind.ATOM, content=content)
 
 
+def operator_of(kind: Kind, operands: tuple[Term, ...], first: int, last: int | None, reserve: int) -> Term:
+    """The term with just these fields, which are those of a term that was saved."""
+    return _shared(kind, operands, first, last, reserve)
+
+
 def along(operand: Term) -> Term:
     """`operand`, a condition, holds on the whole step that follows."""
     return operand if operand in (TRUE, FALSE) else _shared(Kind.ALONG, (operand,))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -29,10 +29,12 @@ from stl_planner.logic.term import (
     leaves_of,
     variables_of,
 )
+from stl_planner.logic.term_table import TermTable
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.saved import SavedMonitor, packed, unpacked
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, is_imposed, is_met, reported, status_of
 
@@ -92,6 +94,9 @@ class OnlineMonitor:
         self._lasting = endless_clauses(mission.term, mission)
         self._history: deque[list[float]] = deque()
         self._forgotten_robustness = self._clearance = math.inf
+        self._has_history = True
+        self._outage_end: list[Floats] = []
+        """While an outage is judged: the measurement that ends it."""
 
     @property
     def time(self) -> float:
@@ -125,6 +130,52 @@ class OnlineMonitor:
         if len(self._times) > _MOST_PENDING:
             self.flush()
         return completed
+
+    def add_after_outage(self, time: float, variables: Floats) -> list[ClosedStep]:
+        """As `add`, when it is not known how the robot got there.
+
+        Meanwhile a leaf counts as holding only if it holds at both places, so the way earns no visit.
+        """
+        self.flush()
+        self._known()  # A sample that was measured counts as it was.
+        states, self._outage_end = len(self.mission.robot.model.states), [variables]
+        completed = self.add(time, np.append(self.variables[:states], variables[states:]))
+        self.flush()
+        self._rows[-1], self._outage_end = variables.copy(), []
+        return completed
+
+    def saved(self, table: TermTable) -> SavedMonitor:
+        """All that `restore` needs. The terms go into `table`."""
+        self.flush()
+        return SavedMonitor(
+            clauses=table.add(clause.term for clause in self.mission.clauses),
+            left=table.add(self.left),
+            step=self.step,
+            time=float(self.time),
+            variables=tuple(self.variables.tolist()),
+            leaves=table.add(self._leaves),
+            open=tuple(zip(table.add(self._open), map(float, self._open.values()), strict=True)),
+            history=packed(self._history) if self._has_history else None,
+            forgotten_robustness=self._forgotten_robustness,
+            clearance=float(self._clearance),
+            touched_map_at=self.touched_map_at,
+            broken_at=self._broken_at,
+            excused_until=self._excused_until,
+        )
+
+    def restore(self, saved: SavedMonitor, terms: Sequence[Term]) -> None:
+        """Goes on from `saved`, whose table had `terms`. Raises ValueError if that was another mission's."""
+        clauses, leaves = ([terms[row] for row in rows] for rows in (saved.clauses, saved.leaves))
+        if clauses != [clause.term for clause in self.mission.clauses] or leaves != self._leaves:
+            raise ValueError("the clauses differ")
+        self.step, self.left = saved.step, [terms[row] for row in saved.left]
+        self._times, self._rows = [saved.time], [np.reshape(saved.variables, self.variables.shape)]
+        self._open = {terms[row]: value for row, value in saved.open}
+        self._has_history = saved.history is not None
+        self._history = deque(() if saved.history is None else unpacked(saved.history, len(leaves)).tolist())
+        self._forgotten_robustness, self._clearance = saved.forgotten_robustness, saved.clearance
+        self.touched_map_at, self._broken_at = saved.touched_map_at, saved.broken_at
+        self._excused_until = saved.excused_until
 
     def change_world(self, mission: Mission) -> None:
         """Judges the history so far, and goes on with a mission that differs only in its regions or maps.
@@ -194,8 +245,11 @@ class OnlineMonitor:
     def robustness(self, future: Floats | None = None, unknown: float = math.inf) -> float:
         """The whole mission's robustness. Leaves past the measurements and `future` are `unknown`.
 
-        `future` has the mission's leaves from the present step on, as (samples, leaves).
+        `future` has the mission's leaves from the present step on, as (samples, leaves). It is NaN if the
+        monitor was restored without its history.
         """
+        if not self._has_history:
+            return math.nan
         filled = len(self._history)
         ahead = 1 if future is None else len(future)
         steps = self.mission.steps or filled + ahead + 2 * self.mission.term.horizon + 2
@@ -233,9 +287,9 @@ class OnlineMonitor:
         return self._on_sample[2]
 
     def _values_at_sample(self, atoms: list[Term]) -> Values:
-        values = dict(zip(self.mission.robot.variables, self._rows[0][:, None], strict=True))
-        samples = Samples(self._times[0], values)
-        return {atom: self._counted(atom, self.mission.robustness_at(atom, samples)[0]) for atom in atoms}
+        rows = np.array([self._rows[0], *self._outage_end])
+        samples = Samples(self._times[0], dict(zip(self.mission.robot.variables, rows.T, strict=True)))
+        return {atom: self._counted(atom, min(self.mission.robustness_at(atom, samples))) for atom in atoms}
 
     def _counted(self, leaf: Term, value: float) -> float:
         is_excused = self._times[0] < self._excused_until and value < 0 and is_imposed(leaf)
@@ -243,12 +297,15 @@ class OnlineMonitor:
 
     def _measure(self, until: float) -> TraceSignals:
         trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))
-        measured = TraceSignals(self.mission, trace, np.array([self._times[0], until]))
+        grid = np.array([self._times[0], until])
+        measured = TraceSignals(self.mission, trace, grid)
+        standing = [Trace.of(self.mission.robot, grid, np.array([row, row])) for row in self._outage_end]
+        possible = [measured, *[TraceSignals(self.mission, each, grid) for each in standing]]
         if not self._open:
             self._open = {**self._known(), **self._values_at_sample(self._input_atoms)}
         for leaf in self._leaves:
             if leaf.kind is Kind.ALONG:
-                value = self._counted(leaf, measured.signal(leaf)[0])
+                value = self._counted(leaf, min(each.signal(leaf)[0] for each in possible))
                 self._open[leaf] = float(np.fmin(self._open.get(leaf, math.inf), value))
         clearance, when = measured.clearance()
         self._clearance = min(self._clearance, clearance)

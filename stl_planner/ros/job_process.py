@@ -15,7 +15,8 @@ import signal
 import sys
 import time
 import warnings
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from types import FunctionType, ModuleType
@@ -28,6 +29,7 @@ CAN_FORK = sys.platform == "linux"
 """Windows has no fork, and the system libraries of macOS do not survive one."""
 _CANCEL_PERIOD = 0.01
 """Seconds between two looks at whether the job is cancelled."""
+_BACKGROUND_NICENESS = 10
 _PR_SET_PDEATHSIG = 1
 _set_process_option: Any = ctypes.CDLL(None).prctl if CAN_FORK else None
 
@@ -36,11 +38,11 @@ class JobProcess:
     """Starts `job` in a child process, which ends with the calling thread at the latest.
 
     Make it only while no other thread runs this package's code: a lock that is held at the fork stays held
-    in the child for ever. Then call `wait` once, on any thread.
+    in the child for ever. Then call `wait` once, on any thread. `is_background` lowers its priority.
     """
 
-    def __init__(self, job: Job) -> None:
-        self._job, self._began = job, time.perf_counter()
+    def __init__(self, job: Job, is_background: bool = False) -> None:
+        self._job, self._is_background, self._began = job, is_background, time.perf_counter()
         self._shared = _objects_of(job)
         self._pid: int | OSError
         try:
@@ -50,14 +52,17 @@ class JobProcess:
         except OSError as error:
             self._pid = error
 
-    def wait(self) -> Job:
-        """Fills in the job as `Job.run` does, and returns it. A cancelled job's process is killed at once."""
+    def wait(self, idle: Callable[[], AbstractContextManager[None]] = nullcontext) -> Job:
+        """Fills in the job as `Job.run` does, and returns it. A cancelled job's process is killed at once.
+
+        Within `idle()` it only waits and takes no lock, so another job may be forked then.
+        """
         if isinstance(self._pid, OSError):
             return self._crashed(f"could not be started: {self._pid}")
-        with self._results:
+        with self._results, idle():
             data = self._receive()
-        os.kill(self._pid, signal.SIGKILL)
-        code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+            os.kill(self._pid, signal.SIGKILL)
+            code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
         if self._job.is_cancelled:
             return self._job
         if data is None:
@@ -101,6 +106,7 @@ class JobProcess:
     def _run_as_child(self, parent: int, sender: Connection) -> NoReturn:
         try:
             _detach(parent)
+            os.nice(_BACKGROUND_NICENESS * self._is_background)
             job = self._job.run()
             try:
                 data = self._pickled(job)

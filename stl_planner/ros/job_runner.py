@@ -1,10 +1,11 @@
-"""Runs the executive's jobs where they cannot hold up a node's callbacks."""
+"""Runs jobs where they cannot hold up a node's callbacks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from stl_planner.execution.job import Job, ReplanJob
 from stl_planner.ros.job_process import CAN_FORK, JobProcess
@@ -15,36 +16,62 @@ _RETRY_PERIOD = 0.005
 """Seconds between two attempts to fork, while another thread is at work."""
 
 
-class JobRunner:
-    """Runs each job in a process of its own, or else on a thread, and passes it to `on_result` afterwards.
+class Lane(NamedTuple):
+    """Runs one job at a time, beside those of other lanes."""
 
-    `others` are all the node's other workers. It forks only between their tasks, when they hold no lock.
-    """
-
-    def __init__(
-        self, node: BaseNode, on_result: Callable[[Job], None], others: Sequence[Worker[Any]]
-    ) -> None:
-        self.worker: Worker[Job] = Worker(node, on_result, backlog=None)
-        self._workers = [self.worker, *others]
-        self._waiting: Job | None = None
-        self._retry = node.every(_RETRY_PERIOD, self._fork_when_idle)
+    runner: JobRunner
+    worker: Worker[Job]
+    is_background: bool
 
     def submit(self, job: Job) -> None:
-        """Starts `job`. The one before it must have come back or be cancelled."""
-        if CAN_FORK and not _is_warm_nlp(job):
-            self._waiting = job
+        """Starts `job`. The lane's job before it must have come back or be cancelled."""
+        self.runner.submit(self, job)
+
+
+class JobRunner:
+    """Runs each job in a process of its own, or else on a thread.
+
+    It forks only between the tasks of the node's workers, when they hold no lock, so it must know them all.
+    """
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node = node
+        self._workers: list[Worker[Any]] = []
+        self._waiting: dict[Lane, Job] = {}
+        self._retry = node.every(_RETRY_PERIOD, self._fork_when_idle)
+
+    def add_worker(self, worker: Worker[Any]) -> None:
+        self._workers.append(worker)
+
+    def add_lane(self, on_result: Callable[[Job], None], is_background: bool = False) -> Lane:
+        """A lane whose jobs go to `on_result` afterwards. In the background, they yield the processor."""
+        self.add_worker(Worker(self._node, on_result, backlog=None))
+        return Lane(self, self._workers[-1], is_background)
+
+    def submit(self, lane: Lane, job: Job) -> None:
+        is_forked = CAN_FORK and not _is_warm_nlp(job)
+        if is_forked:
+            self._waiting[lane] = job
             self._retry.reset()
+        # One job on a thread may follow the other, and this is then the only moment to fork.
+        if self._waiting:
             self._fork_when_idle()
-        else:
-            self.worker.submit(lambda: job if job.is_cancelled else job.run())
+        if not is_forked:
+            lane.worker.submit(lambda: job if job.is_cancelled else job.run())
+
+    def close(self) -> None:
+        """Closes every worker."""
+        for worker in self._workers:
+            worker.close()
 
     def _fork_when_idle(self) -> None:
-        if self._waiting is not None and not self._waiting.is_cancelled:
-            with ExitStack() as stack:
-                if not all(stack.enter_context(worker.held()) for worker in self._workers):
-                    return
-                self.worker.submit(JobProcess(self._waiting).wait)
-        self._waiting = None
+        self._waiting = {lane: job for lane, job in self._waiting.items() if not job.is_cancelled}
+        with ExitStack() as stack:
+            if self._waiting and not all(stack.enter_context(worker.held()) for worker in self._workers):
+                return
+            for lane, job in self._waiting.items():
+                lane.worker.submit(partial(JobProcess(job, lane.is_background).wait, lane.worker.idle))
+        self._waiting = {}
         self._retry.cancel()
 
 

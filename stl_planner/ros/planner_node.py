@@ -1,7 +1,8 @@
-"""The planner: specs, maps, scans and the robot's state in; verified plans and their status out."""
+"""The planner: missions, maps, scans and the robot's state in; verified plans and their status out."""
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import fields
@@ -10,13 +11,14 @@ from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import QoSProfile
-from rclpy.serialization import deserialize_message
-from std_msgs.msg import String
 
 from stl_planner import limits
-from stl_planner.diagnosis.diagnosis import diagnose
+from stl_planner.execution.dispatcher import Dispatcher
 from stl_planner.execution.executive import Executive
+from stl_planner.execution.explanation import diagnosis_text
 from stl_planner.execution.job import Job
+from stl_planner.execution.journal_keeper import JournalKeeper
+from stl_planner.execution.journal_store import JournalStore, journal_path
 from stl_planner.execution.map_messages import build_indices
 from stl_planner.execution.message_handler import MessageHandler, Prepared, Refusal
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
@@ -25,22 +27,26 @@ from stl_planner.execution.status import ErrorCode, PlanCommand
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.io.map_file import MapWarning
 from stl_planner.io.mission_file import load_mission
-from stl_planner.io.spec_request import SpecRequest, has_spec
+from stl_planner.io.spec_request import has_spec
 from stl_planner.mission.mission import Mission
-from stl_planner.msg import Spec
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
+from stl_planner.ros.action_server import send_results
 from stl_planner.ros.job_runner import JobRunner
 from stl_planner.ros.map_parameters import MAP_PARAMETERS, map_options
+from stl_planner.ros.order_input import GOAL_PARAMETERS, OrderInput
 from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.plan_server import PlanServer
 from stl_planner.ros.planner_output import PlannerOutput
+from stl_planner.ros.raw_messages import READER_REST, RawReader
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.synchronizer import Synchronizer
 from stl_planner.ros.topics import subscribe_latched_or_not
 from stl_planner.ros.transforms import Transforms
 from stl_planner.ros.worker import Worker
+from stl_planner.text import printable
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example: the robot, the regions, the map and maybe a spec."),
@@ -96,6 +102,8 @@ PARAMETERS = (
     Parameter("wait_for_controller", False, "Whether to take no state until `trajectory` has a subscriber."),
     Parameter("seed", ExecutionOptions.seed, "Seeds the search."),
     Parameter("explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0),
+    Parameter("use_journal", True, "Whether to keep a journal under the ROS home, to survive a restart."),
+    *GOAL_PARAMETERS,
     *STATE_PARAMETERS,
     *SENSOR_PARAMETERS,
     *MAP_PARAMETERS,
@@ -104,12 +112,6 @@ _POLL_PERIOD = 0.1
 """Seconds between polls while no state arrives. It bounds how late a stale state is noticed."""
 _STATE_BACKLOG = 5
 """States that may wait while the node is busy, so that the measured trace has no gap."""
-_SPEC_BACKLOG = 8
-"""A short burst is read whole, so that a bad spec does not displace the good one before it."""
-_READER_REST = 0.05
-"""The least seconds that a reader rests after a message, so that a flood cannot starve the callbacks."""
-_HEADER_BYTES = 1000
-"""What a message may hold beside its payload."""
 
 
 class PlannerNode(process.BaseNode):
@@ -120,6 +122,7 @@ class PlannerNode(process.BaseNode):
 
     def __init__(self) -> None:
         super().__init__("planner_node")
+        self._is_finished = False
         self.log_warnings(MapWarning)
         values = declare(self, PARAMETERS)
         options = ExecutionOptions(
@@ -133,7 +136,7 @@ class PlannerNode(process.BaseNode):
         base = self._ready_to_drive(base)
 
         def explain(mission: Mission, cancelled: Callable[[], bool]) -> str:
-            return str(diagnose(mission, time_limit=values["explain_time"], cancelled=cancelled))
+            return diagnosis_text(mission, cancelled, values["explain_time"])
 
         self._executive = executive = Executive(
             options, base.frame, explain if values["explain_time"] else None
@@ -141,17 +144,22 @@ class PlannerNode(process.BaseNode):
         transforms = Transforms(self, values["use_tf"])
         sensors = sensor_reader(values, lambda: executive.frames, transforms)
         directory = None if file is None else Path(file).parent
-        self._handler = handler = MessageHandler(executive, base, directory, sensors, map_options(values))
+        self._handler = handler = MessageHandler(
+            executive, base, directory, sensors, map_options(values), self._ready_to_drive
+        )
         self._awaits_controller = values["wait_for_controller"]
-        self._output = PlannerOutput(self, executive, base)
-        self._spec_reader: Worker[Prepared] = Worker(self, self._apply, _SPEC_BACKLOG, _READER_REST)
-        self._workers: list[Worker[Any]] = [self._spec_reader, self._output.markers.worker]
-        self._listen(Spec, "spec", handler.read_spec)
-        self._listen(String, "spec_text", lambda message: handler.read_spec_text(message.data))
-        self._listen(OccupancyGrid, "map", handler.read_map)
+        self._output = output = PlannerOutput(self, executive, base)
+        keeper = JournalKeeper(executive, self._journal_store() if values["use_journal"] else None)
+        self._dispatcher = Dispatcher(executive, keeper, lambda line: self.get_logger().info(printable(line)))
+        self._orders = OrderInput(self, values, handler, self._dispatcher, output.status_of, self._advance)
+        self._jobs = JobRunner(self)
+        self._jobs.add_worker(self._orders.reader)
+        self._jobs.add_worker(output.markers.worker)
+        self._lane = self._jobs.add_lane(self._accept)
+        self._previews = PlanServer(self, values, executive, handler, self._jobs)
+        self._listen("map", handler.read_map)
         if values["use_speed_mask"]:
-            self._listen(OccupancyGrid, "speed_filter_mask", handler.read_speed_mask)
-        self._jobs = JobRunner(self, self._accept, self._workers)
+            self._listen("speed_filter_mask", handler.read_speed_mask)
         self._input = StateInput(
             self,
             values,
@@ -165,14 +173,23 @@ class PlannerNode(process.BaseNode):
         self._obstacles = Synchronizer(self._take_obstacles, _STATE_BACKLOG)
         subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
         self.every(_POLL_PERIOD, self._advance)
-        if values["autostart"] and has_spec(base):
-            executive.set_mission(base.name, base, time.monotonic())
+        self._dispatcher.start(base if values["autostart"] and has_spec(base) else None, time.monotonic())
 
     def finish(self) -> None:
         self._executive.abandon_job()
         self._output.finish()
-        for worker in (self._jobs.worker, *self._workers):
-            worker.close()
+        self._dispatcher.shut_down(time.monotonic(), has_crashed=sys.exc_info()[0] is not None)
+        self._orders.finish()
+        self._previews.finish()
+        self._jobs.close()
+        self._is_finished = True
+        send_results(self, [self._orders.server, self._previews.server])
+
+    def _journal_store(self) -> JournalStore:
+        # A fork may interrupt this worker: a job needs none of the locks that it takes.
+        writer: Worker[None] = Worker(self, lambda _: None)
+        path = journal_path(self.get_fully_qualified_name(), self.context.get_domain_id())
+        return JournalStore(path, lambda line: self.get_logger().warning(printable(line)), writer.submit)
 
     def _ready_to_drive(self, mission: Mission) -> Mission:
         """`mission` with its map indexed, which every job's process then inherits, and its integrator set."""
@@ -184,37 +201,19 @@ class PlannerNode(process.BaseNode):
             return mission
         return mission.replace(robot=robot.replace(integrator="exact"))
 
-    def _listen(self, kind: Any, topic: str, read: Callable[[Any], Prepared]) -> None:
-        """The executor takes only a message's bytes. A worker decodes them, unless they are too many."""
-        if kind is OccupancyGrid:
-            # Each grid has a worker of its own, since a worker keeps only the newest.
-            worker: Worker[Prepared] = Worker(self, self._apply, 1, _READER_REST)
-            self._workers.append(worker)
-            depth, most = 1, limits.MAP_CELLS
-            code, spec_id = ErrorCode.BAD_MAP, None
-        else:
-            worker, depth, most = self._spec_reader, _SPEC_BACKLOG, limits.YAML_BYTES
-            code, spec_id = ErrorCode.BAD_SPEC, ""
-
-        def decode(data: bytes) -> Prepared:
-            try:
-                prepared = read(deserialize_message(data, kind))
-            except (RuntimeError, ValueError) as error:
-                return Refusal(code, f"{topic}: the message cannot be decoded: {error}", spec_id)
-            if isinstance(prepared, SpecRequest) and prepared.mission is not None:
-                return prepared._replace(mission=self._ready_to_drive(prepared.mission))
-            return prepared
-
-        def receive(data: bytes) -> None:
-            if len(data) <= most + _HEADER_BYTES:
-                worker.submit(lambda: decode(data))
-                return
-            refusal = Refusal(
-                code, f"{topic}: the message has {len(data):,} bytes; the limit is {most:,}", spec_id
-            )
-            worker.submit(lambda: refusal)
-
-        subscribe_latched_or_not(self, kind, topic, receive, QoSProfile(depth=depth), raw=True)
+    def _listen(self, topic: str, read: Callable[[Any], Prepared]) -> None:
+        """Subscribes to a grid. Each has a worker of its own, since a worker keeps only the newest."""
+        worker: Worker[Prepared] = Worker(self, self._apply, 1, READER_REST)
+        self._jobs.add_worker(worker)
+        raw = RawReader(OccupancyGrid, topic, read, limits.MAP_CELLS, Refusal(ErrorCode.BAD_MAP, ""))
+        subscribe_latched_or_not(
+            self,
+            OccupancyGrid,
+            topic,
+            lambda data: worker.submit(raw.work(data)),
+            QoSProfile(depth=1),
+            raw=True,
+        )
 
     def _observe(self, message: Any) -> None:
         # A mission's time starts with a state, and DDS may take seconds to connect two new nodes.
@@ -243,14 +242,21 @@ class PlannerNode(process.BaseNode):
         self._advance()
 
     def _advance(self) -> None:
-        job = self._executive.poll(time.monotonic())
+        """A stop goes out first. What a status or a client is told is in the journal before that."""
+        if self._is_finished:
+            return
+        now, output, reports = time.monotonic(), self._output, []
+        job = self._dispatcher.poll(now)
         for event in self._executive.drain():
             if isinstance(event, PlanCommand):
-                self._output.send_command(event)
+                output.send_command(event)
             else:
-                self._output.send_report(self._handler.explained(event))
+                reports.append(output.watch.explained(self._handler.explained(event), now))
+        self._dispatcher.settle(reports, now)
+        for report in reports:
+            output.send_report(report)
         if job is not None:
-            self._jobs.submit(job)
+            self._lane.submit(job)
 
 
 def _default_mission(values: dict[str, Any]) -> Mission:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import fields
 
 from nav_msgs.msg import Path
 
+from stl_planner.execution.controller_watch import ControllerWatch
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.messages import fill_robot_model, fill_status, fill_trajectory
-from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
+from stl_planner.execution.status import SHUT_DOWN, ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.mission.mission import Mission
 from stl_planner.msg import PlanStatus, RobotModel, Trajectory
 from stl_planner.robots.robot import Robot
+from stl_planner.ros.controller_status import subscribe_to_controller
 from stl_planner.ros.markers import Markers
 from stl_planner.ros.path_bytes import path_bytes
 from stl_planner.ros.process import BaseNode
@@ -19,6 +22,7 @@ from stl_planner.ros.topics import Diagnostics, latched
 from stl_planner.text import printable
 
 _FAULTS = (ExecutionState.STOPPED, ExecutionState.VIOLATED)
+_UNREMARKABLE = (ErrorCode.NONE, ErrorCode.NO_STATE, ErrorCode.PAUSED, ErrorCode.SHUT_DOWN)
 
 
 class PlannerOutput:
@@ -35,6 +39,8 @@ class PlannerOutput:
         self._describe(base.robot)
         self._status = node.create_publisher(PlanStatus, "status", latched())
         self._diagnostics, self.markers = Diagnostics(node), Markers(node, executive, base)
+        self.watch = ControllerWatch(lambda: self.has_controller or bool(self._path.get_subscription_count()))
+        subscribe_to_controller(node, lambda status: self.watch.hear(status, time.monotonic()))
 
     @property
     def has_controller(self) -> bool:
@@ -44,7 +50,7 @@ class PlannerOutput:
         """Sends a last order to stop, and a last status."""
         spec_id, frame = self._executive.spec_id, self._executive.frames.mission_frame
         self.send_command(PlanCommand(spec_id, self._stamp(), frame))
-        self.send_report(StatusReport(spec_id, ExecutionState.STOPPED, message="the planner has shut down"))
+        self.send_report(StatusReport(spec_id, *SHUT_DOWN))
         self._node.deliver(self._trajectory)
 
     def _stamp(self) -> float:
@@ -60,15 +66,18 @@ class PlannerOutput:
         if command.trace is None:
             command = PlanCommand(command.spec_id, self._stamp(), command.frame)
         self._describe(command.robot)
+        self.watch.note_command(command, time.monotonic())
         self._trajectory.publish(fill_trajectory(Trajectory(), command))
         if command.is_whole:
             self._path.publish(path_bytes(command))
             self.markers.show_plan(command)
 
+    def status_of(self, report: StatusReport) -> PlanStatus:
+        """The message for `report`, as of now."""
+        return fill_status(PlanStatus(), report, self._executive.frames.mission_frame, self._stamp())
+
     def send_report(self, report: StatusReport) -> None:
-        self._status.publish(
-            fill_status(PlanStatus(), report, self._executive.frames.mission_frame, self._stamp())
-        )
+        self._status.publish(self.status_of(report))
         words = report.state.name.lower().replace("_", " ") + (
             f": {report.message}" if report.message else ""
         )
@@ -77,11 +86,12 @@ class PlannerOutput:
             field.name: getattr(report, field.name) for field in fields(report) if field.name != "message"
         }
         figures.update(state=report.state.name, code=f"{report.code.value} {report.code.name}")
-        self._diagnostics.update(Diagnostics.ERROR if report.state in _FAULTS else level, words, figures)
+        is_fault = report.state in _FAULTS and report.code is not ErrorCode.PAUSED
+        self._diagnostics.update(Diagnostics.ERROR if is_fault else level, words, figures)
         if (report.spec_id, words) != self._logged:
             self._logged = (report.spec_id, words)
             line = printable(f"{report.spec_id}: {words}" if report.spec_id else words)
-            if report.code in (ErrorCode.NONE, ErrorCode.NO_STATE):
+            if report.code in _UNREMARKABLE:
                 self._node.get_logger().info(line)
             else:
                 self._node.get_logger().warning(line)

@@ -46,6 +46,17 @@ class Worker(Generic[T]):
         with self._changed:
             yield not self._is_busy
 
+    @contextmanager
+    def idle(self) -> Iterator[None]:
+        """For a running function: it counts as none within the block, where it must only wait."""
+        with self._changed:
+            self._is_busy = False
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._is_busy = True
+
     def close(self) -> None:
         """No result comes after this. It waits only a moment for work in progress."""
         with self._changed:

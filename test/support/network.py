@@ -20,6 +20,7 @@ from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.msg import PlanStatus, Region, Spec, Trajectory
 from stl_planner.ros import children
 from stl_planner.ros.topics import best_effort, latched
+from test.support.statuses import contradiction_in
 
 PATIENCE = 90.0
 """Only a failing test waits this long."""
@@ -66,6 +67,8 @@ class Network:
         for child in self.children:
             print(f"--- {child.name}\n{child.output[-5000:]}")
             assert "Traceback" not in child.output
+        for status in self.heard["status"]:
+            assert not contradiction_in(status.state, status.error_code, status), status
 
     def file(self, text, name="mission.yaml"):
         (self.folder / name).write_text(text)

@@ -16,6 +16,7 @@ from stl_planner.monitoring.verifier import judge
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import Grid, OccupancyMap
 from stl_planner.world.regions import Box, Circle
+from test.support.statuses import contradiction_in
 
 MODELS = ("unicycle", "double_integrator")
 LIMITS = {
@@ -56,7 +57,11 @@ class Rig:
         self.state, self.inputs = task.robot.start_state, np.zeros(2)
         self.ticks, self.stamp_offset, self.is_held, self.allows_faults = 0, 1000.0, False, False
         self.events, self.jobs, self.rows, self._running = [], [], [], []
-        self.executive.set_mission("one", task, 0.0)
+        self._last_command = None
+        self.start()
+
+    def start(self):
+        self.executive.set_mission("one", self.task, 0.0)
 
     now = property(lambda self: self.ticks * self.period)
     place = property(lambda self: self.state[:2])
@@ -109,18 +114,25 @@ class Rig:
         self.ticks += 1
 
     def collect(self):
-        for event in self.executive.drain():
+        for event in self.drain():
             if isinstance(event, PlanCommand):
-                before = self.controller.command
+                before, self._last_command = self._last_command, event
                 assert event.trace is not None or before is None or before.trace is not None, "a second stop"
                 self.controller.follow(event)
             else:
                 assert self.allows_faults or event.code is not ErrorCode.SOLVER_FAILED, event.message
+                assert not contradiction_in(event.state, event.code, event), event
             self.events.append(event)
+
+    def poll(self):
+        return self.executive.poll(self.now)
+
+    def drain(self):
+        return self.executive.drain()
 
     def _solve(self):
         for _ in range(12):
-            job = self.executive.poll(self.now)
+            job = self.poll()
             if job is not None:
                 self.jobs.append(job.run())
                 self._running.append((self.now + self.latency(job), job))
