@@ -24,6 +24,7 @@ SUITES = (
     "other_simulator",
     "maps",
     "walls",
+    "idle_load",
 )
 
 

@@ -2,21 +2,36 @@
 
 from __future__ import annotations
 
+import enum
 import inspect
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
-from rclpy.waitable import NumberOfEntities
+
+from stl_planner.ros.wait_set import WaitSet
 
 _EVENT_PERIOD = 1.0
 """Seconds between two looks at the QoS events, which only log warnings."""
+IDLE_PERIOD = 0.1
+"""Seconds between two readings of an idle node's streams."""
+_JITTER = 0.01
+"""Seconds by which a timer of that period may wake the node early, and the streams be read all the same."""
+
+
+class Stream(enum.Enum):
+    """A subscription to messages that come all the time, by which of those that wait an idle node reads."""
+
+    NEWEST = enum.auto()
+    ALL = enum.auto()
+    """A node that is not idle also reads all of these at once, so that they never trail the others."""
 
 
 class NodeExecutor(SingleThreadedExecutor):
@@ -27,15 +42,16 @@ class NodeExecutor(SingleThreadedExecutor):
     be coroutines. It leaves services, actions and tasks to rclpy's, when one of them has work.
 
     A subscription's callback with two arguments also gets the message info, which Humble's rclpy drops.
+    `streams` names the node's subscriptions that need not wake it while it is idle.
     """
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, streams: Mapping[Subscription, Stream]) -> None:
         super().__init__(context=node.context)
-        self._node = node
-        self._wait_set: _WaitSet | None = None
-        self._has_changed = True
+        self._node, self._streams = node, streams
+        self._wait_set: WaitSet | None = None
+        self._has_changed, self._was_idle = True, False
         self._unfinished: list[Any] = []
-        self._delegated_at = 0.0
+        self._delegated_at = self._streams_read_at = 0.0
         self.add_node(node)
 
     def wake(self) -> None:
@@ -52,14 +68,32 @@ class NodeExecutor(SingleThreadedExecutor):
         """Keeps the subscriptions out of rclpy's own wait sets."""
         return not isinstance(entity, Subscription) and bool(super().can_execute(entity))
 
-    def spin_ready(self, timeout: float) -> None:
-        """Waits up to `timeout` seconds, and runs each callback that is then ready once."""
-        if self._wait_set is None or self._has_changed:
+    def spin_ready(self, is_idle: bool) -> None:
+        """Waits up to `IDLE_PERIOD`, and runs the callbacks that are then ready.
+
+        An idle node's streams are read once in that period, and before anything but a timer is served. So
+        what starts a mission finds the newest state, as it would otherwise.
+        """
+        if self._wait_set is None or self._has_changed or is_idle != self._was_idle:
             self._close()
-            self._has_changed, self._wait_set = False, _WaitSet(self._node, self._guard)
-        has_other_work = self._wait_set.wait_and_call(timeout)
+            self._has_changed, self._was_idle = False, is_idle
+            self._wait_set = WaitSet(self._node, self._guard, self._streams if is_idle else ())
+        ready = self._wait_set.wait(IDLE_PERIOD)
+        now, has_other_work = time.monotonic(), ready.has_requests or self._guard in ready.guards
+        is_asked = has_other_work or ready.subscriptions or ready.guards
+        if is_idle and (is_asked or now - self._streams_read_at > IDLE_PERIOD - _JITTER):
+            self._streams_read_at = now
+            for subscription, stream in list(self._streams.items()):
+                (_read_all if stream is Stream.ALL else _read_newest)(subscription)
+        for timer in ready.timers:
+            _call_timer(timer)
+        for subscription in ready.subscriptions:
+            (_read_all if self._streams.get(subscription) is Stream.ALL else _read_one)(subscription)
+        for guard in ready.guards:
+            if guard.callback is not None:
+                guard.callback()
         # A coroutine that awaits a future is polled, and any callback may have completed that.
-        if has_other_work or self._unfinished or time.monotonic() - self._delegated_at > _EVENT_PERIOD:
+        if has_other_work or self._unfinished or now - self._delegated_at > _EVENT_PERIOD:
             self._delegate()
 
     def shutdown(self, *arguments: Any, **keywords: Any) -> bool:
@@ -83,87 +117,6 @@ class NodeExecutor(SingleThreadedExecutor):
         self._unfinished = [task for task in self._unfinished if not (task.done() or task.cancelled())]
 
 
-class _WaitSet:
-    """A node's entities as they are now, bar its QoS events. `wake` is the executor's own guard condition.
-
-    Until `close`, it keeps them from being destroyed.
-    """
-
-    def __init__(self, node: Node, wake: Any) -> None:
-        self._timers = {each.handle.pointer: each for each in node.timers}
-        self._guards = {each.handle.pointer: each for each in (*node.guards, wake)}
-        self._subscriptions = {
-            each.handle.pointer: (each, _takes_info(each.callback)) for each in node.subscriptions
-        }
-        self._waitables = [each for each in node.waitables if not each.get_num_entities().num_events]
-        self._wake = wake
-        # In the order of the counts that a wait set is made with.
-        kinds = {
-            "add_subscription": list(node.subscriptions),
-            "add_guard_condition": list(self._guards.values()),
-            "add_timer": list(node.timers),
-            "add_client": list(node.clients),
-            "add_service": list(node.services),
-        }
-        counts = sum(
-            (each.get_num_entities() for each in self._waitables), NumberOfEntities(*map(len, kinds.values()))
-        )
-        self._held = ExitStack()
-        self._set = rclpy_implementation.WaitSet(
-            counts.num_subscriptions,
-            counts.num_guard_conditions,
-            counts.num_timers,
-            counts.num_clients,
-            counts.num_services,
-            counts.num_events,
-            node.context.handle,
-        )
-        self._additions = [
-            (getattr(self._set, add), each.handle) for add, entities in kinds.items() for each in entities
-        ]
-        for resource in (*(handle for _, handle in self._additions), *self._waitables):
-            self._held.enter_context(resource)
-
-    def close(self) -> None:
-        self._held.close()
-
-    def wait_and_call(self, timeout: float) -> bool:
-        """Runs the callbacks that it can, and tells whether another entity is ready."""
-        entities = self._set
-        # A wait leaves only those in the set that are ready.
-        entities.clear_entities()
-        for add, handle in self._additions:
-            add(handle)
-        for waitable in self._waitables:
-            waitable.add_to_wait_set(entities)
-        entities.wait(round(timeout * 1e9))
-        ready = entities.get_ready_entities
-        guards = [self._guards[each] for each in ready("guard_condition") if each in self._guards]
-        has_other_work = (
-            self._wake in guards
-            or bool(ready("service") or ready("client"))
-            or any(waitable.is_ready(entities) for waitable in self._waitables)
-        )
-        for pointer in ready("timer"):
-            if pointer in self._timers:
-                _call_timer(self._timers[pointer])
-        for pointer in ready("subscription"):
-            if pointer in self._subscriptions:
-                _call_subscription(*self._subscriptions[pointer])
-        for guard in guards:
-            if guard.callback is not None:
-                guard.callback()
-        return has_other_work
-
-
-def _takes_info(callback: Callable[..., None]) -> bool:
-    try:
-        inspect.signature(callback).bind(None)
-    except TypeError:
-        return True
-    return False
-
-
 def _call_timer(timer: Any) -> None:
     # An earlier callback may have cancelled, reset or destroyed it.
     try:
@@ -176,11 +129,49 @@ def _call_timer(timer: Any) -> None:
     timer.callback()
 
 
-def _call_subscription(subscription: Any, takes_info: bool) -> None:
+def _take(subscription: Subscription, raw: bool) -> tuple[Any, Mapping[str, Any]] | None:
+    """The oldest message that waits, and its info."""
     try:
         with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            return subscription.handle.take_message(subscription.msg_type, raw)
     except InvalidHandle:
+        return None
+
+
+def _read_one(subscription: Subscription) -> bool:
+    """Tells whether there was a message."""
+    if (taken := _take(subscription, subscription.raw)) is not None:
+        subscription.callback(*taken[: 1 + _takes_info(subscription.callback)])
+    return taken is not None
+
+
+def _read_all(subscription: Subscription) -> None:
+    for _ in range(subscription.qos_profile.depth):
+        if not _read_one(subscription):
+            return
+
+
+def _read_newest(subscription: Subscription) -> None:
+    """Decodes only that one, which is most of the cost of a message. The callback gets no info."""
+    newest = None
+    for _ in range(subscription.qos_profile.depth):
+        if (taken := _take(subscription, raw=True)) is None:
+            break
+        newest = taken[0]
+    if newest is None:
         return
-    if taken is not None:
-        subscription.callback(*taken[: 1 + takes_info])
+    try:
+        message = deserialize_message(newest, subscription.msg_type)
+    except RuntimeError:
+        # The middleware, too, drops what it cannot decode.
+        return
+    subscription.callback(message)
+
+
+@lru_cache(maxsize=256)
+def _takes_info(callback: Callable[..., None]) -> bool:
+    try:
+        inspect.signature(callback).bind(None)
+    except TypeError:
+        return True
+    return False

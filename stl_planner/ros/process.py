@@ -20,21 +20,30 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from stl_planner.errors import StlPlannerError, StlPlannerWarning
-from stl_planner.ros.executor import NodeExecutor
+from stl_planner.ros.executor import NodeExecutor, Stream
 from stl_planner.text import printable
 
 _BAD_INPUT = 2
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SWITCH_INTERVAL = 0.0005
 """Seconds after which Python passes the GIL to a waiting thread."""
-_SIGNAL_DELAY = 0.1
-"""Seconds after which a wait ends, so that a signal is noticed."""
 _ACK_TIMEOUT = 0.3
 """Seconds to wait at shutdown for subscribers to acknowledge the last message."""
 
 
 class BaseNode(Node):
     """The base of our nodes, which `run` spins and shuts down."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        # So far, the only subscription can be that to /clock.
+        self.streams = dict.fromkeys(self.subscriptions, Stream.NEWEST)
+        """The subscriptions that do not wake the node while it is idle. They are read in this order."""
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it has nothing to do with each message of its streams, and ten a second are enough."""
+        return False
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
         """A timer on the steady clock, which goes on when /clock pauses or dies."""
@@ -109,10 +118,10 @@ def run(make_node: Callable[[], BaseNode]) -> int:
 
 
 def _spin(node: BaseNode, is_stopping: Callable[[], bool]) -> None:
-    executor = NodeExecutor(node)
+    executor = NodeExecutor(node, node.streams)
     try:
         while not is_stopping():
-            executor.spin_ready(_SIGNAL_DELAY)
+            executor.spin_ready(node.is_idle)
     finally:
         node.finish()
         executor.shutdown()

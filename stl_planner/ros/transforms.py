@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rclpy.node import Node
 from rclpy.time import Time
 
 from stl_planner.errors import TraceError
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.geometry.transform import transform_of
+from stl_planner.ros.executor import Stream
+from stl_planner.ros.process import BaseNode
 from stl_planner.world.transform_tree import StampedTransform
 
 try:
@@ -22,10 +23,12 @@ except ImportError:
 class Transforms:
     """A tf2 buffer. Unless it is wanted and tf2_ros is installed, it listens to nothing and stays empty."""
 
-    def __init__(self, node: Node, is_wanted: bool) -> None:
+    def __init__(self, node: BaseNode, is_wanted: bool) -> None:
         self.is_listening = is_wanted and tf2_ros is not None
         self._buffer: Any = tf2_ros.Buffer() if self.is_listening else None
-        self._listener = tf2_ros.TransformListener(self._buffer, node) if self.is_listening else None
+        if self.is_listening:
+            self._listener = tf2_ros.TransformListener(self._buffer, node)
+            node.streams[self._listener.tf_sub] = Stream.ALL
 
     def clear(self) -> None:
         if self.is_listening:

@@ -9,11 +9,12 @@ import pytest
 from test.support.network import PATIENCE
 
 # isort: split
+from rclpy.duration import Duration
 from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from stl_planner.ros.executor import NodeExecutor
+from stl_planner.ros.executor import NodeExecutor, Stream
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.topics import latched
 
@@ -21,18 +22,18 @@ from stl_planner.ros.topics import latched
 @pytest.fixture
 def node(network):
     made = BaseNode("spun", context=network.node.context)
-    executor = NodeExecutor(made)
-    executor.spin_ready(0)
+    executor = NodeExecutor(made, made.streams)
+    executor.spin_ready(is_idle=False)
     yield made
     executor.shutdown()
     made.destroy_node()
 
 
-def spin_until(node, condition):
+def spin_until(node, condition, is_idle=False):
     deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline
-        node.executor.spin_ready(0.02)
+        node.executor.spin_ready(is_idle)
 
 
 def test_subscriptions_that_are_made_later_get_their_messages_and_any_info(node):
@@ -97,3 +98,24 @@ def test_a_publisher_that_cannot_be_heard_is_still_pointed_out(node, capfd):
     node.create_subscription(String, "words", lambda message: None, latched())
     node.create_publisher(String, "words", 1)
     spin_until(node, lambda: "incompatible QoS" in capfd.readouterr().err)
+
+
+@pytest.mark.parametrize("is_idle", [False, True])
+def test_an_idle_node_skips_to_the_newest_state_and_reads_its_streams_before_an_order(node, is_idle):
+    heard, publishers = [], {}
+    for topic, stream in (("links", Stream.ALL), ("states", Stream.NEWEST), ("orders", None)):
+        subscription = node.create_subscription(String, topic, lambda m: heard.append(m.data), latched(9))
+        publishers[topic] = node.create_publisher(String, topic, latched(9))
+        if stream is not None:
+            node.streams[subscription] = stream
+    spin_until(node, lambda: all(each.get_subscription_count() for each in publishers.values()), is_idle)
+    sent = ["links 1", "links 2", "states 1", "states 2", "states 3", "orders 1"]
+    for words in sent:
+        publishers[words.split()[0]].publish(String(data=words))
+    for publisher in publishers.values():
+        assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
+    spin_until(node, lambda: {"states 3", "orders 1"} <= set(heard), is_idle)
+    if is_idle:
+        assert heard == ["links 1", "links 2", "states 3", "orders 1"]
+    else:
+        assert heard == ["links 1", "links 2", "states 1", "orders 1", "states 2", "states 3"]
