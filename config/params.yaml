@@ -16,6 +16,7 @@
     explain_time: 3.0
     state_source: auto
     use_tf: true
+    transform_timeout: 2.0
     use_scan: false
     scan_timeout: 0.6
     scan_zero_is_free: false
@@ -27,6 +28,7 @@
     planner_timeout: 2.0
     state_source: auto
     use_tf: true
+    transform_timeout: 2.0
     use_scan: false
     scan_timeout: 0.6
     scan_zero_is_free: false
@@ -37,5 +39,6 @@
     rate: 20.0
     real_time_factor: 1.0
     lockstep: false
+    publish_tf: true
     noise: 0.0
     command_timeout: 0.5

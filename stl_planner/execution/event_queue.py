@@ -21,7 +21,7 @@ class EventQueue:
     def __init__(self, options: ExecutionOptions) -> None:
         self.report = StatusReport("", ExecutionState.IDLE)
         """The last report, not counting refusals."""
-        self._options = options
+        self.options = options
         self._events: list[PlanCommand | StatusReport] = []
         self._reported_at = -math.inf
         self._sent: Plan | None = None
@@ -58,7 +58,7 @@ class EventQueue:
             self._has_stopped, self._whole = True, (None, 0)
         self._sent, last = plan, self.report
         has_changed = (stop.spec_id, *status) != (last.spec_id, last.state, last.code, last.message)
-        is_recent = 0 <= now - self._reported_at < self._options.tuning.report_period
+        is_recent = 0 <= now - self._reported_at < self.options.tuning.report_period
         if has_changed or is_new_plan or not is_recent:
             self.report = StatusReport(stop.spec_id, *status, *(supervisor.figures() if supervisor else ()))
             self._reported_at = now
@@ -72,10 +72,10 @@ class EventQueue:
             self._whole = (None, 0) if commands[-1].is_whole else self._whole
 
     def _command(self, stop: PlanCommand, supervisor: PlanSupervisor, plan: Plan) -> PlanCommand:
-        progress, tuning = supervisor.progress, self._options.tuning
+        progress, tuning = supervisor.progress, self.options.tuning
         part = max(
             tuning.published_steps,
-            math.ceil((tuning.published_time + self._options.plan_lifetime) / progress.mission.dt),
+            math.ceil((tuning.published_time + self.options.plan_lifetime) / progress.mission.dt),
         )
         origin, step = self._whole
         is_due = plan.origin is not origin or progress.monitor.step >= step + plan.steps // part
@@ -92,6 +92,6 @@ class EventQueue:
             robot=robot,
             trace=Trace(trace.times - plan.start_time, trace.states, trace.inputs),
             is_whole=is_whole,
-            valid_until=stop.stamp + self._options.plan_lifetime,
+            valid_until=stop.stamp + self.options.plan_lifetime,
             is_best_effort=not isinstance(supervisor.phase, Following),
         )

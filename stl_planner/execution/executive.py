@@ -243,6 +243,12 @@ class Executive:
         """Reports bad input. The running mission goes on."""
         self._queue.refuse(self.spec_id if spec_id is None else spec_id, code, message)
 
+    def set_options(self, options: ExecutionOptions, explainer: Explainer | None) -> None:
+        """Periods and time-outs apply at once. The rest, and `explainer`, do from the next mission."""
+        self.options = self._queue.options = options
+        self._watchdog.timeout, self._sensing.timeout = options.state_timeout, options.scan_timeout
+        self._scheduler.period, self._explainer = options.replan_period, explainer
+
     # The robot's state
 
     def measure(self, measurement: Measurement, now: float) -> None:
@@ -261,6 +267,7 @@ class Executive:
             self.reject(ErrorCode.CLOCK_JUMP, message)
             supervisor.withdraw()
         placed = reading.measurement
+        self._watchdog.stale_transform = self.frames.why_stale(self.options.transform_timeout)
         self.observe(
             Observation(reading.time, placed.stamp, reading.variables, reading.pose_jumped, placed), now
         )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from stl_planner.errors import MissionError, suggestion
 from stl_planner.execution.replanner import check_loop_method
 from stl_planner.execution.tuning import Tuning
+from stl_planner.world.renewal import TRANSFORM_TIMEOUT
 
 WHEN_LOST = ("stop", "best_effort")
 
@@ -20,6 +21,8 @@ class ExecutionOptions:
     """The time between replans, on the robot's clock."""
     state_timeout: float = 1.0
     """How long the robot's state may be missing before the robot is stopped."""
+    transform_timeout: float = TRANSFORM_TIMEOUT
+    """How long the transform that places the robot may go unrenewed before it is stopped; 0 for ever."""
     plan_lifetime: float = 1.0
     """How long a controller may follow a plan without hearing from the planner."""
     comfort: float = 0.1
@@ -48,8 +51,9 @@ class ExecutionOptions:
             raise MissionError(
                 "plan_lifetime must be longer than replan_period, or the robot stops between plans"
             )
-        if not 0 <= self.comfort < math.inf:
-            raise MissionError(f"comfort must be 0 or more, not {self.comfort}")
+        for name in ("comfort", "transform_timeout"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise MissionError(f"{name} must be 0 or more, not {getattr(self, name)}")
         if self.when_lost not in WHEN_LOST:
             raise MissionError(f"unknown when_lost '{self.when_lost}'{suggestion(self.when_lost, WHEN_LOST)}")
         check_loop_method(self.method)

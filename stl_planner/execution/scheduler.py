@@ -18,13 +18,13 @@ class JobScheduler:
 
     def __init__(self, period: float) -> None:
         self.running: Job | None = None
-        self._period = period
+        self.period = period
         self._started_at = self._cycled_at = -math.inf
 
     def begin_cycle(self, time: float) -> bool:
         """Whether a cycle is due. If so, it counts as begun."""
         last = self._started_at if self.running is None else self._cycled_at
-        if time - last < self._period - _TIME_TOLERANCE:
+        if time - last < self.period - _TIME_TOLERANCE:
             return False
         self._cycled_at = time
         return True

@@ -26,7 +26,7 @@ class Sensing:
 
     def __init__(self, options: ExecutionOptions, reject: Callable[[ErrorCode, str], None]) -> None:
         self.surroundings = Surroundings()
-        self._timeout, self._reject = options.scan_timeout, reject
+        self.timeout, self._reject = options.scan_timeout, reject
         self._poses = PoseHistory()
         self._offset = 0.0
         """The surroundings' time, less the stamp."""
@@ -67,19 +67,19 @@ class Sensing:
             self.surroundings.shift(shift)
         if self._obstacles is not None and not self._awaits_state(*self._obstacles[1:]):
             (tracks, stamp, arrived_at), self._obstacles = self._obstacles, None
-            if now - arrived_at <= self._timeout:
+            if now - arrived_at <= self.timeout:
                 self._place_obstacles(tracks, stamp)
         if mission is not None and self._scan and not self._awaits_state(self._scan[0].stamp, self._scan[1]):
             (scan, arrived_at), self._scan = self._scan, None
-            if now - arrived_at <= self._timeout:
+            if now - arrived_at <= self.timeout:
                 self._place_scan(scan, arrived_at, mission)
 
     def fault(self, now: float) -> Fault | None:
         """Why the robot must not drive for want of scans, or None."""
-        if not self._expects_scans or now - self._scan_arrived_at <= self._timeout + 1e-9:
+        if not self._expects_scans or now - self._scan_arrived_at <= self.timeout + 1e-9:
             return None
         is_first = self._scan_arrived_at == -math.inf
-        message = "waiting for a usable scan" if is_first else f"no usable scan for over {self._timeout:g} s"
+        message = "waiting for a usable scan" if is_first else f"no usable scan for over {self.timeout:g} s"
         cause = self._refusals.get(ErrorCode.BAD_SCAN)
         return Fault(ErrorCode.NO_SCAN, f"{message}: {cause}" if cause else message)
 

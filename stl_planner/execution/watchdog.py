@@ -32,7 +32,9 @@ class StateWatchdog:
 
     def __init__(self, timeout: float) -> None:
         self.latest: Observation | None = None
-        self._timeout = timeout
+        self.timeout = timeout
+        self.stale_transform: str | None = None
+        """Why the transform that placed the newest state cannot be trusted."""
         self._arrived_at = -math.inf
         self._needs_newer = False
         self._refusal: Fault | None = None
@@ -59,9 +61,9 @@ class StateWatchdog:
 
     def fault(self, now: float) -> Fault | None:
         """Why there is no usable state, or None if there is one."""
-        is_stale = self.latest is not None and now - self._arrived_at > self._timeout
+        is_stale = self.latest is not None and now - self._arrived_at > self.timeout
         if is_stale:
-            return self._refusal or Fault(ErrorCode.STALE_STATE, f"no state for over {self._timeout:g} s")
+            return self._refusal or Fault(ErrorCode.STALE_STATE, f"no state for over {self.timeout:g} s")
         if self.latest is None or self._needs_newer:
             return self._refusal or Fault(ErrorCode.NO_STATE, "waiting for the robot's state")
-        return None
+        return Fault(ErrorCode.STALE_TRANSFORM, self.stale_transform) if self.stale_transform else None

@@ -18,7 +18,7 @@ from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.msg import ObstacleArray, RobotModel, Trajectory
 from stl_planner.ros import process
-from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.parameters import Parameter, declare, tunable
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, latched, velocity_type
@@ -28,11 +28,16 @@ from stl_planner.world.frames import frame_name
 
 PARAMETERS = (
     CMD_VEL_STAMPED,
-    Parameter(
-        "state_timeout", 0.5, "Wall seconds without a new state after which the robot is stopped.", 0.01
-    ),
-    Parameter(
-        "planner_timeout", 2.0, "Wall seconds without a trajectory after which the robot is stopped.", 0.01
+    *tunable(
+        Parameter(
+            "state_timeout", 0.5, "Wall seconds without a new state after which the robot is stopped.", 0.01
+        ),
+        Parameter(
+            "planner_timeout",
+            2.0,
+            "Wall seconds without a trajectory after which the robot is stopped.",
+            0.01,
+        ),
     ),
     *STATE_PARAMETERS,
     *SENSOR_PARAMETERS,
@@ -52,7 +57,7 @@ class ControllerNode(process.BaseNode):
 
     def __init__(self) -> None:
         super().__init__("controller_node")
-        self._values = declare(self, PARAMETERS)
+        self._values = declare(self, PARAMETERS, self._tune)
         self._controller = Controller(
             needs_scan=self._values["use_scan"], scan_timeout=self._values["scan_timeout"]
         )
@@ -83,6 +88,15 @@ class ControllerNode(process.BaseNode):
         self._sensors = sensor_reader(self._values, lambda: self._preprocessor.frames, transforms)
         subscribe_to_sensors(self, self._values, self._take_scan, self._take_obstacles)
         self.every(_WATCH_PERIOD, self._watch)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether there is no plan, and the last stop is over."""
+        command = self._controller.command
+        return (command is None or command.trace is None) and not self._zeros_left
+
+    def _tune(self, values: dict[str, Any]) -> None:
+        self._controller.set_scan_timeout(values["scan_timeout"])
 
     def finish(self) -> None:
         self._send(STILL)
@@ -172,7 +186,8 @@ class ControllerNode(process.BaseNode):
             return self._state_fault or f"no new state for over {self._values['state_timeout']:g} s"
         if now - self._trajectory_at > self._values["planner_timeout"]:
             return f"no trajectory for over {self._values['planner_timeout']:g} s: the planner is silent"
-        return self._controller.why_stopped(self._stamp)
+        stale = self._preprocessor.frames.why_stale(self._values["transform_timeout"])
+        return stale or self._controller.why_stopped(self._stamp)
 
     def _watch(self) -> None:
         cause, command = self._why_stopped(), self._controller.command

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
 from stl_planner.errors import StlPlannerError, suggestion
@@ -29,6 +29,8 @@ class Parameter(NamedTuple):
     """Whether a mission file sets the same thing. The parameter is then ignored, with a warning."""
     sizes: tuple[int, ...] = (3,)
     """How many numbers a pose may have. A fourth is the roll. An empty default stands for none."""
+    is_tunable: bool = False
+    """Whether it can be changed while the node runs."""
 
     @property
     def constraint(self) -> str:
@@ -62,8 +64,14 @@ class Parameter(NamedTuple):
         return math.isfinite(value) and self.least <= value <= self.most
 
 
-def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
-    """The value of each parameter, which is read-only from then on. Raises StlPlannerError."""
+def declare(
+    node: Node, table: Sequence[Parameter], on_change: Callable[[dict[str, Any]], None] | None = None
+) -> dict[str, Any]:
+    """The value of each parameter, which is kept up to date. Raises StlPlannerError.
+
+    When tunable ones are set, `on_change` first gets all the values as they would be. It refuses them by
+    raising StlPlannerError.
+    """
     values = {}
     for entry in table:
         # ROS would refuse `5` for a float, and with no word on what it wants instead.
@@ -71,7 +79,10 @@ def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
         node.undeclare_parameter(entry.name)
         values[entry.name] = entry.checked(given.value)
         descriptor = ParameterDescriptor(
-            description=entry.description, additional_constraints=entry.constraint, read_only=True
+            description=entry.description,
+            additional_constraints=entry.constraint,
+            read_only=not entry.is_tunable,
+            dynamic_typing=entry.is_tunable,
         )
         node.declare_parameter(entry.name, values[entry.name], descriptor, ignore_override=True)
     # Only a warning: a file's `/**` section may hold other nodes' parameters.
@@ -83,4 +94,24 @@ def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
             node.get_logger().warning(
                 f"the parameter '{entry.name}' is ignored, as the mission file sets that"
             )
+    entries = {entry.name: entry for entry in table if entry.is_tunable}
+
+    def change(requested: Sequence[Any]) -> SetParametersResult:
+        try:
+            changes = {p.name: entries[p.name].checked(p.value) for p in requested if p.name in entries}
+            if changes and on_change is not None:
+                on_change(values | changes)
+        except StlPlannerError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        values.update(changes)
+        for name, value in changes.items():
+            node.get_logger().info(f"the parameter '{name}' is now {value}")
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(change)
     return values
+
+
+def tunable(*entries: Parameter) -> tuple[Parameter, ...]:
+    """The same parameters, which can be changed while the node runs."""
+    return tuple(entry._replace(is_tunable=True) for entry in entries)

@@ -16,7 +16,7 @@ from stl_planner import limits
 from stl_planner.execution.dispatcher import Dispatcher
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.explanation import diagnosis_text
-from stl_planner.execution.job import Job
+from stl_planner.execution.job import Explainer, Job
 from stl_planner.execution.journal_keeper import JournalKeeper
 from stl_planner.execution.journal_store import JournalStore, journal_path
 from stl_planner.execution.map_messages import build_indices
@@ -36,7 +36,7 @@ from stl_planner.ros.action_server import send_results
 from stl_planner.ros.job_runner import JobRunner
 from stl_planner.ros.map_parameters import MAP_PARAMETERS, map_options
 from stl_planner.ros.order_input import GOAL_PARAMETERS, OrderInput
-from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.parameters import Parameter, declare, tunable
 from stl_planner.ros.plan_server import PlanServer
 from stl_planner.ros.planner_output import PlannerOutput
 from stl_planner.ros.raw_messages import READER_REST, RawReader
@@ -81,27 +81,34 @@ PARAMETERS = (
         "exact plans as a robot moves, even if the mission says euler; mission keeps the mission's.",
         choices=("exact", "mission"),
     ),
-    Parameter("method", ExecutionOptions.method, "How each replan is solved.", choices=LOOP_METHODS),
-    Parameter("replan_period", ExecutionOptions.replan_period, "Seconds between replans.", 0.001),
-    Parameter(
-        "plan_lifetime",
-        ExecutionOptions.plan_lifetime,
-        "Seconds for which a controller may follow a plan.",
-        0.001,
-    ),
-    Parameter(
-        "state_timeout", ExecutionOptions.state_timeout, "Wall seconds without a state before a stop.", 0.01
-    ),
-    Parameter(
-        "comfort", ExecutionOptions.comfort, "The margin against noise that a plan keeps wherever it can."
-    ),
-    Parameter(
-        "when_lost", ExecutionOptions.when_lost, "What to do once the mission is lost.", choices=WHEN_LOST
+    *tunable(
+        Parameter("method", ExecutionOptions.method, "How each replan is solved.", choices=LOOP_METHODS),
+        Parameter("replan_period", ExecutionOptions.replan_period, "Seconds between replans.", 0.001),
+        Parameter(
+            "plan_lifetime",
+            ExecutionOptions.plan_lifetime,
+            "Seconds for which a controller may follow a plan.",
+            0.001,
+        ),
+        Parameter(
+            "state_timeout",
+            ExecutionOptions.state_timeout,
+            "Wall seconds without a state before a stop.",
+            0.01,
+        ),
+        Parameter(
+            "comfort", ExecutionOptions.comfort, "The margin against noise that a plan keeps wherever it can."
+        ),
+        Parameter(
+            "when_lost", ExecutionOptions.when_lost, "What to do once the mission is lost.", choices=WHEN_LOST
+        ),
+        Parameter("seed", ExecutionOptions.seed, "Seeds the search."),
+        Parameter(
+            "explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0
+        ),
     ),
     Parameter("needs_map", ExecutionOptions.needs_map, "Whether to wait for a map before planning."),
     Parameter("wait_for_controller", False, "Whether to take no state until `trajectory` has a subscriber."),
-    Parameter("seed", ExecutionOptions.seed, "Seeds the search."),
-    Parameter("explain_time", 3.0, "Wall seconds spent on why a mission has no plan; 0 for none.", most=60.0),
     Parameter("use_journal", True, "Whether to keep a journal under the ROS home, to survive a restart."),
     *GOAL_PARAMETERS,
     *STATE_PARAMETERS,
@@ -124,23 +131,13 @@ class PlannerNode(process.BaseNode):
         super().__init__("planner_node")
         self._is_finished = False
         self.log_warnings(MapWarning)
-        values = declare(self, PARAMETERS)
-        options = ExecutionOptions(
-            needs_scan=values["use_scan"],
-            needs_speed_mask=values["use_speed_mask"],
-            **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values},
-        )
+        values = declare(self, PARAMETERS, self._tune)
+        options = _options_of(values)
         file = mission_path(values["mission"]) if values["mission"] else None
         base = _default_mission(values) if file is None else load_mission(file, require_spec=False)
         self._moves_exactly = values["integrator"] == "exact"
         base = self._ready_to_drive(base)
-
-        def explain(mission: Mission, cancelled: Callable[[], bool]) -> str:
-            return diagnosis_text(mission, cancelled, values["explain_time"])
-
-        self._executive = executive = Executive(
-            options, base.frame, explain if values["explain_time"] else None
-        )
+        self._executive = executive = Executive(options, base.frame, _explainer(values["explain_time"]))
         transforms = Transforms(self, values["use_tf"])
         sensors = sensor_reader(values, lambda: executive.frames, transforms)
         directory = None if file is None else Path(file).parent
@@ -174,6 +171,14 @@ class PlannerNode(process.BaseNode):
         subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
         self.every(_POLL_PERIOD, self._advance)
         self._dispatcher.start(base if values["autostart"] and has_spec(base) else None, time.monotonic())
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether there is no mission in which the robot may still move."""
+        return not self._executive.is_busy
+
+    def _tune(self, values: dict[str, Any]) -> None:
+        self._executive.set_options(_options_of(values), _explainer(values["explain_time"]))
 
     def finish(self) -> None:
         self._executive.abandon_job()
@@ -257,6 +262,22 @@ class PlannerNode(process.BaseNode):
             output.send_report(report)
         if job is not None:
             self._lane.submit(job)
+
+
+def _options_of(values: dict[str, Any]) -> ExecutionOptions:
+    """Raises MissionError."""
+    return ExecutionOptions(
+        needs_scan=values["use_scan"],
+        needs_speed_mask=values["use_speed_mask"],
+        **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values},
+    )
+
+
+def _explainer(seconds: float) -> Explainer | None:
+    def explain(mission: Mission, cancelled: Callable[[], bool]) -> str:
+        return diagnosis_text(mission, cancelled, seconds)
+
+    return explain if seconds else None
 
 
 def _default_mission(values: dict[str, Any]) -> Mission:

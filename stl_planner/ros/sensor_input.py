@@ -18,7 +18,13 @@ from stl_planner.world.frames import FrameTracker
 
 SENSOR_PARAMETERS = (
     Parameter("use_scan", False, "Whether to read `scan`, and to drive only while scans come."),
-    Parameter("scan_timeout", ExecutionOptions.scan_timeout, "Seconds without a scan before a stop.", 0.01),
+    Parameter(
+        "scan_timeout",
+        ExecutionOptions.scan_timeout,
+        "Seconds without a scan before a stop.",
+        0.01,
+        is_tunable=True,
+    ),
     Parameter("scan_pose", [], "The laser's pose on the robot, where tf does not give it.", sizes=(3, 4)),
     Parameter("scan_zero_is_free", False, "Whether a range of 0 means no return, as on a TurtleBot3."),
 )

@@ -1,4 +1,4 @@
-"""A kinematic simulator: `cmd_vel` in, odometry, /clock and what the robot senses out."""
+"""A kinematic simulator: `cmd_vel` in, odometry, /clock, tf and what the robot senses out."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import time
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
@@ -20,11 +21,13 @@ from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
-from stl_planner.ros.parameters import Parameter, declare
+from stl_planner.ros.parameters import Parameter, declare, tunable
 from stl_planner.ros.simulated_sensors import SimulatedSensors
+from stl_planner.ros.simulated_transforms import HAS_TF, SimulatedTransforms
 from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
 from stl_planner.simulation.actuators import Actuators
 from stl_planner.simulation.velocity_base import VelocityBase
+from stl_planner.world.frames import frame_name
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example, with the robot, its start and its `simulation`."),
@@ -38,30 +41,37 @@ PARAMETERS = (
         "holonomic", False, "Without a mission: whether the robot can move sideways.", yields_to_mission=True
     ),
     Parameter("rate", 20.0, "Steps, and odometry messages, in a simulated second.", 0.1, 1000.0),
-    Parameter("real_time_factor", 1.0, "Simulated seconds in a wall second, at most.", 0.01, 1000.0),
     Parameter("lockstep", False, "Whether simulated time waits for the planner and the controller."),
     Parameter("wait_for_controller", False, "Whether time starts only once `cmd_vel` has a publisher."),
     Parameter("publish_clock", True, "Whether to publish /clock. Without it, stamps start at the wall time."),
-    Parameter(
-        "noise", 0.0, "Each step pushes x, y and the heading by a Gaussian of this * sqrt(step).", most=10.0
-    ),
-    Parameter("pose_noise", 0.0, "The standard deviation of each reported x, y and heading.", most=10.0),
+    Parameter("publish_tf", True, "Whether to publish `tf` and `tf_static`, where tf2 is installed."),
     Parameter("delay", 0.0, "Simulated seconds after which a command begins to act.", most=10.0),
-    Parameter("speed_error", 0.0, "The share by which the robot is faster than commanded.", -1.0, 1.0),
     Parameter("max_acceleration", 0.0, "Unless zero: the most that a speed changes, in m/s^2."),
     Parameter("max_turn_acceleration", 0.0, "Unless zero: the most that the turn rate changes, in rad/s^2."),
     Parameter("seed", 0, "Seeds the noise."),
     Parameter("odom_origin", [0.0, 0.0, 0.0], "Unless zero: where the frame odom lies; adds `localization`."),
-    Parameter(
-        "command_timeout", 0.5, "Simulated seconds without a command after which the robot stops.", 0.001
-    ),
     CMD_VEL_STAMPED,
+    *tunable(
+        Parameter("real_time_factor", 1.0, "Simulated seconds in a wall second, at most.", 0.01, 1000.0),
+        Parameter(
+            "noise",
+            0.0,
+            "Each step pushes x, y and the heading by a Gaussian of this * sqrt(step).",
+            most=10.0,
+        ),
+        Parameter("pose_noise", 0.0, "The standard deviation of each reported x, y and heading.", most=10.0),
+        Parameter("speed_error", 0.0, "The share by which the robot is faster than commanded.", -1.0, 1.0),
+        Parameter(
+            "command_timeout", 0.5, "Simulated seconds without a command after which the robot stops.", 0.001
+        ),
+    ),
 )
 _FIRST_STAMP = 1.0
 """ROS takes a time of zero for none."""
 _CRAWL_STEP, _CRAWL_PERIOD = 0.001, 0.1
 """While it waits, time crawls. If it stood still, the other nodes would take the robot for dead."""
 _LOCALIZATION_PERIOD = 0.5
+_ODOMETRY_FRAME = "odom"
 _BUSY = (PlanStatus.IDLE, PlanStatus.WAITING, PlanStatus.PLANNING)
 _OVER = (PlanStatus.STOPPED, PlanStatus.SUCCEEDED, PlanStatus.VIOLATED, PlanStatus.CANCELLED)
 
@@ -97,7 +107,7 @@ class SimulatorNode(process.BaseNode):
 
     def __init__(self) -> None:
         super().__init__("simulator_node")
-        self._values = values = declare(self, PARAMETERS)
+        self._values = values = declare(self, PARAMETERS, self._set_speed)
         self._pose, self._frame, self._is_holonomic = Pose(*values["start"]), "map", values["holonomic"]
         robot, self._sensors = Robot(), None
         if values["mission"]:
@@ -112,19 +122,28 @@ class SimulatorNode(process.BaseNode):
         self._time = _FIRST_STAMP if values["publish_clock"] else time.time()
         self._command = STILL
         self._commanded_at = self._localized_at = -math.inf
-        self._period = 1 / (values["rate"] * values["real_time_factor"])
-        self._due = self._stepped_at = time.monotonic()
+        self._stepped_at = time.monotonic()
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._clock_topic = self.create_publisher(Clock, "/clock", 1) if values["publish_clock"] else None
         self._origin, self._localization = Pose(*values["odom_origin"]), None
         if any(self._origin):
             self._localization = self.create_publisher(PoseWithCovarianceStamped, "localization", latched())
+        self._transforms = SimulatedTransforms(self) if values["publish_tf"] and HAS_TF else None
+        if self._transforms is not None and any(self._origin) and frame_name(self._frame) != _ODOMETRY_FRAME:
+            set_pose(origin := PoseMessage(), *self._origin)
+            self._transforms.place_frame(self._frame, _ODOMETRY_FRAME, origin)
         self._lockstep = _Lockstep(self) if values["lockstep"] else None
         self._awaits_controller = values["wait_for_controller"]
         self._commands = self.create_subscription(
             velocity_type(values["cmd_vel_stamped"]), "cmd_vel", self._obey, best_effort()
         )
-        self.every(min(self._period, _CRAWL_PERIOD), self._tick)
+        self._timer = self.every(_CRAWL_PERIOD, self._tick)
+        self._set_speed(values)
+
+    def _set_speed(self, values: dict[str, Any]) -> None:
+        self._period, self._due = 1 / (values["rate"] * values["real_time_factor"]), time.monotonic()
+        self._timer.timer_period_ns = round(min(self._period, _CRAWL_PERIOD) * 1e9)
+        self._timer.reset()
 
     def _obey(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
@@ -168,10 +187,14 @@ class SimulatorNode(process.BaseNode):
         odometry, reading = Odometry(child_frame_id=BASE_FRAME), self._pose
         if self._values["pose_noise"]:
             reading = reading.compose(Pose(*self._random.normal(0, self._values["pose_noise"], 3).tolist()))
-        set_header(odometry.header, self._frame if self._localization is None else "odom", self._time)
+        set_header(
+            odometry.header, self._frame if self._localization is None else _ODOMETRY_FRAME, self._time
+        )
         set_pose(odometry.pose.pose, *self._origin.inverse().compose(reading))
         speeds = odometry.twist.twist
         speeds.linear.x, speeds.linear.y, speeds.angular.z = twist
+        if self._transforms is not None:
+            self._transforms.place_robot(odometry)
         self._odometry.publish(odometry)
         # At rest it comes with every step, or a node that starts while time crawls would wait long for it.
         is_due = self._time - self._localized_at >= _LOCALIZATION_PERIOD or twist == STILL

@@ -10,9 +10,10 @@ from stl_planner.errors import TraceError
 from stl_planner.geometry.measurement import Measurement, seconds_of
 from stl_planner.geometry.transform import Transform, body_of, transform_of
 from stl_planner.world.localization import Fix, OdometryMatcher
+from stl_planner.world.renewal import TransformRenewal
 from stl_planner.world.transform_tree import StampedTransform, TransformTree
 
-_TRANSFORM_TIMEOUT = 5.0
+_TAKEOVER_DELAY = 5.0
 """Seconds by which a localiser's poses must outlast the transforms to take their place."""
 
 
@@ -42,6 +43,8 @@ class FrameTracker:
         self._origins: dict[str, Transform] = {}
         self._applied: Fix | None = None
         self._chained: set[str] = set()
+        self._renewals: dict[str, TransformRenewal] = {}
+        """For each frame that a chain has placed, until a localiser's pose does."""
         self._warnings: list[str] = []
 
     @property
@@ -58,8 +61,7 @@ class FrameTracker:
     def change_mission_frame(self, frame: str) -> None:
         """Keeps the transforms and the localiser's pose, which may not be published again."""
         self.mission_frame, self._applied = frame_name(frame), None
-        self._origins.clear()
-        self._chained.clear()
+        self._forget_origins()
 
     def add_odometry(self, measurement: Measurement) -> None:
         """Keeps it to pair with a localiser's poses."""
@@ -130,6 +132,24 @@ class FrameTracker:
         pose = measurement.pose if frame_name(measurement.frame) == self.mission_frame else body.pose
         return Measurement(measurement.stamp, self.mission_frame, pose, twist)
 
+    def why_stale(self, timeout: float) -> str | None:
+        """None unless the transform that places the robot has not been renewed for `timeout` seconds.
+
+        They are counted by the odometry's stamps, and 0 means no limit. A localiser's poses are never stale,
+        since AMCL publishes none while the robot is at rest.
+        """
+        frame = self._matcher.frame
+        if (
+            not timeout
+            or frame not in self._renewals
+            or self._renewals[frame].age(self._matcher.stamp) <= timeout
+        ):
+            return None
+        return (
+            f"the transform from '{self.mission_frame}' to '{frame}' has not been renewed for over "
+            f"{timeout:g} s: is the localiser running?"
+        )
+
     def drain_warnings(self) -> list[str]:
         """What the user should know about how the robot was placed since the last call."""
         warnings, self._warnings = self._warnings, []
@@ -139,15 +159,20 @@ class FrameTracker:
         """Forgets all but static transforms, as when the clock has jumped back and the odometry restarted."""
         self.tree.clear_dynamic()
         self._matcher = OdometryMatcher()
+        self._forget_origins()
+
+    def _forget_origins(self) -> None:
         self._origins.clear()
         self._chained.clear()
+        self._renewals.clear()
 
     def _update(self, frame: str) -> None:
         chain = self.tree.lookup(self.mission_frame, frame)
         fix = self.fix if frame == self._matcher.frame else None
-        if chain is not None and (fix is None or fix.stamp <= chain.stamp + _TRANSFORM_TIMEOUT):
+        if chain is not None and (fix is None or fix.stamp <= chain.stamp + _TAKEOVER_DELAY):
             self._origins[frame], self._applied = chain.transform, fix
             self._chained.add(frame)
+            self._renewals.setdefault(frame, TransformRenewal()).note(chain.stamp, self._matcher.stamp)
             return
         if frame in self._chained:
             self._chained.remove(frame)
@@ -161,4 +186,5 @@ class FrameTracker:
             if frame in self._origins or not self.accepts_old_pose:
                 return
             self._warnings.append(fix.warning)
+        self._renewals.pop(frame, None)
         self._origins[frame], self._applied = fix.origin, fix

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -50,6 +51,11 @@ class OdometryMatcher:
         self._odometry: deque[StampedTransform] = deque(maxlen=_ODOMETRY_KEPT)
         self._is_at_rest: deque[bool] = deque(maxlen=_ODOMETRY_KEPT)
         self._held: deque[tuple[str, StampedTransform]] = deque(maxlen=_LOCALIZATIONS_HELD)
+
+    @property
+    def stamp(self) -> float:
+        """That of the newest odometry, in seconds. It is infinite before the first."""
+        return self._odometry[-1].stamp if self._odometry else math.inf
 
     def add_odometry(self, frame: str, pose: StampedTransform, twist: Twist | None) -> None:
         """Keeps it for localisations to come, and pairs any that waited for it. A late one is ignored."""

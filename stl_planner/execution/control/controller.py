@@ -97,6 +97,10 @@ class Controller:
         """Takes a laser scan, which the next `step` brakes for. Raises TraceError, and then ignores it."""
         self._guard.add_scan(scan)
 
+    def set_scan_timeout(self, seconds: float) -> None:
+        """Changes how long scans may be missing before the robot is stopped."""
+        self._guard.scan_timeout = seconds
+
     def set_obstacles(self, obstacles: Iterable[Obstacle], stamp: float | None = None) -> None:
         """Takes all that a tracker follows, in the plan's frame. Raises TraceError, and then ignores them."""
         self._guard.set_obstacles(obstacles, stamp)

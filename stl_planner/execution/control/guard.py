@@ -84,7 +84,7 @@ class Guard:
     def __init__(self, needs_scan: bool, scan_timeout: float) -> None:
         self.is_active = needs_scan
         """Whether it has anything to go by, or must have."""
-        self._expects_scans, self._timeout = needs_scan, scan_timeout
+        self._expects_scans, self.scan_timeout = needs_scan, scan_timeout
         self._scan: Scan | None = None
         self._obstacles: tuple[Tracks, float | None] | None = None
         """Both wait for the next `update`."""
@@ -133,11 +133,11 @@ class Guard:
 
     def why_blind(self) -> str:
         """Empty unless the robot must brake for want of scans."""
-        if not self._expects_scans or self._stamp - self._scanned_at <= self._timeout + 1e-9:
+        if not self._expects_scans or self._stamp - self._scanned_at <= self.scan_timeout + 1e-9:
             return ""
         if self._view is None:
             return f"waiting for a usable scan{self._refusal}"
-        return f"no usable scan for over {self._timeout:g} s{self._refusal}"
+        return f"no usable scan for over {self.scan_timeout:g} s{self._refusal}"
 
     def limit(self, intent: Intent, radius: float) -> Limit:
         """For a robot of `radius` metres. There is no limit on a turn on the spot."""
