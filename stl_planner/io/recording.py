@@ -13,7 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import Connection, Nodetype
+from rosbags.interfaces import (
+    Connection,
+    Nodetype,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
@@ -25,6 +34,10 @@ from stl_planner.resources import config_directory
 _PLUGINS = {"mcap": StoragePlugin.MCAP, "sqlite3": StoragePlugin.SQLITE3}
 _ZEROS = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
 _ARRAY_TYPES = {"byte": "int8", "char": "uint8", "octet": "uint8"}
+_LATCHED_TOPICS = ("map", "markers", "plan", "robot_model", "spec", "status", "tf_static", "trajectory")
+"""By the last part of their names. A latched subscriber, as RViz's, hears only a latched player."""
+_DEPTH = 10
+"""That of the other topics, as rosbag2 plays them by default."""
 
 
 def blank(kind: str) -> Any:
@@ -45,9 +58,27 @@ class Recorder:
         kind = kind or f"{type(message).__module__.partition('.')[0]}/msg/{type(message).__name__}"
         topic = f"/{topic.lstrip('/')}"
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(topic, kind, typestore=message_types())
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=message_types(), offered_qos_profiles=[_qos_of(topic)]
+            )
         data = message_types().serialize_cdr(_converted(message, kind), kind)
         self._writer.write(self._connections[topic], max(round(seconds * 1e9), 0), data)
+
+
+def _qos_of(topic: str) -> Qos:
+    """What `ros2 bag play` is to offer: reliable, and latched if the topic is when it is live."""
+    is_latched, unlimited = topic.rpartition("/")[2] in _LATCHED_TOPICS, QosTime(0, 0)
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=1 if is_latched else _DEPTH,
+        reliability=QosReliability.RELIABLE,
+        durability=QosDurability.TRANSIENT_LOCAL if is_latched else QosDurability.VOLATILE,
+        deadline=unlimited,
+        lifespan=unlimited,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unlimited,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 def check_recordable(path: PathLike) -> None:

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,11 +21,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import LaserScan
+from visualization_msgs.msg import MarkerArray
 
 from stl_planner.errors import StlPlannerError
 from stl_planner.execution.status import ExecutionState
 from stl_planner.geometry.measurement import measurement_of, seconds_of
 from stl_planner.io.mission_sections import formula_text
+from stl_planner.io.recording import blank
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.monitoring.verifier import without_final_stop
@@ -32,6 +35,7 @@ from stl_planner.msg import ObstacleArray, PlanStatus, Predicate, Region, RobotM
 from stl_planner.resources import config_directory
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
+from stl_planner.ros.simulated_transforms import link_of
 from stl_planner.ros.topics import latched
 from stl_planner.world import regions
 
@@ -47,7 +51,7 @@ _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
 """Seconds. The simulator takes shorter steps than this while it waits in lockstep."""
-_MEASURED = ("odom", "scan", "obstacles")
+_MEASURED = ("odom", "tf", "scan", "obstacles")
 """The topics whose messages from before the mission's start are of no use."""
 
 
@@ -177,7 +181,7 @@ def drive(
 ) -> DemoLog:
     """Runs `mission`, which is in `file`, to its horizon, and passes its progress to `tell`.
 
-    With `hear_all`, plans, commands and what is sensed are logged too. Raises StlPlannerError.
+    With `hear_all`, plans, commands, sensors and markers are logged too. Raises StlPlannerError.
     """
     heard, spec = DemoLog(mission, tell), spec_of(mission)
     with tempfile.TemporaryDirectory(prefix="stl_planner_") as folder, ExitStack() as stack:
@@ -233,6 +237,7 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
             "wait_for_controller": True,
             "lockstep": timing.is_lockstep,
             "cmd_vel_stamped": False,
+            "publish_tf": False,
             "rate": min(max(1 / step, 0.1), 1000.0),
             "real_time_factor": timing.factor(heard.duration),
         },
@@ -245,9 +250,16 @@ def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
         topics |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
         topics |= {"cmd_vel": (Twist, 1000), "robot_model": (RobotModel, latched())}
         topics |= {"scan": (LaserScan, 1000), "obstacles": (ObstacleArray, 1000)}
+        topics |= {"markers": (MarkerArray, latched(100)), "simulation_markers": (MarkerArray, 100)}
 
     def listener(topic: str) -> Callable[[Any], None]:
-        return lambda message: heard.hear(topic, message)
+        def hear(message: Any) -> None:
+            heard.hear(topic, message)
+            # Made here, so that RViz can place the bag's scans even if tf2 is not installed on this machine.
+            if hear_all and topic == "odom":
+                heard.hear("tf", replace(blank("tf2_msgs/msg/TFMessage"), transforms=[link_of(message)]))
+
+        return hear
 
     for topic, (kind, quality) in topics.items():
         node.create_subscription(kind, topic, listener(topic), quality)

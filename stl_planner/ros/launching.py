@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
@@ -14,9 +14,18 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.validate_topic_name import validate_topic_name
 
 from stl_planner.errors import StlPlannerError
 from stl_planner.resources import config_directory, mission_path
+
+if TYPE_CHECKING:
+    from stl_planner.mission.mission import Mission
+
+_TOPICS = ("odom", "pose", "localization", "map", "scan", "obstacles", "goal_pose", "cmd_vel")
+"""Each has an argument NAME_topic. A bare `map` would clash with the argument of Nav2's launch files."""
+_NAMESPACED_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
 def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> LaunchDescription:
@@ -27,12 +36,19 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
         (
             "use_scan",
             "",
-            "Whether the robot reads `scan`, and waits for it. If unset, a simulated laser is read.",
+            "Whether to read `scan`, and wait for it. If unset, scan_topic or a simulated laser implies it.",
+        ),
+        (
+            "use_goal_pose",
+            "",
+            "Whether to read `goal_pose`. If unset, goal_pose_topic or a simulation with RViz implies it.",
         ),
         ("namespace", "", "The namespace of the nodes and their topics."),
         ("use_sim_time", str(use_sim_time).lower(), "Whether the nodes read the time from /clock."),
         ("params_file", "", "A parameter file, whose values take the place of those in config/params.yaml."),
         ("rviz", "false", "Whether to start RViz."),
+        *((f"{topic}_topic", "", f"The topic that takes the place of `{topic}`.") for topic in _TOPICS),
+        ("namespaced_tf", "false", "Whether the transforms are on the namespace's `tf`, and not on /tf."),
     ]
     if "simulator_node" in nodes:
         text = "Whether simulated time waits for each solve. If unset, it does with method:=exact or smooth."
@@ -43,64 +59,106 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
     return LaunchDescription([*declared, OpaqueFunction(function=lambda context: _actions(context, nodes))])
 
 
-def _has_laser(mission: str) -> bool:
-    """Whether the mission simulates a laser. What is wrong with the file is for the nodes to report."""
+def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
+    given, config = context.launch_configurations, config_directory()
+    files = [str(config / "params.yaml"), *filter(None, [given["params_file"]])]
+    parameters, remappings = _parameters(context, nodes), _remappings(context)
+    actions = [
+        Node(
+            package="stl_planner",
+            executable=name,
+            name=name,
+            namespace=given["namespace"] or None,
+            # As an argument, a missing file is an error. Among `parameters` it would only be skipped.
+            ros_arguments=[part for file in files for part in ("--params-file", file)],
+            parameters=[{key: value for key, value in parameters[name].items() if value is not None}],
+            remappings=remappings + (_NAMESPACED_TF if _flag(context, "namespaced_tf") else []),
+            output="screen",
+            # A node that refuses its parameters or its mission ends the whole launch.
+            on_exit=lambda event, _: Shutdown() if event.returncode == 2 else None,
+        )
+        for name in nodes
+    ]
+    return [*actions, _rviz(context, nodes)] if _flag(context, "rviz") else actions
+
+
+def _parameters(context: LaunchContext, nodes: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """What the arguments set for each node. None leaves a parameter to the files."""
+    given, is_simulated = context.launch_configurations, "simulator_node" in nodes
+    mission, method = (
+        ParameterValue(LaunchConfiguration(name), value_type=str) if given[name] else None
+        for name in ("mission", "method")
+    )
+    uses_sim_time = bool(_flag(context, "use_sim_time"))
+    has_laser = given["scan_topic"] or (is_simulated and _simulates_laser(given["mission"]))
+    has_goals = given["goal_pose_topic"] or (is_simulated and _flag(context, "rviz"))
+    shared = {"use_sim_time": uses_sim_time, "use_scan": _flag(context, "use_scan", has_laser)}
+    return {
+        "planner_node": {
+            **shared,
+            "mission": mission,
+            "method": method,
+            "use_goal_pose": _flag(context, "use_goal_pose", has_goals),
+            "wait_for_controller": "controller_node" in nodes or None,
+        },
+        "controller_node": shared,
+        "simulator_node": {
+            "mission": mission,
+            "use_sim_time": False,
+            "publish_clock": uses_sim_time,
+            "wait_for_controller": True,
+            "lockstep": _flag(context, "lockstep", given["method"] not in ("", "auto")),
+        },
+    }
+
+
+def _flag(context: LaunchContext, name: str, is_implied: object = False) -> bool | None:
+    """A Boolean argument. If it is unset, True where it `is_implied`, and else None."""
+    if context.launch_configurations.get(name):
+        return bool(IfCondition(LaunchConfiguration(name)).evaluate(context))
+    return True if is_implied else None
+
+
+def _remappings(context: LaunchContext) -> list[tuple[str, str]]:
+    """Raises StlPlannerError."""
+    names = {topic: name for topic in _TOPICS if (name := context.launch_configurations[f"{topic}_topic"])}
+    for topic, name in names.items():
+        try:
+            validate_topic_name(name)
+        except InvalidTopicNameException as error:
+            raise StlPlannerError(f"{topic}_topic: {error}") from None
+    return list(names.items())
+
+
+def _rviz(context: LaunchContext, nodes: Sequence[str]) -> Node:
+    """Raises StlPlannerError."""
+    if "rviz2" not in get_packages_with_prefixes():
+        # Left to launch, this would fail after the nodes had started, and leave them driving the robot.
+        raise StlPlannerError("RViz is not installed: install the package rviz2, or leave out rviz:=true")
+    given = context.launch_configurations
+    mission = _loaded(given["mission"])
+    frame = [] if mission is None else ["-f", mission.frame]
+    has_own_tf = "simulator_node" in nodes or _flag(context, "namespaced_tf")
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"] or None,
+        arguments=["-d", str(config_directory() / "stl_planner.rviz"), *frame],
+        parameters=[{"use_sim_time": bool(_flag(context, "use_sim_time"))}],
+        remappings=_remappings(context) + (_NAMESPACED_TF if has_own_tf else []),
+    )
+
+
+def _simulates_laser(name: str) -> bool:
+    mission = _loaded(name)
+    return mission is not None and mission.simulation is not None and mission.simulation.laser is not None
+
+
+def _loaded(name: str) -> Mission | None:
+    """None without a usable mission. What is wrong with the file is for the nodes to report."""
     from stl_planner.io.mission_file import load_mission
 
     with suppress(StlPlannerError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        scenario = load_mission(mission_path(mission), require_spec=False).simulation
-        return scenario is not None and scenario.laser is not None
-    return False
-
-
-def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
-    given, config = context.launch_configurations, config_directory()
-    files = [str(config / "params.yaml"), *filter(None, [given["params_file"]])]
-    uses_sim_time = IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)
-    shows_rviz = IfCondition(LaunchConfiguration("rviz")).evaluate(context)
-    if shows_rviz and "rviz2" not in get_packages_with_prefixes():
-        # Left to launch, this would fail after the nodes had started, and leave them driving the robot.
-        raise StlPlannerError("RViz is not installed: install the package rviz2, or leave out rviz:=true")
-    uses_scan = IfCondition(LaunchConfiguration("use_scan")).evaluate(context) if given["use_scan"] else None
-    if uses_scan is None and "simulator_node" in nodes and _has_laser(given["mission"]):
-        uses_scan = True
-    actions = []
-    for name in nodes:
-        values: dict[str, Any] = {"use_sim_time": uses_sim_time}
-        if given["mission"] and name != "controller_node":
-            values["mission"] = ParameterValue(LaunchConfiguration("mission"), value_type=str)
-        if "controller_node" in nodes and name != "controller_node":
-            values["wait_for_controller"] = True
-        if given["method"] and name == "planner_node":
-            values["method"] = ParameterValue(LaunchConfiguration("method"), value_type=str)
-        if uses_scan is not None and name != "simulator_node":
-            values["use_scan"] = uses_scan
-        if name == "simulator_node":
-            values = {**values, "use_sim_time": False, "publish_clock": uses_sim_time}
-            if given["lockstep"]:
-                values["lockstep"] = IfCondition(LaunchConfiguration("lockstep")).evaluate(context)
-            elif given["method"] not in ("", "auto"):
-                values["lockstep"] = True
-        actions.append(
-            Node(
-                package="stl_planner",
-                executable=name,
-                name=name,
-                namespace=given["namespace"] or None,
-                # As an argument, a missing file is an error. Among `parameters` it would only be skipped.
-                ros_arguments=[part for file in files for part in ("--params-file", file)],
-                parameters=[values],
-                output="screen",
-                # A node that refuses its parameters or its mission ends the whole launch.
-                on_exit=lambda event, _: Shutdown() if event.returncode == 2 else None,
-            )
-        )
-    rviz = Node(
-        package="rviz2",
-        executable="rviz2",
-        namespace=given["namespace"] or None,
-        arguments=["-d", str(config / "stl_planner.rviz")],
-        parameters=[{"use_sim_time": uses_sim_time}],
-    )
-    return [*actions, rviz] if shows_rviz else actions
+        return load_mission(mission_path(name), require_spec=False) if name else None
+    return None

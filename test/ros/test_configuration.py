@@ -8,32 +8,36 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
 # This import comes first, as it skips the tests where there is no ROS.
-from test.support.network import PATIENCE, ROOM
+from test.support.network import PATIENCE, ROOM, Dummy
 
 # isort: split
 import rclpy
-from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 
 from stl_planner import StlPlannerError
 from stl_planner.execution.status import ErrorCode, ExecutionState
+from stl_planner.geometry.measurement import seconds_of
 from stl_planner.msg import PlanStatus
 from stl_planner.resources import config_directory
 from stl_planner.ros import controller_node, planner_node, simulator_node
 from stl_planner.ros.parameters import Parameter, declare
 from stl_planner.visualization.marker_scene import extended
+from test.ros.test_driving import straight_on
 
 TABLES = {
     "planner_node": planner_node.PARAMETERS,
     "controller_node": controller_node.PARAMETERS,
     "simulator_node": simulator_node.PARAMETERS,
 }
-MANUAL = config_directory().parent / "docs" / "ros.md"
+ROOT = Path(__file__).parents[2]
+MANUAL = ROOT / "docs" / "ros.md"
 
 
 def skip_without_launch():
@@ -55,15 +59,22 @@ def launched(name, *arguments):
     assert output.count("finished cleanly") == output.count("process started") > 0
 
 
-def ask(network, kind, service, names):
+def ask(network, kind, service, names=None, **fields):
     client = network.node.create_client(kind, service)
     network.until(client.service_is_ready)
     # A reply is lost if the server has not yet discovered the client, so the question is repeated.
-    answers = []
-    network.chores.append(lambda: answers.append(client.call_async(kind.Request(names=names))))
+    answers, request = [], kind.Request(**fields) if names is None else kind.Request(names=names)
+    network.chores.append(lambda: answers.append(client.call_async(request)))
     answer = network.until(lambda: next((future for future in answers if future.done()), None))
     network.chores.pop()
     return answer.result()
+
+
+def set_parameter(network, node, name, value):
+    """Why it was refused, or None."""
+    parameters = [rclpy.Parameter(name, value=value).to_parameter_msg()]
+    (result,) = ask(network, SetParameters, f"/{node}/set_parameters", parameters=parameters).results
+    return None if result.successful else result.reason
 
 
 @pytest.mark.parametrize(
@@ -103,8 +114,46 @@ def test_parameters_are_typed_and_described_and_a_misspelt_one_is_pointed_out(ne
     assert (rate.double_value, seed.integer_value) == (5.0, 7)
     names = [entry.name for entry in simulator_node.PARAMETERS]
     described = ask(network, DescribeParameters, "/deep/down/simulator_node/describe_parameters", names)
-    assert [entry.name for entry in described.descriptors if entry.description and entry.read_only] == names
+    assert [(entry.name, not entry.read_only) for entry in described.descriptors if entry.description] == [
+        (entry.name, entry.is_tunable) for entry in simulator_node.PARAMETERS
+    ]
     assert "did you mean 'noise'" in child.output
+
+
+def test_the_planner_is_tuned_in_mid_mission_and_refuses_a_bad_value_with_its_cause(network):
+    network.planner(ROOM + "spec: eventually[0,300] far\n")
+    robot = Dummy(network)
+    network.status(state=PlanStatus.EXECUTING)
+    assert set_parameter(network, "planner_node", "plan_lifetime", 7) is None
+    for name, value, cause in [
+        ("plan_lifetime", 0.05, "longer than replan_period"),
+        ("plan_lifetime", "long", "'plan_lifetime' must be a finite number from 0.001 up, not 'long'"),
+        ("plan_lifetime", None, "not None"),
+        ("method", "exat", "one of auto, exact"),
+        ("use_scan", True, "read-only"),
+    ]:
+        assert cause in set_parameter(network, "planner_node", name, value)
+    (kept,) = ask(network, GetParameters, "/planner_node/get_parameters", ["plan_lifetime"]).values
+    assert 7 in (kept.integer_value, kept.double_value)
+    network.next("trajectory", lambda plan: 6 < seconds_of(plan.valid_until) - robot.stamp <= 7)
+    network.chores.remove(robot.publish)
+    assert set_parameter(network, "planner_node", "state_timeout", 0.25) is None
+    assert "0.25 s" in network.status(error_code=PlanStatus.STALE_STATE).message
+
+
+def test_the_controller_and_the_simulator_are_tuned_while_they_run(network):
+    network.listen("odom", "/diagnostics")
+    network.start("simulator_node", real_time_factor=0.01, rate=1)
+    network.start("controller_node", use_scan=True, state_timeout=PATIENCE, planner_timeout=PATIENCE)
+    assert set_parameter(network, "simulator_node", "real_time_factor", 20) is None
+    assert set_parameter(network, "simulator_node", "pose_noise", 0.01) is None
+    # At the first speed, these five steps would outlast the test's patience.
+    network.next("odom", lambda state: state.header.stamp.sec > 5 and state.pose.pose.position.x != 0)
+    network.chores.append(lambda: network.send("trajectory", straight_on(1.0, lifetime=1e6)))
+    network.diagnostic("/controller_node", "scan")
+    network.chores.clear()
+    assert set_parameter(network, "controller_node", "planner_timeout", 0.125) is None
+    network.diagnostic("/controller_node", "no trajectory for over 0.125 s")
 
 
 def test_a_parameter_that_the_mission_overrules_is_pointed_out(network):
@@ -137,7 +186,7 @@ stop = signal.{stop}
 sys.addaudithook(lambda event, of: event == "import" and of[0] == "numpy" and signal.raise_signal(stop))
 runpy.run_path(sys.argv[1], run_name="__main__")
 """
-    command = [sys.executable, "-c", code, config_directory().parent / "scripts" / node]
+    command = [sys.executable, "-c", code, ROOT / "scripts" / node]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
     assert (ended.returncode, ended.stderr) == (0, "")
 
@@ -163,6 +212,8 @@ def test_the_parameter_file_and_the_manual_agree_with_the_node(node):
     section = MANUAL.read_text().partition(f"### {node}\n")[2].partition("\n#")[0]
     rows = [line.split("`") for line in section.splitlines() if line.startswith("| `")]
     assert {row[1]: yaml.safe_load(row[3]) for row in rows} == {name: e.default for name, e in table.items()}
+    tuning = re.search(rf"(?m)^\| {node.removesuffix('_node')} \|.*", MANUAL.read_text())[0]
+    assert set(re.findall(r"`(\w+)`", tuning)) == {name for name, entry in table.items() if entry.is_tunable}
 
 
 def test_the_status_message_and_the_manual_have_every_state_and_code():
@@ -229,6 +280,7 @@ def test_a_launched_simulation_runs_in_real_time_unless_told(network, arguments,
         ("simulation", ["mission:=busy-delivery", "use_scan:=false"], False),
         ("robot", ["mission:=busy-delivery"], False),
         ("robot", ["use_scan:=true"], True),
+        ("robot", ["scan_topic:=front/scan"], True),
     ],
 )
 def test_a_launch_reads_the_laser_if_told_or_if_it_simulates_one(network, name, arguments, expected):
@@ -237,6 +289,39 @@ def test_a_launch_reads_the_laser_if_told_or_if_it_simulates_one(network, name, 
         for node in ("planner_node", "controller_node"):
             (use_scan,) = ask(network, GetParameters, f"/{node}/get_parameters", ["use_scan"]).values
             assert use_scan.bool_value is expected
+
+
+def test_launch_arguments_remap_the_topics_of_every_node(network):
+    skip_without_launch()
+    mission = network.file(ROOM + "spec: eventually[0,5] near\n")
+    network.listen("bot/status")
+    remaps = ["odom_topic:=/wheels", "cmd_vel_topic:=mux/input", "localization_topic:=amcl_pose"]
+    with launched("simulation", f"mission:={mission}", "namespace:=bot", "namespaced_tf:=true", *remaps):
+        network.status("bot/status", state=PlanStatus.SUCCEEDED)
+        topics = {name for name, _ in network.node.get_topic_names_and_types()}
+    assert {"/wheels", "/bot/mux/input", "/bot/amcl_pose"} <= topics
+    assert not {"/bot/odom", "/bot/cmd_vel", "/bot/localization", "/tf"} & topics
+
+
+def test_a_launch_refuses_a_bad_topic_name_by_its_argument(network):
+    skip_without_launch()
+    command = ["ros2", "launch", "stl_planner", "robot.launch.py", "odom_topic:=my odom"]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
+    assert ended.returncode != 0
+    assert "odom_topic: Invalid topic name" in ended.stdout
+    assert "process started" not in ended.stdout
+
+
+def test_the_rviz_view_has_the_tools_that_the_guide_uses():
+    view = yaml.safe_load((config_directory() / "stl_planner.rviz").read_text())["Visualization Manager"]
+    topics = {
+        tool["Class"].split("/")[1]: tool["Topic"]["Value"] for tool in view["Tools"] if "Topic" in tool
+    }
+    assert topics == {
+        "SetInitialPose": "initialpose",
+        "SetGoal": "goal_pose",
+        "PublishPoint": "clicked_point",
+    }
 
 
 def test_a_launch_that_lacks_rviz_leaves_no_node_running(network):

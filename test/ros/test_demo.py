@@ -163,4 +163,4 @@ simulation:
     assert (result["status"], result["breakdown"]["status"]) == ("violated", "satisfied")
     assert [contact["name"] for contact in result["contacts"]] == ["flood"]
     with open_bag(tmp_path / "bag.mcap") as bag:
-        assert {"/scan", "/robot_model"} <= bag.topics.keys()
+        assert {"/scan", "/robot_model", "/tf", "/markers", "/simulation_markers"} <= bag.topics.keys()
