@@ -14,6 +14,8 @@
     map_threshold: 65
     use_speed_mask: false
     explain_time: 3.0
+    use_journal: true
+    use_goal_pose: false
     state_source: auto
     use_tf: true
     transform_timeout: 2.0

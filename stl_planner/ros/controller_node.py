@@ -18,6 +18,7 @@ from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.msg import ObstacleArray, RobotModel, Trajectory
 from stl_planner.ros import process
+from stl_planner.ros.controller_status import ControllerStatus
 from stl_planner.ros.parameters import Parameter, declare, tunable
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
@@ -72,7 +73,7 @@ class ControllerNode(process.BaseNode):
         self._trajectory = Trajectory()
         self._description: RobotDescription | None = None
         self._velocity = self.create_publisher(velocity_type(self._values["cmd_vel_stamped"]), "cmd_vel", 1)
-        self._diagnostics = Diagnostics(self)
+        self._diagnostics, self._status = Diagnostics(self), ControllerStatus(self)
         self.create_subscription(RobotModel, "robot_model", self._take_robot_model, latched())
         self.create_subscription(Trajectory, "trajectory", self._take_trajectory, 1)
         transforms = Transforms(self, self._values["use_tf"])
@@ -168,6 +169,7 @@ class ControllerNode(process.BaseNode):
         if may_follow or self._is_ramping_down():
             self._zeros_left = _STOP_REPEATS
             self._send(self._controller.step(measured, period, may_follow=may_follow).base[:3])
+            self._status.note_command(reading, self._twist)
         else:
             self._stop()
 
@@ -195,9 +197,13 @@ class ControllerNode(process.BaseNode):
             self._stop()
         is_fault = bool(cause and (self._trajectory_fault or (command and command.trace is not None)))
         braking = "" if cause else self._controller.braking_cause
+        has_plan = command is not None and (command.trace is not None or bool(self._trajectory_fault))
+        self._status.update(command if has_plan else None, cause or "", braking)
         level, message = Diagnostics.OK, "following the plan"
         if cause:
             level, message = Diagnostics.ERROR if is_fault else level, f"stopped: {one_line(cause, 300)}"
+        elif self._status.base_fault:
+            level, message = Diagnostics.WARN, self._status.base_fault
         elif braking:
             level, message = (
                 Diagnostics.WARN,

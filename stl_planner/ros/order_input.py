@@ -22,7 +22,7 @@ from stl_planner.io.goal_request import POSE_GOAL, GoalLimits
 from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest
 from stl_planner.msg import PlanStatus, Spec
 from stl_planner.ros.action_server import Goal, GoalServer
-from stl_planner.ros.parameters import Parameter
+from stl_planner.ros.parameters import Parameter, tunable
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.raw_messages import READER_REST, RawReader
 from stl_planner.ros.topics import subscribe_latched_or_not
@@ -30,13 +30,15 @@ from stl_planner.ros.worker import Worker
 
 GOAL_PARAMETERS = (
     Parameter("use_goal_pose", False, "Whether to drive to the poses on goal_pose."),
-    Parameter(
-        "xy_goal_tolerance", GoalLimits().distance, "Metres within which such a pose is reached.", 0.01
+    *tunable(
+        Parameter(
+            "xy_goal_tolerance", GoalLimits().distance, "Metres within which such a pose is reached.", 0.01
+        ),
+        Parameter(
+            "yaw_goal_tolerance", GoalLimits().yaw, "The same for its heading, in radians.", 0.01, math.tau
+        ),
+        Parameter("goal_timeout", GoalLimits().timeout, "Seconds within which it must be reached.", 1.0, 1e6),
     ),
-    Parameter(
-        "yaw_goal_tolerance", GoalLimits().yaw, "The same for its heading, in radians.", 0.01, math.tau
-    ),
-    Parameter("goal_timeout", GoalLimits().timeout, "Seconds within which it must be reached.", 1.0, 1e6),
 )
 _BACKLOG = 8
 """A short burst is read whole, so that a bad spec does not displace the good one before it."""

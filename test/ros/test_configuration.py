@@ -291,6 +291,17 @@ def test_a_launch_reads_the_laser_if_told_or_if_it_simulates_one(network, name, 
             assert use_scan.bool_value is expected
 
 
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [([], False), (["use_goal_pose:=true"], True), (["goal_pose_topic:=goal"], True)],
+)
+def test_a_launch_reads_goal_poses_only_if_told(network, arguments, expected):
+    skip_without_launch()
+    with launched("planner", *arguments):
+        (reads,) = ask(network, GetParameters, "/planner_node/get_parameters", ["use_goal_pose"]).values
+    assert reads.bool_value is expected
+
+
 def test_launch_arguments_remap_the_topics_of_every_node(network):
     skip_without_launch()
     mission = network.file(ROOM + "spec: eventually[0,5] near\n")
