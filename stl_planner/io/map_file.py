@@ -11,12 +11,13 @@ from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin, PpmImagePlugin
+from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
 from stl_planner import limits
 from stl_planner.arrays import Bools, Ints
 from stl_planner.errors import MapError, StlPlannerError, StlPlannerWarning
 from stl_planner.io.files import PathLike, read_text, reason_of
+from stl_planner.io.netpbm import read_netpbm
 from stl_planner.io.yaml_tree import Node, compose
 from stl_planner.world.occupancy import OCCUPIED_FROM, UNKNOWN, Grid, OccupancyMap, check_map_size
 from stl_planner.world.speed_mask import SpeedMask, SpeedScale
@@ -33,7 +34,7 @@ _TRUTHS = {
     "on": True,
 }
 _FORMATS: dict[bytes, Callable[[IO[bytes]], Image.Image]] = {
-    b"P": PpmImagePlugin.PpmImageFile,
+    b"P": read_netpbm,
     b"\x89": PngImagePlugin.PngImageFile,
     b"B": BmpImagePlugin.BmpImageFile,
     b"\xff": JpegImagePlugin.JpegImageFile,
@@ -248,7 +249,7 @@ def _shades(strip: Image.Image) -> tuple[NDArray[np.uint8], Bools | None]:
         levels = np.asarray(strip)
         opaque = levels != strip.info["transparency"] if "transparency" in strip.info else None
         return np.rint(levels / (65535 / 255)).astype(np.uint8), opaque
-    if strip.mode == "L" and not strip.has_transparency_data:
+    if strip.mode == "L" and "transparency" not in strip.info:
         return np.asarray(strip), None
     pixels = np.asarray(strip.convert("RGBA"))
     return (pixels[..., :3] @ _LUMA // _LUMA.sum()).astype(np.uint8), pixels[..., 3] == 255

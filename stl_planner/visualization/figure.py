@@ -18,7 +18,7 @@ from stl_planner.simulation.contacts import Contact, contacts_of
 from stl_planner.text import number, one_line
 from stl_planner.visualization.inputs import draw_input, input_series
 from stl_planner.visualization.scenario import ScenarioArtists
-from stl_planner.visualization.style import INK, RED, SMALL
+from stl_planner.visualization.style import INK, RED, SMALL, literal
 from stl_planner.visualization.timeline import LABEL_WIDTH, draw_timeline, rows_of
 from stl_planner.visualization.trajectory import SampledMotion, TrajectoryArtists, mark_start, mark_violation
 from stl_planner.visualization.world import WorldPanel
@@ -146,7 +146,7 @@ class MissionFigure:
 
 
 def _title(mission: Mission, breakdown: Breakdown | None, contacts: list[Contact]) -> str:
-    name = one_line(mission.name, 24)
+    name = literal(one_line(mission.name, 24))
     if breakdown is None:
         return name
     if faults := [contact for contact in contacts if contact.at_fault]:

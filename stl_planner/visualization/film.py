@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgba_array
@@ -20,6 +21,8 @@ _SCENARIO_FRAMES = 150
 _TIME_COLOURS = 80
 """Palette entries, of a GIF's 256, that are reserved for the trajectory."""
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 90, 2000
+_NO_DITHER: Any = 0
+"""`Image.Dither.NONE`, which has no name that both Pillow 9.0 and today's know."""
 _NEAR_WHITE = 246
 """Pillow matches colours coarsely, and would use a palette entry brighter than this for the white page."""
 
@@ -41,7 +44,9 @@ def _palette(picture: Image.Image, trajectory: TrajectoryArtists) -> Image.Image
     """The picture's most common colours, plus those that may be too rare to be among them."""
     timed = trajectory.line.cmap(np.linspace(0, 1, _TIME_COLOURS), bytes=True)[:, :3]
     timed = np.vstack([timed, np.round(255 * to_rgba_array(COLOURS)[:, :3]).astype(int)])
-    common = np.reshape(picture.quantize(255 - len(timed)).getpalette() or [], (-1, 3))
+    count = 255 - len(timed)
+    # Pillow 9.0 pads a palette to 256 entries.
+    common = np.reshape(picture.quantize(count).getpalette() or [], (-1, 3))[:count]
     common[common.min(axis=1) > _NEAR_WHITE] = 255
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.vstack([common, timed]).ravel().tolist())
@@ -77,6 +82,6 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
 
     palette = _palette(frame(trajectory.motion.duration), trajectory)
     times = np.unique(np.linspace(0, trajectory.motion.duration, _SCENARIO_FRAMES if scenario else _FRAMES))
-    first, *others = [frame(time).quantize(palette=palette, dither=Image.Dither.NONE) for time in times]
+    first, *others = [frame(time).quantize(palette=palette, dither=_NO_DITHER) for time in times]
     lengths = [_FRAME_MILLISECONDS] * len(others) + [_LAST_FRAME_MILLISECONDS]
     first.save(path, "GIF", save_all=True, append_images=others, duration=lengths, loop=0, optimize=True)

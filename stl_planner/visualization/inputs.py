@@ -12,7 +12,7 @@ from stl_planner.arrays import Floats
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.text import one_line
-from stl_planner.visualization.style import BLUE, PALE, RED
+from stl_planner.visualization.style import BLUE, PALE, RED, literal
 
 _UNITS = {"v": "m/s", "speed": "m/s", "omega": "rad/s", "steer": "rad", "ax": "m/s²", "ay": "m/s²"}
 _MAX_PANELS = 4
@@ -46,5 +46,5 @@ def draw_input(axes: Axes, mission: Mission, name: str, times: Floats, values: F
     padding = max(0.1 * (high - low), (_MIN_RANGE - (high - low)) / 2)
     axes.set_ylim(low - padding, high + padding)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.set_ylabel(one_line(name, 14) + (f" ({_UNITS[name]})" if name in _UNITS else ""))
+    axes.set_ylabel(literal(one_line(name, 14)) + (f" ({_UNITS[name]})" if name in _UNITS else ""))
     axes.spines[["top", "right"]].set_visible(False)

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
 from stl_planner.text import one_line
-from stl_planner.visualization.style import SMALL
+from stl_planner.visualization.style import SMALL, literal
 
 _MAX_CHARACTERS = 28
 _LETTER_WIDTH = 0.6
@@ -74,7 +74,7 @@ class Labels:
         self._axes.text(
             centres[best, 0],
             centres[best, 1],
-            text,
+            literal(text),
             size=SMALL,
             ha="center",
             va="center",

@@ -17,7 +17,7 @@ from stl_planner.arrays import Floats
 from stl_planner.geometry.region import MovingRegion
 from stl_planner.text import one_line
 from stl_planner.visualization.labels import Labels
-from stl_planner.visualization.style import SMALL
+from stl_planner.visualization.style import SMALL, literal
 from stl_planner.visualization.trajectory import SampledMotion
 
 _MOST_MOMENTS = 3
@@ -71,7 +71,15 @@ class MovingRegionArtists:
         self.patch = Polygon(region.outline, zorder=2.5, **style)
         halo = [withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
         self._label = axes.text(
-            0, 0, self._name, size=SMALL, ha="center", va="bottom", path_effects=halo, zorder=7, clip_on=True
+            0,
+            0,
+            literal(self._name),
+            size=SMALL,
+            ha="center",
+            va="bottom",
+            path_effects=halo,
+            zorder=7,
+            clip_on=True,
         )
         axes.add_artist(self.patch)
         self.path = self._draw_path(style["edgecolor"])

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+from matplotlib import rcParams
+
 GREEN, RED, BLUE, ORANGE = "#009e73", "#d55e00", "#0072b2", "#e69f00"
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e4e4e4"
 TIME_COLOURS = "plasma"
 SMALL = 6.5
 """The font size of labels, in points."""
 SETTINGS: dict[Any, Any] = {
-    # Names are the user's: `$` starts no mathematics.
-    "text.parse_math": False,
+    # `literal` relies on this. Matplotlib 3.5 has no such setting, and always does it.
+    **({"text.parse_math": True} if "text.parse_math" in rcParams else {}),
     "text.usetex": False,
     "text.color": INK,
     "font.family": "DejaVu Sans",
@@ -43,3 +45,8 @@ SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "stl_planner",
 }
+
+
+def literal(text: str) -> str:
+    """A user's text as Matplotlib must be given it, so that `$` starts no mathematics."""
+    return text.replace("$", r"\$")

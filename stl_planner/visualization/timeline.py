@@ -22,7 +22,7 @@ from stl_planner.mission.windows import inline_predicates, windows_of
 from stl_planner.monitoring.breakdown import Breakdown, ClauseReport
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.text import one_line
-from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, RED, SMALL
+from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, RED, SMALL, literal
 
 _MAX_ROWS = 16
 """More would make the figure taller than a page."""
@@ -75,7 +75,9 @@ def draw_timeline(axes: Axes, bars: Axes, trace_signals: TraceSignals, breakdown
         ):
             if time is not None:
                 axes.add_artist(_mark(style, [time], [-row])).set_clip_on(False)
-    axes.set_yticks(-np.arange(len(rows)), [one_line(clause.text, LABEL_WIDTH) for clause in clauses])
+    axes.set_yticks(
+        -np.arange(len(rows)), [literal(one_line(clause.text, LABEL_WIDTH)) for clause in clauses]
+    )
     for label, clause in zip(axes.get_yticklabels(), clauses, strict=True):
         label.set_color(RED if clause.status is Status.VIOLATED else INK)
     axes.tick_params(axis="y", length=0, pad=5)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import contourpy
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
+from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from stl_planner.arrays import Floats
@@ -133,8 +135,8 @@ class WorldPanel:
         robustness = np.clip(self._mission.robustness_at(term, Samples(0.0, {"x": x, "y": y})), -1e9, 1e9)
         if not (robustness > 0).any():
             return None
-        (path,) = (filled := axes.contourf(x, y, robustness, levels=[0, 2e9])).get_paths()
-        filled.remove()
+        filled = contourpy.contour_generator(x, y, robustness, fill_type="OuterCode").filled(0, 2e9)
+        path = Path.make_compound_path(*map(Path, *filled))
         axes.add_artist(PathPatch(path, zorder=2, **_patch_style(area.role)))
         rings = [ring for ring in map(np.asarray, path.to_polygons()) if len(ring) > 3]
         pieces = shapely.get_parts(shapely.build_area(shapely.MultiLineString(rings)))

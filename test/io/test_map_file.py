@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from stl_planner.errors import LimitError, MapError
+from stl_planner.io import netpbm
 from stl_planner.io.map_file import load_grid, load_map
 from test.support.shared import shared_file
 
@@ -34,6 +35,10 @@ PICTURES = {
     "P2": b"P2\r\n3 2\r\n255\r\n0 205 254\r\n255 128 60\r\n",
     "P5 of 16 bits": b"P5 3 2 65535\n" + (PIXELS.astype(int) * 257).astype(">u2").tobytes(),
     "P2 up to 1000": b"P2 3 2 1000\n0 803 996 1000 502 235\n",
+    "P5 up to 250": b"P5 3 2 250\n" + bytes([0, 201, 249, 250, 125, 59]),
+    "P2 with comments": b"P2 # one\n3 2 255 0 205 # two 9\r254\n255 128 60",
+    "P3": b"P3 3 2 255 " + b" ".join(b"%d" % value for value in PIXELS.repeat(3)),
+    "P6": b"P6 3 2 255\n" + PIXELS.repeat(3).tobytes(),
     "PNG of 16 bits": Image.fromarray(PIXELS.astype(np.uint16) * 257),
     **{mode: Image.fromarray(PIXELS).convert(mode) for mode in ("L", "LA", "RGB", "RGBA", "P")},
 }
@@ -42,6 +47,27 @@ PICTURES = {
 @pytest.mark.parametrize("form", PICTURES)
 def test_every_image_format_gives_the_same_cells_with_the_top_row_last(tmp_path, form):
     assert load_grid(write_map(tmp_path, PICTURES[form])).cells.tolist() == CELLS
+
+
+@pytest.mark.parametrize("block", range(1, 8))
+def test_a_plain_image_is_read_alike_wherever_its_blocks_end(tmp_path, monkeypatch, block):
+    monkeypatch.setattr(netpbm, "_BLOCK", block)
+    assert load_grid(write_map(tmp_path, PICTURES["P2 with comments"])).cells.tolist() == CELLS
+
+
+@pytest.mark.parametrize(
+    ("picture", "cause"),
+    [
+        (b"P2 2 1 255 0", "it has 1 of its 2 values"),
+        (b"P2 2 1 100 0 101", "the value 101, and the header allows 100"),
+        (b"P2 2 1 255 0 -1", "'-1' is not"),
+        (b"P5 2 1 0 ab", "values up to 0"),
+        (b"P5 2 # the end", "header is incomplete"),
+    ],
+)
+def test_a_damaged_pgm_is_refused_with_its_cause(tmp_path, picture, cause):
+    with pytest.raises(MapError, match=cause):
+        load_grid(write_map(tmp_path, picture))
 
 
 @pytest.mark.parametrize(

@@ -22,5 +22,6 @@ def region_kinds() -> dict[str, type[Region]]:
         value.kind: value
         for module in modules
         for value in vars(module).values()
-        if isinstance(value, type) and issubclass(value, Region) and "kind" in vars(value)
+        # Python 3.10 takes `tuple[float, float]` for a type, which issubclass then refuses.
+        if isinstance(value, type) and "kind" in vars(value) and issubclass(value, Region)
     }
