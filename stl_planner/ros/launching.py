@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
@@ -18,10 +16,8 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.validate_topic_name import validate_topic_name
 
 from stl_planner.errors import StlPlannerError
-from stl_planner.resources import config_directory, mission_path
-
-if TYPE_CHECKING:
-    from stl_planner.mission.mission import Mission
+from stl_planner.resources import config_directory
+from stl_planner.ros.mission_preview import preview
 
 _TOPICS = ("odom", "pose", "localization", "map", "scan", "obstacles", "goal_pose", "cmd_vel")
 """Each has an argument NAME_topic. A bare `map` would clash with the argument of Nav2's launch files."""
@@ -90,7 +86,7 @@ def _parameters(context: LaunchContext, nodes: Sequence[str]) -> dict[str, dict[
         for name in ("mission", "method")
     )
     uses_sim_time = bool(_flag(context, "use_sim_time"))
-    has_laser = given["scan_topic"] or (is_simulated and _simulates_laser(given["mission"]))
+    has_laser = given["scan_topic"] or (is_simulated and preview(given["mission"]).simulates_laser)
     has_goals = given["goal_pose_topic"] or (is_simulated and _flag(context, "rviz"))
     shared = {"use_sim_time": uses_sim_time, "use_scan": _flag(context, "use_scan", has_laser)}
     return {
@@ -136,29 +132,13 @@ def _rviz(context: LaunchContext, nodes: Sequence[str]) -> Node:
         # Left to launch, this would fail after the nodes had started, and leave them driving the robot.
         raise StlPlannerError("RViz is not installed: install the package rviz2, or leave out rviz:=true")
     given = context.launch_configurations
-    mission = _loaded(given["mission"])
-    frame = [] if mission is None else ["-f", mission.frame]
+    frame = preview(given["mission"]).frame
     has_own_tf = "simulator_node" in nodes or _flag(context, "namespaced_tf")
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=given["namespace"] or None,
-        arguments=["-d", str(config_directory() / "stl_planner.rviz"), *frame],
+        arguments=["-d", str(config_directory() / "stl_planner.rviz"), *(["-f", frame] if frame else [])],
         parameters=[{"use_sim_time": bool(_flag(context, "use_sim_time"))}],
         remappings=_remappings(context) + (_NAMESPACED_TF if has_own_tf else []),
     )
-
-
-def _simulates_laser(name: str) -> bool:
-    mission = _loaded(name)
-    return mission is not None and mission.simulation is not None and mission.simulation.laser is not None
-
-
-def _loaded(name: str) -> Mission | None:
-    """None without a usable mission. What is wrong with the file is for the nodes to report."""
-    from stl_planner.io.mission_file import load_mission
-
-    with suppress(StlPlannerError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return load_mission(mission_path(name), require_spec=False) if name else None
-    return None
