@@ -1,6 +1,7 @@
-# The Python that creates .venv, and further arguments for demo, test and bench.
+# The Python that creates .venv, and further arguments for demo, the tests and bench.
 PYTHON ?= python3
 ARGS ?=
+SYSTEMS ?= floors ubuntu-22.04 ubuntu-24.04
 
 BIN := .venv/bin
 SHARE := .venv/share/stl_planner
@@ -14,13 +15,16 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint bench setup
+.PHONY: demo test test-systems lint bench setup
 
 demo: setup
 	$(BIN)/stl-planner demo $(or $(ARGS),busy-delivery --plot demo.gif)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-systems:
+	for system in $(SYSTEMS); do .ci/systems $$system $(ARGS) || exit; done
 
 lint: setup
 	$(BIN)/ruff check

@@ -113,10 +113,22 @@ def test_package_xml_agrees_with_the_python_metadata():
     assert ros.findtext("license") == pip["License-Expression"]
 
 
-def test_every_required_library_is_imported():
+def dependencies():
     listed = re.search(r"(?ms)^dependencies = (\[.*?\])$", (CHECKOUT / "pyproject.toml").read_text())
-    entries = map(Requirement, ast.literal_eval(listed[1]))
-    required = {entry.name for entry in entries if entry.marker is None or entry.marker.evaluate()}
+    return list(map(Requirement, ast.literal_eval(listed[1])))
+
+
+@pytest.mark.parametrize("system", ["ubuntu-22.04", "ubuntu-24.04"])
+def test_every_library_has_a_floor_that_lets_ubuntu_keep_its_own(system):
+    own = dict(re.findall(r"(?m)^(\w+)==(.*)", (CHECKOUT / ".ci/versions" / f"{system}.txt").read_text()))
+    assert {"numpy", "scipy", "matplotlib", "pillow"} <= own.keys()
+    for entry in dependencies():
+        assert [each.operator for each in entry.specifier] == [">="], entry
+        assert entry.name not in own or own[entry.name] in entry.specifier, entry
+
+
+def test_every_required_library_is_imported():
+    required = {entry.name for entry in dependencies() if entry.marker is None or entry.marker.evaluate()}
     code = "\n".join(file.read_text(encoding="utf-8") for file in (CHECKOUT / "stl_planner").rglob("*.py"))
     providers = metadata.packages_distributions()
     modules = set(re.findall(r"(?m)^ *(?:from|import) (\w+)", code))
