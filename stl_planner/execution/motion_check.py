@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_planner.arrays import Floats
 from stl_planner.geometry.pose import Pose, Twist
 
-_MEASURED, _COMMANDED = 2.0, 3.5
-"""Seconds. The mean velocity in the first must lie among the commands of the second, which allows for lag."""
+_MEASURED, _LAG = 2.0, 1.5
+"""The mean velocity over so many seconds must match the mean command, up to so many seconds earlier."""
 _SHARE = 0.5
 _AXES = (("forward speed", "m/s", 0.05), ("sideways speed", "m/s", 0.1), ("turn rate", "rad/s", 0.15))
-"""It may differ from them by that share, or by so much, whichever is more."""
+"""It may differ from that by that share, or by so much, whichever is more."""
 
 
 class _Sample(NamedTuple):
@@ -33,7 +34,7 @@ class MotionCheck:
         """Takes the pose at a later `time`, in seconds, and the command that answers it."""
         samples = self._samples
         samples.append(_Sample(time, pose, command))
-        while len(samples) > 2 and samples[1].time <= time - _COMMANDED:
+        while len(samples) > 2 and samples[1].time <= time - _MEASURED - _LAG:
             samples.popleft()
 
     def reset(self) -> None:
@@ -43,15 +44,15 @@ class MotionCheck:
     def fault(self) -> str:
         """How the base departs from its commands. Empty if it does not, or if it is too early to tell."""
         samples = list(self._samples)
-        if len(samples) < 2 or samples[-1].time - samples[0].time < _COMMANDED:
+        if len(samples) < 2 or samples[-1].time - samples[0].time < _MEASURED + _LAG:
             return ""
         recent = [sample for sample in samples[:-2] if sample.time >= samples[-1].time - _MEASURED] + samples[
             -2:
         ]
         steps = [_step(before.pose, after.pose) for before, after in pairwise(recent)]
         measured = np.sum(steps, axis=0) / (recent[-1].time - recent[0].time)
-        commands = np.array([sample.command for sample in samples[:-1]])
-        for (name, unit, least), speed, column in zip(_AXES, measured, commands.T, strict=True):
+        means = _mean_commands(samples, recent[0].time, recent[-1].time)
+        for (name, unit, least), speed, column in zip(_AXES, measured, means, strict=True):
             nearest = float(np.clip(speed, column.min(), column.max()))
             if abs(speed - nearest) > max(_SHARE * abs(nearest), least):
                 figures = (
@@ -59,6 +60,17 @@ class MotionCheck:
                 )
                 return f"the robot does not move as commanded: its {name} {figures}"
         return ""
+
+
+def _mean_commands(samples: list[_Sample], start: float, end: float) -> list[Floats]:
+    """For each axis, the mean command from `start` to `end`, at several lags."""
+    times, lags = np.array([sample.time for sample in samples]), np.linspace(0, _LAG, 7)
+    steps = np.array([sample.command for sample in samples[:-1]]) * np.diff(times)[:, None]
+    integrals = np.vstack([np.zeros(3), np.cumsum(steps, axis=0)]).T
+    return [
+        (np.interp(end - lags, times, way) - np.interp(start - lags, times, way)) / (end - start)
+        for way in integrals
+    ]
 
 
 def _step(before: Pose, after: Pose) -> Twist:

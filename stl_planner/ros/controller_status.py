@@ -43,7 +43,9 @@ class ControllerStatus:
             self.base_fault = ""
         if command is None or time.monotonic() - self._sent_at < _PERIOD:
             return
-        self._sent_at, self.base_fault = time.monotonic(), self._check.fault()
+        fault, self._sent_at = self._check.fault(), time.monotonic()
+        # The first words stay, or each change of a figure would be logged.
+        self.base_fault = fault and (self.base_fault or fault)
         status = ExecutionStatus(ExecutionState.EXECUTING)
         if why_stopped:
             status = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.NO_CONTROLLER, why_stopped)

@@ -92,6 +92,16 @@ def test_the_robot_stops_when_the_planner_is_killed(network):
     network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
 
 
+def test_the_status_tells_of_a_base_that_does_not_obey_and_of_a_controller_that_has_died(network):
+    network.planner(ROOM + "spec: eventually[0,300] far\n")
+    controller = network.start("controller_node", **PATIENT_CONTROLLER)
+    Dummy(network, step=0.1)
+    stuck = network.status(state=PlanStatus.EXECUTING, error_code=PlanStatus.BASE_FAULT)
+    assert "its forward speed is 0.0 m/s" in stuck.message
+    controller.process.kill()
+    assert "silent" in network.status(state=PlanStatus.EXECUTING, error_code=PlanStatus.NO_CONTROLLER).message
+
+
 def test_the_watchdogs_stop_the_robot_while_the_clock_stands_still(network):
     controller = network.start("controller_node", use_sim_time=True, state_timeout=0.5, planner_timeout=1.5)
     network.listen("cmd_vel", "/diagnostics")
