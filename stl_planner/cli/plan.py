@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _DIAGNOSIS_SECONDS = 10.0
 _PROGRESS_SECONDS = 1.0
 _LONGEST_SPEC = 2000
+_TRY_AGAIN = "No clauses conflict. Allow the search more time, or use --method auto or another --seed."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,7 +114,8 @@ def _fail(arguments: argparse.Namespace, mission: Mission, result: Result) -> in
     lines = [f"{mission.name}: {headline}"]
     if not diagnosis.proven:
         lines.append(f"Method {result.method}: {result.message}.")
-    lines.append(summary_of(diagnosis))
+    has_plan = not diagnosis.conflict and not diagnosis.proven
+    lines.append(_TRY_AGAIN if has_plan else summary_of(diagnosis))
     return outputs.finish(
         arguments, mission, result, "\n".join(lines), {"diagnosis": diagnosis.as_dict()}, None
     )
