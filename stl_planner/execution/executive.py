@@ -55,6 +55,7 @@ from stl_planner.world.speed_mask import SpeedMask
 
 __all__ = ["Active", "Executive", "Idle", "Observation", "Pending"]
 _PAUSED = Fault(ErrorCode.PAUSED, "the robot is paused until `resume`")
+_RESUMING = ExecutionStatus(ExecutionState.WAITING, message="the mission is about to resume")
 
 
 @dataclass(frozen=True)
@@ -205,12 +206,15 @@ class Executive:
         """Why there is no usable state, or None."""
         return self._watchdog.fault(now)
 
-    def checkpoint(self) -> Checkpoint | None:
+    def checkpoint(self, now: float) -> Checkpoint | None:
         """What another process needs to go on with the mission. None unless it is active."""
-        supervisor, stamp = self.supervisor, self.stamp
-        if supervisor is None or stamp is None:
-            return None
-        return checkpoint_of(supervisor.progress, supervisor.plan, stamp, self.options.plan_lifetime)
+        supervisor, stamp, taken = self.supervisor, self.stamp, None
+        if supervisor is not None and stamp is not None:
+            try:
+                taken = checkpoint_of(supervisor.progress, supervisor.plan, stamp, self.options.plan_lifetime)
+            except Exception as error:
+                self._give_up(error, now)
+        return taken
 
     def cancel(self, now: float) -> None:
         """Ends the mission without a verdict, and stops the robot."""
@@ -471,7 +475,8 @@ class Executive:
         if isinstance(state, Idle):
             return state.status
         if isinstance(state, Pending):
-            return ExecutionStatus(ExecutionState.WAITING, *fault) if fault else PLANNING
+            ready = PLANNING if state.resumption is None else _RESUMING
+            return ExecutionStatus(ExecutionState.WAITING, *fault) if fault else ready
         if fault is None:
             return state.supervisor.status
         if (outcome := state.supervisor.outcome) is None:
@@ -496,5 +501,8 @@ class Executive:
             yield
             self._publish(now)
         except Exception as error:
-            self._abort(f"the mission was given up after an internal error: {error!r:.300}")
-            self._publish(now)
+            self._give_up(error, now)
+
+    def _give_up(self, error: Exception, now: float) -> None:
+        self._abort(f"the mission was given up after an internal error: {error!r:.300}")
+        self._publish(now)

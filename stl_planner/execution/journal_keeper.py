@@ -59,8 +59,8 @@ class JournalKeeper:
         has_advanced = progress != self._saved_progress or mission_time >= self._saved_time + _LONGEST_PERIOD
         if not (is_urgent or has_advanced or journal.newest_message != self._saved_message):
             return
-        if running is not None and supervisor is not None:
-            running.checkpoint, running.saved_at = executive.checkpoint(), self.wall()
+        if running is not None and supervisor is not None and (checkpoint := executive.checkpoint(now)):
+            running.checkpoint, running.saved_at = checkpoint, self.wall()
             if not is_last:
                 running.expires_at = running.saved_at + seconds_left(
                     supervisor.progress.mission, mission_time
