@@ -12,10 +12,13 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import Odometry, Path
+from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
 
+from stl_planner.action import ExecuteMission
 from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.msg import PlanStatus, Region, Spec, Trajectory
 from stl_planner.ros import children
@@ -56,12 +59,14 @@ class Network:
         self.node = Node("test", context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._publishers = {}
+        self._publishers, self._clients = {}, {}
         self._chores_done_at = 0.0
 
     def close(self):
         children.stop(self.children)
         self._executor.shutdown()
+        for client in self._clients.values():
+            client.destroy() if isinstance(client, ActionClient) else self.node.destroy_client(client)
         self.node.destroy_node()
         self._context.try_shutdown()
         for child in self.children:
@@ -119,6 +124,35 @@ class Network:
 
     def status(self, topic="status", **fields):
         return self.next(topic, lambda status: all(getattr(status, k) == v for k, v in fields.items()))
+
+    def answer(self, future):
+        self.until(future.done)
+        return future.result()
+
+    def call(self, service):
+        """The response of a Trigger service."""
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(Trigger, service)
+        self.until(self._clients[service].service_is_ready)
+        return self.answer(self._clients[service].call_async(Trigger.Request()))
+
+    def goal(self, kind=ExecuteMission, **fields):
+        """An accepted goal. Its feedback goes to `heard["feedback"]`."""
+        if kind not in self._clients:
+            name = "execute_mission" if kind is ExecuteMission else "plan_mission"
+            self._clients[kind] = ActionClient(self.node, kind, name)
+        self.until(self._clients[kind].server_is_ready)
+        goal = self.answer(
+            self._clients[kind].send_goal_async(kind.Goal(**fields), self.heard["feedback"].append)
+        )
+        assert goal.accepted
+        goal.ended = goal.get_result_async()
+        return goal
+
+    def result(self, goal):
+        """The goal's last state, and its result."""
+        response = self.answer(goal.ended)
+        return response.status, response.result
 
     def diagnostic(self, node, words):
         def is_it(array):
