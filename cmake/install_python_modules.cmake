@@ -6,7 +6,8 @@ function(install_python_modules)
   # An editable pip install leaves messages here that were compiled against another ROS.
   list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/(msg|action)/")
   foreach(module IN LISTS modules)
-    cmake_path(GET module PARENT_PATH directory)
+    # Not cmake_path, which gives a wrong parent in some builds of CMake 3.22.
+    get_filename_component(directory "${module}" DIRECTORY)
     install(FILES "${module}" DESTINATION "${PYTHON_INSTALL_DIR}/${directory}")
   endforeach()
 endfunction()
