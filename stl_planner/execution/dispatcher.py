@@ -172,8 +172,9 @@ class Dispatcher:
         has_client = self._order is not None and self._order.client is not None
         if has_client and supervisor is not None and supervisor.is_impossible:
             # Its client would otherwise wait for the deadline.
-            self._end_running(supervisor.status)
-            executive.end_mission(executive.spec_id, supervisor.status, now)
+            status = supervisor.status._replace(message=f"the goal is given up. {supervisor.status.message}")
+            self._end_running(status)
+            executive.end_mission(executive.spec_id, status, now)
         elif (ending := executive.ending) is not None:
             self._end_running(ending)
         return job

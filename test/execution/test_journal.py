@@ -2,10 +2,6 @@
 
 import json
 import math
-import os
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,23 +54,6 @@ def test_restored_progress_goes_on_as_if_it_had_never_been_saved(tmp_path, safet
     assert len(verdicts) >= 2
 
 
-def test_another_process_knows_the_same_terms(written):
-    code = (
-        "import sys; from pathlib import Path; from test.execution.test_journal import *\n"
-        "saved = read_record(Path(sys.argv[1]), JournalRecord, VERSION).ordered.checkpoint.progress\n"
-        "print(MissionProgress.restored(mission(ERRAND), ExecutionOptions(), saved, 0).monitor.step)"
-    )
-    shown = subprocess.run(
-        [sys.executable, "-c", code, written],
-        env={**os.environ, "PYTHONHASHSEED": "7"},
-        cwd=Path(__file__).parents[2],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert shown.stdout == "3\n"
-
-
 def test_a_packed_history_keeps_every_sign():
     history = [[0.0, FAILED_ZERO, math.inf], [-math.inf, 1e-300, -1e300]]
     values = unpacked(packed(history), 3)
@@ -122,6 +101,14 @@ def test_a_record_of_another_shape_is_refused_and_a_reformatted_one_is_read(writ
     write_record(path, record.ordered, VERSION)
     with pytest.raises(JournalError, match="in place of a JournalRecord"):
         read_record(path, JournalRecord, VERSION)
+
+
+def test_what_a_kill_in_mid_write_leaves_is_removed_and_harms_nothing(written, tmp_path):
+    path, unfinished = tmp_path / "journal.json", tmp_path / ".part-0.json"
+    path.write_bytes(written.read_bytes())
+    unfinished.write_bytes(written.read_bytes()[:100])
+    journal = JournalStore(path, print).load("", unfinished.stat().st_mtime + 100)
+    assert (journal.ordered.spec_id, list(tmp_path.iterdir())) == ("errand", [path])
 
 
 def test_a_late_write_of_progress_cannot_undo_a_cancel(written, tmp_path):

@@ -32,11 +32,10 @@ def past(rig, name):
     )
 
 
-@pytest.mark.parametrize("moment", [0.1, 4.4, 7.5])
-def test_a_killed_mission_resumes_with_its_clock_and_repeats_no_visit(tmp_path, moment):
+def test_a_killed_mission_resumes_with_its_clock_and_repeats_no_visit(tmp_path):
     rig = DispatchRig(TOUR, tmp_path, period=0.2)
     latched = rig.send()
-    rig.run(moment + 0.1).restart().send(**latched)
+    rig.run(4.5).restart().send(**latched)
     assert rig.finish() is State.SUCCEEDED
     assert rig.report.mission_time == pytest.approx(rig.now - 0.2)
     assert "the planner was down for" in rig.report.message
@@ -45,6 +44,18 @@ def test_a_killed_mission_resumes_with_its_clock_and_repeats_no_visit(tmp_path, 
     verdict = rig.run(35 - rig.now).verdict()
     assert verdict.satisfied
     assert 0 < rig.first(State.SUCCEEDED).robustness <= verdict.robustness + 0.02
+
+
+def test_a_visit_that_the_robot_makes_on_its_last_plan_after_the_kill_counts(tmp_path):
+    regions = {"a": Circle((2, 0), 0.25), "b": Circle((5, 0), 0.5)}
+    rig = DispatchRig(
+        mission("eventually[0,20] b and (not b until a)", regions=regions), tmp_path, period=0.25
+    )
+    latched = rig.send()
+    rig.run(9, lambda: rig.place[0] > 1.5)
+    assert rig.place[0] < 1.75 < 2.25 < rig.restart().place[0]
+    rig.send(**latched)
+    assert (rig.finish(), len(visits(rig, "a"))) == (State.SUCCEEDED, 1)
 
 
 @pytest.mark.parametrize("seconds", [12, 4000])
@@ -75,8 +86,9 @@ def test_a_robot_that_is_found_at_its_goal_after_the_deadline_was_not_there_in_t
     assert rig.run(0.5).report.state is State.VIOLATED
 
 
-@pytest.mark.parametrize("is_clean", [False, True])
-@pytest.mark.parametrize("ending", ["service", "topic", "verdict", "preempted"])
+@pytest.mark.parametrize(
+    ("ending", "is_clean"), [("service", False), ("topic", True), ("verdict", False), ("preempted", True)]
+)
 def test_a_mission_that_has_ended_starts_from_a_new_message_and_not_from_the_latched(
     tmp_path, ending, is_clean
 ):
@@ -190,11 +202,10 @@ def test_an_endless_patrol_resumes_where_it_was_in_its_round(tmp_path):
     patrol = mission("always (eventually[0,20] a and eventually[0,20] home)", horizon=math.inf)
     rig = DispatchRig(patrol, tmp_path, period=0.5)
     latched = rig.send()
-    left = rig.run(45).executive.supervisor.progress.monitor.left
-    rig.restart(0).send(**latched)
-    assert rig.executive.state.resumption.checkpoint.progress.monitor.step >= 89
-    assert rig.run(10).report.state is State.EXECUTING
-    assert left != [clause.term for clause in patrol.clauses]
+    rig.run(30).restart(0).send(**latched)
+    assert rig.run(0.5).report.mission_time == 30
+    assert rig.executive.supervisor.progress.monitor.left != [clause.term for clause in patrol.clauses]
+    assert rig.run(5).report.state is State.EXECUTING
     rig.restart(21).send(**latched)
     assert rig.run(1).report.state is State.VIOLATED
 

@@ -42,6 +42,7 @@ def test_goals_are_refused_preempted_paused_judged_and_aborted_at_shutdown(netwo
     robot = Dummy(network, step=0.005)
     first = network.goal(spec=spec("first", "eventually[0,30] far"))
     network.next("feedback", lambda message: message.feedback.status.state == PlanStatus.EXECUTING)
+    assert network.node.count_subscribers("goal_pose") == 0
     for fields, words in (
         ({"text": "eventually[0,5] farr"}, "did you mean 'far'"),
         ({}, "the goal is empty"),
@@ -138,15 +139,12 @@ def test_missions_are_planned_and_explained_beside_the_running_one(network):
     }
 
 
-def test_a_goal_pose_is_planned_for_only_with_use_goal_pose(network):
+def test_with_use_goal_pose_a_pose_is_planned_for_within_the_files_invariants(network):
     poses = network.publisher("goal_pose", PoseStamped, QoSProfile(depth=1))
-    network.start("planner_node", "-r", "__node:=deaf", "-r", "status:=deaf_status")
-    network.listen("deaf_status", kind=PlanStatus)
     network.planner(ROOM + "spec: always[0,9] not near\n", autostart=False, use_goal_pose=True)
     Dummy(network, pose=(0.0, 0.0, math.pi / 2), step=0.005)
     network.next("status", lambda status: 100 <= status.header.stamp.sec < 1000)
-    network.until(lambda: poses.get_subscription_count() and network.heard["deaf_status"])
-    assert poses.get_subscription_count() == 1
+    network.until(poses.get_subscription_count)
 
     def plan_to(frame, pose):
         network.chores.append(lambda: poses.publish(stamped(PoseStamped, frame, 0.0, pose)))
