@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import gc
 import io
+import math
 import os
 import pickle
 import signal
@@ -39,9 +40,11 @@ class JobProcess:
 
     Make it only while no other thread runs this package's code: a lock that is held at the fork stays held
     in the child for ever. Then call `wait` once, on any thread. `is_background` lowers its priority.
+    After `most_seconds` the process is killed, and the job counts as crashed.
     """
 
-    def __init__(self, job: Job, is_background: bool = False) -> None:
+    def __init__(self, job: Job, is_background: bool = False, most_seconds: float = math.inf) -> None:
+        self._most_seconds = most_seconds
         self._job, self._is_background, self._began = job, is_background, time.perf_counter()
         self._shared = _objects_of(job)
         self._pid: int | OSError
@@ -65,6 +68,8 @@ class JobProcess:
             code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
         if self._job.is_cancelled:
             return self._job
+        if data is None and self._is_overdue():
+            return self._crashed(f"was killed after {self._most_seconds:g} s, long past its time limit")
         if data is None:
             return self._crashed(f"ended: {signal.strsignal(-code) if code < 0 else f'exit code {code}'}")
         try:
@@ -74,12 +79,15 @@ class JobProcess:
         return self._job
 
     def _receive(self) -> bytes | None:
-        """None if the job is cancelled, or its process ends without a whole result."""
+        """None if the job is cancelled or overdue, or its process ends without a whole result."""
         with suppress(EOFError, OSError):
-            while not self._job.is_cancelled:
+            while not (self._job.is_cancelled or self._is_overdue()):
                 if self._results.poll(_CANCEL_PERIOD):
                     return self._results.recv_bytes()
         return None
+
+    def _is_overdue(self) -> bool:
+        return time.perf_counter() - self._began > self._most_seconds
 
     def _crashed(self, cause: str) -> Job:
         job = self._job

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
 
 from stl_planner.execution.job import Job, ReplanJob
+from stl_planner.execution.preview import PreviewJob
 from stl_planner.ros.job_process import CAN_FORK, JobProcess
 from stl_planner.ros.process import BaseNode
 from stl_planner.ros.worker import Worker
 
 _RETRY_PERIOD = 0.005
 """Seconds between two attempts to fork, while another thread is at work."""
+_GRACE = 20.0
+"""Seconds by which a job may overrun its time limits. Building a large NLP cannot be interrupted."""
 
 
 class Lane(NamedTuple):
@@ -70,9 +74,14 @@ class JobRunner:
             if self._waiting and not all(stack.enter_context(worker.held()) for worker in self._workers):
                 return
             for lane, job in self._waiting.items():
-                lane.worker.submit(partial(JobProcess(job, lane.is_background).wait, lane.worker.idle))
+                process = JobProcess(job, lane.is_background, _most_seconds(job))
+                lane.worker.submit(partial(process.wait, lane.worker.idle))
         self._waiting = {}
         self._retry.cancel()
+
+
+def _most_seconds(job: Job) -> float:
+    return job.time_limit + job.explain_time + _GRACE if isinstance(job, PreviewJob) else math.inf
 
 
 def _is_warm_nlp(job: Job) -> bool:

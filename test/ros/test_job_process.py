@@ -123,6 +123,13 @@ def test_a_job_that_never_looks_at_its_deadline_is_cancelled():
     assert child not in children_of(os.getpid())
 
 
+def test_a_job_that_is_long_overdue_is_killed_and_a_background_job_has_a_low_priority():
+    job = JobProcess(Call(Purpose.PREVIEW, lambda: time.sleep(3600)), most_seconds=0.05).wait()
+    assert (job.has_crashed, "was killed after 0.05 s" in job.outcome.message) == (True, True)
+    job = JobProcess(Call(Purpose.PREVIEW, lambda: os.nice(0)), is_background=True).wait()
+    assert job.outcome == min(os.nice(0) + 10, 19)
+
+
 def test_ctrl_c_is_left_to_the_parent():
     assert forked(lambda: signal.raise_signal(signal.SIGINT) or Failure("on")).outcome == Failure("on")
 
