@@ -10,6 +10,10 @@ GRAPH_EDGES = 5_000_000
 OPERATIONS = 100_000
 """In the constraints of one step, once each `abs` and each region is written out."""
 REGIONS = 2_000
+PREFERENCES = 20
+"""Each may take a search of its own."""
+SIGNAL_CHANGES = 100_000
+"""In a timetable."""
 POLYGON_VERTICES = 500
 PATH_ROWS = 10_000
 """Of one region's timetable."""

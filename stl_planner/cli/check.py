@@ -29,6 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
     topic = named if named.keys() - {"odom"} or "" in named.values() else named.get("odom")
     trace = load_trace(arguments.trace, mission, topic)
     breakdown = explain(mission, trace)
-    result = Result(breakdown.status, breakdown.robustness, trace=outputs.on_samples(trace, mission))
+    result = Result(
+        breakdown.status,
+        breakdown.robustness,
+        trace=outputs.on_samples(trace, mission),
+        preferences=breakdown.preferences,
+    )
     summary = f"{mission.name}: {breakdown}"
     return outputs.finish(arguments, mission, result, summary, {"breakdown": breakdown.as_dict()}, trace)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import argparse
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from stl_planner.io.argument_order import are_swapped
+from stl_planner.io.numerals import TRUTHS
 from stl_planner.resources import mission_path
 
 if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
+    from stl_planner.world.signals import SignalTimetable
 
 DRIVE_ROLES = ("odom", "pose", "localization", "tf", "tf_static")
 """The roles of a bag's topics that tell where the robot was."""
@@ -34,7 +37,7 @@ def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
         if not text:
             return None
         role, _, topic = text.partition("=") if "=" in text else ("odom", "", text)
-        if role not in roles:
+        if role not in roles and not role.startswith("signals/"):
             raise argparse.ArgumentTypeError(f"unknown role '{role}'; the roles are {', '.join(roles)}")
         return role, topic
 
@@ -45,8 +48,38 @@ def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
         default=[],
         metavar="[ROLE=]NAME",
         help="the topic of the robot's state, or of a role in a bag; no name switches the role off. "
-        f"The roles are {', '.join(roles)}",
+        f"The roles are {', '.join(roles)} and signals/NAME",
     )
+
+
+def add_signals(parser: argparse.ArgumentParser) -> None:
+    """`--signal`, which gathers the changes of a timetable."""
+
+    def change(text: str) -> tuple[str, float, bool | float]:
+        parts = re.fullmatch(r"([^=]+)=([^@]+)@(.+)", text)
+        if parts is None:
+            raise argparse.ArgumentTypeError(f"write NAME=VALUE@SECONDS, as in loaded=true@12, not '{text}'")
+        truth = TRUTHS.get(parts[2].strip().casefold())
+        if truth is None and not math.isfinite(_number(parts[2])):
+            raise argparse.ArgumentTypeError(f"a value is true, false or a finite number, not '{parts[2]}'")
+        return parts[1].strip(), not_negative(parts[3]), _number(parts[2]) if truth is None else truth
+
+    parser.add_argument(
+        "--signal",
+        type=change,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE@S",
+        help="a change of a signal at S seconds, in the place of that signal's timetable in the mission",
+    )
+
+
+def timetable(arguments: argparse.Namespace) -> SignalTimetable:
+    """The changes that `--signal` has gathered."""
+    rows: dict[str, list[tuple[float, bool | float]]] = {}
+    for name, time, value in sorted(arguments.signal, key=lambda change: change[1]):
+        rows.setdefault(name, []).append((time, value))
+    return rows
 
 
 def add_seed(parser: argparse.ArgumentParser, of_what: str) -> None:

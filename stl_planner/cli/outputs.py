@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from stl_planner.cli import console, interrupt
@@ -56,9 +57,17 @@ def finish(
         save_result(result, arguments.out, extra)
         console.note(f"wrote {arguments.out}")
     if arguments.plot is not None:
-        save_picture(mission, drawn, arguments.plot, simulated=simulated)
+        save_picture(mission, drawn, arguments.plot, simulated=simulated, preferences=result.preferences)
         console.note(f"wrote {arguments.plot}")
     return 0 if result.satisfied else 1
+
+
+def breakdown_of(mission: Mission, result: Result) -> Breakdown:
+    """That of a result's trace, with the reasons why preferences were dropped."""
+    from stl_planner.monitoring.breakdown import explain
+
+    assert result.trace is not None
+    return replace(explain(mission, result.trace), preferences=result.preferences)
 
 
 def drive_report(
@@ -66,7 +75,7 @@ def drive_report(
 ) -> tuple[list[str], dict[str, Any]]:
     """The summary's lines and the result file's further keys, for a simulated drive."""
     lines, extra = [f"{mission.name}: {breakdown}"], dict[str, Any](breakdown=breakdown.as_dict())
-    if mission.simulation is not None:
+    if mission.simulation is not None and mission.simulation.has_things_to_sense:
         extra["contacts"] = [contact._asdict() for contact in contacts]
         if faults := [contact for contact in contacts if contact.at_fault]:
             lines = [f"{mission.name}: violated: {faults[0]}", f"Apart from that, the spec is {breakdown}"]
@@ -76,10 +85,13 @@ def drive_report(
 
 
 def on_samples(trace: Trace, mission: Mission) -> Trace:
-    """The trace at those of the mission's samples that it covers, as a result file holds it."""
+    """The trace as a result file holds it: at the mission's samples, and where a signal changes."""
+    from stl_planner.mission.signal_trace import changes_in, with_signals
     from stl_planner.mission.trace import Trace
     from stl_planner.monitoring.verifier import signals_of
 
     monitor = signals_of(mission, trace)
     groups = [{name: monitor.samples[name] for name in names} for names in (trace.states, trace.inputs)]
-    return Trace(monitor.grid[: monitor.known], *groups)
+    sampled = Trace(monitor.grid[: monitor.known], groups[0], groups[1])
+    first = {name: values[0] for name, values in trace.signals.items()}
+    return replace(with_signals(mission.robot, sampled, first, changes_in(trace)), assumed=trace.assumed)

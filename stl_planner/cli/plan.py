@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from stl_planner.cli import console, interrupt, options, outputs
-from stl_planner.text import number
+from stl_planner.text import number, printable
 
 if TYPE_CHECKING:
     from stl_planner.diagnosis.diagnosis import Diagnosis
@@ -43,7 +43,6 @@ def run(arguments: argparse.Namespace) -> int:
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission))
     mission = options.read_mission(arguments.mission)
     from stl_planner.io.trace_file import load_trace
-    from stl_planner.monitoring.breakdown import explain
     from stl_planner.planning.planner import Planner
 
     planner = Planner(mission, arguments.method, k=arguments.k)
@@ -56,14 +55,15 @@ def run(arguments: argparse.Namespace) -> int:
             on_plan=_progress(),
             cancelled=interrupt.has_happened,
         )
-    if result.trace is None or not result.satisfied:
+    if result.trace is None:
         return _fail(arguments, mission, result)
-    breakdown = explain(mission, result.trace)
+    breakdown = outputs.breakdown_of(mission, result)
     gap = "" if result.gap is None else f", gap {result.gap:.2%}"
     cost = (
         f"Objective {number(result.objective or 0.0)}{gap}, by {result.method} in {result.solve_time:.2f} s."
     )
-    summary = f"{mission.name}: {breakdown}\n{cost}"
+    assumed = [f"It assumes that {assumption}." for assumption in result.assumptions]
+    summary = printable("\n".join([f"{mission.name}: {breakdown}", *assumed, cost]))
     return outputs.finish(
         arguments, mission, result, summary, {"breakdown": breakdown.as_dict()}, result.trace
     )

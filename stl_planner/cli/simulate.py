@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds to drive (default: the horizon, or two minutes where it is `forever`)",
     )
+    options.add_signals(parser)
     options.add_loop_method(parser)
     options.add_when_lost(parser)
 
@@ -33,7 +34,6 @@ def run(arguments: argparse.Namespace) -> int:
     outputs.check_outputs(arguments, mission=options.mission_path(arguments.mission))
     mission = options.read_mission(arguments.mission)
     from stl_planner.mission.problem import PlanningProblem
-    from stl_planner.monitoring.breakdown import explain
     from stl_planner.planning.infeasibility.proof import prove_impossible
     from stl_planner.simulation.contacts import contacts_of
     from stl_planner.simulation.simulate import simulate
@@ -46,10 +46,13 @@ def run(arguments: argparse.Namespace) -> int:
         duration=arguments.duration,
         when_lost=arguments.when_lost,
         method=arguments.method,
+        signals=options.timetable(arguments),
     )
     trace = result.trace
     assert trace is not None
-    lines, extra = outputs.drive_report(mission, explain(mission, trace), contacts_of(mission, trace))
+    lines, extra = outputs.drive_report(
+        mission, outputs.breakdown_of(mission, result), contacts_of(mission, trace)
+    )
     lines += filter(None, [result.message])
     if (
         not result.satisfied

@@ -47,7 +47,7 @@ class BudgetedPlanner:
             return None
         limit = min(self.search_time_limit, time_limit)
         result = Planner(mission).plan(time_limit=limit, first_only=True, cancelled=self._is_over)
-        return result if result.satisfied else None
+        return None if result.trace is None else result
 
     def _is_over(self) -> bool:
         return self.deadline.has_passed

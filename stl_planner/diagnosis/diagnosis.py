@@ -86,7 +86,7 @@ def diagnose(
 
 def _diagnosis(mission: Mission, budget: BudgetedPlanner) -> Diagnosis:
     # A subset of the clauses must keep the horizon, even where the whole spec's reach had set it.
-    bounded = mission.replace(horizon=round(_examined_steps(mission) * mission.dt, 9))
+    bounded = mission.replace(horizon=round(_examined_steps(mission) * mission.dt, 9), preferences=())
     if fault := start_fault(PlanningProblem.of(bounded)):
         return Diagnosis((), True, fault)
     parts = parts_of(bounded)

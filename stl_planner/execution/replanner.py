@@ -9,7 +9,7 @@ from stl_planner.execution.plan import Plan
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.driver import Driver
+from stl_planner.planning.driver import Driver, Effort
 from stl_planner.planning.encoding.stage import Stage
 from stl_planner.planning.methods import METHODS, SearchRole
 from stl_planner.planning.solvers.interface import Outcome, SolverOptions
@@ -95,7 +95,7 @@ class Replanner:
             seed=self.seed,
             improvement=REPLANNING.improvement * improves,
             guess=None if previous is None else previous.shifted(problem).variables,
-            is_optional=is_optional,
+            effort=Effort.ALL_ROUTES if is_optional else Effort.FULL,
         )
         if not (outcome.satisfied or outcome.proven_infeasible) and (
             driver := self.driver.refitted(problem.mission)

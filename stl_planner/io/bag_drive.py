@@ -22,7 +22,7 @@ from stl_planner.geometry.transform import Transform
 from stl_planner.io import bag_topics
 from stl_planner.io.bag import Bag, BagMessage, named_errors
 from stl_planner.io.bag_localizer import LocalizerSurvey, feed, survey_localizer
-from stl_planner.io.bag_topics import STATE_ROLES, TRANSFORM_ROLES
+from stl_planner.io.bag_topics import SIGNALS, STATE_ROLES, TRANSFORM_ROLES
 from stl_planner.world.frames import FrameTracker, frame_name
 
 _TRANSFORM_DELAY = 2.0
@@ -49,9 +49,15 @@ class Drive:
         wanted = {*roles, *STATE_ROLES, *TRANSFORM_ROLES} - {"localization"}
         if "localization" in named:
             wanted.add("localization")
+        signals = {role: topic for role, topic in named.items() if role.startswith(SIGNALS)}
         with named_errors(bag.path):
-            found = bag_topics.assign_topics(bag.topics, named, wanted)
-        self._state = bag_topics.state_topic(found)
+            found = bag_topics.assign_topics(
+                bag.topics, {r: named[r] for r in named if r not in signals}, wanted
+            )
+            self._state = bag_topics.state_topic(found)
+            signals = bag_topics.signal_topics(bag.topics, signals, self._state)
+        self.signals = {topic: role for role, topic in signals.items()}
+        """The role of each topic that holds a signal. None of them is read until it is among `roles`."""
         if not self._state:
             raise TraceError(
                 f"{bag.path}: the bag has no Odometry or PoseStamped topic with the robot's state"

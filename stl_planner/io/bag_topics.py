@@ -22,6 +22,10 @@ TYPES = {
     "tf": "tf2_msgs/msg/TFMessage",
     "tf_static": "tf2_msgs/msg/TFMessage",
 }
+SIGNALS = "signals/"
+"""Before a signal's name, in its topic and in its role."""
+SIGNAL_TYPES = {True: "std_msgs/msg/Bool", False: "std_msgs/msg/Float64"}
+"""By whether the signal is Boolean."""
 STATE_ROLES = ("odom", "pose")
 TRANSFORM_ROLES = ("tf", "tf_static")
 _POSE_TYPES = (TYPES["odom"], TYPES["pose"], TYPES["localization"])
@@ -70,6 +74,20 @@ def assign_topics(
     return found
 
 
+def signal_topics(present: Mapping[str, str], named: Mapping[str, str], state: str) -> dict[str, str]:
+    """The topic of each signal, by its role: the `named` one, or else the robot's own. Raises TraceError."""
+    found: dict[str, list[str]] = {}
+    for topic in _own_topics(present, state):
+        if usual := re.search(rf"(?:^|/)({SIGNALS}[^/]+)$", topic):
+            found.setdefault(usual[1], []).append(topic)
+    found.update({role: [_present(name, present)] if name else [] for role, name in named.items()})
+    chosen = {}
+    for role, topics in found.items():
+        nearest = max([_shared_depth(topic, state) for topic in topics], default=0)
+        chosen.update(_choose(role, [topic for topic in topics if _shared_depth(topic, state) == nearest]))
+    return chosen
+
+
 def state_topic(found: Mapping[str, str]) -> str:
     """The topic with the robot's state among those that `assign_topics` gave, or ""."""
     return next((found[role] for role in STATE_ROLES if role in found), "")
@@ -108,10 +126,15 @@ def may_be_the_robot(topic: str, state: str) -> bool:
     return not _NOT_THE_ROBOT.search("/".join(topic.strip("/").split("/")[_shared_depth(topic, state) :]))
 
 
-def _checked(role: str, name: str, present: Mapping[str, str]) -> str:
+def _present(name: str, present: Mapping[str, str]) -> str:
     topic = next((topic for topic in present if topic.strip("/") == name.strip("/")), None)
     if topic is None:
         raise TraceError(f"there is no message on the topic '{name}'{suggestion(name, present)}")
+    return topic
+
+
+def _checked(role: str, name: str, present: Mapping[str, str]) -> str:
+    topic = _present(name, present)
     allowed = _POSE_TYPES if role in (*STATE_ROLES, "localization") else (TYPES[role],)
     if present[topic] not in allowed:
         raise TraceError(f"the topic {topic} holds {present[topic]}, not {' or '.join(allowed)}")

@@ -14,12 +14,13 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, TraceError
 from stl_planner.geometry.measurement import Measurement, values_of, with_twist
 from stl_planner.geometry.transform import spatial_measurement_of
-from stl_planner.io.bag import BagMessage, open_bag
+from stl_planner.io.bag import Bag, BagMessage, open_bag
 from stl_planner.io.bag_drive import Drive
 from stl_planner.io.bag_localizer import feed
-from stl_planner.io.bag_topics import STATE_ROLES
+from stl_planner.io.bag_topics import SIGNAL_TYPES, SIGNALS, STATE_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
+from stl_planner.world.signals import SignalChange, SignalValue
 
 _MOST_LATE_IN_A_ROW = 50
 """More out-of-order stamps than this mean that the clock has jumped back."""
@@ -30,10 +31,11 @@ _LATE_TRANSFORM = 0.5
 
 
 def read_bag_series(
-    path: PathLike, frame: str, topic: str | Mapping[str, str] | None
-) -> tuple[Floats, dict[str, Floats]]:
-    """The stamps in seconds, and the series that `values_of` names, each of shape (poses,).
+    path: PathLike, frame: str, topic: str | Mapping[str, str] | None, signals: Mapping[str, SignalValue]
+) -> tuple[Floats, dict[str, Floats], list[SignalChange]]:
+    """The stamps in seconds, the series that `values_of` names, each of shape (poses,), and the `signals`.
 
+    A signal changes when it was logged, in seconds from the first pose.
     `topic` is that of the robot's state, or maps roles to topics. Raises TraceError or LimitError.
     """
     named = {"odom": topic} if topic and isinstance(topic, str) else dict(topic or {})
@@ -61,10 +63,39 @@ def read_bag_series(
             raise TraceError("; ".join([f"{path}: the bag has no usable pose", *track.warnings()]))
         for text in track.warnings():
             bag.warn(text)
+        changes = _signals(bag, drive, signals, track)
     # Without a twist of its own, the first pose has no speeds: it takes those of the second.
     count = len(track.stamps)
     series = {name: np.pad(values, (count - len(values), 0), "edge") for name, values in track.series.items()}
-    return np.array(track.stamps), series
+    return np.array(track.stamps), series, changes
+
+
+def _signals(
+    bag: Bag, drive: Drive, declared: Mapping[str, SignalValue], track: _Track
+) -> list[SignalChange]:
+    """Raises TraceError for a topic of the wrong type. A value that is not finite is dropped."""
+    topics = {
+        t: role.removeprefix(SIGNALS)
+        for t, role in drive.signals.items()
+        if role.removeprefix(SIGNALS) in declared
+    }
+    for topic, name in topics.items():
+        if bag.topics[topic] != (wanted := SIGNAL_TYPES[isinstance(declared[name], bool)]):
+            raise TraceError(f"{bag.path}: the topic {topic} holds {bag.topics[topic]}, not {wanted}")
+    for name in declared.keys() - topics.values():
+        bag.warn(f"there is no message on {SIGNALS}{name}, so that signal keeps its first value")
+    heard = (
+        [(entry.log_time, entry.role, entry.message.data) for entry in bag.messages(topics)] if topics else []
+    )
+    if dropped := sum(not math.isfinite(value) for _, _, value in heard):
+        bag.warn(f"dropped {dropped:,} of the signals' values, as they are not finite")
+    elapsed = np.array(track.stamps) - track.stamps[0]
+    times = np.interp([logged for logged, _, _ in heard], track.log_times, elapsed, left=-1.0, right=np.inf)
+    return [SignalChange(-math.inf, *first) for first in declared.items()] + [
+        SignalChange(time, name, value)
+        for time, (_, name, value) in zip(times.tolist(), heard, strict=True)
+        if math.isfinite(value)
+    ]
 
 
 class _Track:
@@ -72,7 +103,7 @@ class _Track:
 
     def __init__(self, mission_frame: str, drive: Drive) -> None:
         self.frames = FrameTracker(mission_frame)
-        self.stamps = array("d")
+        self.stamps, self.log_times = array("d"), array("d")
         self.series: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self.late_in_a_row = 0
         self._dropped: Counter[str] = Counter()
@@ -117,6 +148,7 @@ class _Track:
             # Both are placed by the same transform, or a correction would look like a sprint.
             placed = with_twist(placed, self.frames.to_mission(previous))
         self.stamps.append(placed.stamp)
+        self.log_times.append(log_time)
         for name, value in values_of(placed).items():
             self.series[name].append(value)
         if log_time <= self._placed_from:

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 import warnings
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from stl_planner import limits
 from stl_planner.errors import MissionError, SpecError, StlPlannerError, StlPlannerWarning
 from stl_planner.io import mission_sections as sections
 from stl_planner.io.files import PathLike, plain_lines, read_text
+from stl_planner.io.signal_values import read_signal_value
 from stl_planner.io.simulation_section import read_simulation
 from stl_planner.io.speed_mask_section import read_speed_mask
 from stl_planner.io.yaml_tree import Node, compose
@@ -22,7 +24,7 @@ from stl_planner.mission.mission import PACES, SAFETY_MODES, Mission
 VERSION = 1
 _KEYS = (
     *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "pace", "map", "keepout"),
-    *("robot", "regions", "predicates", "cost", "spec", "simulation", "speed_mask"),
+    *("robot", "regions", "predicates", "cost", "spec", "simulation", "speed_mask", "signals", "preferences"),
 )
 _STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:(?!=)""")
 
@@ -56,8 +58,9 @@ def parse_mission(
 ) -> Mission:
     """The mission in `text`, which messages call `origin`. Map files are looked for in `directory`.
 
-    What the text leaves out comes from `base`, down to single regions, predicates and keys of the robot;
-    a key without a value goes back to its default. Raises as `load_mission` does.
+    What the text leaves out comes from `base`, down to single regions, predicates, signals and keys of the
+    robot; but a new spec has only its own preferences. A key without a value goes back to its default.
+    Raises as `load_mission` does.
     """
     root = compose(plain_lines(text), origin, MissionError)
     _check_version(root)
@@ -80,6 +83,11 @@ def parse_mission(
     if "speed_mask" in given:
         arguments["speed_mask"] = read_speed_mask(given["speed_mask"], directory)
     arguments.update(_named(given, arguments))
+    if "preferences" in given:
+        items = given["preferences"].items("a list of formulas, each on a line that starts with '- '")
+        arguments["preferences"] = [_formula_text(item) for item in items]
+    elif "spec" in given:
+        arguments.pop("preferences", None)
     if "spec" in given:
         arguments["spec"] = _formula_text(given["spec"])
     elif "spec" not in arguments:
@@ -115,13 +123,18 @@ def _settings(given: dict[str, Node]) -> dict[str, Any]:
 
 
 def _named(given: dict[str, Node], inherited: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The regions and predicates. A new one takes the place of an inherited one of either kind."""
-    named = {kind: given[kind].entries() if kind in given else {} for kind in ("regions", "predicates")}
-    fresh = named["regions"].keys() | named["predicates"].keys()
+    """The regions, predicates and signals. A new one takes the place of an inherited one of any kind."""
+    readers: dict[str, Callable[[Node], Any]] = {
+        "regions": sections.read_region,
+        "predicates": _formula_text,
+        "signals": read_signal_value,
+    }
+    named = {kind: given[kind].entries() if kind in given else {} for kind in readers}
+    fresh = {name for entries in named.values() for name in entries}
     return {
         kind: {name: value for name, value in inherited.get(kind, {}).items() if name not in fresh}
         | {name: read(node) for name, node in named[kind].items()}
-        for kind, read in (("regions", sections.read_region), ("predicates", _formula_text))
+        for kind, read in readers.items()
     }
 
 
@@ -145,8 +158,12 @@ def _formula_text(node: Node) -> str:
 
 def _located(error: StlPlannerError, root: Node, given: dict[str, Node]) -> StlPlannerError:
     """An error from validating the mission, with its file and line added."""
-    predicates = given["predicates"].entries() if "predicates" in given else {}
-    named = {"predicates": predicates, "regions": given["regions"].entries() if "regions" in given else {}}
+    named = {kind: given[kind].entries() for kind in given if kind in ("predicates", "regions", "signals")}
+    predicates = named.get("predicates", {})
+    if "preferences" in given:
+        named["preferences"] = {
+            str(number): item for number, item in enumerate(given["preferences"].items(), 1)
+        }
     section, name = (*error.key, "", "")[:2]
     node = named.get(section, {}).get(name) or given.get(section)
     if isinstance(error, SpecError) and error.offset is not None:

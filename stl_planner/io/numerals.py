@@ -8,6 +8,8 @@ _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 """A number whose one mark could separate thousands as well as decimals."""
 _INFINITE = re.compile(r"([+-]?)\.?inf(?:inity)?", re.IGNORECASE)
+TRUTHS = {**dict.fromkeys(("true", "yes", "on"), True), **dict.fromkeys(("false", "no", "off"), False)}
+"""The words for a truth value, in lower case."""
 
 
 def read_number(text: str, comma_is_decimal: bool = False) -> float:

@@ -7,6 +7,7 @@ import json
 import math
 import sys
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from stl_planner import limits
 from stl_planner.errors import TraceError
 from stl_planner.io.files import PathLike, atomic_path, read_text
-from stl_planner.mission.result import Result, Status
+from stl_planner.mission.result import PreferenceReport, Result, Status
 from stl_planner.mission.trace import Trace
 
 VERSION = 1
@@ -31,6 +32,12 @@ def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None 
         "states": result.states,
         "inputs": result.inputs,
     }
+    if result.trace is not None and result.trace.signals:
+        series.update(signals=result.trace.signals, assumed=result.trace.assumed)
+    if result.assumptions:
+        summary["assumptions"] = result.assumptions
+    if result.preferences:
+        summary["preferences"] = [asdict(report) for report in result.preferences]
     if taken := (extra or {}).keys() & {"version", *summary, *series}:
         raise ValueError(f"extra keys may not replace {', '.join(sorted(taken))}")
     document = _json_value({"version": VERSION, **summary, **(extra or {}), **series})
@@ -100,7 +107,36 @@ def _result(document: Any) -> Result:
     has_samples = times or any(values for group in groups for values in group.values())
     details: dict[str, Any] = {name: value for name in _NUMBERS if (value := _number(keys, name)) is not None}
     details.update({name: str(keys.get(name) or "") for name in _TEXTS})
-    return Result(status, trace=Trace(times, *groups) if has_samples else None, **details)
+    details.update(assumptions=_texts(keys, "assumptions"), preferences=_preferences(keys.get("preferences")))
+    trace = (
+        Trace(times, groups[0], groups[1], _signals(keys), _texts(keys, "assumed")) if has_samples else None
+    )
+    return Result(status, trace=trace, **details)
+
+
+# A released file could have any further key, so these three pass over one that holds something else.
+
+
+def _signals(keys: dict[str, Any]) -> dict[str, list[float]]:
+    named, count = keys.get("signals"), len(keys.get("times") or [])
+    return {
+        name: _series(name, [float(value) if isinstance(value, bool) else value for value in values])
+        for name, values in (named.items() if isinstance(named, dict) else ())
+        if isinstance(values, list) and len(values) == count and not any(isinstance(v, str) for v in values)
+    }
+
+
+def _texts(keys: dict[str, Any], name: str) -> tuple[str, ...]:
+    texts = keys.get(name)
+    return tuple(text for text in texts if isinstance(text, str)) if isinstance(texts, list) else ()
+
+
+def _preferences(entries: Any) -> tuple[PreferenceReport, ...]:
+    return tuple(
+        PreferenceReport(str(entry["text"]), entry.get("met") is True, str(entry.get("reason") or ""))
+        for entry in (entries if isinstance(entries, list) else ())
+        if isinstance(entry, dict) and "text" in entry
+    )
 
 
 def _number(keys: dict[str, Any], name: str) -> float | None:

@@ -11,6 +11,7 @@ from stl_planner.errors import LimitError
 from stl_planner.geometry.region import checked_pair
 from stl_planner.geometry.timetable import Timetable
 from stl_planner.io.mission_sections import read_region
+from stl_planner.io.signal_values import read_timetable
 from stl_planner.io.yaml_tree import Node
 from stl_planner.world.regions import region_kinds
 from stl_planner.world.scenario import Laser, Person, Scenario, UnmappedObstacle
@@ -18,13 +19,15 @@ from stl_planner.world.scenario import Laser, Person, Scenario, UnmappedObstacle
 
 def read_simulation(node: Node) -> Scenario | None:
     """None for a section that adds nothing. Raises MissionError or LimitError."""
-    keys = node.entries(("laser", "obstacles", "people"))
+    keys = node.entries(("laser", "obstacles", "people", "signals"))
     obstacles = _named(keys.get("obstacles"), "crate: {box: {x: [1, 2], y: [0, 1]}}")
     people = _named(keys.get("people"), "visitor: {path: [[0, 1, 2], [10, 5, 2]]}")
+    signals = _named(keys.get("signals"), "loaded: [[12, true], [30, false]]")
     scenario = Scenario(
         _read_laser(keys["laser"]) if "laser" in keys else None,
         tuple(_read_obstacle(*entry) for entry in obstacles.items()),
         tuple(_read_person(*entry) for entry in people.items()),
+        tuple((name, read_timetable(rows)) for name, rows in signals.items()),
     )
     return None if scenario == Scenario() else scenario
 

@@ -53,7 +53,7 @@ def request_of_spec(message: Any, base: Mission | None) -> SpecRequest:
     predicates: dict[str, Any] = {name: text for name, text in base.predicates.items() if name not in names}
     regions.update({_name(entry): _region(entry) for entry in message.regions})
     predicates.update({_name(entry): entry.expression for entry in message.predicates})
-    changes = {"spec": message.formula, "regions": regions, "predicates": predicates}
+    changes = {"spec": message.formula, "preferences": (), "regions": regions, "predicates": predicates}
     if message.horizon == 0:
         mission = _with_default_horizon(base, changes)
     else:
@@ -69,7 +69,7 @@ def request_of_text(text: str, base: Mission | None, directory: Path | None = No
     if not text.strip():
         return SpecRequest("", None)
     if not is_mission_text(text):
-        return _anonymous(_with_default_horizon(_needed(base), {"spec": text}))
+        return _anonymous(_with_default_horizon(_needed(base), {"spec": text, "preferences": ()}))
     mission = parse_mission(text, directory=directory, base=base, origin="spec_text")
     if base is not None and mission.spec is base.spec and not has_spec(base):
         raise MissionError("spec_text: the key 'spec' is missing; it says what the robot must do")
@@ -113,7 +113,9 @@ def _with_default_horizon(base: Mission, changes: dict[str, Any]) -> Mission:
 def _anonymous(mission: Mission) -> SpecRequest:
     """A request whose id is a hash of its content. Regions are left out: moving them is an update."""
     predicates = sorted((name, str(formula)) for name, formula in mission.predicates.items())
-    content = repr((str(mission.spec), predicates, mission.steps, mission.dt)).encode()
+    content = repr(
+        (str(mission.spec), predicates, mission.steps, mission.dt, *map(str, mission.preferences))
+    ).encode()
     return SpecRequest(f"spec-{hashlib.sha256(content).hexdigest()[:8]}", mission, is_anonymous=True)
 
 

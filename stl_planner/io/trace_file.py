@@ -6,7 +6,9 @@ import math
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +20,14 @@ from stl_planner.io.files import PathLike, read_text
 from stl_planner.io.result_file import parse_result
 from stl_planner.io.tables.reader import NO_TOPICS, read_table_series
 from stl_planner.io.tables.stamps import EPOCH
+from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.signal_trace import changes_in, with_signals
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.names import FORWARD_SPEED, HEADING, STEERING_ANGLE, TURN_RATE
 from stl_planner.robots.robot import Robot
+from stl_planner.world.signals import SignalChange
 
 _ANGLE_TOLERANCE = 1e-3
 
@@ -34,7 +39,7 @@ def load_trace(path: PathLike, mission: Mission, topic: str | Mapping[str, str] 
     roles to topics. A StlPlannerWarning tells of a column that may mean something else, and of rates that are
     derived because the spec needs them and the file lacks them. Raises TraceError or LimitError.
     """
-    stamps, series = _read(path, mission, topic)
+    stamps, series, changes, assumed = _read(path, mission, topic)
     robot, times = mission.robot, stamps - stamps[0]
     if abs(stamps[0]) > EPOCH:
         # Such stamps hold no more than microseconds, and the rest would put the last sample off the grid.
@@ -58,20 +63,31 @@ def load_trace(path: PathLike, mission: Mission, topic: str | Mapping[str, str] 
     groups = [
         {n: series[n] for n in names if n in series} for names in (robot.model.states, robot.model.inputs)
     ]
+    first = {name: mission.signals[name] for _, name, _ in changes}
+    for name in sorted(signals_in(mission.term) - first.keys()):
+        raise TraceError(f"{path}: the mission needs the signal {name}, but the trace does not have it")
     try:
-        return Trace(times, *groups)
+        return replace(
+            with_signals(robot, Trace(times, groups[0], groups[1]), first, changes), assumed=assumed
+        )
     except TraceError as error:
         raise TraceError(f"{path}: {error}") from None
 
 
-def _read(
-    path: PathLike, mission: Mission, topic: str | Mapping[str, str] | None
-) -> tuple[Floats, dict[str, Floats]]:
+class _Recording(NamedTuple):
+    stamps: Floats
+    series: dict[str, Floats]
+    changes: list[SignalChange]
+    """In seconds from the first stamp."""
+    assumed: tuple[str, ...] = ()
+
+
+def _read(path: PathLike, mission: Mission, topic: str | Mapping[str, str] | None) -> _Recording:
     if _is_bag(Path(path)):
         # rosbags is slow to import, and most traces are not bags.
         from stl_planner.io.bag_trace import read_bag_series
 
-        stamps, measured = read_bag_series(path, mission.frame, topic)
+        stamps, measured, changes = read_bag_series(path, mission.frame, topic, mission.signals)
         if mission.robot.heading is not None:
             measured[mission.robot.heading] = measured[HEADING]
         # Odometry tells the inputs that led to a state, and a trace those that follow it.
@@ -79,22 +95,24 @@ def _read(
             *mission.robot.model.states
         }:
             measured[name] = np.append(measured[name][1:], measured[name][-1])
-        return stamps, measured
+        return _Recording(stamps, measured, changes)
     if isinstance(topic, Mapping):
         raise TraceError(f"{path}: only a bag's topics have roles; give the topic's name alone")
     text = read_text(path, TraceError, limits.TRACE_BYTES, ascii_suffices=True)
     if not text.lstrip().startswith("{") and Path(path).suffix.lower() != ".json":
-        return read_table_series(text, str(path), mission, topic)
+        return _Recording(*read_table_series(text, str(path), mission, topic))
     if topic:
         raise TraceError(f"{path}: {NO_TOPICS}")
     result = parse_result(text, str(path))
     if result.trace is None:
         raise TraceError(f"{path}: the result holds no trajectory; its status is {result.status}")
     proper = {name.casefold(): name for name in mission.robot.variables}
-    series = result.trace.series
-    return result.trace.times, {
-        proper.get(name.strip().casefold(), name): series[name] for name in series
-    } | series
+    trace, series = result.trace, result.trace.series
+    series = {proper.get(name.strip().casefold(), name): series[name] for name in series} | series
+    changes = [
+        c._replace(time=c.time - trace.times[0]) for c in changes_in(trace) if c.name in mission.signals
+    ]
+    return _Recording(trace.times, series, changes, trace.assumed)
 
 
 def _is_bag(path: Path) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from functools import lru_cache
 
+from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import (
     FALSE,
     TRUE,
@@ -62,9 +63,19 @@ def _between(term: Term, done: dict[Term, Term], between: dict[Term, Term]) -> T
     if term.kind is Kind.OR:
         instant = any_of(*[operand for operand in term.operands if operand.is_instant])
         others = any_of(*[done[operand] for operand in term.operands if not operand.is_instant])
-        excused = TRUE if instant is FALSE else any_of(along(instant), others, later(1, others))
+        responses = [later(1, _a_step_sooner(others))] if signals_in(instant) else [others, later(1, others)]
+        excused = TRUE if instant is FALSE else any_of(along(instant), *responses)
         return all_of(along(_implied_condition(term)), excused)
     return TRUE
+
+
+def _a_step_sooner(response: Term) -> Term:
+    """`response` for a signal that came within the last step: its deadlines count from that step's start."""
+    if response.kind in (Kind.AND, Kind.OR):
+        return response.with_operands(map(_a_step_sooner, response.operands))
+    if response.kind in (Kind.EVENTUALLY, Kind.UNTIL) and (response.last or 0) > response.first:
+        return temporal(response.kind, response.first, (response.last or 0) - 1, response.operands)
+    return response
 
 
 @lru_cache(maxsize=256)

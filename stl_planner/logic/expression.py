@@ -46,6 +46,12 @@ class Expression:
         """The same operation on other operands."""
         return self
 
+    def given(self, values: Mapping[str, float]) -> Expression:
+        """The same with these numbers in the place of some variables."""
+        if self.variables.isdisjoint(values):
+            return self
+        return self.with_operands([operand.given(values) for operand in self.operands])
+
     @cached_property
     def is_opaque(self) -> bool:
         """Whether it holds a Python function, of which only values are known."""
@@ -152,9 +158,12 @@ class Number(Expression):
 
 @dataclass(frozen=True)
 class Variable(Expression):
-    """A state or an input of the robot, by name."""
+    """A state or an input of the robot, or a signal, by name."""
 
     name: str
+
+    def given(self, values: Mapping[str, float]) -> Expression:
+        return Number(values[self.name]) if self.name in values else self
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -263,6 +272,8 @@ class Custom(Expression):
     """A user's smooth function, called on CasADi symbols. Its parameters name the variables."""
 
     function: Callable[..., Symbolic]
+    bound: tuple[tuple[str, float], ...] = ()
+    """Parameters that have been given a number."""
     parameters: tuple[str, ...] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -272,7 +283,12 @@ class Custom(Expression):
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        return frozenset(self.parameters)
+        return frozenset(self.parameters).difference(dict(self.bound))
+
+    def given(self, values: Mapping[str, float]) -> Expression:
+        return Custom(
+            self.function, (*self.bound, *[(n, values[n]) for n in sorted(self.variables) if n in values])
+        )
 
     @cached_property
     def is_opaque(self) -> bool:
@@ -284,6 +300,7 @@ class Custom(Expression):
         return Batched(symbols, [self.function(*symbols)])
 
     def evaluate(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        values = {**values, **dict(self.bound)}
         arguments = [values[name] for name in self.parameters]
         if library is not np:
             return self.function(*arguments)

@@ -43,7 +43,7 @@ class Resolver:
     """Resolves formulas against one mission's names, and collects the warnings that they give.
 
     `dt` is a step's seconds, `variables` are the robot's, and `atoms` and `predicates` what a name can mean.
-    A mission that `is_endless` has no horizon.
+    Expressions may also read the `signals`. A mission that `is_endless` has no horizon.
     """
 
     def __init__(
@@ -53,7 +53,9 @@ class Resolver:
         atoms: Mapping[str, Atom],
         predicates: Mapping[str, Formula],
         is_endless: bool = False,
+        signals: Collection[str] = (),
     ) -> None:
+        self._signals = signals
         self._dt, self._variables, self._atoms, self._predicates = dt, variables, atoms, predicates
         self._readings = {closed: Reading(is_endless, closed) for closed in (False, True)}
         self._done: dict[tuple[int, bool], _Resolved] = {}
@@ -132,11 +134,11 @@ class Resolver:
                 break
         else:
             raise LimitError(f"arithmetic is nested more than {limits.EXPRESSION_NESTING} deep, the limit")
-        atom = ComparisonAtom.of(formula, self._variables)
+        atom = ComparisonAtom.of(formula, self._variables, self._signals)
         for name in sorted(atom.variables - set(self._variables)):
-            raise formula.error(
-                f"the robot has no state or input '{name[:60]}'{suggestion(name, self._variables)}"
-            )
+            nor = ", and the mission no such signal" * bool(self._signals)
+            hint = suggestion(name, [*self._variables, *self._signals])
+            raise formula.error(f"the robot has no state or input '{name[:60]}'{nor}{hint}")
         return _leaf(atom, negated)
 
     def _name(self, formula: stl.Name, negated: bool) -> Node:
@@ -146,10 +148,11 @@ class Resolver:
         if name in self._open_predicates:
             raise formula.error(f"the predicate '{name}' is defined by itself")
         if name not in self._predicates:
-            if name in self._variables:
+            if name in self._variables or name in self._signals:
                 raise formula.error(f"'{name}' is a number, not a condition; compare it with <= or >=")
             hint = suggestion(name, [*self._atoms, *self._predicates])
-            raise formula.error(f"unknown region or predicate '{name[:60]}'{hint}")
+            kinds = "region, predicate or signal" if self._signals else "region or predicate"
+            raise formula.error(f"unknown {kinds} '{name[:60]}'{hint}")
         self._open_predicates.append(name)
         node = self._node(self._predicates[name], negated)
         self._open_predicates.pop()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -13,27 +13,39 @@ import numpy as np
 
 from stl_planner import limits
 from stl_planner.arrays import Floats
-from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError, suggestion
+from stl_planner.errors import LimitError, MissionError, suggestion
 from stl_planner.geometry.region import MovingRegion
 from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.speed_zone import SpeedZone
-from stl_planner.logic.atoms.atom import Environment
+from stl_planner.logic.atoms.atom import Atom, Environment
 from stl_planner.logic.atoms.moving_region import MovingRegionAtom
 from stl_planner.logic.atoms.region import RegionAtom
+from stl_planner.logic.atoms.signal import SignalAtom
 from stl_planner.logic.atoms.speed_limit import speed_limit_clause
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
-from stl_planner.logic.parser import parse
 from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
+from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, leaves_of, walk
 from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
 from stl_planner.mission.landmarks import landmarks_of
 from stl_planner.mission.speed_limits import limited_speeds, named, speed_zones
+from stl_planner.mission.validation import (
+    Place,
+    by_name,
+    check_length,
+    check_periods,
+    check_times,
+    formula_of,
+    preferences_of,
+    signals_of,
+)
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Region
 from stl_planner.world.scenario import Scenario
+from stl_planner.world.signals import SignalValue, changes_of
 from stl_planner.world.speed_mask import SpeedMask
 
 SAFETY_MODES = ("continuous", "samples")
@@ -73,6 +85,8 @@ class Mission:
     pace: str | None
     simulation: Scenario | None
     speed_mask: SpeedMask | None
+    signals: Mapping[str, SignalValue]
+    preferences: tuple[Formula, ...]
 
     def __init__(
         self,
@@ -92,26 +106,33 @@ class Mission:
         pace: str | None = None,
         simulation: Scenario | None = None,
         speed_mask: SpeedMask | None = None,
+        signals: Mapping[str, SignalValue] | None = None,
+        preferences: Iterable[Formula | str] = (),
     ) -> None:
-        _check_times(dt, horizon, lookahead)
+        check_times(dt, horizon, lookahead)
         if safety not in SAFETY_MODES:
             raise MissionError(f"unknown safety '{safety}'{suggestion(safety, SAFETY_MODES)}")
         if pace is not None and pace not in PACES:
-            with _Place("pace"):
+            with Place("pace"):
                 raise MissionError(f"unknown pace '{pace}'{suggestion(str(pace), PACES)}")
         regions = {
             key: region for key, region in (regions or {}).items() if not isinstance(region, SpeedZone)
         }
-        places, conditions = _by_name(regions, "regions"), _by_name(predicates or {}, "predicates")
+        places, conditions = by_name(regions, "regions"), by_name(predicates or {}, "predicates")
         for both in places.keys() & conditions.keys():
-            with _Place("predicates", both):
+            with Place("predicates", both):
                 raise MissionError(f"'{both}' names both a region and a predicate")
-        _check_length(conditions)
-        _check_periods(places, dt)
-        conditions = {key: _formula(value, "predicates", key) for key, value in conditions.items()}
+        check_length(conditions)
+        check_periods(places, dt)
+        conditions = {key: formula_of(value, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
-        vars(self).update(spec=_formula(spec, "spec"), pace=pace, simulation=simulation)
+        vars(self).update(spec=formula_of(spec, "spec"), pace=pace, simulation=simulation)
+        taken = {"a region": places, "a predicate": conditions, "a variable of the robot": robot.variables}
+        vars(self).update(signals=signals_of(signals or {}, taken), preferences=preferences_of(preferences))
+        if simulation is not None:
+            with Place("simulation"):
+                changes_of(dict(simulation.signals), self.signals)
         self._resolve()
         self._impose(speed_mask)
         seconds = dt * (self.steps or 2 * self.term.horizon)
@@ -126,6 +147,11 @@ class Mission:
     def spec_clauses(self) -> tuple[Clause, ...]:
         return vars(self)["_clauses"]
 
+    @property
+    def preference_clauses(self) -> tuple[Clause, ...]:
+        """One for each preference. No verdict reads them."""
+        return vars(self)["_preferred"]
+
     @cached_property
     def term(self) -> Term:
         """The whole spec, ready to compute with."""
@@ -138,8 +164,10 @@ class Mission:
 
     @cached_property
     def leaves(self) -> list[Term]:
-        """The distinct leaves of both terms."""
-        return list(dict.fromkeys(leaves_of(self.term) + leaves_of(self.closed_term)))
+        """The distinct leaves of both terms, and of the preferences."""
+        preferred = [term for clause in self.preference_clauses for term in clause[1:]]
+        terms = (self.term, self.closed_term, *preferred)
+        return list(dict.fromkeys(leaf for term in terms for leaf in leaves_of(term)))
 
     @property
     def steps(self) -> int | None:
@@ -163,6 +191,19 @@ class Mission:
         """A mission with some arguments changed, validated anew."""
         return Mission(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
 
+    def with_signals(self, values: Mapping[str, SignalValue]) -> Mission:
+        """This mission with other values for some of its signals. Unlike `replace`, it checks nothing."""
+        changed, signals = copy.copy(self), {**self.signals, **values}
+        vars(changed).update(signals=signals, environment=self.environment._replace(signals=signals))
+        return changed
+
+    def without_signals(self, leaves: Iterable[Term], is_brisk: bool) -> Mission:
+        """What a solver sees of this mission, for terms over these `leaves`, which read no signal."""
+        seen = copy.copy(self)
+        vars(seen).pop("environment", None)
+        vars(seen).update(signals={}, leaves=list(leaves), pace=PACES[not is_brisk])
+        return seen
+
     @cached_property
     def environment(self) -> Environment:
         """What the atoms of the spec refer to."""
@@ -171,6 +212,7 @@ class Mission:
             self.robot.radius,
             cache(partial(landmarks_of, self)),
             speed_zones=vars(self)["_zones"],
+            signals=self.signals,
         )
 
     @cached_property
@@ -181,11 +223,15 @@ class Mission:
 
     def resolver(self) -> Resolver:
         """A new resolver for formulas over this mission's names."""
-        atoms = {
+        atoms: dict[str, Atom] = {
             name: (MovingRegionAtom if isinstance(region, MovingRegion) else RegionAtom)(name)
             for name, region in self.regions.items()
         }
-        return Resolver(self.dt, self.robot.variables, atoms, self.predicates, self.horizon == math.inf)
+        atoms.update(
+            {name: SignalAtom(name) for name, value in self.signals.items() if isinstance(value, bool)}
+        )
+        is_endless = self.horizon == math.inf
+        return Resolver(self.dt, self.robot.variables, atoms, self.predicates, is_endless, self.signals)
 
     def robustness_at(self, condition: Term, samples: Samples) -> Floats:
         """The robustness, at each sample, of a term without temporal operators."""
@@ -197,35 +243,57 @@ class Mission:
     def _resolve(self) -> None:
         resolver = self.resolver()
         for name in self.predicates:
-            with _Place("predicates", name):
+            with Place("predicates", name):
                 resolver.resolve(Name(name))
-        with _Place("spec"):
-            formulas = conjuncts(self.spec)
-            terms = [resolver.resolve(formula) for formula in formulas]
-            closed = [resolver.resolve(formula, closes_responses=True) for formula in formulas]
-            longest = max(formulas, key=resolver.horizon)
-            steps = self._count_steps(longest, resolver, is_constant=all_of(*terms) in (TRUE, FALSE))
-        if self.safety == "continuous":
-            strengthened = {
-                term: with_motion(term, self.robot.model.inputs, self.robot.radius > 0)
-                for term in {*terms, *closed}
-            }
-            terms, closed = ([strengthened[term] for term in group] for group in (terms, closed))
-        size = len(walk(all_of(*terms))) * (steps or resolver.horizon(longest))
+        with Place("spec"):
+            clauses = [self._clause(formula, resolver) for formula in conjuncts(self.spec)]
+            term = all_of(*[clause.term for clause in clauses])
+            longest = max([clause.formula for clause in clauses], key=resolver.horizon)
+            steps = self._count_steps(longest, resolver, is_constant=term in (TRUE, FALSE))
+        preferred = []
+        for number, formula in enumerate(self.preferences, 1):
+            with Place("preferences", str(number)):
+                preferred.append(self._clause(formula, resolver))
+                steps = self._steps_with(formula, resolver.horizon(formula), steps, term)
+        size = len(walk(all_of(term, *[each.term for each in preferred]))) * (
+            steps or resolver.horizon(longest)
+        )
         if size > limits.GRAPH_EDGES:
-            with _Place("spec"):
+            with Place("spec"):
                 raise LimitError(
                     f"the spec's graph would have {size:,} nodes; the limit is {limits.GRAPH_EDGES:,}"
                 )
-        clauses = tuple(map(Clause, formulas, terms, closed))
-        vars(self).update(_clauses=clauses, _steps=steps, _warnings=tuple(resolver.warnings))
+        vars(self).update(_clauses=tuple(clauses), _preferred=tuple(preferred))
+        vars(self).update(_steps=steps, _warnings=tuple(resolver.warnings))
+
+    def _clause(self, formula: Formula, resolver: Resolver) -> Clause:
+        """One that reads a signal is judged between samples whatever the safety, or it would miss a pulse."""
+        terms = [resolver.resolve(formula, closes_responses) for closes_responses in (False, True)]
+        if self.safety == "continuous" or signals_in(terms[0]):
+            moving = {
+                term: with_motion(term, self.robot.model.inputs, self.robot.radius > 0) for term in {*terms}
+            }
+            terms = [moving[term] for term in terms]
+        return Clause(formula, *terms)
+
+    def _steps_with(self, preference: Formula, reach: int, steps: int | None, spec: Term) -> int | None:
+        """A preference lengthens a mission that has no horizon, if the spec then still means the same."""
+        if steps is None or reach <= steps:
+            return steps
+        if self.horizon is None and all(term.last is not None for term in walk(spec)):
+            return to_steps(reach * self.dt, self.dt, round_up=True)
+        advice = "; set a horizon" * (self.horizon is None)
+        raise preference.error(
+            f"this preference reaches to {reach * self.dt:g} s, "
+            f"past the horizon of {steps * self.dt:g} s{advice}"
+        )
 
     def _impose(self, mask: SpeedMask | None) -> None:
         """Adds a mask's clause and zones. The spec is resolved by now, so it cannot name them."""
         vars(self).update(speed_mask=mask, _imposed=(), _zones=())
         if mask is None:
             return
-        with _Place("speed_mask"):
+        with Place("speed_mask"):
             if not isinstance(mask, SpeedMask):
                 raise MissionError(f"speed_mask must come from load_speed_mask, and is {mask!r:.60}")
             zones, formula = speed_zones(mask, self.robot), speed_limit_clause(limited_speeds(self.robot))
@@ -245,7 +313,7 @@ class Mission:
             return max(1, reach)
         if self.horizon == math.inf:
             return None
-        with _Place("horizon"):
+        with Place("horizon"):
             steps = max(1, to_steps(self.horizon, self.dt, round_up=True))
         if not is_on_grid(self.horizon, self.dt):
             off_grid = f"the horizon {self.horizon:g} s is off the {self.dt:g} s grid"
@@ -255,76 +323,3 @@ class Mission:
                 f"this clause reaches to {reach * self.dt:g} s, past the horizon of {self.horizon:g} s"
             )
         return steps
-
-
-class _Place:
-    """Tells an error which key is at fault, and puts that key before the message of a SpecError."""
-
-    def __init__(self, *key: str) -> None:
-        self.key = key
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, StlPlannerError) and not error.key:
-            error.key = self.key
-            if isinstance(error, SpecError):
-                error.args = (": ".join([*self.key, str(error)]),)
-
-
-def _formula(given: Formula | str, *key: str) -> Formula:
-    if not isinstance(given, Formula | str):
-        raise MissionError(f"{': '.join(key)}: expected a formula or its text, not {given!r}")
-    with _Place(*key):
-        return parse(given) if isinstance(given, str) else given
-
-
-def _by_name(given: Mapping[str, Any], key: str) -> dict[str, Any]:
-    if len(given) > limits.REGIONS:
-        with _Place(key):
-            raise LimitError(f"there are {len(given):,} {key}; the limit is {limits.REGIONS:,}")
-    # Editors spell an accent in one of two ways, and the parser reads this one.
-    named = {unicodedata.normalize("NFC", name): value for name, value in given.items()}
-    if len(named) < len(given):
-        raise MissionError("two regions or predicates have the same name, apart from how an accent is stored")
-    return named
-
-
-def _check_length(predicates: Mapping[str, Formula | str]) -> None:
-    length = sum(len(text) for text in predicates.values() if isinstance(text, str))
-    if length > limits.SPEC_CHARACTERS:
-        with _Place("predicates"):
-            raise LimitError(
-                f"the predicates have {length:,} characters in all; the limit is {limits.SPEC_CHARACTERS:,}"
-            )
-
-
-def _check_periods(regions: Mapping[str, Region], dt: float) -> None:
-    for name, region in regions.items():
-        if isinstance(region, MovingRegion) and (period := region.timetable.period) is not None:
-            with _Place("regions", name):
-                if period < dt:
-                    raise MissionError(f"the period of '{name}', {period:g} s, is less than dt, {dt:g} s")
-                if len(region.timetable.rows) * dt > limits.PATH_ROWS_PER_STEP * period:
-                    raise LimitError(
-                        f"the path of '{name}' repeats with more than {limits.PATH_ROWS_PER_STEP} rows "
-                        "in a step, which is the limit"
-                    )
-
-
-def _check_times(dt: float, horizon: float | None, lookahead: float | None) -> None:
-    if not 1e-6 <= dt <= 1e6:
-        with _Place("dt"):
-            raise MissionError(f"dt must be a positive number of seconds, not {dt}")
-    if horizon is not None and not horizon > 0:
-        with _Place("horizon"):
-            raise MissionError(f"horizon must be a positive number of seconds or forever, not {horizon}")
-    if lookahead is None:
-        return
-    with _Place("lookahead"):
-        if not 2 * dt <= lookahead < math.inf:
-            raise MissionError(
-                f"lookahead must be at least two steps ({2 * dt:g} s) and finite, not {lookahead}"
-            )
-        to_steps(lookahead, dt, round_up=True)

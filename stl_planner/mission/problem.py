@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from stl_planner.errors import MissionError
 from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
 from stl_planner.robots.tracking import Tracker
+
+
+class Assumption(NamedTuple):
+    """Signals keep their values, but the `free` ones do whatever suits from the problem's `step` on."""
+
+    free: frozenset[str] = frozenset()
+    step: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,8 @@ class PlanningProblem:
     """The (inputs,) that act at the start, from which rate limits count. None is rest."""
     present_path: Floats | None = None
     """The (n, 2) positions of the plan that the robot is on. Routes near them are preferred to equal ones."""
+    assumption: Assumption | None = None
+    """What to assume of the signals. None is as little as gives a plan."""
 
     @classmethod
     def of(cls, mission: Mission) -> PlanningProblem:

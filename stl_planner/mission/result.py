@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from stl_planner.arrays import Floats
 from stl_planner.mission.trace import Trace
+from stl_planner.text import one_line
+
+_PREFERENCE_WIDTH = 100
 
 
 class Status(str, enum.Enum):
@@ -15,7 +18,7 @@ class Status(str, enum.Enum):
     SATISFIED = "satisfied"
     VIOLATED = "violated"
     UNDECIDED = "undecided"
-    """The trace ends before the spec is decided."""
+    """The trace ends before the spec is decided, or a plan counts on a signal to change."""
     NOT_FOUND = "not_found"
     """No plan was found, though one may exist."""
     INFEASIBLE = "infeasible"
@@ -23,6 +26,19 @@ class Status(str, enum.Enum):
 
     def __str__(self) -> str:
         return self.value
+
+
+@dataclass(frozen=True)
+class PreferenceReport:
+    """Whether the preference `text` is `met`. One that was dropped has a `reason`."""
+
+    text: str
+    met: bool
+    reason: str = ""
+
+    def __str__(self) -> str:
+        outcome = "met" if self.met else f"dropped: {self.reason}" if self.reason else "not met"
+        return f"`{one_line(self.text, _PREFERENCE_WIDTH)}` is {outcome}"
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,9 @@ class Result:
     """Seconds until the first verified plan."""
     gap: float | None = None
     """For `micp`: how far the objective may lie above the optimum, as a fraction of it."""
+    assumptions: tuple[str, ...] = ()
+    """What a plan assumed of the signals: a sentence for each."""
+    preferences: tuple[PreferenceReport, ...] = ()
 
     @property
     def satisfied(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +17,23 @@ from stl_planner.robots.robot import Robot
 class Trace:
     """A trajectory: states and inputs by name, each of shape (samples,), at rising `times` in seconds.
 
-    An input holds until the next sample. Raises TraceError.
+    An input holds until the next sample, and so does each of the `signals`, in which true is 1. The signals
+    that are named in `assumed` have values that a plan counts on, and that have not come. Raises TraceError.
     """
 
     times: Floats
     states: dict[str, Floats]
     inputs: dict[str, Floats]
+    signals: dict[str, Floats]
+    assumed: tuple[str, ...]
 
     def __init__(
-        self, times: ArrayLike, states: Mapping[str, ArrayLike], inputs: Mapping[str, ArrayLike] | None = None
+        self,
+        times: ArrayLike,
+        states: Mapping[str, ArrayLike],
+        inputs: Mapping[str, ArrayLike] | None = None,
+        signals: Mapping[str, ArrayLike] | None = None,
+        assumed: Iterable[str] = (),
     ) -> None:
         stamps = np.asarray(times, dtype=float)
         if stamps.ndim != 1 or len(stamps) == 0:
@@ -33,8 +41,9 @@ class Trace:
         if not np.isfinite(stamps).all() or (stamps[1:] <= stamps[:-1]).any():
             raise TraceError("the trace's times must be finite and rise strictly")
         vars(self).update(times=stamps, states=_series(states, stamps), inputs=_series(inputs or {}, stamps))
-        if not np.isfinite([*self.states.values(), *self.inputs.values()]).all():
-            for name, values in [*self.states.items(), *self.inputs.items()]:
+        vars(self).update(signals=_series(signals or {}, stamps), assumed=tuple(assumed))
+        if not np.isfinite([*self.states.values(), *self.inputs.values(), *self.signals.values()]).all():
+            for name, values in [*self.series.items(), *self.signals.items()]:
                 for time in stamps[~np.isfinite(values)]:
                     raise TraceError(f"{name} is not a finite number at t = {time:g} s")
 

@@ -53,12 +53,13 @@ def _written(atom: Atom, mission: Mission) -> Formula:
     """A positive atom as the user wrote it: by a predicate's name, or else in the spec's own words."""
 
     def means_it(formula: Formula) -> bool:
-        return isinstance(formula, Comparison) and ComparisonAtom.of(formula, mission.robot.variables) == atom
+        names = mission.robot.variables, mission.signals
+        return isinstance(formula, Comparison) and ComparisonAtom.of(formula, *names) == atom
 
     for name, formula in mission.predicates.items():
         if means_it(formula):
             return Name(name)
-    pending = [*mission.predicates.values(), mission.spec]
+    pending = [*mission.preferences, *mission.predicates.values(), mission.spec]
     while pending:
         if means_it(formula := pending.pop()):
             return formula

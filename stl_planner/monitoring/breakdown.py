@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from stl_planner.logic.signal_terms import signals_in
+from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Clause, Mission
-from stl_planner.mission.result import Status
+from stl_planner.mission.result import PreferenceReport, Status
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.windows import closed, inline_predicates, windows_of
+from stl_planner.mission.wording import listed
 from stl_planner.mission.wrapping import with_wrapped_angles
 from stl_planner.monitoring.event_times import contact_at, decided_at, left_open_at, tightest_at
 from stl_planner.monitoring.limit_notes import limit_notes
@@ -87,6 +90,9 @@ class Breakdown:
     contact_at: float | None
     duration: float
     notes: tuple[str, ...]
+    preferences: tuple[PreferenceReport, ...] = ()
+    assumed: tuple[str, ...] = ()
+    """The signals whose values in the trace have not come."""
 
     @property
     def limiting(self) -> ClauseReport:
@@ -116,9 +122,12 @@ class Breakdown:
             lines.append(f"The robot touches the map's obstacles at {seconds(self.contact_at)}.")
         elif self.clearance is not None:
             lines.append(f"The robot keeps {number(self.clearance)} m clear of the map's obstacles.")
+        lines += [f"Preference {report}." for report in self.preferences]
         return "\n".join([*lines, *[f"Note: {note}." for note in self.notes]])
 
     def _headline(self) -> str:
+        if self.status is Status.UNDECIDED and self.assumed:
+            return f"undecided: it counts on a change of {listed(self.assumed)}"
         if self.status is Status.UNDECIDED:
             most = f"; robustness at most {number(self.robustness)}" if math.isfinite(self.robustness) else ""
             return f"undecided: the trace ends at {seconds(self.duration)}, before the spec is decided{most}"
@@ -154,7 +163,25 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
             *_unwrapped(monitor, clauses),
             *_notes(mission, trace, float(monitor.grid[-1])),
         ),
+        preference_reports(mission, trace),
+        trace.assumed,
     )
+
+
+def preference_reports(
+    mission: Mission, trace: Trace, dropped: Mapping[int, str] | None = None
+) -> tuple[PreferenceReport, ...]:
+    """Whether a trace meets each preference. `dropped` has the planner's reasons, by index."""
+    reports, monitor = [], signals_of(mission, trace) if mission.preferences else None
+    for index, clause in enumerate(mission.preference_clauses):
+        lacking = (variables_of(clause.term) | signals_in(clause.term)) - {*trace.series, *trace.signals}
+        reason = f"the trace has no {listed(sorted(lacking))}" if lacking else (dropped or {}).get(index, "")
+        is_met = False
+        if monitor is not None and not lacking:
+            least, most = robustness_range(monitor, clause.term)
+            is_met = status_of(least, most, is_endless=never_ends(clause.term, mission)) is Status.SATISFIED
+        reports.append(PreferenceReport(clause.formula.text, is_met, "" if is_met else reason))
+    return tuple(reports)
 
 
 def _report(
@@ -208,7 +235,7 @@ def _unwrapped(monitor: TraceSignals, reports: tuple[ClauseReport, ...]) -> Iter
         wrapped = with_wrapped_angles(clause.formula, mission) if report.status is Status.VIOLATED else None
         if wrapped is not None:
             term = mission.replace(
-                spec=wrapped, horizon=mission.horizon or mission.dt * (mission.steps or 1)
+                spec=wrapped, preferences=(), horizon=mission.horizon or mission.dt * (mission.steps or 1)
             ).term
             if robustness_range(monitor, term)[1] >= 0:
                 yield f"an angle keeps count of whole turns; the trace would not violate `{wrapped}`"

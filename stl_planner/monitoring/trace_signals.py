@@ -19,6 +19,7 @@ from stl_planner.logic.zero import FAILED_ZERO
 from stl_planner.minmax import fold
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE, Motion
+from stl_planner.mission.signal_trace import changes_in, with_signals
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.model import is_built_in
 
@@ -69,13 +70,19 @@ class TraceSignals:
         """The same samples, of a robot that stands at its start for so long and then does as the trace."""
         times, groups = self._trace.times, (self._trace.states, self._trace.inputs)
         series = [{name: np.append(row[0], row) for name, row in group.items()} for group in groups]
-        trace = Trace(np.append(times[0], times + seconds), *series)
+        trace = Trace(np.append(times[0], times + seconds), series[0], series[1])
+        first = {name: values[0] for name, values in self._trace.signals.items()}
+        trace = with_signals(self.mission.robot, trace, first, changes_in(self._trace))
         return TraceSignals(self.mission, trace, self.grid, self._origin)
 
     @cached_property
     def samples(self) -> dict[str, Floats]:
-        """The robot's variables at the samples that the trace covers, by name."""
-        return self.motion.values_at(self.grid[: self.known])
+        """The robot's variables and the trace's signals at the samples that the trace covers, by name."""
+        return self._values_at(self.grid[: self.known])
+
+    def _values_at(self, times: Floats) -> dict[str, Floats]:
+        held = {name: values[self.motion.entry_at(times)] for name, values in self._trace.signals.items()}
+        return {**self.motion.values_at(times), **held}
 
     def signal(self, leaf: Term, matters_below: float = math.inf) -> Floats:
         """A leaf's robustness at each sample. Values above `matters_below` may be rough, but stay above it.
@@ -95,10 +102,20 @@ class TraceSignals:
                 at_the_end = self.at_samples(leaf.operands[0])[1:]
                 signal[: self.known - 1] = np.where((at_the_end >= 0) & (on_the_way < 0), on_the_way, np.inf)
             else:
-                signal[: self.known] = self.at_samples(leaf)
+                signal[: self.known] = self._with_pulses(leaf, self.at_samples(leaf))
                 matters_below = math.inf
             self._signals[leaf] = (matters_below, signal)
         return self._signals[leaf][1]
+
+    def _with_pulses(self, leaf: Term, values: Floats) -> Floats:
+        """An atom's values at the samples. If signals make it true only between two, the second counts."""
+        if not (self._trace.signals and leaf.kind is Kind.ATOM and leaf.atom.is_external):
+            return values
+        times = self._trace.times[self._trace.times < self.grid[self.known - 1]]
+        best = np.full(self.known, -np.inf)
+        np.maximum.at(best, self.grid.searchsorted(times - TIME_TOLERANCE), self.at_times(leaf, times))
+        is_caught = (values < 0) & np.append(False, values[:-1] < 0) & (best >= 0)
+        return np.where(is_caught, best, values)
 
     def at_samples(self, condition: Term) -> Floats:
         """The robustness of a term that one sample decides, at the samples that the trace covers."""
@@ -108,9 +125,7 @@ class TraceSignals:
 
     def at_times(self, condition: Term, times: Floats) -> Floats:
         """The same at any times within the trace."""
-        return self.mission.robustness_at(
-            condition, Samples(times - self._origin, self.motion.values_at(times))
-        )
+        return self.mission.robustness_at(condition, Samples(times - self._origin, self._values_at(times)))
 
     def leaves_range(self, name: str, low: float, high: float) -> Bools:
         """For each step, whether a variable leaves the range from `low` to `high` on it."""
@@ -189,6 +204,7 @@ class TraceSignals:
         table = self.motion.table_at(times.ravel(), np.concatenate([entry] * 3))
         robot = self.mission.robot
         values = dict(zip(robot.variables, table.T.copy().reshape(len(robot.variables), 3, -1), strict=True))
+        values.update({name: np.tile(held[entry], (3, 1)) for name, held in self._trace.signals.items()})
         segments = Segments.through(Samples(times - self._origin, values), robot.angles)
         return _Pieces(times[0], times[2], entry, step, segments)
 

@@ -14,11 +14,13 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.errors import TraceError
 from stl_planner.logic.semantics import signals
+from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import Kind, Term, variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
+from stl_planner.mission.wording import listed
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import is_imposed, never_ends, reported, status_of
 
@@ -108,8 +110,11 @@ def _limit_fault(problem: PlanningProblem, states: Floats, monitor: TraceSignals
 
 def judge(mission: Mission, trace: Trace) -> Verdict:
     """Judges what a robot did, from the trace's first entry. Raises TraceError if a series is missing."""
-    is_endless = never_ends(mission.term, mission)
-    return _judge(signals_of(mission, trace), mission.term, trace, is_endless)
+    verdict = _judge(signals_of(mission, trace), mission.term, trace, never_ends(mission.term, mission))
+    if verdict.satisfied and trace.assumed:
+        fault = f"it counts on a change of {listed(trace.assumed)}"
+        return replace(verdict, status=Status.UNDECIDED, fault=fault)
+    return verdict
 
 
 def without_final_stop(mission: Mission, trace: Trace) -> Trace:
@@ -121,13 +126,14 @@ def without_final_stop(mission: Mission, trace: Trace) -> Trace:
     if len(trace.times) < 2 or variables_of(mission.term).isdisjoint(trace.inputs):
         return trace
     led_there = {name: np.append(values[:-1], values[-2]) for name, values in trace.inputs.items()}
-    held = Trace(trace.times, trace.states, led_there)
+    held = replace(trace, inputs=led_there)
     return held if not judge(mission, trace).satisfied and judge(mission, held).satisfied else trace
 
 
 def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
     """Reads `trace` on the mission's own samples. Raises TraceError if a series is missing."""
     missing = sorted((variables_of(mission.term) | {"x", "y"}) - trace.series.keys())
+    missing += sorted(signals_in(mission.term) - trace.signals.keys())
     if missing:
         raise TraceError(f"the mission needs {', '.join(missing)}, which the trace does not hold")
     steps = mission.steps

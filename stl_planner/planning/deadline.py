@@ -52,6 +52,10 @@ class Deadline:
         self._limit = math.inf if limit is None else limit
         self._cancelled = cancelled
 
+    def share(self, fraction: float) -> Deadline:
+        """A deadline after that fraction of the time that remains."""
+        return Deadline(fraction * self.remaining, self._cancelled, self.spend)
+
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._started

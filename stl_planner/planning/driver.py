@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,7 +22,17 @@ from stl_planner.planning.search import Search
 from stl_planner.planning.search_options import SEARCH
 from stl_planner.planning.solvers.exact import ExactSolver
 from stl_planner.planning.solvers.interface import Guess, Outcome, Solver, SolverOptions
+from stl_planner.planning.solvers.sqp.solver import SqpSolver
 from stl_planner.planning.solvers.sqp.warm import SqpWarmStart
+
+
+class Effort(enum.IntEnum):
+    """How long a search goes on without a plan."""
+
+    FIRST_ROUTES = enum.auto()
+    ALL_ROUTES = enum.auto()
+    FULL = enum.auto()
+    """Once the routes have failed: random drives, other witnesses and the exact NLP."""
 
 
 class Driver:
@@ -50,6 +61,10 @@ class Driver:
         misses_gaps = self.serves(mission) and self.stage.misses_gaps_of(mission)
         return Driver(mission, self._method, self._options) if misses_gaps else None
 
+    def sqp(self, problem: PlanningProblem, deadline: Deadline) -> SqpSolver:
+        """The local optimiser alone."""
+        return SqpSolver(self.stage, problem, deadline)
+
     def warm(self, problem: PlanningProblem, guess: Guess, deadline: Deadline) -> Outcome:
         """The solver's answer from `guess`, with the verdict on it."""
         return self.solver.solve(problem, guess, deadline).verified(problem)
@@ -62,14 +77,14 @@ class Driver:
         seed: int,
         improvement: float,
         guess: Floats | None = None,
-        is_optional: bool = False,
+        effort: Effort = Effort.FULL,
         on_plan: Callable[[Verdict], None] = lambda _: None,
     ) -> Outcome:
         """A plan that owes nothing to an earlier one, a proof that there is none, or why neither was found.
 
         `improvement` is the share of the search's budget for bettering its first plan, and `on_plan` hears
-        of each better plan. `guess` is the caller's, as (samples, variables). A problem that `is_optional`
-        has an easier one to fall back on, and is given up once its routes have failed.
+        of each better plan. `guess` is the caller's, as (samples, variables). A problem that has an easier
+        one to fall back on gets less `effort`.
         """
         role = self._method.search_role
         if (proof := prove_impossible(problem)) is not None:
@@ -80,7 +95,7 @@ class Driver:
         is_brisk = problem.mission.is_brisk
         search = (BriskSearch if is_brisk else Search)(self.stage, problem, deadline, seed, on_plan)
         rounds = SEARCH.brisk_rounds if is_brisk else SEARCH.rounds_before_proof
-        if search.find(guess, rounds) is None and not deadline.has_passed:
+        if search.find(guess, rounds) is None and effort > Effort.FIRST_ROUTES and not deadline.has_passed:
             # What follows is slow, and not all of it counts its work.
             deadline.spend(SEARCH.work_to_find)
             if (proof := prove_impossible(problem, thorough=True, deadline=deadline)) is not None:
@@ -88,13 +103,13 @@ class Driver:
             if is_brisk:
                 # A plan that takes its time is better than none.
                 search, improvement = Search(self.stage, problem, deadline, seed, on_plan), 0.0
-            if is_optional:
+            if effort is Effort.ALL_ROUTES:
                 search.find(rounds=sys.maxsize)
             elif search.find() is None and role is SearchRole.PLANS:
                 self._rescue(search, deadline)
         if improvement:
             search.improve(improvement)
-        if role is SearchRole.GUESSES:
+        if role is SearchRole.GUESSES and (search.best is not None or effort > Effort.FIRST_ROUTES):
             start = search.starting_point()
             reference = start if isinstance(search, BriskSearch) and search.best is not None else None
             outcome = self.warm(problem, Guess(start, reference=reference), deadline)

@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError, suggestion
-from stl_planner.logic.term import Term
+from stl_planner.logic.term import all_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
-from stl_planner.mission.problem import PlanningProblem
+from stl_planner.mission.problem import Assumption, PlanningProblem
 from stl_planner.mission.result import Result, Status
 from stl_planner.mission.trace import Trace
-from stl_planner.monitoring.breakdown import open_responses
-from stl_planner.monitoring.verifier import Verdict, verify
+from stl_planner.monitoring.verifier import Verdict
 from stl_planner.planning.deadline import Cancellation, Deadline
-from stl_planner.planning.driver import Driver
+from stl_planner.planning.driver import Driver, Effort
 from stl_planner.planning.guess.trajectory import at_rest
+from stl_planner.planning.infeasibility.proof import prove_impossible
 from stl_planner.planning.methods import METHODS, SearchRole
+from stl_planner.planning.preferences import Choice, choose
+from stl_planner.planning.results import assumed_from_the_start, result_of
+from stl_planner.planning.signals.assumption import from_first_values
+from stl_planner.planning.signals.driver import driver_for
 from stl_planner.planning.solvers.interface import Outcome, SolverOptions
 from stl_planner.robots.robot import Robot
 
@@ -42,7 +47,7 @@ class Planner:
         if not 0 < k < math.inf:
             raise MissionError(f"k must be a positive number, not {k}")
         self.mission, self.method = mission, method
-        self._driver = Driver(mission, METHODS[method], SolverOptions(sharpness=k))
+        self._driver = driver_for(mission, METHODS[method], SolverOptions(sharpness=k))
         self._problem = PlanningProblem.of(mission)
 
     def plan(
@@ -66,74 +71,81 @@ class Planner:
             raise MissionError(f"the time limit must be a positive number of seconds, not {time_limit}")
         if seed < 0:
             raise MissionError(f"the seed must be 0 or more, not {seed}")
-        with Cancellation(cancelled) as cancellation:
-            return self._plan(start, guess, time_limit, seed, on_plan, first_only, cancellation)
-
-    def _plan(
-        self,
-        start: Mapping[str, float] | None,
-        guess: Trace | None,
-        time_limit: float | None,
-        seed: int,
-        on_plan: Callable[[Result], None] | None,
-        first_only: bool,
-        cancelled: Cancellation,
-    ) -> Result:
-        method = METHODS[self.method]
-        deadline = Deadline(time_limit or method.default_time_limit, cancelled)
-        problem = self._problem
+        problem, method = self._problem, METHODS[self.method]
         if start is not None:
             problem = replace(problem, start=Robot(self.mission.robot.model, start=start).start_state)
-        is_anytime = method.search_role is SearchRole.PLANS
-        plan_times: list[float] = []
-
-        def announce(verdict: Verdict) -> None:
-            plan_times.append(deadline.elapsed)
-            if on_plan is not None:
-                on_plan(replace(self._success(problem, verdict, deadline), first_plan_time=plan_times[0]))
-
-        def solve(term: Term, deadline: Deadline) -> Outcome:
-            return self._driver.cold(
-                replace(problem, term=term),
-                deadline,
-                seed=seed,
-                improvement=1.0 if is_anytime and not first_only else 0.0,
-                guess=None if guess is None else _on_samples(guess, problem),
-                is_optional=term is not problem.term,
-                on_plan=announce if is_anytime else lambda _: None,
+        with Cancellation(cancelled) as cancellation:
+            deadline = Deadline(time_limit or method.default_time_limit, cancellation)
+            samples = None if guess is None else _on_samples(guess, problem)
+            return _Run(self._driver, self.method, deadline, seed, samples, first_only, on_plan).result(
+                problem
             )
 
-        outcome, closed = None, self.mission.closed_term
-        # A method that proves its optimum must not be given a narrower problem.
-        if closed is not problem.term and method.search_role is not SearchRole.NONE:
-            outcome = solve(closed, Deadline(_FOR_CLOSING * deadline.remaining, cancelled))
-        if outcome is None or not outcome.satisfied:
-            outcome = solve(problem.term, deadline)
-        if outcome.verdict is None or not outcome.verdict.satisfied:
-            status = Status.INFEASIBLE if outcome.proven_infeasible else Status.NOT_FOUND
-            return Result(status, solve_time=deadline.elapsed, method=self.method, message=outcome.message)
-        result = self._success(problem, outcome.verdict, deadline)
-        first_plan_time = plan_times[0] if plan_times else result.solve_time
-        message = "; ".join(filter(None, [outcome.message, result.message]))
-        return replace(result, gap=outcome.gap, message=message, first_plan_time=first_plan_time)
 
-    def _success(self, problem: PlanningProblem, verdict: Verdict, deadline: Deadline) -> Result:
-        assert verdict.trace is not None
-        mission, table, notes = self.mission, verdict.trace.table(self.mission.robot), []
-        if mission.closed_term is not mission.term:
-            # The verdict may be on the narrower problem, whose robustness is not the mission's.
-            verdict = verify(problem, table[:, len(problem.start) :])
-            notes = [] if verdict.monitor is None else open_responses(verdict.monitor)
-        objective = mission.objective.value(table, verdict.robustness)
-        return Result(
-            verdict.status,
-            verdict.robustness,
-            objective,
-            deadline.elapsed,
-            verdict.trace,
-            self.method,
-            "; ".join(notes),
+@dataclass
+class _Run:
+    """One call of `Planner.plan`."""
+
+    driver: Driver
+    method: str
+    deadline: Deadline
+    seed: int
+    guess: Floats | None
+    first_only: bool
+    on_plan: Callable[[Result], None] | None
+    first_plan_time: float | None = None
+
+    def result(self, problem: PlanningProblem) -> Result:
+        preferences = [clause.term for clause in problem.mission.preference_clauses]
+        choice = choose(problem, preferences, partial(self._solve, problem))
+        result = result_of(problem, choice)
+        if result.status is Status.INFEASIBLE and problem.mission.signals:
+            # A live signal may differ from its first value from the very start.
+            proof = prove_impossible(problem, thorough=True, deadline=self.deadline)
+            unproven = Result(Status.NOT_FOUND, message=f"from the signals' first values, {result.message}")
+            result = unproven if proof is None else replace(result, message=proof.message)
+        if result.status is Status.NOT_FOUND and (free := choice.outcome.assumption.free):
+            # No values suit all that the plan asks of its signals at once.
+            signals = problem.mission.signals
+            flipped = {name: not signals[name] for name in free if isinstance(signals[name], bool)}
+            other = replace(problem, mission=problem.mission.with_signals(flipped), assumption=Assumption())
+            self.on_plan = None
+            if (found := self.result(other)).satisfied:
+                result = assumed_from_the_start(found, flipped.keys())
+        return self._timed(result)
+
+    def _timed(self, result: Result) -> Result:
+        seconds = self.deadline.elapsed
+        first = None if result.trace is None else self.first_plan_time or seconds
+        return replace(result, solve_time=seconds, method=self.method, first_plan_time=first)
+
+    def _solve(self, problem: PlanningProblem, kept: Sequence[int], assumption: Assumption | None) -> Outcome:
+        mission, assumption = problem.mission, assumption or problem.assumption
+        clauses = [*mission.clauses, *[mission.preference_clauses[index] for index in kept]]
+        term, closed = all_of(*[c.term for c in clauses]), all_of(*[c.closed_term for c in clauses])
+        if mission.signals:
+            term, closed = from_first_values(problem, term), from_first_values(problem, closed)
+        deadline = self.deadline.share(1 / (len(mission.preferences) - kept[-1])) if kept else self.deadline
+        role = METHODS[self.method].search_role
+        is_anytime = role is SearchRole.PLANS
+        search = partial(
+            self.driver.cold,
+            seed=self.seed,
+            improvement=1.0 if is_anytime and not self.first_only else 0.0,
+            guess=self.guess,
+            on_plan=partial(self._announce, problem) if is_anytime else lambda _: None,
         )
+        # A method that proves its optimum must not be given a narrower problem.
+        if closed is not term and role is not SearchRole.NONE:
+            narrower = replace(problem, term=closed, assumption=assumption or Assumption())
+            if (outcome := search(narrower, deadline.share(_FOR_CLOSING), effort=Effort.ALL_ROUTES)).has_plan:
+                return outcome
+        return search(replace(problem, term=term, assumption=assumption), deadline)
+
+    def _announce(self, problem: PlanningProblem, verdict: Verdict) -> None:
+        self.first_plan_time = self.first_plan_time or self.deadline.elapsed
+        if self.on_plan is not None:
+            self.on_plan(self._timed(result_of(problem, Choice(Outcome(None, verdict=verdict), {}))))
 
 
 def plan(

@@ -1,4 +1,4 @@
-"""What only a simulator knows of a mission's world: the laser, unmapped obstacles and people."""
+"""What only a simulator knows of a mission's world: the laser, unmapped obstacles, people and signals."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
 from stl_planner.geometry.region import Region
 from stl_planner.geometry.timetable import Timetable
+from stl_planner.world.signals import SignalValue
 
 _MOST_RAYS = 10_000
 _FULL_TURN_TOLERANCE = 0.01
@@ -105,3 +106,9 @@ class Scenario:
     laser: Laser | None = None
     obstacles: tuple[UnmappedObstacle, ...] = ()
     people: tuple[Person, ...] = ()
+    signals: tuple[tuple[str, tuple[tuple[float, SignalValue], ...]], ...] = ()
+    """The items of a `SignalTimetable`."""
+
+    @property
+    def has_things_to_sense(self) -> bool:
+        return self.laser is not None or bool(self.obstacles or self.people)

@@ -12,7 +12,7 @@ from decimal import Decimal
 import numpy as np
 
 from stl_planner.arrays import Floats, Ints
-from stl_planner.io.numerals import GROUPED, read_number
+from stl_planner.io.numerals import GROUPED, TRUTHS, read_number
 
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T /])?(\d{1,9}):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|([+-]\d\d):?(\d\d))?"
@@ -85,6 +85,14 @@ class Times(Numbers):
         if self.fits_floats:
             self.fits_floats = _EXACT.quantize(Decimal(float(exact)), exact) == exact
         return float(_EXACT.subtract(exact, self.first))
+
+
+class Levels(Numbers):
+    """The values of a signal. A word for true is 1, and one for false is 0."""
+
+    def _read(self, row: int, cell: str) -> float:
+        truth = TRUTHS.get(cell.casefold())
+        return super()._read(row, cell) if truth is None else float(truth)
 
 
 class Names(Numbers):

@@ -22,6 +22,9 @@ BODY_VELOCITY = ("body.x", "body.y")
 WORLD_VELOCITY = ("world.x", "world.y")
 BARE_W = "bare.w"
 """A column called `w`: a turn rate, or a quaternion's scalar part."""
+SIGNAL = "signal."
+"""Before a signal's name."""
+_SIGNAL_PATH = re.compile(r"(?:.*/)?signals?[/._](.+?)(?:[/.]data)?", re.IGNORECASE)
 
 
 class Rank(IntEnum):
@@ -118,9 +121,10 @@ _LONGEST_LABEL = 200
 
 
 class Vocabulary:
-    """The names that columns may have for one robot. Its own variables come before all other meanings."""
+    """The names that columns may have for one robot. Its variables and `signals` come before all else."""
 
-    def __init__(self, robot: Robot | None = None) -> None:
+    def __init__(self, robot: Robot | None = None, signals: Collection[str] = ()) -> None:
+        self._signals = {_word(name): SIGNAL + name for name in signals}
         robot = robot or Robot()
         own = {name.casefold(): name for name in robot.variables}
         own[(robot.heading or HEADING).casefold()] = YAW
@@ -152,6 +156,10 @@ class Vocabulary:
 
     def _meaning(self, name: str) -> tuple[str, str, Rank] | None:
         """The path that leads to a field, the quantity and the rank."""
+        topic = _SIGNAL_PATH.fullmatch(name) if self._signals else None
+        for word in [_word(name)] * (_word(name) != "t") + ([_word(topic[1])] if topic else []):
+            if word in self._signals:
+                return "", self._signals[word], Rank.PROPER
         if _word(name) in self._names:
             return "", *self._names[_word(name)]
         for start in [0, *(separator.end() for separator in re.finditer("[/.]", name))]:

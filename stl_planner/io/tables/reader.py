@@ -12,12 +12,14 @@ from stl_planner.errors import LimitError, TraceError, suggestion
 from stl_planner.io.tables.columns import CHILD_FRAME, FRAME, TIME, YAW, Column, Vocabulary, topic_of
 from stl_planner.io.tables.pose import Poses, read_poses
 from stl_planner.io.tables.rates import read_variables
+from stl_planner.io.tables.signals import read_signals
 from stl_planner.io.tables.source import Source
 from stl_planner.io.tables.table import Table
 from stl_planner.io.tables.transforms import base_frame, chained_poses
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.wording import listed
 from stl_planner.world.frames import frame_name
+from stl_planner.world.signals import SignalChange
 
 NO_TOPICS = "only a bag has topics, or a table that was exported with their names, and this is neither"
 _MOST_FRAMES = 1000
@@ -38,20 +40,20 @@ _USUAL_FRAMES = {"odom": "odom", "amcl": "map"}
 
 def read_table_series(
     text: str, origin: str, mission: Mission, topic: str | None = None
-) -> tuple[Floats, dict[str, Floats]]:
-    """The seconds from the first sample, and the robot's variables, each of shape (samples,).
+) -> tuple[Floats, dict[str, Floats], list[SignalChange]]:
+    """The seconds from the first sample, the robot's variables, each of shape (samples,), and the signals.
 
     `topic` names the robot's topic, or its frame among transforms. A column that may mean something else
     gives a StlPlannerWarning. Raises TraceError or LimitError.
     """
     if not text.strip():
         raise TraceError(f"{origin}: there is nothing in it")
-    table = Table(text, origin, Vocabulary(mission.robot))
+    table = Table(text, origin, Vocabulary(mission.robot, mission.signals))
     # Absurdly large cells overflow in the comparisons, which then confirm nothing.
     with np.errstate(over="ignore", invalid="ignore"):
         poses = _robot_poses(table, mission, topic)
         _check_frame(poses.source, frame_name(mission.frame))
-        return poses.stamps.elapsed, read_variables(poses, mission)
+        return poses.stamps.elapsed, read_variables(poses, mission), read_signals(poses, mission.signals)
 
 
 def _robot_poses(table: Table, mission: Mission, topic: str | None) -> Poses:

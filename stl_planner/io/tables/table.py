@@ -14,12 +14,16 @@ from stl_planner import limits
 from stl_planner.arrays import Floats, Ints
 from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
 from stl_planner.io.tables import units
-from stl_planner.io.tables.cells import Names, Numbers, Times
-from stl_planner.io.tables.columns import CHILD_FRAME, FRAME, STAMP, TIME, Column, Vocabulary
+from stl_planner.io.tables.cells import Levels, Names, Numbers, Times
+from stl_planner.io.tables.columns import CHILD_FRAME, FRAME, SIGNAL, STAMP, TIME, Column, Vocabulary
 from stl_planner.io.tables.layout import find_layout
 from stl_planner.io.tables.lines import is_comment, lines_of, rows_of
 
 _KINDS = {TIME: Times, STAMP: Times, FRAME: Names, CHILD_FRAME: Names}
+
+
+def _cells_for(column: Column) -> Numbers:
+    return Levels() if column.quantity.startswith(SIGNAL) else _KINDS.get(column.quantity, Numbers)()
 
 
 class Table:
@@ -33,7 +37,7 @@ class Table:
         self.layout = layout = find_layout(text, origin, vocabulary)
         self.columns = layout.columns
         self.lines = array("l")
-        self._cells = {column.position: _KINDS.get(column.quantity, Numbers)() for column in self.columns}
+        self._cells = {column.position: _cells_for(column) for column in self.columns}
         self._line, self._is_line_whole = layout.skipped, True
         try:
             self._read(text)

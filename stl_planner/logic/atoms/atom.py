@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ class Environment(NamedTuple):
     """Whether the smooth pieces of still regions get a frame too, so that they serve the regions shifted."""
     speed_zones: tuple[tuple[SpeedZone, ...], ...] = ()
     """Those of a speed mask, grouped by their limit, from the lowest."""
+    signals: Mapping[str, float] = MappingProxyType({})
+    """The signals' values, for samples that do not have their own. True is 1."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,26 @@ class Atom(ABC):
     @abstractmethod
     def variables(self) -> frozenset[str]:
         """The states and inputs that it reads."""
+
+    @property
+    def signals(self) -> frozenset[str]:
+        """The signals that it reads."""
+        return frozenset()
+
+    @property
+    def is_external(self) -> bool:
+        """Whether signals alone decide it, so that the robot can do nothing about it."""
+        return bool(self.signals) and not (self.variables or self.is_time_varying)
+
+    def given(self, values: Mapping[str, float]) -> Atom | bool:
+        """The atom without signals that it is while they have these values, or its truth if `is_external`."""
+        return self
+
+    def with_signals(self, samples: Samples, environment: Environment) -> Samples:
+        """`samples`, with the environment's value for each signal that the atom reads and they lack."""
+        lacking = self.signals - samples.values.keys() if self.signals else ()
+        held = {name: np.full(np.shape(samples.x), float(environment.signals[name])) for name in lacking}
+        return samples._replace(values={**samples.values, **held}) if held else samples
 
     @property
     def for_centre(self) -> Atom:

@@ -1,4 +1,4 @@
-"""A comparison of arithmetic on the robot's states and inputs."""
+"""A comparison of arithmetic on the robot's states and inputs, the time, and signals."""
 
 from __future__ import annotations
 
@@ -36,13 +36,18 @@ class ComparisonAtom(Atom):
     margin: Expression
     holds_at_zero: bool | None
     """Whether the positive atom holds where the margin is 0. With None, so does its negation."""
+    signal_names: frozenset[str] = frozenset()
+    """Those of the margin's variables that are signals."""
 
     @classmethod
-    def of(cls, comparison: Comparison, variables: Collection[str]) -> ComparisonAtom:
-        """`t` is the mission's time, unless it is one of the robot's `variables`."""
-        margin = comparison.margin if "t" in variables else _with_time(comparison.margin)
+    def of(
+        cls, comparison: Comparison, variables: Collection[str], signals: Collection[str] = ()
+    ) -> ComparisonAtom:
+        """`t` is the mission's time, unless it is one of the robot's `variables` or of the `signals`."""
+        margin = comparison.margin if "t" in variables or "t" in signals else _with_time(comparison.margin)
         is_predicate = isinstance(comparison.left, Custom) and comparison.relation == ">="
-        return cls(margin, None if is_predicate else comparison.relation in ("<=", ">=", "=="))
+        holds_at_zero = None if is_predicate else comparison.relation in ("<=", ">=", "==")
+        return cls(margin, holds_at_zero, margin.variables.intersection(signals))
 
     @property
     def _sign(self) -> float:
@@ -54,7 +59,17 @@ class ComparisonAtom(Atom):
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        return self.margin.variables - TIME.variables
+        return self.margin.variables - TIME.variables - self.signals
+
+    @property
+    def signals(self) -> frozenset[str]:
+        return self.signal_names
+
+    def given(self, values: Mapping[str, float]) -> Atom | bool:
+        known = {name: float(values[name]) for name in self.signals}
+        if self.is_external:
+            return bool(self._robustness({name: np.float64(value) for name, value in known.items()}) >= 0)
+        return replace(self, margin=self.margin.given(known), signal_names=frozenset()) if known else self
 
     @cached_property
     def tolerance(self) -> float:
@@ -99,10 +114,15 @@ class ComparisonAtom(Atom):
         if self.is_time_varying:
             # Three steps of 0.1 s are 0.3 s.
             samples = samples._replace(time=np.round(samples.time, _TIME_DECIMALS))
+        return self._robustness(_named(self.with_signals(samples, environment))) + np.zeros(
+            np.shape(samples.x)
+        )
+
+    def _robustness(self, values: Mapping[str, Symbolic]) -> Floats:
         with np.errstate(all="ignore"):
-            margin = self.margin.evaluate(_named(samples))
+            margin = self.margin.evaluate(values)
         # Where it is undefined, both the atom and its negation fail.
-        value = np.fmax(-margin if self.negated else margin, -np.inf) + np.zeros(np.shape(samples.x))
+        value = np.fmax(-margin if self.negated else margin, -np.inf)
         return np.where(value == 0, FAILED_ZERO, value) if self.is_strict else value
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
@@ -110,6 +130,7 @@ class ComparisonAtom(Atom):
         return mapped(cases, lambda case: SmoothPredicate(_Arithmetic(case), self._sign), self.negated)
 
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
+        segments = segments._replace(samples=self.with_signals(segments.samples, environment))
         values = self.value(segments.samples, environment)
         if not self.is_time_varying and all(map(segments.is_constant, self.variables)):
             return np.where(values[0] == FAILED_ZERO, -2 * self.tolerance, values[0])
@@ -124,6 +145,8 @@ class ComparisonAtom(Atom):
         return np.where(enclosure.may_be_undefined, -np.inf, least - 2 * self.tolerance * self.is_strict)
 
     def upper_bound(self, times: Floats, ranges: Mapping[str, Range], environment: Environment) -> Floats:
+        if self.signals:
+            return np.array(np.inf)
         low, high = range_of(self.margin, {**ranges, TIME.name: (times, times)})
         return -low if self.negated else high
 
@@ -136,7 +159,7 @@ class ComparisonAtom(Atom):
 
     @cached_property
     def polynomials(self) -> list[polynomials.Polynomial]:
-        return [] if self.is_time_varying else polynomials.as_minimum(self.margin, self._sign)
+        return [] if self.is_time_varying or self.signals else polynomials.as_minimum(self.margin, self._sign)
 
 
 @dataclass(frozen=True)

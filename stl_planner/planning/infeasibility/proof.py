@@ -14,6 +14,7 @@ from stl_planner.mission.wording import metres
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.infeasibility.explanations import blocked_place, obstacle_of
 from stl_planner.planning.infeasibility.prover import QUICK, THOROUGH, Prover
+from stl_planner.planning.signals.assumption import most_hopeful
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,9 @@ def prove_impossible(
     """A proof that no plan for `problem` has a robustness of `margin` or more, if one is found.
 
     It takes milliseconds, or up to about a second if `thorough`. Its effort is bounded by counts, so only a
-    `deadline` makes the answer depend on the clock.
+    `deadline` makes the answer depend on the clock. It assumes nothing of the signals.
     """
+    problem = most_hopeful(problem)
     reason = start_fault(problem)
     if reason is None:
         # Shapes that the geometry library cannot combine prove nothing, and must not stop the search.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_planner.arrays import Floats
-from stl_planner.mission.problem import PlanningProblem
+from stl_planner.mission.problem import Assumption, PlanningProblem
 from stl_planner.monitoring.verifier import Verdict, verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.encoding.stage import Stage
@@ -47,6 +47,13 @@ class Outcome:
     """Whether a search stopped at its first plan, with other ways still untried."""
     is_hurried: bool = False
     """Whether a brisk mission's deadlines left no time for a comfortable drive."""
+    assumption: Assumption = Assumption()  # noqa: RUF009
+    """The changes of signals that the plan counts on. If there are any, its verdict is undecided."""
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether the verifier has passed the plan, if only under its assumption."""
+        return self.satisfied or bool(self.assumption.free)
 
     @property
     def satisfied(self) -> bool:
