@@ -74,6 +74,7 @@ def _identity(mission: Mission) -> tuple[object, ...]:
     return (
         *(mission.spec, mission.predicates, mission.term, mission.dt, mission.steps, mission.lookahead),
         *(robot.model, robot.limits, robot.rate_limits, robot.radius, robot.integrator),
-        *(frame_name(mission.frame), mission.is_brisk),
+        *(frame_name(mission.frame), mission.is_brisk, mission.preferences),
+        {name: type(value) for name, value in mission.signals.items()},
         *(mission.safety, objective.alpha, objective.enough, objective.matrix.tolist()),
     )

@@ -32,6 +32,7 @@ from stl_planner.execution.preprocessing import StatePreprocessor
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.scheduler import JobScheduler
 from stl_planner.execution.sensing import Sensing
+from stl_planner.execution.signal_input import instants, known_to
 from stl_planner.execution.status import (
     CANCELLED,
     PLANNING,
@@ -51,6 +52,7 @@ from stl_planner.perception.obstacle import Obstacle
 from stl_planner.perception.scan import Scan
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.occupancy import OccupancyMap
+from stl_planner.world.signals import SignalValue
 from stl_planner.world.speed_mask import SpeedMask
 
 __all__ = ["Active", "Executive", "Idle", "Observation", "Pending"]
@@ -100,6 +102,8 @@ class Executive:
         self.options = options or ExecutionOptions()
         self.state: Idle | Pending | Active = Idle()
         self.is_paused = False
+        self.signals: dict[str, SignalValue] = {}
+        """The last value that was heard of each. It takes the place of a mission's first value."""
         self._sensing = Sensing(self.options, self.reject)
         self.surroundings = self._sensing.surroundings
         self._explainer = explainer
@@ -282,6 +286,7 @@ class Executive:
         now: float,
         scan: Scan | None = None,
         obstacles: Iterable[Obstacle] | None = None,
+        signals: Iterable[tuple[str, SignalValue]] = (),
     ) -> None:
         """Takes a state that is already in order and in the mission's frame, and what was sensed with it."""
         with self._publishing(now):
@@ -299,9 +304,11 @@ class Executive:
                 self._sensing.update(self.mission, now)
             supervisor = self._unfinished()
             if supervisor is None:
+                self._take_signals(signals)
                 return
             step = supervisor.progress.monitor.step
             supervisor.progress.observe(observation.time, variables, observation.jumped)
+            self._take_signals(signals)
             if supervisor.progress.monitor.step != step or observation.jumped:
                 self._judge(supervisor, now)
             if observation.jumped:
@@ -337,6 +344,22 @@ class Executive:
             self._sensing.set_obstacles(obstacles, stamp, now)
             self._sensing.update(self.mission, now)
 
+    def set_signals(self, changes: Iterable[tuple[str, SignalValue]], now: float) -> None:
+        """Takes checked values, in the order in which they came. They count from the newest state."""
+        with self._publishing(now):
+            self._take_signals(changes)
+
+    def _take_signals(self, changes: Iterable[tuple[str, SignalValue]]) -> None:
+        supervisor, running = self._unfinished(), self._scheduler.running
+        for values in instants(changes):
+            self.signals.update(values)
+            if supervisor is not None:
+                supervisor.progress.monitor.set_signals(known_to(supervisor.progress.mission.signals, values))
+        if supervisor is not None and supervisor.has_signal_switched:
+            if running is not None and not running.is_urgent:
+                self._scheduler.abandon()
+            self._scheduler.expedite()
+
     # Jobs
 
     def poll(self, now: float) -> Job | None:
@@ -360,6 +383,7 @@ class Executive:
             with self._publishing(now):
                 self._scheduler.finish()
                 self._judge(supervisor, now)
+                supervisor.follow_signals()
                 if supervisor.accept(job):
                     self._scheduler.expedite()
 
@@ -405,6 +429,7 @@ class Executive:
             return
         supervisor = PlanSupervisor(progress, self.options, self._explainer, self.surroundings)
         self.state = Active(pending.assignment, supervisor)
+        self._take_signals(list(self.signals.items()))
 
     def _drop_mission(self, idle: Idle) -> None:
         self._scheduler.abandon()
@@ -442,6 +467,7 @@ class Executive:
 
     def _cycle(self, supervisor: PlanSupervisor, time: float, now: float) -> None:
         self._judge(supervisor, now)
+        supervisor.follow_signals()
         has_replanned, running = supervisor.replan(), self._scheduler.running
         if running is not None and not running.is_urgent and not has_replanned:
             self._scheduler.abandon()

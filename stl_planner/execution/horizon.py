@@ -9,12 +9,16 @@ from stl_planner import limits
 from stl_planner.execution.tuning import Tuning
 from stl_planner.logic.term import (
     TEMPORAL,
+    TRUE,
+    UNIVERSAL,
     Kind,
     Term,
     all_of,
+    any_of,
     asks_for_a_region,
     clauses_of,
     is_leaf,
+    near_horizon,
     temporal,
     walk,
 )
@@ -104,3 +108,24 @@ def truncated(term: Term, steps: int) -> Term:
             for clause in clauses_of(term)
         ]
     )
+
+
+def open_ended(root: Term, beyond: float) -> Term:
+    """`root` for a plan that ends so many steps before the horizon: whatever is due later counts as met."""
+    if beyond == 0:
+        return root
+    done: dict[Term, Term] = {}
+    for term in walk(root, is_leaf):
+        operands = () if is_leaf(term) else tuple(done[operand] for operand in term.operands)
+        reserve = int(max(term.reserve - beyond, 0))
+        if term.kind is Kind.NEAR_HORIZON:
+            done[term] = near_horizon(reserve)
+        elif term.kind not in TEMPORAL:
+            done[term] = term if is_leaf(term) else term.with_operands(operands)
+        else:
+            done[term] = temporal(term.kind, term.first, term.last, operands, reserve)
+            if term.kind not in UNIVERSAL and (term.last is not None or beyond > term.reserve):
+                is_open = TRUE if term.last is None else near_horizon(term.last)
+                held = temporal(Kind.ALWAYS, 0, None, (all_of(*operands[:-1]),))
+                done[term] = any_of(done[term], all_of(is_open, held))
+    return done[root]

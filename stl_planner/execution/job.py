@@ -100,7 +100,9 @@ class ImprovementJob(ReplanJob):
     """Searches for a better plan than `previous`, while the robot drives that."""
 
     def _solve(self, deadline: Deadline) -> Plan | Failure:
-        return self.replanner.cold(self.problem, deadline, improves=True, previous=self.previous)
+        if self.previous is not None and self.previous.scope.wait is not None:
+            return self.replanner.more_patient(self.fresh_problem, self.previous, deadline)
+        return self.replanner.cold(self.fresh_problem, deadline, improves=True, previous=self.previous)
 
 
 @dataclass(eq=False)
@@ -113,7 +115,7 @@ class RecoveryJob(Job):
     condition: Term
 
     def _solve(self, deadline: Deadline) -> Plan | Failure:
-        plan = plan_recovery(self.replanner.stage, self.problem, self.condition, deadline)
+        plan = plan_recovery(self.replanner.driver, self.problem, self.condition, deadline)
         return plan or Failure("the robot is inside an obstacle or a forbidden place, with no safe way out")
 
 

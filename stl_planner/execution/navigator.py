@@ -20,10 +20,12 @@ from stl_planner.geometry.measurement import Measurement, with_twist
 from stl_planner.geometry.pose import Pose
 from stl_planner.limits import COORDINATE
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.signal_trace import with_signals
 from stl_planner.mission.trace import Trace
 from stl_planner.perception.obstacle import Obstacle, checked_obstacles
 from stl_planner.perception.scan import Scan, checked_scan
 from stl_planner.robots.state import variables_of_measurement
+from stl_planner.world.signals import SignalValue, checked_values
 
 _PERIODS_A_PLAN_LASTS = 4
 _SAME_INSTANT = 1e-6
@@ -82,7 +84,7 @@ class Navigator:
             seed=seed,
             scan_timeout=scan_timeout,
         )
-        self._robot, self._frame = mission.robot, mission.frame
+        self._robot, self._frame, self._declared = mission.robot, mission.frame, mission.signals
         self._executive = Executive(options, mission.frame)
         self._controller = Controller(mission.robot, scan_timeout=scan_timeout)
         self._executive.set_mission(mission.name, mission, 0.0)
@@ -114,7 +116,8 @@ class Navigator:
         if not command.is_whole and supervisor is not None and (plan := supervisor.plan) is not None:
             trace = plan.trace(plan.steps)
         times = self._origin + command.stamp + trace.times - trace.times[0]
-        return Trace.of(self._robot, times, trace.table(self._robot))
+        values = {**self._declared, **self._executive.signals}
+        return with_signals(self._robot, Trace.of(self._robot, times, trace.table(self._robot)), values)
 
     def step(
         self,
@@ -125,6 +128,7 @@ class Navigator:
         states: Mapping[str, float] | None = None,
         scan: Scan | None = None,
         obstacles: Iterable[Obstacle] | None = None,
+        signals: Mapping[str, SignalValue] | Iterable[tuple[str, SignalValue]] | None = None,
     ) -> Command:
         """Takes the robot's state, replans if that is due, and returns the command.
 
@@ -132,7 +136,8 @@ class Navigator:
         the mission's frame. `velocity` is (v, omega) or (v, lateral, omega) in the robot's axes; without it,
         it is derived from the poses. `states` gives further measured variables by name, and the model
         predicts the rest. `scan` is a new sweep of the laser, if there is one, and its stamp is on the
-        clock of `time`. `obstacles` are all that the caller's tracker follows now.
+        clock of `time`. `obstacles` are all that the caller's tracker follows now. `signals` are new values,
+        by name or as (name, value) pairs in the order in which they came; the others keep theirs.
 
         A repeated time repeats the command. Raises TraceError for a bad argument, and then changes nothing.
         """
@@ -141,18 +146,25 @@ class Navigator:
         measurement, given = self._measurement(time - origin, pose, velocity), self._named(states)
         stamp, scan = measurement.stamp, None if scan is None else _restamped(checked_scan(scan), origin)
         obstacles = None if obstacles is None else checked_obstacles(obstacles)
+        changes = [] if signals is None else checked_values(signals, self._declared)
         if last is not None and stamp <= last.measurement.stamp + _SAME_INSTANT:
             if stamp < last.measurement.stamp - _SAME_INSTANT:
                 raise TraceError(
                     f"the time {time} is before the last step's, {origin + last.measurement.stamp}; "
                     "to start again, make a new Navigator"
                 )
+            if changes:
+                self._executive.set_signals(changes, stamp)
             return last.command
         measurement = self._controller.observe(measurement)
         variables = self._variables(measurement, given)
         self._origin = origin
         self._executive.observe(
-            Observation(stamp, stamp, lambda _: variables, False, measurement), stamp, scan, obstacles
+            Observation(stamp, stamp, lambda _: variables, False, measurement),
+            stamp,
+            scan,
+            obstacles,
+            changes,
         )
         if obstacles is not None:
             self._controller.set_obstacles(obstacles)

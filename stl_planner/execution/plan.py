@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.execution.scope import Scope
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.trace import Trace
@@ -34,6 +35,7 @@ class Plan:
     origin: object = None
     timing: Plan | None = None
     """For a brisk plan from a warm solve: the first plan. Each would else fall behind the one before it."""
+    scope: Scope = field(default_factory=Scope)
 
     @property
     def start_time(self) -> float:

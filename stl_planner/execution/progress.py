@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.goals import BestEffortGoals, GoalTracker
 from stl_planner.execution.horizon import (
+    open_ended,
     plan_length,
     steps_to_deadlines,
     truncated,
@@ -20,6 +21,7 @@ from stl_planner.execution.job import Purpose
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.pose_filter import PoseFilter
+from stl_planner.execution.preferences import Preferences
 from stl_planner.execution.recovery import clearance, forbidden_now
 from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.logic.progression import goal_atoms
@@ -47,6 +49,7 @@ class SavedProgress:
     monitor: SavedMonitor
     closed: tuple[int, ...]
     best_effort: tuple[int, ...]
+    preferences: tuple[int, ...]
     skipped: float
     unmeasured: float
 
@@ -66,6 +69,7 @@ class MissionProgress:
         self.goals = GoalTracker(
             mission, self.monitor.left, closed, options.tuning, is_endless=mission.steps is None
         )
+        self.preferences = Preferences(self.monitor, options.tuning)
         self.window = window_of(mission)
         """The mission's lookahead in steps, or None."""
         wants_best_effort = options.when_lost == "best_effort"
@@ -90,6 +94,7 @@ class MissionProgress:
         monitor.restore(saved.monitor, terms)
         progress.state = monitor.variables[: len(progress.state)].copy()
         progress.goals.restore(monitor.left, [terms[row] for row in saved.closed])
+        progress.preferences.restore([terms[row] for row in saved.preferences])
         if progress._best_effort is not None:
             steps_left = None if mission.steps is None else mission.steps - monitor.step
             left = [terms[row] for row in saved.best_effort]
@@ -103,7 +108,10 @@ class MissionProgress:
         table = TermTable()
         monitor, closed = self.monitor.saved(table), table.add(self.goals.closed)
         best_effort = table.add(self._best_effort.goals.clauses if self._best_effort else ())
-        return SavedProgress(tuple(table.rows), monitor, closed, best_effort, self._skipped, self.unmeasured)
+        preferences = table.add(self.preferences.left)
+        return SavedProgress(
+            tuple(table.rows), monitor, closed, best_effort, preferences, self._skipped, self.unmeasured
+        )
 
     @property
     def mission(self) -> Mission:
@@ -166,6 +174,7 @@ class MissionProgress:
         for step in completed:
             if step.steps_left >= 0:
                 self.goals.advance(step.values, step.left, step.steps_left)
+                self.preferences.advance(step)
             if self._best_effort is not None:
                 self._best_effort.advance(step.values)
 
@@ -174,12 +183,12 @@ class MissionProgress:
         self.monitor.change_world(mission)
 
     def status(self) -> Status:
-        """The monitor's verdict, but success waits while the robot still heads deeper into its last goal."""
+        """The monitor's verdict. Success waits for kept preferences, and the way deeper into a last goal."""
         status = self.monitor.status()
         if status is not Status.SATISFIED:
             return status
         is_going_deeper = self.monitor.steps_left > 0 and not is_met(self._target(self.goals))
-        return Status.UNDECIDED if is_going_deeper else status
+        return Status.UNDECIDED if is_going_deeper or self.preferences.has_work_left else status
 
     def left_open(self) -> list[str]:
         """For a mission that has succeeded: the clauses with a response that is triggered and not met."""
@@ -241,23 +250,37 @@ class MissionProgress:
 
         A problem that `is_lenient` is for checking a plan, and asks no more than it must.
         """
-        if previous is None:
-            steps_left = self._steps_left_for(purpose)
-            target = self._target(self.goals_for(purpose), steps_left)
-            steps = plan_length(target, steps_left, self.window, self._options.tuning)
-            term = _fitted(target, steps, steps_left)
-        else:
-            steps = self.steps_left_of(previous)
-            term = self.term_to(purpose, steps, is_lenient)
-        return None if term is None else self.problem_over(term, steps)
+        if previous is not None:
+            term = self.term_to(purpose, previous, is_lenient)
+            return None if term is None else self.problem_over(term, self.steps_left_of(previous))
+        steps_left, goals = self._steps_left_for(purpose), self.goals_for(purpose)
+        target, preferred = self._target(goals, steps_left), self._preferred(purpose, is_lenient=False)
+        whole = all_of(target, *[term for term in preferred if term is not FALSE])
+        steps = plan_length(whole, steps_left, self.window, self._options.tuning)
+        if steps <= 0:
+            return None
+        term, *preferred = (_fitted(each, steps, steps_left) for each in (target, *preferred))
+        problem = replace(self.problem_over(term, steps), preferences=tuple(preferred))
+        if self.mission.signals and goals.has_soft_deadlines:
+            return replace(problem, hard_term=self.monitor.settled(all_of(*goals.clauses), steps_left))
+        return problem
 
-    def term_to(self, purpose: Purpose, steps: int, is_lenient: bool = False) -> Term | None:
-        """What a plan of so many steps must meet. None if it ends too soon."""
-        steps_left = self._steps_left_for(purpose)
-        target = self._target(self.goals_for(purpose), steps_left, is_lenient)
+    def term_to(self, purpose: Purpose, plan: Plan, is_lenient: bool = False, lead: int = 0) -> Term | None:
+        """What the rest of `plan` must meet. None if it ends too soon, or would with `lead` steps less."""
+        steps, steps_left, scope = self.steps_left_of(plan), self._steps_left_for(purpose), plan.scope
+        kept = [
+            term
+            for index, term in enumerate(self._preferred(purpose, is_lenient))
+            if index not in scope.dropped and term is not FALSE
+        ]
+        target = all_of(self._target(self.goals_for(purpose), steps_left, is_lenient), *kept)
+        if steps - lead <= 0:
+            return None
+        if scope.wait is not None:
+            return open_ended(target, steps_left - steps)
         reserve = self._options.tuning.rolling_reserve if self.window is None else self.window // 2
         needed = steps_to_deadlines(target, steps_left) + (0 if is_lenient else reserve)
-        return None if steps < min(needed, steps_left) else _fitted(target, steps, steps_left)
+        return None if steps - lead < min(needed, steps_left) else _fitted(target, steps, steps_left)
 
     def is_rolling(self, purpose: Purpose, plan: Plan) -> bool:
         """Whether a plan ends before the mission does, so that another must follow it."""
@@ -278,6 +301,11 @@ class MissionProgress:
         )
         forward, left = Pose(yaw=-robot.pose_at(variables).yaw).rotate(rates.x, rates.y)
         return forward, left, rates.yaw
+
+    def _preferred(self, purpose: Purpose, is_lenient: bool) -> list[Term]:
+        """The target of each preference. A best effort has none."""
+        preferences = self.preferences.goals if purpose is Purpose.MISSION else []
+        return [self._target(goals, is_lenient=is_lenient) for goals in preferences]
 
     def _steps_left_for(self, purpose: Purpose) -> float:
         return math.inf if purpose is Purpose.BEST_EFFORT else self.monitor.steps_left
@@ -302,16 +330,14 @@ class MissionProgress:
                 part = settled(target, steps_left, goals.is_shallow)
             if part is FALSE:
                 part = settled(goals.plain_target(clause), steps_left)
-            if part is FALSE and goals is not self.goals:
+            if part is FALSE and self._best_effort is not None and goals is self._best_effort.goals:
                 # A best effort carries on after a violation.
                 part = settled(goals.plain_target(clause), steps_left, is_excused=True)
             parts.append(part)
         return all_of(*parts)
 
 
-def _fitted(target: Term, steps: int, steps_left: float) -> Term | None:
-    if steps <= 0:
-        return None
+def _fitted(target: Term, steps: int, steps_left: float) -> Term:
     return target if steps >= steps_left else truncated(target, steps)
 
 

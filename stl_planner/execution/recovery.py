@@ -12,16 +12,16 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.execution.plan import Plan
 from stl_planner.geometry.pose import wrapped
+from stl_planner.logic.signal_terms import specialised
 from stl_planner.logic.term import Kind, Term, all_of, along, clauses_of, temporal, variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verifier import Verdict, verify
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.encoding.stage import Stage
+from stl_planner.planning.driver import Driver
 from stl_planner.planning.guess.sampler import PredicateSampler
 from stl_planner.planning.guess.trajectory import through
-from stl_planner.planning.solvers.sqp.solver import SqpSolver
 from stl_planner.robots.kinematics import KinematicLimits
 
 DEEPEST = 0.3
@@ -53,7 +53,8 @@ def forbidden_now(mission: Mission, step: int) -> Term:
         if clause.kind is Kind.ALWAYS and clause.operands[0].is_instant and clause.first <= step
     ]
     # A window that opens later is an appointment, and being outside it is no margin.
-    return all_of(*[c.operands[0] for c in clauses if (c.last is None or c.last > step) and c.first == 0])
+    term = all_of(*[c.operands[0] for c in clauses if (c.last is None or c.last > step) and c.first == 0])
+    return specialised(term, mission.signals) if mission.signals else term
 
 
 def clearance(problem: PlanningProblem, condition: Term, points: Floats) -> Floats:
@@ -67,7 +68,7 @@ def clearance(problem: PlanningProblem, condition: Term, points: Floats) -> Floa
     return np.minimum(depth, mission.map.distance(points, points) - mission.robot.radius)
 
 
-def plan_recovery(stage: Stage, now: PlanningProblem, condition: Term, deadline: Deadline) -> Plan | None:
+def plan_recovery(driver: Driver, now: PlanningProblem, condition: Term, deadline: Deadline) -> Plan | None:
     """A short plan that ends clear, or None. Its verdict is `violated`, as it starts in the margin."""
     mission, robot = now.mission, now.mission.robot
     turning = math.pi / KinematicLimits.of(robot).turn_rate
@@ -82,7 +83,7 @@ def plan_recovery(stage: Stage, now: PlanningProblem, condition: Term, deadline:
         return None
     guesses = _guesses(problem, KinematicLimits.of(robot), condition, depth)
     # The plain guesses come first: an optimised one is faster, and so harder to track.
-    for reference in chain(guesses, _optimised(stage, problem, guesses, deadline)):
+    for reference in chain(guesses, _optimised(driver, problem, guesses, deadline)):
         plan = _driven(problem, condition, reference)
         if plan is not None:
             return plan
@@ -90,9 +91,9 @@ def plan_recovery(stage: Stage, now: PlanningProblem, condition: Term, deadline:
 
 
 def _optimised(
-    stage: Stage, problem: PlanningProblem, guesses: list[Floats], deadline: Deadline
+    driver: Driver, problem: PlanningProblem, guesses: list[Floats], deadline: Deadline
 ) -> Iterator[Floats]:
-    solver = SqpSolver(stage, problem, deadline)
+    solver = driver.sqp(problem, deadline)
     for guess in guesses:
         solution = solver.solve(guess, iterations=20, tolerance=1e-4)
         if solution is not None:

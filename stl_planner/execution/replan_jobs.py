@@ -16,8 +16,8 @@ from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.retries import Retries
 
-_ROLLING = "rolling"
-"""The key of the pause between two searches that extend a plan."""
+_ROLLING, _NEW_WORLD, _REGAINING = "rolling", "new world", "regaining"
+"""The keys of the pauses between searches: that extend a plan, follow the world, or retry a preference."""
 
 
 class ReplanJobs:
@@ -37,6 +37,10 @@ class ReplanJobs:
         """As `ReplanJob.waits`, by whether the solve is warm."""
         self._to_improve: Purpose | None = None
         self._to_search: Purpose | None = None
+        self.has_signal_switched = False
+        """Whether a condition on signals has changed its truth since the last search began."""
+        self.has_world_changed = False
+        """Whether anything else has changed since then that may allow a better plan."""
 
     def replan(
         self, purpose: Purpose, is_urgent: bool = True, is_warm: bool = True, is_way_round: bool = False
@@ -54,6 +58,9 @@ class ReplanJobs:
         waits = self._waits[True] * stands, self._waits[False] * stands
         # A plan that is seconds late takes the SQP longer to mend than to find again.
         is_warm &= not (waits[1] and self.replanner.is_anytime)
+        is_warm &= not (previous is None or previous.scope.wait or self._is_search_due(previous))
+        if not is_warm:
+            self._note_search()
         warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
         previous = previous if warm else None
         problems = warm or fresh, fresh, previous
@@ -72,13 +79,15 @@ class ReplanJobs:
     def beside(self, plan: Plan, purpose: Purpose, shortcoming: Shortcoming | None) -> ReplanJob | None:
         """The job that extends the plan in force, mends its shortcoming or improves it, if one is due."""
         progress, tuning, pauses = self._progress, self._tuning, self._pauses
+        if self._is_search_due(plan):
+            return self.replan(purpose, is_urgent=self.has_signal_switched, is_warm=False)
         if progress.is_rolling(purpose, plan) and pauses.is_due(_ROLLING):
             slack = tuning.rolling_slack if progress.window is None else 2 * progress.window
             lead = min(math.ceil(tuning.rolling_lead / progress.mission.dt), slack // 3)
-            if progress.term_to(purpose, plan.steps - lead) is None:
+            if progress.term_to(purpose, plan, lead=lead) is None:
                 pauses.pause(_ROLLING)
                 job = self.replan(purpose, is_urgent=False, is_warm=False)
-                return job and replace(job, improves=True)
+                return job and replace(job, improves=plan.scope.wait is None)
         if shortcoming is Shortcoming.BLOCKED:
             if not pauses.is_due(shortcoming):
                 return None
@@ -91,12 +100,26 @@ class ReplanJobs:
         if self._to_search is purpose or deadline.steps < deadline.steps_in_force:
             self._to_search = None
             return self.replan(purpose, is_urgent=False, is_warm=False)
-        if self._to_improve is purpose and (problem := progress.problem(purpose, plan)) is not None:
-            self._to_improve = None
-            if self._restriction(self._avoids_sensed) is not None:
-                return None
-            return ImprovementJob(purpose, self.replanner, problem, problem, plan, is_urgent=False)
+        if self._to_improve is purpose:
+            self._to_improve, is_plain = None, not (progress.mission.preferences or plan.scope.wait)
+            problem = progress.problem(purpose, plan if is_plain else None)
+            if problem is not None and self._restriction(self._avoids_sensed) is None:
+                return ImprovementJob(purpose, self.replanner, problem, problem, plan, is_urgent=False)
         return None
+
+    def _is_search_due(self, plan: Plan) -> bool:
+        """Whether a search may now give more than `plan` does, which no warm solve would."""
+        is_due = self._pauses.is_due
+        return (
+            self.has_signal_switched
+            or (self.has_world_changed and is_due(_NEW_WORLD))
+            or (plan.scope.may_regain and self._to_improve is None and is_due(_REGAINING))
+        )
+
+    def _note_search(self) -> None:
+        self.has_signal_switched = self.has_world_changed = False
+        self._pauses.pause(_NEW_WORLD, self._tuning.new_world_period)
+        self._pauses.note_failure(_REGAINING)
 
     def note_adopted(self, purpose: Purpose, may_improve: bool, is_makeshift: bool) -> None:
         """Notes that a job's plan is in force. One that `is_makeshift` is to be replaced by a search's."""

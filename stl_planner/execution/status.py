@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from stl_planner.mission.result import PreferenceReport
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
 
@@ -41,6 +42,7 @@ class ErrorCode(enum.IntEnum):
     BAD_SCAN = 104
     BAD_OBSTACLES = 105
     BAD_JOURNAL = 106
+    BAD_SIGNAL = 107
     NO_STATE = 200
     STALE_STATE = 201
     CLOCK_JUMP = 202
@@ -54,6 +56,7 @@ class ErrorCode(enum.IntEnum):
     IN_MARGIN = 302
     SOLVER_FAILED = 303
     BLOCKED = 304
+    AWAITING_SIGNAL = 305
     SPEC_VIOLATED = 400
     PAUSED = 500
     PREEMPTED = 501
@@ -103,6 +106,8 @@ class StatusReport:
     margin: float = math.nan
     solve_time: float = math.nan
     mission_time: float = 0.0
+    preferences: tuple[PreferenceReport, ...] = ()
+    """The message has no field for these, and gives them in `message` alone."""
 
     @property
     def status(self) -> ExecutionStatus:

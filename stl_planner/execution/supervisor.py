@@ -31,10 +31,11 @@ from stl_planner.execution.recovery import continued
 from stl_planner.execution.replan_jobs import ReplanJobs
 from stl_planner.execution.replanner import Failure
 from stl_planner.execution.retries import Retries
+from stl_planner.execution.scope import Scope
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.logic.term import TRUE
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.result import Status
+from stl_planner.mission.result import PreferenceReport, Status
 from stl_planner.perception.surroundings import Surroundings
 from stl_planner.planning.deadline import Deadline
 
@@ -51,6 +52,7 @@ class Figures(NamedTuple):
     margin: float
     solve_time: float
     mission_time: float
+    preferences: tuple[PreferenceReport, ...]
 
 
 class _Forecast(NamedTuple):
@@ -81,6 +83,7 @@ class PlanSupervisor:
         self._solve_time = math.nan
         self._local: AvoidingPlanner | None = None
         self._final_stop: FinalStop | None = None
+        self._switches = progress.monitor.signals.switches
         self._is_refuted = False
         """Whether the last search ended in a proof that there is no plan."""
 
@@ -133,15 +136,28 @@ class PlanSupervisor:
         status = phases.status_of(self.phase)
         if isinstance(self.phase, Following) and (touch := self.progress.map_touch()):
             return status._replace(message=f"{touch}, so the mission cannot succeed")
-        if isinstance(self.phase, Following) and self._local is not None:
-            return self._local.notice or status
-        return status
+        wait = None if self.plan is None else self.plan.scope.wait
+        if wait is not None:
+            message = "; ".join(filter(None, [wait.message(self.progress.monitor.time), status.message]))
+            status = status._replace(code=ErrorCode.AWAITING_SIGNAL, message=message)
+        if not isinstance(self.phase, Following):
+            return status
+        status = (self._local and self._local.notice) or status
+        return status._replace(
+            message="; ".join(filter(None, [status.message, self.progress.preferences.summary()]))
+        )
 
     def figures(self) -> Figures:
         """The numbers to report."""
         robustness = self._forecast_robustness() if self.outcome is None else self.outcome.robustness
         margin = math.nan if self.plan is None else self.plan.verdict.robustness
-        return Figures(robustness, margin, self._solve_time, self.progress.mission_time)
+        return Figures(
+            robustness,
+            margin,
+            self._solve_time,
+            self.progress.mission_time,
+            self.progress.preferences.reports(),
+        )
 
     def judge(self) -> Outcome | None:
         """Ends the mission if the measured trace has decided it. Gives the outcome if that is new."""
@@ -155,6 +171,7 @@ class PlanSupervisor:
         # What was never measured counts against the verdict, so the figure has the verdict's sign.
         if verdict is Status.SATISFIED:
             notes = [f"a response of {clause} is left open" for clause in progress.left_open()]
+            notes += filter(None, [progress.preferences.summary()])
             if progress.unmeasured:
                 notes.append(f"the planner was down for {progress.unmeasured:.1f} s of it")
             status = _SUCCEEDED._replace(message="; ".join([_SUCCEEDED.message, *notes]))
@@ -181,8 +198,27 @@ class PlanSupervisor:
             # A map may change every second, and an explanation takes longer than that.
             self._explanation.discard()
         self._retries.forget(*Purpose)
+        self._jobs.has_world_changed |= self.plan is not None and self.plan.scope != Scope()
         self._forecast = self._forecast._replace(step=None)
         self.recheck("the world has changed, and the plan no longer verifies")
+
+    @property
+    def has_signal_switched(self) -> bool:
+        """Whether a condition on signals has changed its truth since `follow_signals`."""
+        return self._switches != self.progress.monitor.signals.switches
+
+    def follow_signals(self) -> None:
+        """Lets plans go by the values that the signals have now, where those make any difference."""
+        mission, signals = self.progress.mission, self.progress.monitor.signals
+        is_new = signals.differ_from(mission.signals)
+        if is_new or self.has_signal_switched:
+            self._jobs.has_signal_switched |= self.has_signal_switched
+            self._jobs.has_world_changed, self._switches = True, signals.switches
+            self._retries.forget(*Purpose)
+            self._explanation.discard()
+        if is_new:
+            self.progress.change_world(mission)
+            self.recheck("a signal has changed, and the plan no longer verifies")
 
     def withdraw(self) -> None:
         """Takes the plan out of force. It still serves as a warm start."""
@@ -230,6 +266,11 @@ class PlanSupervisor:
             self.recheck()
             if self.driving is not None:
                 return None
+        if not has_replanned and self.plan is not None and self.plan.scope.wait is not None:
+            # Only a search gives such a plan, so one that no window can rejoin is kept while it verifies.
+            self.recheck()
+            if (driving := self.driving) is not None:
+                return self._jobs.beside(driving.plan, driving.purpose, None)
         is_decided = self.outcome is not None
         # Entering a region's margin decides the mission, so until then only the map's needs a look.
         if (is_decided or progress.mission.map is not None) and progress.is_in_margin():
@@ -265,6 +306,8 @@ class PlanSupervisor:
             return True
         if isinstance(job, RestrictedJob) and job.is_way_round:
             return self._accept_way_round(job)
+        if self._is_needless(job):
+            return False
         if isinstance(job.outcome, Failure):
             return self._accept_failure(job, job.outcome.message)
         if self._adopt(replace(job.outcome, origin=object()), job.purpose):
@@ -274,6 +317,17 @@ class PlanSupervisor:
         if job.is_urgent and isinstance(job, ReplanJob):
             self._jobs.note_too_late(job)
         return job.is_urgent
+
+    def _is_needless(self, job: Job) -> bool:
+        """Whether a search beside a plan with signals or preferences has brought less than that plan has."""
+        driving, shortcoming = self.driving, self._local and self._local.latest.shortcoming
+        if driving is None or driving.purpose is not job.purpose:
+            return False
+        if isinstance(job.outcome, Failure):
+            return driving.plan.scope.wait is not None
+        is_sound = not job.is_urgent and shortcoming is None
+        is_less = job.outcome.scope.is_less_than(driving.plan.scope)
+        return is_less and (is_sound or job.outcome.scope.wait is not None)
 
     def _handle(self, event: phases.Event) -> None:
         self.phase = phases.transition(self.phase, event)
@@ -294,11 +348,11 @@ class PlanSupervisor:
         """Puts a new plan in force. False if it does not verify from where the robot has got to meanwhile."""
         self._retries.forget(purpose)
         self._jobs.warm_starts[purpose] = found
-        local = None
+        local, margin = None, min(found.verdict.robustness, self.progress.mission.objective.enough)
         if purpose is not Purpose.RECOVERY:
-            margin = min(found.verdict.robustness, self.progress.mission.objective.enough)
             self.progress.goals_for(purpose).adopt(margin)
-            follows = self._jobs.replanner.is_anytime and can_rejoin(self.progress.mission)
+            is_kept = self._jobs.replanner.is_anytime or found.scope.wait is not None
+            follows = is_kept and can_rejoin(self.progress.mission)
             if follows or self._surroundings.is_sensing:
                 local = AvoidingPlanner(self.progress, self._obstacles, purpose, found, follows)
         plan = self._restarted(found, purpose, local)
@@ -312,6 +366,7 @@ class PlanSupervisor:
             self._handle(phases.PlanFound(purpose, plan))
         if purpose is Purpose.MISSION:
             self._explanation.dismiss()
+            self.progress.preferences.adopt(margin, found.scope.dropped)
         return True
 
     def _is_makeshift(self, job: Job, found: Plan) -> bool:
@@ -397,7 +452,7 @@ class PlanSupervisor:
 
     def _forecast_robustness(self) -> float:
         monitor, phase = self.progress.monitor, self.phase
-        if not isinstance(phase, Following):
+        if not isinstance(phase, Following) or phase.plan.scope.wait is not None:
             self._forecast = _Forecast()
             return math.nan
         # It takes the whole mission, so the longer that is, the less often it is computed.

@@ -25,6 +25,9 @@ class Tuning:
     moved_wait_share: float = 0.25
     """The share of the wait that then remains."""
 
+    new_world_period: float = 2.0
+    """Seconds between searches that a changing world or number asks for, while the plan still verifies."""
+
     # A robot that turned away at a goal's very edge would meet it with no robustness.
     goal_depth_share: float = 0.8
     """It keeps heading into the goal until it has this share of the plan's margin."""

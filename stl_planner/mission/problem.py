@@ -44,6 +44,10 @@ class PlanningProblem:
     """The (n, 2) positions of the plan that the robot is on. Routes near them are preferred to equal ones."""
     assumption: Assumption | None = None
     """What to assume of the signals. None is as little as gives a plan."""
+    preferences: tuple[Term, ...] = ()
+    """What is left of the mission's preferences, for the loop to choose among. No solver reads them."""
+    hard_term: Term | None = None
+    """Where `term` has soft deadlines, the same without them."""
 
     @classmethod
     def of(cls, mission: Mission) -> PlanningProblem:

@@ -36,9 +36,13 @@ class PreferenceReport:
     met: bool
     reason: str = ""
 
+    @property
+    def quoted(self) -> str:
+        return f"`{one_line(self.text, _PREFERENCE_WIDTH)}`"
+
     def __str__(self) -> str:
         outcome = "met" if self.met else f"dropped: {self.reason}" if self.reason else "not met"
-        return f"`{one_line(self.text, _PREFERENCE_WIDTH)}` is {outcome}"
+        return f"{self.quoted} is {outcome}"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from stl_planner.arrays import Floats
 from stl_planner.geometry.samples import Samples
 from stl_planner.logic.progression import advance, goal_atoms, settle
 from stl_planner.logic.semantics import signals
+from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import (
     FALSE,
     TRUE,
@@ -34,9 +36,11 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE
 from stl_planner.mission.result import Status
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.live_signals import LiveSignals
 from stl_planner.monitoring.saved import SavedMonitor, packed, unpacked
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import endless_clauses, is_imposed, is_met, reported, status_of
+from stl_planner.world.signals import SignalValue
 
 Values = dict[Term, float]
 _MOST_PENDING = 200
@@ -87,6 +91,10 @@ class OnlineMonitor:
         self._atoms = [leaf for leaf in leaves if leaf.kind is Kind.ATOM]
         self._state_atoms = [atom for atom in self._atoms if variables_of(atom).isdisjoint(inputs)]
         self._input_atoms = [atom for atom in self._atoms if atom not in self._state_atoms]
+        self.signals = LiveSignals(mission)
+        self._read_signals = [leaf for leaf in self._leaves if leaf.kind is Kind.ALONG and signals_in(leaf)]
+        self._at_changes: Values = {}
+        """The least robustness of those leaves at the instants in this step at which signals changed."""
         self._excused_until = -math.inf
         self._times, self._rows = [0.0], [variables.copy()]
         self._open: Values = {}
@@ -144,6 +152,18 @@ class OnlineMonitor:
         self._rows[-1], self._outage_end = variables.copy(), []
         return completed
 
+    def set_signals(self, values: Mapping[str, SignalValue]) -> None:
+        """Takes the values that signals have from the last measurement on, however briefly."""
+        if values.items() <= self.signals.values.items():
+            return
+        self.flush()
+        self.signals.set(values, is_at_sample=not self._open)
+        self._on_sample, now = None, self._samples(self.time, np.array([self.variables]))
+        for leaf in self._read_signals:
+            value = float(self.mission.robustness_at(leaf.operands[0], now)[0])
+            known = self._open or self._at_changes
+            known[leaf] = min(known.get(leaf, math.inf), value)
+
     def saved(self, table: TermTable) -> SavedMonitor:
         """All that `restore` needs. The terms go into `table`."""
         self.flush()
@@ -161,6 +181,7 @@ class OnlineMonitor:
             touched_map_at=self.touched_map_at,
             broken_at=self._broken_at,
             excused_until=self._excused_until,
+            signals=tuple((name, float(value)) for name, value in self.signals.values.items()),
         )
 
     def restore(self, saved: SavedMonitor, terms: Sequence[Term]) -> None:
@@ -176,6 +197,9 @@ class OnlineMonitor:
         self._forgotten_robustness, self._clearance = saved.forgotten_robustness, saved.clearance
         self.touched_map_at, self._broken_at = saved.touched_map_at, saved.broken_at
         self._excused_until = saved.excused_until
+        first = self.mission.signals
+        self.mission = self.mission.with_signals({name: type(first[name])(x) for name, x in saved.signals})
+        self.signals = LiveSignals(self.mission)
 
     def change_world(self, mission: Mission) -> None:
         """Judges the history so far, and goes on with a mission that differs only in its regions or maps.
@@ -187,7 +211,7 @@ class OnlineMonitor:
             kinematics = mission.robot.kinematic_limits
             braking = min(kinematics.top_speed / kinematics.acceleration, _LONGEST_BRAKING)
             self._excused_until = self.time + _REACTION_TIME + braking
-        self.mission = mission
+        self.mission = mission.with_signals(self.signals.values) if mission.signals else mission
 
     def flush(self) -> None:
         """Judges all that has been measured. Call it before the world changes."""
@@ -283,23 +307,31 @@ class OnlineMonitor:
             return self._open
         mission, row = self.mission, self._rows[0]
         if self._on_sample is None or self._on_sample[0] is not mission or self._on_sample[1] is not row:
-            self._on_sample = mission, row, self._values_at_sample(self._state_atoms)
+            self._on_sample = mission, row, {**self._values_at_sample(self._state_atoms), **self._at_changes}
         return self._on_sample[2]
 
     def _values_at_sample(self, atoms: list[Term]) -> Values:
-        rows = np.array([self._rows[0], *self._outage_end])
-        samples = Samples(self._times[0], dict(zip(self.mission.robot.variables, rows.T, strict=True)))
-        return {atom: self._counted(atom, min(self.mission.robustness_at(atom, samples))) for atom in atoms}
+        samples = self._samples(self._times[0], np.array([self._rows[0], *self._outage_end]))
+        values = {atom: self._counted(atom, min(self.mission.robustness_at(atom, samples))) for atom in atoms}
+        return {atom: self.signals.at_sample(atom, value) for atom, value in values.items()}
+
+    def _samples(self, time: float, rows: Floats) -> Samples:
+        variables = dict(zip(self.mission.robot.variables, rows.T, strict=True))
+        return Samples(time, {**variables, **self.signals.columns(len(rows))})
+
+    def _trace(self, times: Sequence[float], rows: Sequence[Floats]) -> Trace:
+        trace = Trace.of(self.mission.robot, times, np.array(rows))
+        return replace(trace, signals=self.signals.columns(len(rows))) if self.signals.values else trace
 
     def _counted(self, leaf: Term, value: float) -> float:
         is_excused = self._times[0] < self._excused_until and value < 0 and is_imposed(leaf)
         return math.inf if is_excused else float(value)
 
     def _measure(self, until: float) -> TraceSignals:
-        trace = Trace.of(self.mission.robot, self._times, np.array(self._rows))
+        trace = self._trace(self._times, self._rows)
         grid = np.array([self._times[0], until])
         measured = TraceSignals(self.mission, trace, grid)
-        standing = [Trace.of(self.mission.robot, grid, np.array([row, row])) for row in self._outage_end]
+        standing = [self._trace(grid.tolist(), [row, row]) for row in self._outage_end]
         possible = [measured, *[TraceSignals(self.mission, each, grid) for each in standing]]
         if not self._open:
             self._open = {**self._known(), **self._values_at_sample(self._input_atoms)}
@@ -320,7 +352,8 @@ class OnlineMonitor:
         return measured
 
     def _close_step(self, measured: TraceSignals) -> ClosedStep:
-        values, self._open = self._open, {}
+        values, self._open, self._at_changes = self._open, {}, {}
+        self.signals.advance()
         for veto in self._vetoes:
             condition = veto.operands[0]
             has_failed = values[along(condition)] < 0 <= measured.at_samples(condition)[1]

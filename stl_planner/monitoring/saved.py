@@ -37,6 +37,7 @@ class SavedMonitor:
     touched_map_at: float | None
     broken_at: float | None
     excused_until: float
+    signals: tuple[tuple[str, float], ...]
 
 
 def packed(history: Collection[list[float]]) -> str | None:

@@ -108,14 +108,14 @@ class TraceSignals:
         return self._signals[leaf][1]
 
     def _with_pulses(self, leaf: Term, values: Floats) -> Floats:
-        """An atom's values at the samples. If signals make it true only between two, the second counts."""
+        """An atom's values at the samples. If signals make it true within a step, it holds at its end."""
         if not (self._trace.signals and leaf.kind is Kind.ATOM and leaf.atom.is_external):
             return values
         times = self._trace.times[self._trace.times < self.grid[self.known - 1]]
-        best = np.full(self.known, -np.inf)
-        np.maximum.at(best, self.grid.searchsorted(times - TIME_TOLERANCE), self.at_times(leaf, times))
-        is_caught = (values < 0) & np.append(False, values[:-1] < 0) & (best >= 0)
-        return np.where(is_caught, best, values)
+        levels, caught = self.at_times(leaf, times), np.full(self.known, -np.inf)
+        rises = np.flatnonzero((levels[1:] >= 0) & (levels[:-1] < 0)) + 1
+        np.maximum.at(caught, self.grid.searchsorted(times[rises] - TIME_TOLERANCE), levels[rises])
+        return np.where(values < 0, np.maximum(values, caught), values)
 
     def at_samples(self, condition: Term) -> Floats:
         """The robustness of a term that one sample decides, at the samples that the trace covers."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from stl_planner.logic.term import FALSE, Term, all_of
+from stl_planner.logic.term import FALSE, TRUE, Term
 from stl_planner.mission.problem import Assumption, PlanningProblem
 from stl_planner.mission.wording import listed
 from stl_planner.monitoring.verifier import verify
@@ -15,6 +15,7 @@ from stl_planner.text import one_line
 
 Solve = Callable[[Sequence[int], Assumption | None], Outcome]
 """Plans for the spec and the preferences with these indices, under an assumption or as few as it can."""
+TOO_LATE = "it can no longer be met"
 _QUOTE_WIDTH = 60
 
 
@@ -43,10 +44,12 @@ def choose(
     dropped = {}
     for index, term in enumerate(preferences):
         if term is FALSE:
-            dropped[index] = "it can no longer be met"
+            dropped[index] = TOO_LATE
+            continue
+        if term is TRUE:
             continue
         found = solve([*kept, index], base.assumption)
-        if not found.has_plan and _meets(best, replace(problem, term=all_of(term))):
+        if not found.has_plan and _meets(best, replace(problem, term=term)):
             found = best
         reason = objection(found, base) if found.has_plan else _why_not(found, problem, kept)
         if reason:

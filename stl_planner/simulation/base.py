@@ -17,6 +17,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.robots.twist import command_from_dynamics
 from stl_planner.simulation.actuators import Actuators
 from stl_planner.simulation.sensors import Sensors
+from stl_planner.simulation.signal_player import SignalPlayer
 
 _MOST_NOISE = 1e3
 
@@ -56,6 +57,7 @@ class SimulatedBase:
         self.state = mission.robot.start_state
         self._actuators = Actuators(mission.robot.input_rates, disturbances.delay)
         self._sensors = Sensors(mission, seed)
+        self.signals = SignalPlayer(mission)
         self._ticks = 0
 
     @property
@@ -89,6 +91,7 @@ class SimulatedBase:
             states=values,
             scan=self._sensors.scan(self.time, self.robot.pose_at(self.state)),
             obstacles=self._sensors.obstacles(self.time),
+            signals=self.signals.due(self.time),
         )
         return self.tick(command.inputs.values())
 

@@ -110,5 +110,10 @@ class RestrictedJob(ReplanJob):
         found = replanner.cold(replace(problem, mission=mission), deadline, self.improves, is_optional=True)
         if isinstance(found, Failure):
             return None
+        problem = replace(found.problem, mission=problem.mission)
         verdict = verify(problem, found.table(found.steps)[:, len(problem.start) :])
-        return Plan(problem, verdict, is_hurried=found.is_hurried) if verdict.satisfied else None
+        return (
+            Plan(problem, verdict, is_hurried=found.is_hurried, scope=found.scope)
+            if verdict.satisfied
+            else None
+        )

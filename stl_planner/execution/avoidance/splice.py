@@ -39,7 +39,7 @@ def timed(
 ) -> GlobalPlan | None:
     """`path` with the robot on `row` now and for `held` steps more, if that meets the rest of the mission."""
     steps = progress.steps_left_of(path.plan)
-    term = progress.term_to(purpose, steps, is_lenient=True)
+    term = progress.term_to(purpose, path.plan, is_lenient=True)
     return None if term is None else GlobalPlan.of(path, term, progress.monitor.step, steps, row, held)
 
 
@@ -90,7 +90,8 @@ def verified(progress: MissionProgress, purpose: Purpose, draft: GlobalPlan) -> 
     if problem is None:
         return None
     verdict = verify(problem, problem.tracking_inputs(draft.path.variables[draft.rows]))
-    return Plan(problem, verdict, origin=draft.path.plan.origin) if verdict.satisfied else None
+    found = draft.path.plan
+    return Plan(problem, verdict, origin=found.origin, scope=found.scope) if verdict.satisfied else None
 
 
 def _variables(problem: PlanningProblem, motion: Motion, gear: int, planned: Floats) -> Floats:

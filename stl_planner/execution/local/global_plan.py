@@ -137,13 +137,26 @@ class GlobalPlan:
 def _timings(path: VerifiedPath, steps: int, row: int, held: int) -> Iterator[Ints]:
     """Rows for `steps` steps: with the lateness made up in one wait, in all of them in turn, or in none."""
     rows = np.maximum(np.arange(row - held, len(path.variables)), max(row, 0))
-    lateness = len(rows) - steps - 1
-    # A step of a wait can go if the next has the same inputs, so that none changes faster than it did.
-    is_same = np.abs(np.diff(path.variables[rows], axis=0)).max(axis=1, initial=0.0) <= _STILL
-    is_spare = np.append(is_same & (rows[:-1] >= path.verified_from), False)
-    is_spare[:held] = False
-    waits = np.flatnonzero(np.diff(is_spare, prepend=False, append=False)).reshape(-1, 2)
-    choices = [np.arange(first, end) for first, end in waits[: LOCAL.waits_tried].tolist()]
+    may_go = rows >= path.verified_from
+    may_go[:held] = False
+    return shortened(path.variables, rows, may_go, steps)
+
+
+def still_rows(variables: Floats, rows: Ints) -> Bools:
+    """Which `rows` of a plan are followed by one with the same variables, and so can be left out of it."""
+    return np.append(np.abs(np.diff(variables[rows], axis=0)).max(axis=1, initial=0.0) <= _STILL, False)
+
+
+def runs_of(is_set: Bools) -> list[Ints]:
+    """The indices of each run of true entries."""
+    ends = np.flatnonzero(np.diff(is_set, prepend=False, append=False)).reshape(-1, 2)
+    return [np.arange(first, end) for first, end in ends.tolist()]
+
+
+def shortened(variables: Floats, rows: Ints, may_go: Bools, steps: int) -> Iterator[Ints]:
+    """`rows`, cut to `steps` steps in several ways. A still row that `may_go` is cut before the end is."""
+    lateness, is_spare = len(rows) - steps - 1, still_rows(variables, rows) & may_go
+    choices = runs_of(is_spare)[: LOCAL.waits_tried]
     for spare in [*choices, np.flatnonzero(is_spare)] if lateness and choices else ():
         yield np.delete(rows, spare[:lateness])[: steps + 1]
     yield rows[: steps + 1]

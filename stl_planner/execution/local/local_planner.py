@@ -13,6 +13,7 @@ from stl_planner.execution.local.tuning import LOCAL
 from stl_planner.execution.local.window_solver import solve_window
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
+from stl_planner.logic.term import Term
 from stl_planner.monitoring.summary import timed_leaves
 
 
@@ -64,8 +65,7 @@ class LocalPlanner:
             if path is None:
                 return None
             self.path, self._plan = path, None
-        is_rolling = progress.is_rolling(self.purpose, self.path.plan)
-        if is_rolling and progress.term_to(self.purpose, self._last_step - step, is_lenient=True) is None:
+        if progress.is_rolling(self.purpose, self.path.plan) and self._term() is None:
             return None
         if self._plan is not None and not self._has_kept(self._plan):
             self._plan = None
@@ -86,10 +86,12 @@ class LocalPlanner:
             self.shortcoming = Shortcoming.STALLED
         return plan
 
+    def _term(self) -> Term | None:
+        return self._progress.term_to(self.purpose, self.path.plan, is_lenient=True)
+
     def _timed(self, row: int) -> GlobalPlan | None:
         """The global plan with the robot on `row` now, if that meets what is left of the mission."""
-        step = self._progress.monitor.step
-        term = self._progress.term_to(self.purpose, self._last_step - step, is_lenient=True)
+        step, term = self._progress.monitor.step, self._term()
         return None if term is None else GlobalPlan.of(self.path, term, step, self._last_step - step, row)
 
     def _delay(self, row: int, is_optional: bool = False) -> bool:

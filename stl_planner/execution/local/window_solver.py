@@ -74,6 +74,7 @@ def solve_window(progress: MissionProgress, reference: WindowReference) -> tuple
         found.warm_start,
         is_hurried=found.is_hurried,
         origin=found.origin,
+        scope=found.scope,
         reference=reference,
     )
     return solved, is_tight

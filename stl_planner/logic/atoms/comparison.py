@@ -36,7 +36,7 @@ class ComparisonAtom(Atom):
     margin: Expression
     holds_at_zero: bool | None
     """Whether the positive atom holds where the margin is 0. With None, so does its negation."""
-    signal_names: frozenset[str] = frozenset()
+    signal_names: tuple[str, ...] = ()
     """Those of the margin's variables that are signals."""
 
     @classmethod
@@ -47,7 +47,7 @@ class ComparisonAtom(Atom):
         margin = comparison.margin if "t" in variables or "t" in signals else _with_time(comparison.margin)
         is_predicate = isinstance(comparison.left, Custom) and comparison.relation == ">="
         holds_at_zero = None if is_predicate else comparison.relation in ("<=", ">=", "==")
-        return cls(margin, holds_at_zero, margin.variables.intersection(signals))
+        return cls(margin, holds_at_zero, tuple(sorted(margin.variables.intersection(signals))))
 
     @property
     def _sign(self) -> float:
@@ -61,15 +61,15 @@ class ComparisonAtom(Atom):
     def variables(self) -> frozenset[str]:
         return self.margin.variables - TIME.variables - self.signals
 
-    @property
+    @cached_property
     def signals(self) -> frozenset[str]:
-        return self.signal_names
+        return frozenset(self.signal_names)
 
     def given(self, values: Mapping[str, float]) -> Atom | bool:
         known = {name: float(values[name]) for name in self.signals}
         if self.is_external:
             return bool(self._robustness({name: np.float64(value) for name, value in known.items()}) >= 0)
-        return replace(self, margin=self.margin.given(known), signal_names=frozenset()) if known else self
+        return replace(self, margin=self.margin.given(known), signal_names=()) if known else self
 
     @cached_property
     def tolerance(self) -> float:

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.samples import Samples
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.signal_terms import signals_in, specialised
 from stl_planner.logic.term import Kind, Term, atoms_of, leaves_of
@@ -72,6 +73,17 @@ class Dependence:
         """The columns of a table that the term's atoms have, but for those that signals alone decide."""
         used = set(leaves_of(self.problem.term))
         return table[:, [x in used and x.kind is Kind.ATOM and not x.atom.is_external for x in self.leaves]]
+
+    def standing(self, variables: Floats) -> Floats:
+        """The (leaves,) of a robot that keeps these (variables,), with the signals as they are."""
+        mission, row = (
+            self.problem.mission,
+            dict(zip(self.problem.mission.robot.variables, variables[:, None], strict=True)),
+        )
+        samples = Samples(self.problem.times[0], row)
+        conditions = [leaf if leaf.kind is Kind.ATOM else leaf.operands[0] for leaf in self.leaves]
+        values = [mission.robustness_at(condition, samples)[0] for condition in conditions]
+        return np.where([leaf.kind is Kind.NO_JUMP for leaf in self.leaves], np.inf, values)
 
     def _measured(self, free: frozenset[str]) -> Floats:
         def signal(leaf: Term) -> Floats:
