@@ -7,6 +7,7 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from stl_planner.cli import console, options, outputs
 from stl_planner.errors import StlPlannerError
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_outputs(parser)
     parser.set_defaults(plot="demo.png")
     parser.add_argument("--record", metavar="BAG", help="record the topics: a new folder, .mcap or .db3")
+    options.add_signals(parser)
     options.add_loop_method(parser)
     parser.add_argument(
         "--speed",
@@ -52,9 +54,10 @@ def _speed(text: str) -> float:
 def run(arguments: argparse.Namespace) -> int:
     file = mission_path(arguments.mission)
     outputs.check_outputs(arguments, mission=file)
-    mission = options.read_mission(arguments.mission)
     from stl_planner.execution.replanner import check_loop_method
+    from stl_planner.simulation.signal_player import with_timetable
 
+    mission = with_timetable(options.read_mission(arguments.mission), options.timetable(arguments))
     method = arguments.method
     check_loop_method(method)
     if arguments.record is not None:
@@ -83,15 +86,15 @@ def run(arguments: argparse.Namespace) -> int:
                 recorder.write(*entry)
         console.note(f"wrote {arguments.record}")
     trace = heard.trace()
-    breakdown = explain(mission, trace)
+    breakdown = replace(explain(mission, trace), preferences=heard.preferences(trace))
     samples = outputs.on_samples(trace, mission)
-    objective = mission.objective.value(samples.table(mission.robot), breakdown.robustness)
+    objective = mission.objective.value(outputs.table_on_grid(trace, mission), breakdown.robustness)
     message = "" if breakdown.status == "satisfied" else "\n".join(heard.troubles.values())
     result = Result(
         breakdown.status, breakdown.robustness, objective, time.monotonic() - began, samples, method, message
     )
     contacts = contacts_of(mission, trace)
-    result = with_contacts(result, contacts)
+    result = with_contacts(replace(result, preferences=breakdown.preferences), contacts)
     lines, extra = outputs.drive_report(mission, breakdown, contacts)
     summary = "\n".join(filter(None, [*lines, result.message]))
     return outputs.finish(arguments, mission, result, summary, extra, trace, simulated=True)

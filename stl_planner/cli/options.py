@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import argparse
 import math
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from stl_planner.io.argument_order import are_swapped
-from stl_planner.io.numerals import TRUTHS
 from stl_planner.resources import mission_path
 
 if TYPE_CHECKING:
@@ -54,19 +52,8 @@ def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
 
 def add_signals(parser: argparse.ArgumentParser) -> None:
     """`--signal`, which gathers the changes of a timetable."""
-
-    def change(text: str) -> tuple[str, float, bool | float]:
-        parts = re.fullmatch(r"([^=]+)=([^@]+)@(.+)", text)
-        if parts is None:
-            raise argparse.ArgumentTypeError(f"write NAME=VALUE@SECONDS, as in loaded=true@12, not '{text}'")
-        truth = TRUTHS.get(parts[2].strip().casefold())
-        if truth is None and not math.isfinite(_number(parts[2])):
-            raise argparse.ArgumentTypeError(f"a value is true, false or a finite number, not '{parts[2]}'")
-        return parts[1].strip(), not_negative(parts[3]), _number(parts[2]) if truth is None else truth
-
     parser.add_argument(
         "--signal",
-        type=change,
         action="append",
         default=[],
         metavar="NAME=VALUE@S",
@@ -75,11 +62,11 @@ def add_signals(parser: argparse.ArgumentParser) -> None:
 
 
 def timetable(arguments: argparse.Namespace) -> SignalTimetable:
-    """The changes that `--signal` has gathered."""
-    rows: dict[str, list[tuple[float, bool | float]]] = {}
-    for name, time, value in sorted(arguments.signal, key=lambda change: change[1]):
-        rows.setdefault(name, []).append((time, value))
-    return rows
+    """The changes that `--signal` has gathered. Raises MissionError."""
+    from stl_planner.io.signal_values import read_change
+    from stl_planner.world.signals import timetable_of
+
+    return timetable_of(map(read_change, arguments.signal))
 
 
 def add_seed(parser: argparse.ArgumentParser, of_what: str) -> None:

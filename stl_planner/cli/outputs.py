@@ -13,6 +13,7 @@ from stl_planner.errors import StlPlannerError
 from stl_planner.io.files import check_writable
 
 if TYPE_CHECKING:
+    from stl_planner.arrays import Floats
     from stl_planner.mission.mission import Mission
     from stl_planner.mission.result import Result
     from stl_planner.mission.trace import Trace
@@ -95,3 +96,11 @@ def on_samples(trace: Trace, mission: Mission) -> Trace:
     sampled = Trace(monitor.grid[: monitor.known], groups[0], groups[1])
     first = {name: values[0] for name, values in trace.signals.items()}
     return replace(with_signals(mission.robot, sampled, first, changes_in(trace)), assumed=trace.assumed)
+
+
+def table_on_grid(trace: Trace, mission: Mission) -> Floats:
+    """The (samples, variables) of a trace at the mission's samples alone."""
+    from stl_planner.monitoring.verifier import signals_of
+
+    monitor = signals_of(mission, trace)
+    return monitor.motion.table_at(monitor.grid[: monitor.known])

@@ -304,11 +304,11 @@ class Executive:
                 self._sensing.update(self.mission, now)
             supervisor = self._unfinished()
             if supervisor is None:
-                self._take_signals(signals)
+                self.set_signals(signals)
                 return
             step = supervisor.progress.monitor.step
             supervisor.progress.observe(observation.time, variables, observation.jumped)
-            self._take_signals(signals)
+            self.set_signals(signals)
             if supervisor.progress.monitor.step != step or observation.jumped:
                 self._judge(supervisor, now)
             if observation.jumped:
@@ -344,12 +344,8 @@ class Executive:
             self._sensing.set_obstacles(obstacles, stamp, now)
             self._sensing.update(self.mission, now)
 
-    def set_signals(self, changes: Iterable[tuple[str, SignalValue]], now: float) -> None:
+    def set_signals(self, changes: Iterable[tuple[str, SignalValue]]) -> None:
         """Takes checked values, in the order in which they came. They count from the newest state."""
-        with self._publishing(now):
-            self._take_signals(changes)
-
-    def _take_signals(self, changes: Iterable[tuple[str, SignalValue]]) -> None:
         supervisor, running = self._unfinished(), self._scheduler.running
         for values in instants(changes):
             self.signals.update(values)
@@ -429,7 +425,7 @@ class Executive:
             return
         supervisor = PlanSupervisor(progress, self.options, self._explainer, self.surroundings)
         self.state = Active(pending.assignment, supervisor)
-        self._take_signals(list(self.signals.items()))
+        self.set_signals(list(self.signals.items()))
 
     def _drop_mission(self, idle: Idle) -> None:
         self._scheduler.abandon()

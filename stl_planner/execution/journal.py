@@ -153,7 +153,15 @@ class Journal:
 def fingerprint_of(spec_id: str, mission: Mission) -> str:
     """A hash of what a mission asks. It leaves out the regions and maps, which may change in flight."""
     predicates = sorted((name, str(formula)) for name, formula in mission.predicates.items())
-    content = spec_id, str(mission.spec), predicates, mission.steps, mission.dt, mission.frame
+    content = (
+        spec_id,
+        str(mission.spec),
+        predicates,
+        mission.steps,
+        mission.dt,
+        mission.frame,
+        *map(str, mission.preferences),
+    )
     return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 
 

@@ -20,6 +20,7 @@ from stl_planner.io.spec_request import NAME_CHARACTERS, SpecRequest, request_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.speed_limits import mask_fault
 from stl_planner.world.frames import FrameError, frame_name
+from stl_planner.world.signals import SignalValue, checked_value
 
 
 class Refusal(NamedTuple):
@@ -66,6 +67,7 @@ class MessageHandler:
         self._executive, self._base, self._directory = executive, base, directory
         self._maps = MapReader(base, maps or MapOptions())
         self._sensors = sensors or SensorReader(lambda: executive.frames)
+        self._refused_signals: set[str] = set()
         self._sensor_faults: dict[ErrorCode, _SensorFault] = {}
 
     def spec(self, message: Any, now: float) -> None:
@@ -99,6 +101,25 @@ class MessageHandler:
         """Takes an ObstacleArray."""
         if tracked := self._sensed(lambda: self._sensors.obstacles(message), ErrorCode.BAD_OBSTACLES, now):
             self._executive.set_obstacles(*tracked, now)
+
+    @property
+    def signals(self) -> dict[str, SignalValue]:
+        """The first values of the signals of `base`, and of the present mission."""
+        missions = [mission for mission in (self._base, self._executive.mission) if mission is not None]
+        return {name: value for mission in missions for name, value in mission.signals.items()}
+
+    def signal(self, name: str, message: Any) -> None:
+        """Takes a Bool or a Float64. One for a signal that no mission has yet is kept for a later mission."""
+        value: Any = getattr(message, "data", None)
+        try:
+            change = checked_value(name, value, {name: self.signals.get(name, value)})
+        except StlPlannerError as error:
+            if name in self.signals and name not in self._refused_signals:
+                self._executive.reject(ErrorCode.BAD_SIGNAL, f"{error}; it keeps its last value")
+            self._refused_signals.add(name)
+        else:
+            self._refused_signals.discard(name)
+            self._executive.set_signals([change])
 
     def explained(self, report: StatusReport) -> StatusReport:
         """`report`, which says why scans are missing if they do come but are refused here."""

@@ -153,8 +153,7 @@ class Navigator:
                     f"the time {time} is before the last step's, {origin + last.measurement.stamp}; "
                     "to start again, make a new Navigator"
                 )
-            if changes:
-                self._executive.set_signals(changes, stamp)
+            self._executive.set_signals(changes)
             return last.command
         measurement = self._controller.observe(measurement)
         variables = self._variables(measurement, given)

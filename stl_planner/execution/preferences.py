@@ -40,11 +40,8 @@ class Preferences:
             goals.advance(step.values, [left], step.steps_left)
 
     def adopt(self, margin: float, dropped: Mapping[int, str]) -> None:
-        """Notes that a plan with the robustness `margin` is in force, which has `dropped` these."""
-        self._reasons = {
-            index: self._reasons.get(index, reason) if reason == TOO_LATE else reason
-            for index, reason in dropped.items()
-        }
+        """Notes a new plan with the robustness `margin`, which has `dropped` these. A first reason stays."""
+        self._reasons = {index: self._reasons.get(index, reason) for index, reason in dropped.items()}
         for index, goals in enumerate(self.goals):
             goals.adopt(margin)
             if index in dropped and goals.has_soft_deadlines:
@@ -55,7 +52,7 @@ class Preferences:
         """Whether one that is kept, and can end, still asks the robot to go somewhere."""
         monitor = self._monitor
         left = [monitor.settled(term) for index, term in enumerate(self.left) if index not in self._reasons]
-        return monitor.steps_left > 0 and any(
+        return any(
             goal_atoms(part) or asks_for_a_region(part)
             for term in left
             if not never_ends(term, monitor.mission)

@@ -11,6 +11,7 @@ from stl_planner.execution.executive import Executive
 from stl_planner.execution.job import Job, Purpose
 from stl_planner.execution.message_handler import Refusal
 from stl_planner.execution.replanner import Failure
+from stl_planner.execution.signal_input import known_to
 from stl_planner.execution.status import ErrorCode
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Result, Status
@@ -44,7 +45,11 @@ class PreviewJob(Job):
             time_limit=self.time_limit, seed=self.seed, cancelled=lambda: self.is_cancelled
         )
         self.result = result
-        if result.satisfied or not self.explain_time:
+        if result.trace is not None:
+            preferences = [f"the preference {report}" for report in result.preferences]
+            assumptions = [f"it assumes that {assumption}" for assumption in result.assumptions]
+            return Failure("; ".join(filter(None, [result.message, *assumptions, *preferences])))
+        if not self.explain_time:
             return Failure(result.message, result.status is Status.INFEASIBLE)
         diagnosis = diagnose(mission, time_limit=self.explain_time, cancelled=lambda: self.is_cancelled)
         if result.status is Status.INFEASIBLE and not diagnosis.proven:
@@ -83,4 +88,5 @@ def preview_of(
         variables = np.clip(observation.variables(robot), *robot.bounds).tolist()
         start = dict(zip(robot.model.states, variables, strict=False))
     options, seconds = executive.options, time_limit or DEFAULT_TIME_LIMIT
-    return PreviewJob(assignment.mission, start, options.method, options.seed, seconds, explain_time)
+    mission = assignment.mission.with_signals(known_to(mission.signals, executive.signals))
+    return PreviewJob(mission, start, options.method, options.seed, seconds, explain_time)

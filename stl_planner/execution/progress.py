@@ -25,6 +25,7 @@ from stl_planner.execution.preferences import Preferences
 from stl_planner.execution.recovery import clearance, forbidden_now
 from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.logic.progression import goal_atoms
+from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, atoms_of, clauses_of
 from stl_planner.logic.term_table import Row, TermTable, terms_of
 from stl_planner.mission.mission import Mission
@@ -183,12 +184,19 @@ class MissionProgress:
         self.monitor.change_world(mission)
 
     def status(self) -> Status:
-        """The monitor's verdict. Success waits for kept preferences, and the way deeper into a last goal."""
+        """The monitor's verdict, but success waits for what the robot may still have to do.
+
+        That is the way deeper into its last goal, a kept preference, and a response that a signal triggers.
+        """
         status = self.monitor.status()
         if status is not Status.SATISFIED:
             return status
-        is_going_deeper = self.monitor.steps_left > 0 and not is_met(self._target(self.goals))
-        return Status.UNDECIDED if is_going_deeper or self.preferences.has_work_left else status
+        clauses = zip(self.mission.clauses, self.goals.closed, strict=True)
+        is_on_call = any(
+            self.monitor.settled(rest) not in (TRUE, FALSE) for c, rest in clauses if signals_in(c.term)
+        )
+        has_work = is_on_call or self.preferences.has_work_left or not is_met(self._target(self.goals))
+        return Status.UNDECIDED if has_work and self.monitor.steps_left > 0 else status
 
     def left_open(self) -> list[str]:
         """For a mission that has succeeded: the clauses with a response that is triggered and not met."""

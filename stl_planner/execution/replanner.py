@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from stl_planner.errors import MissionError, suggestion
 from stl_planner.execution.local.global_plan import GlobalPlan, VerifiedPath
 from stl_planner.execution.plan import Plan
@@ -53,6 +55,8 @@ class ReplanOptions:
     longer_wait: float = 4.0
     longer_waits: int = 4
     """A robot that is to wait seeks, up to so many times, a plan that can afford so many seconds more."""
+    longer_way: float = 1.0
+    """It takes one that drives so many metres more before the wait. Any other would only hurry after it."""
 
 
 REPLANNING = ReplanOptions()
@@ -132,7 +136,7 @@ class Replanner:
         if outcome.assumption.free and outcome.verdict is not None and outcome.verdict.trace is not None:
             plan = waiting_plan(problem, outcome.verdict.trace, outcome.assumption, scope)
             names = listed(sorted(outcome.assumption.free))
-            cause = f"there is no plan unless {names} changes, and no time or place to wait for that"
+            cause = f"there is no plan without a change of {names}, and no time or place to wait for one"
             return Failure(cause) if plan is None else replace(plan, is_hurried=outcome.is_hurried)
         cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
         plan = _plan(within_scope(problem, scope, problem.steps) if problem.preferences else problem, outcome)
@@ -153,7 +157,7 @@ class Replanner:
             other = self.cold(late, deadline, is_optional=True)
             if (
                 isinstance(other, Failure)
-                or other.is_hurried > plan.is_hurried
+                or (other.scope.wait and _length(other) < _length(plan) + REPLANNING.longer_way)
                 or other.scope.is_less_than(plan.scope)
             ):
                 break
@@ -172,6 +176,13 @@ def _plan(problem: PlanningProblem, outcome: Outcome) -> Plan | None:
     if outcome.verdict is None or not outcome.verdict.satisfied:
         return None
     return Plan(problem, outcome.verdict, outcome.warm_start, outcome.may_improve, outcome.is_hurried)
+
+
+def _length(plan: Plan) -> float:
+    """In metres."""
+    return float(
+        np.hypot(*np.diff(plan.table(plan.steps)[:, plan.problem.mission.robot.position], axis=0).T).sum()
+    )
 
 
 def _effort(problem: PlanningProblem, is_optional: bool, has_time: bool) -> Effort:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -26,6 +27,11 @@ class Wait(NamedTuple):
         return (
             f"waiting for {self.conditions}; it can afford about {left} s more, until {seconds(self.until)}"
         )
+
+
+def without_countdown(message: str) -> str:
+    """A status's message without the part that changes each second, so that a log need not repeat it."""
+    return re.sub(r"it can afford about \d+ s more", "", message)
 
 
 @dataclass(frozen=True)

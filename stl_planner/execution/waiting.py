@@ -10,6 +10,7 @@ import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -33,6 +34,8 @@ _BRAKING_SHARE = 0.7
 """Of the robot's deceleration."""
 _LEAST_BRAKING, _SETTLING = 1.0, 1.0
 """Seconds: the shortest stop, and the driving before it over which the stop may be shaped."""
+_CRAWL = 0.05
+"""In m/s."""
 _STOPS_TRIED = 4
 _KEPT_ROWS = 2
 """Of a wait that is shortened, beyond what it needs."""
@@ -51,7 +54,7 @@ def waiting_plan(problem: PlanningProblem, trace: Trace, assumption: Assumption,
             due += route.spare_steps(before, problem.hard_term, is_endless=True) - spare
         until = problem.mission.dt * (problem.first_step + max(due, 0))
         waiting = replace(scope, wait=Wait(route.awaited, until))
-        steps = int(min(max(len(before) - 1 + spare, len(inputs)), problem.steps - 1))
+        steps = int(min(max(len(before) - 2 + spare, len(inputs) - 1), problem.steps - 1))
         part = within_scope(problem, waiting, steps)
         verdict = verify(part, inputs[np.minimum(np.arange(steps + 1), len(inputs) - 1)])
         if verdict.satisfied and steps > 0:
@@ -67,6 +70,7 @@ class _Route:
         self._is_late = assumption.step > 0
         self.variables = dependence.trace.table(self._problem.mission.robot)
         self._held, self._hopeful = dependence.table(), dependence.table(free)
+        self._standing = cache(self._leaves_at_rest)
         self._last = dependence.first_need(free, free)
         needs = {name: dependence.first_need(free, {name}) for name in sorted(free)}
         first = [name for name, sample in needs.items() if sample == min(needs.values())]
@@ -74,15 +78,21 @@ class _Route:
 
     def stops(self) -> Iterator[int]:
         """The rows at which to try to stop, the best first."""
-        margins, row = self._dependence.at_samples(self._held), self._last
+        # The last step of an until may leave the place in which the robot could have waited.
+        rows = range(self._last, max(self._last - _STOPS_TRIED, -1), -1)
+        row = max(
+            rows, key=lambda row: min(self.spare_steps(np.arange(row + 1), self._problem.term), _STOPS_TRIED)
+        )
+        margins = self._dependence.at_samples(self._held)
         is_crossed = (margins[row] >= 0) & (margins[row + 1 : row + 3] < 0).any(axis=0)
         margin = margins[:, is_crossed].min(axis=1, initial=_STANDOFF)
         while row > 0 and margin[row] < _STANDOFF and margin[row - 1] >= margin[row]:
             row -= 1
         places = self.variables[: row + 1, self._problem.mission.robot.position]
-        # A robot that stands well enough already should not creep on with each new search.
-        if np.hypot(*(places - places[0]).T).max() < _STANDOFF and margin[0] >= margin[row] / 2:
-            yield 0
+        # A robot that has come to rest near enough should not creep on, nor do so with each new search.
+        is_near = np.maximum.accumulate(np.hypot(*(places - places[-1]).T)[::-1])[::-1] < _STANDOFF
+        is_slow = np.append(True, np.hypot(*np.diff(places, axis=0).T) < _CRAWL * self._problem.mission.dt)
+        yield from np.flatnonzero(is_near & is_slow & (margin[: row + 1] >= margin[row] / 2))[:1].tolist()
         yield from range(row, max(row - _STOPS_TRIED, -1), -1)
 
     def way_to(self, stop: int) -> Ints:
@@ -121,7 +131,7 @@ class _Route:
                 return True
         return False
 
-    def _standing(self, stop: int) -> Floats:
+    def _leaves_at_rest(self, stop: int) -> Floats:
         """The leaves of a robot that stands at a row."""
         return self._dependence.standing(_at_rest(self._problem, self.variables[stop]))
 

@@ -51,7 +51,7 @@ def request_of_pose(pose: Pose, base: Mission, allowed: GoalLimits) -> SpecReque
     if max(abs(pose.x), abs(pose.y)) > limits.COORDINATE:
         raise LimitError(f"the pose lies more than {limits.COORDINATE:g} m from the origin")
     name = POSE_GOAL
-    while name in base.regions or name in base.predicates:
+    while name in base.regions or name in base.predicates or name in base.signals:
         name += "_"
     there: Formula = Name(name)
     if (heading := base.robot.heading) is not None and allowed.yaw < math.pi:
@@ -65,7 +65,9 @@ def request_of_pose(pose: Pose, base: Mission, allowed: GoalLimits) -> SpecReque
         else there.eventually(0, timeout)
     )
     regions = {**base.regions, name: Circle((pose.x, pose.y), allowed.distance)}
-    mission = base.replace(spec=spec, regions=regions, horizon=None, lookahead=None, cost=None, pace="brisk")
+    mission = base.replace(
+        spec=spec, regions=regions, horizon=None, lookahead=None, cost=None, pace="brisk", preferences=()
+    )
     return SpecRequest(POSE_GOAL, mission, is_anonymous=True)
 
 

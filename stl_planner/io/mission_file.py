@@ -7,6 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from stl_planner.io.signal_values import read_signal_value
 from stl_planner.io.simulation_section import read_simulation
 from stl_planner.io.speed_mask_section import read_speed_mask
 from stl_planner.io.yaml_tree import Node, compose
+from stl_planner.logic.formula import Formula, Truth
+from stl_planner.logic.parser import parse
 from stl_planner.mission.mission import PACES, SAFETY_MODES, Mission
 
 VERSION = 1
@@ -59,7 +62,7 @@ def parse_mission(
     """The mission in `text`, which messages call `origin`. Map files are looked for in `directory`.
 
     What the text leaves out comes from `base`, down to single regions, predicates, signals and keys of the
-    robot; but a new spec has only its own preferences. A key without a value goes back to its default.
+    robot, and as in `inherited_preferences`. A key without a value goes back to its default.
     Raises as `load_mission` does.
     """
     root = compose(plain_lines(text), origin, MissionError)
@@ -86,8 +89,8 @@ def parse_mission(
     if "preferences" in given:
         items = given["preferences"].items("a list of formulas, each on a line that starts with '- '")
         arguments["preferences"] = [_formula_text(item) for item in items]
-    elif "spec" in given:
-        arguments.pop("preferences", None)
+    elif "spec" in given and "preferences" not in keys and base is not None:
+        arguments["preferences"] = inherited_preferences(base, _formula_text(given["spec"]))
     if "spec" in given:
         arguments["spec"] = _formula_text(given["spec"])
     elif "spec" not in arguments:
@@ -101,6 +104,14 @@ def parse_mission(
         return Mission(**arguments)
     except StlPlannerError as error:
         raise _located(error, root, given) from None
+
+
+def inherited_preferences(base: Mission, spec: str) -> tuple[Formula, ...]:
+    """Those of `base` belong to its own spec. If it has none, they go with any."""
+    with suppress(StlPlannerError):
+        if base.preferences and base.spec in (Truth(True), parse(spec)):
+            return base.preferences
+    return ()
 
 
 def _check_version(root: Node) -> None:

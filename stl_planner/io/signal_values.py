@@ -1,10 +1,13 @@
-"""Reads the values of signals, and timetables of them, in a mission file."""
+"""Reads the values of signals, and timetables of them, in a mission file or an argument."""
 
 from __future__ import annotations
 
-from stl_planner.io.numerals import TRUTHS
+import re
+
+from stl_planner.errors import MissionError
+from stl_planner.io.numerals import TRUTHS, read_number
 from stl_planner.io.yaml_tree import Node
-from stl_planner.world.signals import SignalValue
+from stl_planner.world.signals import SignalChange, SignalValue
 
 
 def read_signal_value(node: Node) -> SignalValue:
@@ -23,3 +26,18 @@ def read_timetable(node: Node) -> tuple[tuple[float, SignalValue], ...]:
         if len(cells) != 2:
             raise row.error(f"expected a time and a value, [t, value], found {len(cells)} entries")
     return tuple((time.number(), read_signal_value(value)) for _, (time, value) in rows)
+
+
+def read_change(text: str) -> SignalChange:
+    """From `NAME=VALUE@SECONDS`. Raises MissionError."""
+    parts = re.fullmatch(r"([^=]+)=([^@]+)@(.+)", text)
+    if parts is None:
+        raise MissionError(
+            f"write a signal's change as NAME=VALUE@SECONDS, as in loaded=true@12, not '{text[:60]}'"
+        )
+    name, value, time = (part.strip() for part in parts.groups())
+    try:
+        truth = TRUTHS.get(value.casefold())
+        return SignalChange(read_number(time), name, read_number(value) if truth is None else truth)
+    except ValueError as failure:
+        raise MissionError(f"in the signal's change '{text[:60]}': {failure}") from None

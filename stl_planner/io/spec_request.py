@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stl_planner import limits
-from stl_planner.errors import LimitError, MissionError, StlPlannerError
+from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError
 from stl_planner.io.files import plain_lines
-from stl_planner.io.mission_file import is_mission_text, parse_mission
+from stl_planner.io.mission_file import inherited_preferences, is_mission_text, parse_mission
 from stl_planner.logic.formula import Truth
 from stl_planner.logic.term import walk
 from stl_planner.mission.mission import Mission
@@ -53,7 +53,8 @@ def request_of_spec(message: Any, base: Mission | None) -> SpecRequest:
     predicates: dict[str, Any] = {name: text for name, text in base.predicates.items() if name not in names}
     regions.update({_name(entry): _region(entry) for entry in message.regions})
     predicates.update({_name(entry): entry.expression for entry in message.predicates})
-    changes = {"spec": message.formula, "preferences": (), "regions": regions, "predicates": predicates}
+    changes = {"spec": message.formula, "regions": regions, "predicates": predicates}
+    changes["preferences"] = inherited_preferences(base, message.formula)
     if message.horizon == 0:
         mission = _with_default_horizon(base, changes)
     else:
@@ -69,7 +70,8 @@ def request_of_text(text: str, base: Mission | None, directory: Path | None = No
     if not text.strip():
         return SpecRequest("", None)
     if not is_mission_text(text):
-        return _anonymous(_with_default_horizon(_needed(base), {"spec": text, "preferences": ()}))
+        changes = {"spec": text, "preferences": inherited_preferences(_needed(base), text)}
+        return _anonymous(_with_default_horizon(_needed(base), changes))
     mission = parse_mission(text, directory=directory, base=base, origin="spec_text")
     if base is not None and mission.spec is base.spec and not has_spec(base):
         raise MissionError("spec_text: the key 'spec' is missing; it says what the robot must do")
@@ -101,7 +103,7 @@ def _with_default_horizon(base: Mission, changes: dict[str, Any]) -> Mission:
         return endless
     try:
         shortest = endless.replace(horizon=None)
-    except MissionError:
+    except (MissionError, SpecError):
         if not is_open or base.steps is None or (base.horizon is None and not has_spec(base)):
             raise
         return endless.replace(horizon=base.horizon or base.steps * base.dt)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -24,20 +25,27 @@ from sensor_msgs.msg import LaserScan
 from visualization_msgs.msg import MarkerArray
 
 from stl_planner.errors import StlPlannerError
+from stl_planner.execution.scope import without_countdown
 from stl_planner.execution.status import ExecutionState
 from stl_planner.geometry.measurement import measurement_of, seconds_of
+from stl_planner.io.bag_topics import SIGNALS
 from stl_planner.io.mission_sections import formula_text
 from stl_planner.io.recording import blank
 from stl_planner.mission.mission import Mission
+from stl_planner.mission.result import PreferenceReport
+from stl_planner.mission.signal_trace import with_signals
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.breakdown import preference_reports
 from stl_planner.monitoring.verifier import without_final_stop
 from stl_planner.msg import ObstacleArray, PlanStatus, Predicate, Region, RobotModel, Spec, Trajectory
 from stl_planner.resources import config_directory
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
+from stl_planner.ros.signal_topics import is_topic_name, type_of
 from stl_planner.ros.simulated_transforms import link_of
 from stl_planner.ros.topics import latched
 from stl_planner.world import regions
+from stl_planner.world.signals import SignalChange
 
 _ENDLESS_SECONDS = 60.0
 """How long a mission without a horizon is driven."""
@@ -148,7 +156,25 @@ class DemoLog:
             table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
         times = np.array([state.stamp - states[0].stamp for state in states])
         judged = slice(int(np.searchsorted(times, self.duration)) + 1)
-        return without_final_stop(self.mission, Trace.of(robot, times[judged], table[judged]))
+        changes = [
+            SignalChange(stamp - states[0].stamp, topic.removeprefix(SIGNALS), message.data)
+            for topic, message, stamp in self.log
+            if topic.startswith(SIGNALS)
+        ]
+        trace = with_signals(
+            robot, Trace.of(robot, times[judged], table[judged]), self.mission.signals, changes
+        )
+        return without_final_stop(self.mission, trace)
+
+    def preferences(self, trace: Trace) -> tuple[PreferenceReport, ...]:
+        """Whether `trace` meets each, with the last reason that a status gave for dropping it."""
+        messages = [message.message for topic, message, _ in self._heard if topic == "status"]
+        said, dropped = "\n".join(dict.fromkeys(reversed(messages))), {}
+        for index, formula in enumerate(self.mission.preferences):
+            quoted = re.escape(PreferenceReport(formula.text, False).quoted)
+            if found := re.search(rf"{quoted} is dropped: (.*?)(?:; the preference |$)", said, re.MULTILINE):
+                dropped[index] = found[1]
+        return preference_reports(self.mission, trace, dropped)
 
     def hear(self, topic: str, message: Any) -> None:
         if topic == "odom":
@@ -169,11 +195,15 @@ class DemoLog:
             self.started = seconds_of(status.header.stamp) - status.mission_time
         if status.error_code:
             self.troubles[status.error_code] = status.message
-        if before is None or (before.state, before.message) != (status.state, status.message):
+        if before is None or _gist(before) != _gist(status):
             words = filter(
                 None, [ExecutionState(status.state).name.lower().replace("_", " "), status.message]
             )
             self._tell(f"{status.mission_time:6.1f} s  {': '.join(words)}")
+
+
+def _gist(status: PlanStatus) -> tuple[int, str]:
+    return status.state, without_countdown(status.message)
 
 
 def drive(
@@ -238,6 +268,9 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
             "lockstep": timing.is_lockstep,
             "cmd_vel_stamped": False,
             "publish_tf": False,
+            "signals": ",".join(
+                f"{name}={x}@{t!r}" for name, rows in (scenario.signals if scenario else ()) for t, x in rows
+            ),
             "rate": min(max(1 / step, 0.1), 1000.0),
             "real_time_factor": timing.factor(heard.duration),
         },
@@ -246,6 +279,10 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
 
 def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
     topics = {"odom": (Odometry, 1000), "status": (PlanStatus, latched(100))}
+    signals = heard.mission.signals.items()
+    topics |= {
+        SIGNALS + name: (type_of(value), latched(100)) for name, value in signals if is_topic_name(name)
+    }
     if hear_all:
         topics |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
         topics |= {"cmd_vel": (Twist, 1000), "robot_model": (RobotModel, latched())}

@@ -104,7 +104,8 @@ class PlanServer:
             command = PlanCommand(self._spec_id, stamp, mission.frame, mission.robot, planned.trace)
             fill_trajectory(result.trajectory, command)
         else:
-            result = _failure(ErrorCode.NO_PLAN, outcome.message)
+            code = ErrorCode.NO_PLAN if planned.trace is None else ErrorCode.AWAITING_SIGNAL
+            result = _failure(code, outcome.message)
             result.infeasible = outcome.is_proven
         result.solve_time = job.solve_time
         self._end(self._goals[0], result)

@@ -41,6 +41,7 @@ from stl_planner.ros.plan_server import PlanServer
 from stl_planner.ros.planner_output import PlannerOutput
 from stl_planner.ros.raw_messages import READER_REST, RawReader
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
+from stl_planner.ros.signal_topics import SignalInput
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.synchronizer import Synchronizer
 from stl_planner.ros.topics import subscribe_latched_or_not
@@ -169,6 +170,7 @@ class PlannerNode(process.BaseNode):
         self._scans = Synchronizer(self._take_scan, _STATE_BACKLOG)
         self._obstacles = Synchronizer(self._take_obstacles, _STATE_BACKLOG)
         subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
+        self._signals = SignalInput(self, executive, handler, self._advance)
         self.every(_POLL_PERIOD, self._advance)
         self._dispatcher.start(base if values["autostart"] and has_spec(base) else None, time.monotonic())
 
@@ -251,6 +253,7 @@ class PlannerNode(process.BaseNode):
         if self._is_finished:
             return
         now, output, reports = time.monotonic(), self._output, []
+        self._signals.update()
         job = self._dispatcher.poll(now)
         for event in self._executive.drain():
             if isinstance(event, PlanCommand):

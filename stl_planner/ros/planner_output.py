@@ -10,6 +10,7 @@ from nav_msgs.msg import Path
 from stl_planner.execution.controller_watch import ControllerWatch
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.messages import fill_robot_model, fill_status, fill_trajectory
+from stl_planner.execution.scope import without_countdown
 from stl_planner.execution.status import SHUT_DOWN, ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.mission.mission import Mission
 from stl_planner.msg import PlanStatus, RobotModel, Trajectory
@@ -22,7 +23,13 @@ from stl_planner.ros.topics import Diagnostics, latched
 from stl_planner.text import printable
 
 _FAULTS = (ExecutionState.STOPPED, ExecutionState.VIOLATED)
-_UNREMARKABLE = (ErrorCode.NONE, ErrorCode.NO_STATE, ErrorCode.PAUSED, ErrorCode.SHUT_DOWN)
+_UNREMARKABLE = (
+    ErrorCode.NONE,
+    ErrorCode.NO_STATE,
+    ErrorCode.PAUSED,
+    ErrorCode.SHUT_DOWN,
+    ErrorCode.AWAITING_SIGNAL,
+)
 
 
 class PlannerOutput:
@@ -81,15 +88,19 @@ class PlannerOutput:
         words = report.state.name.lower().replace("_", " ") + (
             f": {report.message}" if report.message else ""
         )
-        level = Diagnostics.OK if report.code is ErrorCode.NONE else Diagnostics.WARN
+        level = (
+            Diagnostics.OK if report.code in (ErrorCode.NONE, ErrorCode.AWAITING_SIGNAL) else Diagnostics.WARN
+        )
         figures = {
-            field.name: getattr(report, field.name) for field in fields(report) if field.name != "message"
+            field.name: getattr(report, field.name)
+            for field in fields(report)
+            if field.name not in ("message", "preferences")
         }
         figures.update(state=report.state.name, code=f"{report.code.value} {report.code.name}")
         is_fault = report.state in _FAULTS and report.code is not ErrorCode.PAUSED
         self._diagnostics.update(Diagnostics.ERROR if is_fault else level, words, figures)
-        if (report.spec_id, words) != self._logged:
-            self._logged = (report.spec_id, words)
+        if (key := (report.spec_id, without_countdown(words))) != self._logged:
+            self._logged = key
             line = printable(f"{report.spec_id}: {words}" if report.spec_id else words)
             if report.code in _UNREMARKABLE:
                 self._node.get_logger().info(line)

@@ -1,4 +1,4 @@
-"""The simulator's `scan`, `obstacles` and `simulation_markers`, from a mission's scenario."""
+"""The simulator's `scan`, `obstacles`, signals and `simulation_markers`, from a mission's scenario."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from stl_planner.perception.obstacle import Tracks
 from stl_planner.perception.scan import Scan
 from stl_planner.ros.marker_shapes import deletion, discs, marker
 from stl_planner.ros.process import BaseNode
+from stl_planner.ros.signal_topics import SimulatedSignals
 from stl_planner.ros.topics import latched
 from stl_planner.simulation.contacts import touching
 from stl_planner.simulation.sensors import SENSOR_PERIOD, Sensors, people_at
@@ -46,17 +47,17 @@ class SimulatedSensors:
         self._stamp = self._published_at = -math.inf
         self._touching: set[str] = set()
         # Reliable, which subscribers of either kind hear.
-        self._readings = (
-            node.create_publisher(LaserScan, "scan", 10)
-            if scenario.laser is not None
-            else node.create_publisher(ObstacleArray, "obstacles", 10)
-        )
+        if scenario.has_things_to_sense:
+            kind, topic = (ObstacleArray, "obstacles") if scenario.laser is None else (LaserScan, "scan")
+            self._readings = node.create_publisher(kind, topic, 10)
+        self._signals = SimulatedSignals(node, mission)
         self._markers = node.create_publisher(MarkerArray, "simulation_markers", 1)
         node.create_subscription(PlanStatus, "status", self._take_status, latched())
 
     def update(self, stamp: float, pose: Pose) -> None:
         """Takes the simulated time, in seconds, and the robot's true pose."""
         elapsed = max(stamp - self._started, 0.0)
+        self._signals.update(stamp - self._started)
         self._warn_of_contacts(elapsed, pose)
         # While time crawls, readings go on by the wall clock, or the nodes would take the laser for dead.
         if max(stamp - self._stamp, time.monotonic() - self._published_at) < _DUE:

@@ -17,6 +17,7 @@ from stl_planner.execution.sensor_messages import BASE_FRAME
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.geometry.pose import STILL, Pose, Twist
 from stl_planner.io.mission_file import load_mission
+from stl_planner.io.signal_values import read_change
 from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
@@ -26,11 +27,14 @@ from stl_planner.ros.simulated_sensors import SimulatedSensors
 from stl_planner.ros.simulated_transforms import HAS_TF, SimulatedTransforms
 from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
 from stl_planner.simulation.actuators import Actuators
+from stl_planner.simulation.signal_player import with_timetable
 from stl_planner.simulation.velocity_base import VelocityBase
 from stl_planner.world.frames import frame_name
+from stl_planner.world.signals import timetable_of
 
 PARAMETERS = (
     Parameter("mission", "", "A mission file or example, with the robot, its start and its `simulation`."),
+    Parameter("signals", "", "Changes of the mission's signals, as in 'loaded=true@12, open=false@20'."),
     Parameter(
         "start",
         [0.0, 0.0, 0.0],
@@ -112,6 +116,8 @@ class SimulatorNode(process.BaseNode):
         robot, self._sensors = Robot(), None
         if values["mission"]:
             mission = load_mission(mission_path(values["mission"]), require_spec=False)
+            changes = [read_change(text) for text in values["signals"].split(",") if text.strip()]
+            mission = with_timetable(mission, timetable_of(changes))
             robot, self._frame = mission.robot, mission.frame
             self._pose, self._is_holonomic = robot.pose_at(robot.start_state), robot.structure.is_holonomic
             if mission.simulation is not None:

@@ -44,11 +44,11 @@ def subscribe_latched_or_not(
     live: QoSProfile,
     raw: bool = False,
     stamped: bool = False,
-) -> None:
+) -> list[Any]:
     """Hears what was latched before the node started, and volatile publishers: each message once, in order.
 
     No single subscription can, so there are two, and a latched publisher reaches both. If `stamped`, the
-    callback also gets the message's source timestamp, in nanoseconds.
+    callback also gets the message's source timestamp, in nanoseconds. Returns the subscriptions.
     """
     duplicates = DuplicateFilter()
 
@@ -66,10 +66,13 @@ def subscribe_latched_or_not(
 
         return receive
 
-    node.create_subscription(kind, topic, receiver(False), live, raw=raw)
-    node.create_subscription(
-        kind, topic, receiver(True), latched(live.depth), raw=raw, event_callbacks=no_qos_warnings()
-    )
+    quiet = no_qos_warnings()
+    return [
+        node.create_subscription(kind, topic, receiver(False), live, raw=raw),
+        node.create_subscription(
+            kind, topic, receiver(True), latched(live.depth), raw=raw, event_callbacks=quiet
+        ),
+    ]
 
 
 class Diagnostics:

@@ -25,15 +25,17 @@ from stl_planner.geometry.measurement import seconds_of
 from stl_planner.io.argument_order import are_swapped
 from stl_planner.io.bag import ROLES, Bag, BagMessage, open_bag
 from stl_planner.io.bag_drive import Drive
-from stl_planner.io.bag_topics import STATE_ROLES, TRANSFORM_ROLES
+from stl_planner.io.bag_topics import SIGNALS, STATE_ROLES, TRANSFORM_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.recording import Recorder, blank, recording
 from stl_planner.io.spec_request import has_spec
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Status
+from stl_planner.mission.signal_trace import with_signals
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
+from stl_planner.world.signals import SignalChange, SignalValue
 
 _SPEED_MASK = "speed_filter_mask"
 _TIMER_PERIOD = 0.1
@@ -132,6 +134,7 @@ def replay(
         drive = Drive(
             opened, base.frame, topics, [*ROLES, *["scan"] * use_scan, *[_SPEED_MASK] * use_speed_mask]
         )
+        drive.roles.update(drive.signals)
         if use_speed_mask and not drive.topics(_SPEED_MASK):
             raise TraceError(f"{bag}: a speed mask is asked for, and the bag has no topic {_SPEED_MASK}")
         if use_scan and not drive.topics("scan"):
@@ -175,6 +178,8 @@ class _Player:
         self._supervisor: PlanSupervisor | None = None
         self._times: list[float] = []
         self._rows: list[Floats] = []
+        self._changes: list[SignalChange] = []
+        self._signals: dict[str, SignalValue] = {}
         self._now = self._logged = math.inf
 
     def play(self, entry: BagMessage, now: float) -> None:
@@ -203,13 +208,14 @@ class _Player:
         states = len(progress.state)
         # A measurement holds the inputs that led to it, and a trace those that follow.
         table[:-1, states:] = table[1:, states:]
+        trace = Trace.of(progress.mission.robot, self._times, table)
         # The loop drives on after a touch of the map, but no more of the bag could make up for it.
         status = progress.monitor.status(is_final=True)
         return Replay(
             status,
             progress.monitor.robustness(unknown=-math.inf if status is Status.SATISFIED else math.inf),
             progress.mission,
-            Trace.of(progress.mission.robot, self._times, table),
+            with_signals(progress.mission.robot, trace, self._signals, self._changes),
             tuple(self._commands),
             tuple(self._reports),
         )
@@ -232,6 +238,8 @@ class _Player:
             handler.scan(message, now)
         elif role == "obstacles":
             handler.obstacles(message, now)
+        elif role.startswith(SIGNALS):
+            handler.signal(role.removeprefix(SIGNALS), message)
         elif role in TRANSFORM_ROLES:
             handler.transforms(message, role == "tf_static")
 
@@ -249,6 +257,10 @@ class _Player:
         if supervisor is not None:
             if supervisor is not self._supervisor:
                 self._supervisor, self._times, self._rows = supervisor, [], []
+                self._changes, self._signals = [], {}
+            heard, time = dict(supervisor.progress.monitor.signals.values), supervisor.progress.mission_time
+            self._changes += [SignalChange(time, *new) for new in heard.items() - self._signals.items()]
+            self._signals = heard
             if not self._times or supervisor.progress.mission_time > self._times[-1]:
                 self._times.append(supervisor.progress.mission_time)
                 self._rows.append(supervisor.progress.monitor.variables.copy())

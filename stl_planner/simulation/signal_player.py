@@ -26,6 +26,7 @@ class SignalPlayer:
 
     def __init__(self, mission: Mission) -> None:
         self._changes = changes_of(dict((mission.simulation or Scenario()).signals), mission.signals)
+        self.names = {change.name for change in self._changes}
         self.played: list[SignalChange] = []
 
     def due(self, time: float) -> list[tuple[str, SignalValue]]:

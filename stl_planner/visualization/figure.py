@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -10,13 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.result import Status
+from stl_planner.mission.result import PreferenceReport, Status
 from stl_planner.mission.trace import Trace
+from stl_planner.mission.wording import listed
 from stl_planner.monitoring.breakdown import Breakdown, explain
 from stl_planner.monitoring.verifier import signals_of
 from stl_planner.simulation.contacts import Contact, contacts_of
 from stl_planner.text import number, one_line
-from stl_planner.visualization.inputs import draw_input, input_series
+from stl_planner.visualization.inputs import draw_input, draw_signal, input_series, signal_series
+from stl_planner.visualization.preferences import preference_lines
 from stl_planner.visualization.scenario import ScenarioArtists
 from stl_planner.visualization.style import INK, RED, SMALL, literal
 from stl_planner.visualization.timeline import LABEL_WIDTH, draw_timeline, rows_of
@@ -32,6 +36,7 @@ _INPUTS_LEFT = 5.42
 _TIMELINE_LEFT, _TIMELINE_RIGHT = 2.6, 6.15
 _LETTER_WIDTH = 0.044
 """The mean width of a character of a clause's label."""
+_LINE_HEIGHT = 0.13
 _GAP_UNDER_WORLD, _ROW_HEIGHT, _GAP_UNDER_TIMELINE = 0.66, 0.21, 0.56
 
 
@@ -49,6 +54,7 @@ class MissionFigure:
         dpi: float,
         simulated: bool = False,
         is_film: bool = False,
+        preferences: Sequence[PreferenceReport] = (),
     ) -> None:
         contacts = contacts_of(mission, trace) if simulated and trace is not None else []
         breakdown = None if trace is None else explain(mission, trace)
@@ -59,11 +65,17 @@ class MissionFigure:
         self._height = float(np.clip(_WORLD_WIDTH * view_height / view_width, *_WORLD_HEIGHTS))
         self._legend_top = _TOP + self._height + 0.32
         size = (_LEFT + _WORLD_WIDTH + 0.2, self._legend_top + 0.4)
+        notes, bottom = [], 0.0
         if breakdown is not None:
             timeline_height = _ROW_HEIGHT * len(rows_of(breakdown))
-            size = (_WIDTH, _TOP + self._height + _GAP_UNDER_WORLD + timeline_height + _GAP_UNDER_TIMELINE)
+            notes = preference_lines(preferences or breakdown.preferences)
+            bottom = _TOP + self._height + _GAP_UNDER_WORLD + timeline_height + _GAP_UNDER_TIMELINE
+            size = (_WIDTH, bottom + _LINE_HEIGHT * len(notes))
         self.figure = Figure(size, dpi, facecolor="white")
         self.canvas = FigureCanvasAgg(self.figure)
+        for row, (text, colour) in enumerate(notes):
+            place = _LEFT / size[0], 1 - (bottom + _LINE_HEIGHT * row) / size[1]
+            self.figure.text(*place, literal(text), size=SMALL, color=colour, va="top")
         self.time_axes: list[Axes] = []
         self.world_axes = axes = self._axes(_LEFT, _TOP, _WORLD_WIDTH, self._height)
         metres_per_inch = max(view_width / _WORLD_WIDTH, view_height / self._height)
@@ -101,11 +113,12 @@ class MissionFigure:
         colour_bar = self._axes(_LEFT + _WORLD_WIDTH + 0.07, _TOP, 0.08, self._height)
         self.figure.colorbar(self.trajectory.line, cax=colour_bar).outline.set_visible(False)
         colour_bar.set_title("t (s)", size=SMALL, pad=5, loc="left")
-        series, gap = input_series(trace), 0.14
+        series, gap = {**input_series(trace), **signal_series(trace)}, 0.14
         height = (self._height + gap) / len(series)
         for index, (name, values) in enumerate(series.items()):
             axes = self._axes(_INPUTS_LEFT, _TOP + index * height, _RIGHT - _INPUTS_LEFT, height - gap)
-            draw_input(axes, mission, name, trace.times - trace.times[0], values)
+            draw = draw_signal if name in trace.signals else draw_input
+            draw(axes, mission, name, trace.times - trace.times[0], values)
             axes.tick_params(labelbottom=index == len(series) - 1)
             axes.yaxis.set_label_coords(-0.2, 0.5)
             self.time_axes.append(axes)
@@ -152,6 +165,8 @@ def _title(mission: Mission, breakdown: Breakdown | None, contacts: list[Contact
     if faults := [contact for contact in contacts if contact.at_fault]:
         return f"{name}: violated by a contact at {faults[0].time:.1f} s"
     if breakdown.status is Status.UNDECIDED:
-        return f"{name}: undecided"
+        return f"{name}: undecided" + f", as it counts on {one_line(listed(breakdown.assumed), 30)}" * bool(
+            breakdown.assumed
+        )
     where = " at the samples" if mission.safety == "samples" else ""
     return f"{name}: {breakdown.status}{where}, robustness {number(breakdown.robustness)}"

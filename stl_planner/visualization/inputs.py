@@ -1,4 +1,4 @@
-"""The inputs over time, against their limits."""
+"""The inputs over time, against their limits, and the signals."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ from stl_planner.arrays import Floats
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.text import one_line
-from stl_planner.visualization.style import BLUE, PALE, RED, literal
+from stl_planner.visualization.style import BLUE, INK, PALE, RED, literal
 
 _UNITS = {"v": "m/s", "speed": "m/s", "omega": "rad/s", "steer": "rad", "ax": "m/s²", "ay": "m/s²"}
 _MAX_PANELS = 4
 """Inputs that are drawn. More would not be legible beside the world."""
+_ONE_LINE_HEIGHT = 0.7
+"""Inches. In a lower panel, the unit stands on a line of its own."""
+_MAX_SIGNALS = 3
 _MIN_RANGE = 0.4
 """The least span of a y axis, in the input's unit, so that noise is not magnified."""
 _FAR_LIMIT = 20.0
@@ -29,6 +32,23 @@ def input_series(trace: Trace) -> dict[str, Floats]:
         return dict(list(trace.inputs.items())[:_MAX_PANELS])
     speeds = np.hypot(np.diff(trace.states["x"]), np.diff(trace.states["y"])) / np.diff(trace.times)
     return {"speed": np.append(speeds, 0.0)}
+
+
+def signal_series(trace: Trace) -> dict[str, Floats]:
+    """As many of the trace's signals as there is room for, those that change first."""
+    names = sorted(trace.signals, key=lambda name: np.ptp(trace.signals[name]) == 0)
+    return {name: trace.signals[name] for name in names[:_MAX_SIGNALS]}
+
+
+def draw_signal(axes: Axes, mission: Mission, name: str, times: Floats, values: Floats) -> None:
+    """Draws one signal as a zero-order hold over `times`, in seconds."""
+    axes.plot(times, values, drawstyle="steps-post", color=INK, linewidth=1.0)
+    if isinstance(mission.signals.get(name), bool):
+        axes.set(ylim=(-0.3, 1.3), yticks=[0, 1], yticklabels=["no", "yes"])
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(2))
+    axes.set_ylabel(literal(one_line(name, 8)))
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def draw_input(axes: Axes, mission: Mission, name: str, times: Floats, values: Floats) -> None:
@@ -46,5 +66,6 @@ def draw_input(axes: Axes, mission: Mission, name: str, times: Floats, values: F
     padding = max(0.1 * (high - low), (_MIN_RANGE - (high - low)) / 2)
     axes.set_ylim(low - padding, high + padding)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.set_ylabel(literal(one_line(name, 14)) + (f" ({_UNITS[name]})" if name in _UNITS else ""))
+    gap = "\n" if axes.bbox.height < _ONE_LINE_HEIGHT * axes.figure.dpi else " "
+    axes.set_ylabel(literal(one_line(name, 14)) + (f"{gap}({_UNITS[name]})" if name in _UNITS else ""))
     axes.spines[["top", "right"]].set_visible(False)

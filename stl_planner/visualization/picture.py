@@ -10,7 +10,10 @@ from stl_planner.errors import StlPlannerError
 from stl_planner.io.files import PathLike, atomic_path, check_writable
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from stl_planner.mission.mission import Mission
+    from stl_planner.mission.result import PreferenceReport
     from stl_planner.mission.trace import Trace
 
 _DPI = {".png": 220, ".svg": 300, ".pdf": 300, ".gif": 120}
@@ -25,12 +28,19 @@ def check_picture_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def save_picture(mission: Mission, trace: Trace | None, path: PathLike, *, simulated: bool = False) -> None:
+def save_picture(
+    mission: Mission,
+    trace: Trace | None,
+    path: PathLike,
+    *,
+    simulated: bool = False,
+    preferences: Sequence[PreferenceReport] = (),
+) -> None:
     """Draws the world, and with a trace its motion, its inputs and a timeline of the clauses.
 
     The suffix of `path` gives the format, and a GIF is animated. The file is written atomically.
     A trace that was `simulated` is shown among the obstacles and people of the mission's `simulation`.
-    Raises StlPlannerError.
+    A result's `preferences` add why any was dropped. Raises StlPlannerError.
     """
     check_picture_path(path)
     # Matplotlib takes longer to import than most missions take to plan.
@@ -44,7 +54,7 @@ def save_picture(mission: Mission, trace: Trace | None, path: PathLike, *, simul
     with rc_context(SETTINGS), warnings.catch_warnings(), atomic_path(path) as scratch:
         # A letter that the font lacks is drawn as a box, which says as much as the warning.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawing = MissionFigure(mission, trace, _DPI[suffix], simulated, is_film=suffix == ".gif")
+        drawing = MissionFigure(mission, trace, _DPI[suffix], simulated, suffix == ".gif", preferences)
         if suffix == ".gif":
             save_film(drawing, scratch)
             return

@@ -51,7 +51,8 @@ def areas_of(mission: Mission) -> list[Area]:
         name: Area(name, stl.Name(name), AreaRole.ZONE if isinstance(region, SpeedZone) else AreaRole.UNUSED)
         for name, region in mission.regions.items()
     }
-    for area in _uses(mission.spec, _Context(), mission, set()):
+    formulas = mission.spec, *mission.preferences
+    for area in [area for formula in formulas for area in _uses(formula, _Context(), mission, set())]:
         if area.label not in areas or areas[area.label].role < area.role:
             areas[area.label] = area
     return list(areas.values())
@@ -80,7 +81,7 @@ def _uses(
             yield Area(label, formula, role)
         else:
             yield Area(f"not ({label})", stl.Not(formula), AreaRole.FORBIDDEN)
-    elif isinstance(formula, stl.Name):
+    elif isinstance(formula, stl.Name) and formula.name in mission.predicates:
         yield from _uses(mission.predicates[formula.name], context, mission, seen)
     else:
         for index, operand in enumerate(formula.operands):

@@ -122,8 +122,8 @@ def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Ter
     values = values[: len(values) - (0 if term.is_instant else term.horizon)]
     finite = np.abs(values[np.isfinite(values)])
     if len(finite) == 0:
-        return
-    peak = values[np.isfinite(values)].max()
+        values, finite = np.sign(values), np.ones(1)
+    peak = values.max(where=np.isfinite(values), initial=-math.inf)
     # The peak fills the row, unless the negative values are far larger. Those are compressed by tanh.
     scale = max(peak, np.median(finite) / (8 if peak > 0 else 2), 1e-9)
     times, heights = _downsampled(trace_signals.grid[: len(values)] - trace_signals.grid[0], values / scale)

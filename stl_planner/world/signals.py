@@ -74,6 +74,13 @@ def changes_of(timetable: SignalTimetable, declared: Mapping[str, SignalValue]) 
     return tuple(sorted(changes, key=lambda change: change.time))
 
 
+def timetable_of(changes: Iterable[SignalChange]) -> SignalTimetable:
+    rows: dict[str, list[tuple[float, SignalValue]]] = {}
+    for time, name, value in sorted(changes, key=lambda change: change.time):
+        rows.setdefault(name, []).append((time, value))
+    return rows
+
+
 def _changes(name: str, rows: Any, declared: Mapping[str, SignalValue]) -> Iterable[SignalChange]:
     try:
         rows = [(float(time), value) for time, value in rows]

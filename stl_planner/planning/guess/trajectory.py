@@ -17,11 +17,14 @@ from stl_planner.planning.guess.route_options import LEGS
 from stl_planner.planning.guess.steering import reversing
 from stl_planner.robots.kinematics import KinematicLimits
 from stl_planner.robots.names import TURN_RATE
+from stl_planner.robots.tracking import Ramp, Tracker
 
 _OVERRUN_COST = 30.0
 """The cost, in squared radians of turning, of a gear so slow that a visit takes twice its time."""
 _REVERSING_COST = 0.01
 """Breaks ties in favour of driving forwards."""
+_STOPPED = 1e-7
+"""The change of any state in a step below which the robot rests."""
 _SPARE_CHOICES = 4
 """How many more partial choices of gears are kept than are asked for."""
 
@@ -31,6 +34,21 @@ def at_rest(problem: PlanningProblem) -> Floats:
     robot = problem.mission.robot
     row = np.concatenate([problem.start, robot.rest_inputs])
     return np.tile(np.clip(row, *robot.bounds), (problem.steps + 1, 1))
+
+
+def braking(problem: PlanningProblem) -> Floats:
+    """The robot stopping as soon as it can, and then at rest."""
+    robot, variables, size = problem.mission.robot, at_rest(problem), len(problem.start)
+    tracker, state, inputs = Tracker(robot), problem.start, problem.inputs_before.tolist()
+    for step, (seconds, most) in enumerate(
+        zip(problem.durations, problem.most_changes.tolist(), strict=True)
+    ):
+        inputs = tracker.braking(state.tolist(), seconds, Ramp(inputs, most))
+        variables[step:] = [*state, *inputs]
+        state = robot.dynamics.step(state[None], np.array([inputs]), np.array([seconds]))[0]
+        if np.allclose(state, variables[step, :size], rtol=0, atol=_STOPPED):
+            break
+    return variables
 
 
 def gear_choices(

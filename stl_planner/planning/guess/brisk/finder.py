@@ -29,7 +29,7 @@ from stl_planner.planning.guess.route_options import GUESSES
 from stl_planner.planning.guess.sampler import BLOCKED
 from stl_planner.planning.guess.schedule import relaxed
 from stl_planner.planning.guess.steering import reversing
-from stl_planner.planning.guess.trajectory import gear_choices, with_headings
+from stl_planner.planning.guess.trajectory import braking, gear_choices, with_headings
 
 _CAUTIOUS = SpeedAssumption(speed=0.9, caution=1.6)
 _TURN_PRICE = 1e-4
@@ -97,6 +97,9 @@ class BriskRouteFinder(RouteFinder):
     def _guess(self, route: Route, gears: tuple[bool, ...], fineness: int) -> Floats:
         problem, kinematics, dt = self.problem, self.kinematics, self.problem.mission.dt
         schedule = self._schedule_of(route, gears, fineness)
+        if route.is_complete and not schedule.legs and problem.start_is_measured:
+            # With nowhere to go, a moving robot stays where it comes to rest, and does not back up.
+            return braking(problem)
         visits = schedule.earliest() if route.is_complete and schedule.legs else None
         self.has_hurried |= bool(schedule.legs) and not schedule.is_at_ease
         visits = visits or relaxed(route, self._labelled_roadmap(fineness), dt, schedule.comfortable_steps)
