@@ -20,6 +20,7 @@ SUITES = (
     "crowds",
     "crowd_load",
     "tracking",
+    "signals",
     "physics",
     "other_simulator",
     "maps",
@@ -39,7 +40,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, help="seeds of auto on the unicycle mission (100)")
     parser.add_argument("--runs", type=int, help="seeds or worlds for each row of a suite that drives a base")
     parser.add_argument(
-        "--first", type=int, default=0, help="the first seed or world of barn, dynabarn and crowds"
+        "--first", type=int, default=0, help="the first seed or world of barn, dynabarn, crowds and signals"
     )
     options = parser.parse_args()
     for unknown in set(options.suites) - set(SUITES):

@@ -38,7 +38,7 @@ class Errand(NamedTuple):
     distance: float
 
 
-class _World(NamedTuple):
+class World(NamedTuple):
     """Obstacles in the square from 0 to `size`. `door` fills the doorway, if there is a wall with one."""
 
     size: float
@@ -46,9 +46,12 @@ class _World(NamedTuple):
     door: shapely.Polygon | None
 
     @property
+    def solids(self) -> shapely.Geometry:
+        return shapely.union_all([obstacle.shape.buffer(obstacle.radius) for obstacle in self.obstacles])
+
+    @property
     def blocked(self) -> shapely.Geometry:
-        solids = [obstacle.shape.buffer(obstacle.radius) for obstacle in self.obstacles]
-        return shapely.union_all([*solids, shapely.box(0, 0, self.size, self.size).exterior])
+        return shapely.union(self.solids, shapely.box(0, 0, self.size, self.size).exterior)
 
 
 def with_rate_limits(mission: Mission) -> Mission:
@@ -78,8 +81,8 @@ def random_errand(seed: int) -> Errand:
     count, has_wall, is_map = int(random.integers(1, 4)), random.random() < 0.6, random.random() < 0.5
     is_locked = has_wall and count > 1 and random.random() < 0.5
     while True:
-        world = _random_world(random, round(4 + 6 * speed), robot.radius, has_wall)
-        places = _random_places(random, world, robot.radius, count + 1)
+        world = random_world(random, round(4 + 6 * speed), robot.radius, has_wall)
+        places = random_places(random, world, robot.radius, count + 1)
         if len(places) <= count:
             continue
         start = {
@@ -90,10 +93,10 @@ def random_errand(seed: int) -> Errand:
         stops = [_random_stop(random, f"stop{index}", place) for index, place in enumerate(places[1:])]
         errand = _timed(seed, robot.replace(start=start), world, places, stops, is_locked)
         if errand is not None:
-            return errand._replace(mission=with_rate_limits(_furnished(errand.mission, world, is_map)))
+            return errand._replace(mission=with_rate_limits(furnished(errand.mission, world, is_map)))
 
 
-def _random_world(random: np.random.Generator, size: float, radius: float, has_wall: bool) -> _World:
+def random_world(random: np.random.Generator, size: float, radius: float, has_wall: bool) -> World:
     shapes, door = [], None
     for _ in range(random.integers(3, 8)):
         (x, y), (a, b) = random.uniform(0.5, size - 0.5, 2), random.uniform(0.15, 0.1 * size, 2)
@@ -109,10 +112,10 @@ def _random_world(random: np.random.Generator, size: float, radius: float, has_w
             affinity.rotate(shapely.box(x - 0.08, a, x + 0.08, b), angle, middle) for a, b in spans
         )
         shapes += [(jamb, 0.0) for jamb in jambs]
-    return _World(size, [Region(f"obstacle{index}", *shape) for index, shape in enumerate(shapes)], door)
+    return World(size, [Region(f"obstacle{index}", *shape) for index, shape in enumerate(shapes)], door)
 
 
-def _random_places(random: np.random.Generator, world: _World, radius: float, count: int) -> list[complex]:
+def random_places(random: np.random.Generator, world: World, radius: float, count: int) -> list[complex]:
     """Up to `count` places with room to stand, each at least a third of the world from the others."""
     points, places = random.uniform(0, world.size, (60, 2)).round(2), []
     blocked = shapely.union_all([world.blocked, world.door])
@@ -131,7 +134,7 @@ def _random_stop(random: np.random.Generator, name: str, place: complex) -> Stop
 
 
 def _timed(
-    seed: int, robot: Robot, world: _World, places: list[complex], stops: list[Stop], is_locked: bool
+    seed: int, robot: Robot, world: World, places: list[complex], stops: list[Stop], is_locked: bool
 ) -> Errand | None:
     """The errand without its obstacles. None if the flat-out drive fails, or has no use for a doorway.
 
@@ -167,11 +170,11 @@ def _timed(
     if is_locked:
         clauses.append(f"(not door until {stops[0].region.name})")
         regions.append(Region("door", world.door))
-    mission = Mission(" and ".join(clauses), robot, dt=_DT, regions=_named(regions), name=f"errand-{seed}")
+    mission = Mission(" and ".join(clauses), robot, dt=_DT, regions=named(regions), name=f"errand-{seed}")
     return Errand(mission, stops, routes, distance)
 
 
-def _furnished(mission: Mission, world: _World, is_map: bool) -> Mission:
+def furnished(mission: Mission, world: World, is_map: bool) -> Mission:
     """The mission among the world's obstacles, which are the cells of a map or else regions."""
     if is_map:
         y, x = (
@@ -180,10 +183,10 @@ def _furnished(mission: Mission, world: _World, is_map: bool) -> Mission:
         cells = 100 * shapely.contains_xy(world.blocked, x, y)
         return mission.replace(map=OccupancyMap(Grid(cells, _RESOLUTION)))
     spec = " and ".join([mission.spec.text, *(f"always not {region.name}" for region in world.obstacles)])
-    return mission.replace(spec=spec, regions={**mission.regions, **_named(world.obstacles)})
+    return mission.replace(spec=spec, regions={**mission.regions, **named(world.obstacles)})
 
 
-def _named(regions: list[Region]) -> dict[str, Circle | Polygon]:
+def named(regions: list[Region]) -> dict[str, Circle | Polygon]:
     """The judge's regions as the product's."""
     points = {region: shapely.get_coordinates(region.shape).tolist() for region in regions}
     return {

@@ -15,6 +15,7 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.replanner import Replanner
 from stl_planner.execution.retries import Retries
+from stl_planner.logic.term import FALSE
 
 _ROLLING, _NEW_WORLD, _REGAINING = "rolling", "new world", "regaining"
 """The keys of the pauses between searches: that extend a plan, follow the world, or retry a preference."""
@@ -60,7 +61,14 @@ class ReplanJobs:
         is_warm &= not (waits[1] and self.replanner.is_anytime)
         is_warm &= not (previous is None or previous.scope.wait or self._is_search_due(previous))
         if not is_warm:
-            self._note_search()
+            self._note_search(is_urgent)
+        if is_urgent and previous is not None and previous.scope.dropped:
+            # A search that fails is slow, so a dropped preference is tried again once the robot drives.
+            terms = [
+                FALSE if k in previous.scope.dropped else term for k, term in enumerate(fresh.preferences)
+            ]
+            self.has_world_changed |= terms != list(fresh.preferences)
+            fresh = replace(fresh, preferences=tuple(terms))
         warm = progress.problem(purpose, previous) if previous is not None and is_warm else None
         previous = previous if warm else None
         problems = warm or fresh, fresh, previous
@@ -116,9 +124,9 @@ class ReplanJobs:
             or (plan.scope.may_regain and self._to_improve is None and is_due(_REGAINING))
         )
 
-    def _note_search(self) -> None:
+    def _note_search(self, is_urgent: bool) -> None:
         self.has_signal_switched = self.has_world_changed = False
-        self._pauses.pause(_NEW_WORLD, self._tuning.new_world_period)
+        self._pauses.pause(_NEW_WORLD, self._tuning.new_world_period * (not is_urgent))
         self._pauses.note_failure(_REGAINING)
 
     def note_adopted(self, purpose: Purpose, may_improve: bool, is_makeshift: bool) -> None:

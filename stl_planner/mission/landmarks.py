@@ -19,6 +19,19 @@ if TYPE_CHECKING:
     from stl_planner.mission.mission import Mission
 
 
+class Landmarks:
+    """Called, it gives `landmarks_of` a mission, found once. Unlike a cached function, it can be pickled."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission = mission
+        self._found: shapely.STRtree | None = None
+
+    def __call__(self) -> shapely.STRtree:
+        if self._found is None:
+            self._found = landmarks_of(self._mission)
+        return self._found
+
+
 def landmarks_of(mission: Mission) -> shapely.STRtree:
     """The regions' parts, the start, the lines that bound the position, and the map's walls near corners."""
     robot = mission.robot

@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, leaves_of, walk
 from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
-from stl_planner.mission.landmarks import landmarks_of
+from stl_planner.mission.landmarks import Landmarks
 from stl_planner.mission.speed_limits import limited_speeds, named, speed_zones
 from stl_planner.mission.validation import (
     Place,
@@ -210,7 +210,7 @@ class Mission:
         return Environment(
             self.regions,
             self.robot.radius,
-            cache(partial(landmarks_of, self)),
+            Landmarks(self),
             speed_zones=vars(self)["_zones"],
             signals=self.signals,
         )
