@@ -21,6 +21,8 @@ SUITES = (
     "crowd_load",
     "tracking",
     "signals",
+    "cancels",
+    "kills",
     "physics",
     "other_simulator",
     "maps",
