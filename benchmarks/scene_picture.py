@@ -30,7 +30,7 @@ def save_scene_picture(outcome: SceneOutcome, path: str) -> None:
     times, points = STEP * np.arange(len(log)), log[:, :2] @ [1, 1j]
     gaps = np.array([_gap(scene, time, point) for time, point in zip(times, points, strict=True)]) - radius
     figure = Figure(figsize=(10, 11), layout="constrained")
-    floor, speeds = figure.subplots(2, height_ratios=(4, 1))
+    floor, speeds = figure.subplots(2, gridspec_kw={"height_ratios": (4, 1)})
     figure.suptitle(
         "\n".join([trial.mission.name, *textwrap.wrap(str(outcome.score), 120, max_lines=3)]), size=10
     )
@@ -57,7 +57,7 @@ def save_scene_picture(outcome: SceneOutcome, path: str) -> None:
     speeds.plot(times, np.minimum(gaps, top), label="gap, m", color="tab:green", linewidth=0.8)
     speeds.set(xlabel="time, s")
     speeds.grid(alpha=0.3)
-    speeds.legend(fontsize=8, ncols=3)
+    speeds.legend(fontsize=8, ncol=3)
     figure.savefig(path, dpi=100)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stl_planner import load_mission, plan
+from stl_planner import load_mission, plan, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -16,8 +16,8 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def recipes():
-    cookbook = (ROOT / "docs/specs.md").read_text(encoding="utf-8").split("## ")[1]
+def recipes(page="docs/specs.md"):
+    cookbook = (ROOT / page).read_text(encoding="utf-8").split("## ")[1]
     return dict(re.findall(r"^\| ([a-z ]+) \| `(.*?)` \|", cookbook, re.MULTILINE))
 
 
@@ -60,6 +60,42 @@ def test_a_recipe_does_what_it_says(recipe, tmp_path):
     at = {name: result.times[region.robustness(x, y) >= 0] for name, region in mission.regions.items()}
     at["cart"] = result.times[np.hypot(x - 1, y + 3 - 0.4 * result.times) <= 0.7]
     assert PROMISES[recipe](at, result)
+
+
+# For each recipe with signals: a timetable, and what it promises then.
+REACTIONS = {
+    "loading": (
+        {"loaded": [(20, True)]},
+        lambda at: at["bay"][0] < 10 < 20 < at["bay"][-1] < at["desk"][0] <= 35,
+    ),
+    "call button": (
+        {"called": [(9.1, True), (9.2, False)]},
+        lambda at: 9 < at["dock"][-1] < at["desk"][0] <= 24,
+    ),
+    "door": ({"open": [(20, True)]}, lambda at: 20 < at["desk"][0] < 27),
+    "low battery": (
+        {"battery": [(3, 0.15), (12, 0.5), (20, 0.95)]},
+        lambda at: at["dock"][-1] >= 20 and at["dock"][-1] < at["desk"][0] <= 50,
+    ),
+    "optional stop": ({}, lambda at: at["printer"][0] < at["desk"][0] <= 20),
+}
+
+
+def test_the_recipes_with_signals_are_all_run():
+    assert list(recipes("docs/signals.md")) == list(REACTIONS)
+
+
+@pytest.mark.parametrize("recipe", REACTIONS)
+def test_a_recipe_with_signals_does_what_it_says(recipe, tmp_path):
+    path, (timetable, promise) = tmp_path / "recipe.yaml", REACTIONS[recipe]
+    path.write_text(
+        blocks("docs/signals.md", "yaml")[0] + recipes("docs/signals.md")[recipe].replace("` and `", "\n")
+    )
+    mission = load_mission(path)
+    result = simulate(mission, signals=timetable)
+    assert result.satisfied
+    x, y = result.states["x"], result.states["y"]
+    assert promise({name: result.times[each.robustness(x, y) >= 0] for name, each in mission.regions.items()})
 
 
 def test_the_python_page_runs(tmp_path, monkeypatch):

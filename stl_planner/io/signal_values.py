@@ -16,7 +16,10 @@ def read_signal_value(node: Node) -> SignalValue:
         advice = "; a timetable goes under 'simulation: signals'" * (node.shape == "list")
         raise node.error(f"a signal's value is true, false or a number{advice}")
     truth = TRUTHS.get(node.value.strip().casefold())
-    return node.number() if truth is None else truth
+    try:
+        return node.number() if truth is None else truth
+    except MissionError:
+        raise node.error(f"a signal's value is true, false or a number, not '{node.value[:40]}'") from None
 
 
 def read_timetable(node: Node) -> tuple[tuple[float, SignalValue], ...]:
