@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,36 +29,15 @@ from stl_planner.execution.progress import TIME_TOLERANCE, MissionProgress
 from stl_planner.execution.recovery import continued
 from stl_planner.execution.replan_jobs import ReplanJobs
 from stl_planner.execution.replanner import Failure
+from stl_planner.execution.reporting import Figures, RobustnessForecast, outcome_of, status_in
 from stl_planner.execution.retries import Retries
 from stl_planner.execution.scope import Scope
-from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
+from stl_planner.execution.status import ErrorCode, ExecutionStatus
 from stl_planner.logic.term import TRUE
 from stl_planner.mission.mission import Mission
-from stl_planner.mission.result import PreferenceReport, Status
+from stl_planner.mission.result import Status
 from stl_planner.perception.surroundings import Surroundings
 from stl_planner.planning.deadline import Deadline
-
-_TIME_IS_UP = ExecutionStatus(
-    ExecutionState.WAITING, message="the time is up, and the next state decides the mission"
-)
-_SUCCEEDED = ExecutionStatus(ExecutionState.SUCCEEDED, message="the measured trace satisfies the spec")
-
-
-class Figures(NamedTuple):
-    """The numbers of a `StatusReport`."""
-
-    robustness: float
-    margin: float
-    solve_time: float
-    mission_time: float
-    preferences: tuple[PreferenceReport, ...]
-
-
-class _Forecast(NamedTuple):
-    """The whole mission's robustness with the plan as its future, and the step at which it was computed."""
-
-    robustness: float = math.nan
-    step: int | None = None
 
 
 class PlanSupervisor:
@@ -79,7 +57,7 @@ class PlanSupervisor:
         self._jobs = ReplanJobs(progress, options, self._obstacles.standing)
         self._retries = Retries(progress, options.tuning)
         self._explanation = Explanation(explainer)
-        self._forecast = _Forecast()
+        self._forecast = RobustnessForecast(progress, options.tuning.published_steps)
         self._solve_time = math.nan
         self._local: AvoidingPlanner | None = None
         self._final_stop: FinalStop | None = None
@@ -130,26 +108,12 @@ class PlanSupervisor:
 
     @property
     def status(self) -> ExecutionStatus:
-        """That of the phase, with what the measured trace adds to it."""
-        if isinstance(self.phase, Holding) and self.progress.monitor.steps_left <= 0:
-            return _TIME_IS_UP
-        status = phases.status_of(self.phase)
-        if isinstance(self.phase, Following) and (touch := self.progress.map_touch()):
-            return status._replace(message=f"{touch}, so the mission cannot succeed")
-        wait = None if self.plan is None else self.plan.scope.wait
-        if wait is not None:
-            message = "; ".join(filter(None, [wait.message(self.progress.monitor.time), status.message]))
-            status = status._replace(code=ErrorCode.AWAITING_SIGNAL, message=message)
-        if not isinstance(self.phase, Following):
-            return status
-        status = (self._local and self._local.notice) or status
-        return status._replace(
-            message="; ".join(filter(None, [status.message, self.progress.preferences.summary()]))
-        )
+        notice = None if self._local is None else self._local.notice
+        return status_in(self.phase, self.plan, self.progress, notice)
 
     def figures(self) -> Figures:
         """The numbers to report."""
-        robustness = self._forecast_robustness() if self.outcome is None else self.outcome.robustness
+        robustness = self._forecast.in_phase(self.phase) if self.outcome is None else self.outcome.robustness
         margin = math.nan if self.plan is None else self.plan.verdict.robustness
         return Figures(
             robustness,
@@ -168,17 +132,7 @@ class PlanSupervisor:
             self._final_stop = self._final_stop or FinalStop(progress, self.plan, self._options.tuning)
             if not self._final_stop.is_over(self.plan):
                 return None
-        # What was never measured counts against the verdict, so the figure has the verdict's sign.
-        if verdict is Status.SATISFIED:
-            notes = [f"a response of {clause} is left open" for clause in progress.left_open()]
-            notes += filter(None, [progress.preferences.summary()])
-            if progress.unmeasured:
-                notes.append(f"the planner was down for {progress.unmeasured:.1f} s of it")
-            status = _SUCCEEDED._replace(message="; ".join([_SUCCEEDED.message, *notes]))
-            outcome = Outcome(status, progress.monitor.robustness(unknown=-math.inf))
-        else:
-            status = ExecutionStatus(ExecutionState.VIOLATED, ErrorCode.SPEC_VIOLATED, progress.violation())
-            outcome = Outcome(status, progress.monitor.robustness(unknown=math.inf))
+        outcome = outcome_of(progress, verdict is Status.SATISFIED)
         self._handle(phases.Decided(outcome))
         return outcome
 
@@ -199,7 +153,7 @@ class PlanSupervisor:
             self._explanation.discard()
         self._retries.forget(*Purpose)
         self._jobs.has_world_changed |= self.plan is not None and self.plan.scope != Scope()
-        self._forecast = self._forecast._replace(step=None)
+        self._forecast.expire()
         self.recheck("the world has changed, and the plan no longer verifies")
 
     @property
@@ -449,15 +403,3 @@ class PlanSupervisor:
         time, state = min(self.progress.monitor.time, plan.motion.times[-1]), self.progress.state
         planned = plan.motion.table_at(np.array([time]))[0]
         return float(np.abs(planned[: len(state)] - state).max())
-
-    def _forecast_robustness(self) -> float:
-        monitor, phase = self.progress.monitor, self.phase
-        if not isinstance(phase, Following) or phase.plan.scope.wait is not None:
-            self._forecast = _Forecast()
-            return math.nan
-        # It takes the whole mission, so the longer that is, the less often it is computed.
-        period = 1 + (self.progress.mission.steps or phase.plan.steps) // self._options.tuning.published_steps
-        is_due = self._forecast.step is None or monitor.step >= self._forecast.step + period
-        if is_due and phase.plan.problem.first_step == monitor.step:
-            self._forecast = _Forecast(monitor.robustness(phase.plan.leaves(0.0)), monitor.step)
-        return self._forecast.robustness
