@@ -50,7 +50,7 @@ class NodeExecutor(SingleThreadedExecutor):
         self._node, self._streams = node, streams
         self._wait_set: WaitSet | None = None
         self._has_changed, self._was_idle = True, False
-        self._unfinished: list[Any] = []
+        self._unfinished: set[Any] = set()
         self._delegated_at = self._streams_read_at = 0.0
         self.add_node(node)
 
@@ -58,11 +58,6 @@ class NodeExecutor(SingleThreadedExecutor):
         """rclpy calls this when the node gains or loses an entity."""
         self._has_changed = True
         super().wake()
-
-    def create_task(self, *arguments: Any, **keywords: Any) -> Any:
-        task = super().create_task(*arguments, **keywords)
-        self._unfinished.append(task)
-        return task
 
     def can_execute(self, entity: Any) -> bool:
         """Keeps the subscriptions out of rclpy's own wait sets."""
@@ -114,7 +109,8 @@ class NodeExecutor(SingleThreadedExecutor):
                 handler()
                 if (error := handler.exception()) is not None:
                     raise error
-        self._unfinished = [task for task in self._unfinished if not (task.done() or task.cancelled())]
+                self._unfinished.add(handler)
+        self._unfinished = {task for task in self._unfinished if not (task.done() or task.cancelled())}
 
 
 def _call_timer(timer: Any) -> None:
