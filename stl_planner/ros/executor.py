@@ -27,7 +27,7 @@ _JITTER = 0.01
 
 
 class Stream(enum.Enum):
-    """A subscription to messages that come all the time, by which of those that wait an idle node reads."""
+    """Which of its waiting messages an idle node reads, on a topic where they come all the time."""
 
     NEWEST = enum.auto()
     ALL = enum.auto()
@@ -80,13 +80,14 @@ class NodeExecutor(SingleThreadedExecutor):
             self._streams_read_at = now
             for subscription, stream in list(self._streams.items()):
                 (_read_all if stream is Stream.ALL else _read_newest)(subscription)
-        for timer in ready.timers:
-            _call_timer(timer)
         for subscription in ready.subscriptions:
             (_read_all if self._streams.get(subscription) is Stream.ALL else _read_one)(subscription)
         for guard in ready.guards:
             if guard.callback is not None:
                 guard.callback()
+        # Last, so that a time-out is checked against what has come meanwhile.
+        for timer in ready.timers:
+            _call_timer(timer)
         # A coroutine that awaits a future is polled, and any callback may have completed that.
         if has_other_work or self._unfinished or now - self._delegated_at > _EVENT_PERIOD:
             self._delegate()
