@@ -27,3 +27,10 @@ def publisher_of(info: Mapping[str, Any]) -> str | None:
     """What identifies a message's publisher, from its message info. None before Kilted."""
     gid = info.get("publisher_gid")
     return None if gid is None else repr(gid)
+
+
+def has_publisher(node: Any, subscription: Any) -> bool:
+    """Whether a publisher has matched the subscription. Humble tells only whether one has been discovered."""
+    if _IS_HUMBLE:
+        return bool(node.count_publishers(subscription.topic_name))
+    return bool(subscription.get_publisher_count())
