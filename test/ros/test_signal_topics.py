@@ -25,7 +25,8 @@ def test_the_node_waits_for_a_signal_bears_bad_ones_and_misses_no_pulse(network)
     network.planner(WAITING, autostart=True)
     Dummy(network)
     assert "`go`" in network.status(error_code=PlanStatus.AWAITING_SIGNAL).message
-    assert max(pose.pose.position.x for path in network.heard["plan"] for pose in path.poses) < 2
+    poses = network.until(lambda: [pose for path in network.heard["plan"] for pose in path.poses])
+    assert max(pose.pose.position.x for pose in poses) < 2
 
     network.publisher("signals/level", Float64, latched(100)).publish(Float64(data=math.nan))
     assert "'level' is a finite number" in network.status(error_code=PlanStatus.BAD_SIGNAL).message
