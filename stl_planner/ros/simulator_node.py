@@ -22,6 +22,7 @@ from stl_planner.msg import PlanStatus, Trajectory
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
+from stl_planner.ros.distribution import has_publisher
 from stl_planner.ros.parameters import Parameter, declare, tunable
 from stl_planner.ros.simulated_sensors import SimulatedSensors
 from stl_planner.ros.simulated_transforms import HAS_TF, SimulatedTransforms
@@ -161,7 +162,7 @@ class SimulatorNode(process.BaseNode):
             self._tick()
 
     def _tick(self) -> None:
-        if self._awaits_controller and not self._commands.get_publisher_count():
+        if self._awaits_controller and not has_publisher(self, self._commands):
             return
         self._awaits_controller = False
         now = time.monotonic()
