@@ -78,7 +78,9 @@ class Expression:
         return _LEAF
 
     def _within(self, tightness: int) -> str:
-        return str(self) if self._tightness() >= tightness else f"({self})"
+        # Python 3.10 counts a call through str() several times against its recursion limit.
+        text = self.__str__()
+        return text if self._tightness() >= tightness else f"({text})"
 
     def _compare(self, relation: str, other: Expression | float) -> Comparison:
         return Comparison(self, relation, _lift(other))

@@ -85,7 +85,9 @@ class Formula:
         return SpecError(cause, self.source.text, self.source.start)
 
     def _within(self, tightness: int) -> str:
-        return str(self) if self.tightness >= tightness else f"({self})"
+        # Python 3.10 counts a call through str() several times against its recursion limit.
+        text = self.__str__()
+        return text if self.tightness >= tightness else f"({text})"
 
     def __and__(self, other: Formula) -> Formula:
         return And((*(self.parts if isinstance(self, And) else [self]), _checked(other)))
