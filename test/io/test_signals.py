@@ -85,7 +85,11 @@ def test_a_table_has_a_column_for_each_signal(path, header, cells, status):
 
 @pytest.mark.parametrize(
     ("header", "cells", "words"),
-    [("level", {0: "1"}, "needs the signal.*alarm"), ("alarm,level", {0: "0,1", 3: "0.5,1"}, "alarm")],
+    [
+        ("level", {0: "1"}, "needs the signal.*alarm"),
+        ("alarm,level", {0: ",1"}, "needs the signal.*alarm"),
+        ("alarm,level", {0: "0,1", 3: "0.5,1"}, "alarm"),
+    ],
 )
 def test_a_table_without_a_signal_or_with_another_type_is_refused(path, header, cells, words):
     with pytest.raises(TraceError, match=words):

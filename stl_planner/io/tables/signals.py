@@ -13,7 +13,7 @@ from stl_planner.world.signals import SignalChange, SignalValue
 
 
 def read_signals(poses: Poses, declared: Mapping[str, SignalValue]) -> list[SignalChange]:
-    """The first value and the changes of each signal that has a column. Raises TraceError.
+    """The first value and the changes of each signal that has a value in a column. Raises TraceError.
 
     Times count from the first pose.
     """
@@ -23,6 +23,8 @@ def read_signals(poses: Poses, declared: Mapping[str, SignalValue]) -> list[Sign
         if column is None:
             continue
         rows = table.filled_rows(column)
+        if not len(rows):
+            continue
         values = table.cells(column).at(rows)
         for index in np.flatnonzero(~np.isin(values, (0, 1)) & isinstance(first, bool)):
             raise table.error(
