@@ -73,8 +73,9 @@ def test_a_car_with_rate_limits_is_driven_on_a_late_base_and_brakes_at_the_end(n
     network.start("controller_node", **PATIENT_CONTROLLER)
     network.start("simulator_node", mission=mission, lockstep=True, real_time_factor=4, delay=0.1)
     assert network.next("status", lambda s: s.state >= PlanStatus.SUCCEEDED).state == PlanStatus.SUCCEEDED
-    network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
-    speeds = [twist.linear.x for twist in network.heard["cmd_vel"]]
+    commands = network.heard["cmd_vel"]
+    network.until(lambda: any(map(is_moving, commands)) and commands[-1] == Twist())
+    speeds = [twist.linear.x for twist in commands]
     described = [description_of(message) for message in network.heard["robot_model"]]
     assert described == [("car", {"wheelbase": 0.5}, {"v": 0.5, "steer": 1}, 0.1)]
     assert max(speeds) > 0.5

@@ -27,7 +27,9 @@ def test_one_search_and_one_solver_serve_a_whole_drive(monkeypatch):
     calls = []
     for owner, name in ((stage.Stage, "__init__"), (Replanner, "cold")):
         real = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *a, real=real, name=name: calls.append(name) or real(*a))
+        monkeypatch.setattr(
+            owner, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k)
+        )
     result = simulate(paper_mission("unicycle"), noise=0.01)
     assert result.robustness > 0.7
     assert sorted(calls) == ["__init__", "cold"]
