@@ -15,14 +15,14 @@ from std_msgs.msg import String
 from stl_planner.msg import PlanStatus
 
 CANCELLER = """
-import sys, time, rclpy
+import select, sys, rclpy
 from std_msgs.msg import String
 rclpy.init(args=[])
 node = rclpy.create_node("slow")
 publisher = node.create_publisher(String, "spec_text", 1)
 sys.stdin.readline()
 while not publisher.get_subscription_count():
-    time.sleep(0.05)
+    select.select([], [], [], 0.05)  # time.sleep fails under faketime
 publisher.publish(String())
 sys.stdin.read()
 """

@@ -23,7 +23,7 @@ def test_the_result_is_what_the_robot_did():
     assert np.array_equal(result.states["x"], simulate(mission, noise=0.02, seed=1).states["x"])
 
 
-def test_one_search_and_one_solver_serve_a_whole_drive(monkeypatch):
+def test_a_first_search_one_to_improve_it_and_one_solver_serve_a_whole_drive(monkeypatch):
     calls = []
     for owner, name in ((stage.Stage, "__init__"), (Replanner, "cold")):
         real = getattr(owner, name)
@@ -32,7 +32,7 @@ def test_one_search_and_one_solver_serve_a_whole_drive(monkeypatch):
         )
     result = simulate(paper_mission("unicycle"), noise=0.01)
     assert result.robustness > 0.7
-    assert sorted(calls) == ["__init__", "cold"]
+    assert sorted(calls) == ["__init__", "cold", "cold"]
 
 
 def test_the_method_reaches_the_loop():
