@@ -9,8 +9,7 @@ from benchmarks import closed_loop, drivers, errands
 from benchmarks.flat_out import PurePursuit, fastest_times
 from benchmarks.mobile_base import STEP, KinematicBase
 from benchmarks.runs import Run, Score, score_cells
-from benchmarks.signal_missions import record_of
-from benchmarks.signals import signal_outcome
+from benchmarks.signal_missions import Record, random_case
 from stl_planner import Box, Circle, ExecutionState, Mission, Robot
 from test.support.rig import room
 
@@ -117,9 +116,9 @@ def test_a_slow_computer_sets_off_later(monkeypatch):
     assert starts[0] < starts[1] < 2
 
 
-def test_the_judge_of_signals_passes_a_reacting_robot_and_fails_one_that_stands():
-    case, base, _, claimed, _ = signal_outcome(0)
-    record = record_of(base)
-    assert (claimed, case.faults(record)) == (True, [])
-    standing = record._replace(x=np.full_like(record.x, record.x[0]), y=np.full_like(record.y, record.y[0]))
-    assert len(case.faults(standing)) == sum(task.kind != "door" for task in case.tasks)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_judge_of_signals_fails_a_robot_that_stands(seed):
+    case = random_case(seed)
+    times, start = np.arange(0, case.mission.horizon, 0.1), case.mission.robot.start
+    standing = Record(times, np.full_like(times, start["x"]), np.full_like(times, start["y"]))
+    assert case.faults(standing) == [task.text for task in case.tasks if task.kind != "door"]

@@ -94,6 +94,19 @@ def test_it_takes_the_wider_door_when_time_allows(deadline, takes_wide_door):
     assert (planned(mission).states["y"].max() > 2) == takes_wide_door
 
 
+@pytest.mark.parametrize(("deadline", "takes_gap"), [(15, False), (11, True)])
+def test_a_gap_with_a_centimetre_to_spare_is_taken_only_for_want_of_time(deadline, takes_gap):
+    start, limits = {"x": 2.6, "y": 4.8, "theta": 2.5}, {"v": (0, 0.6), "omega": (-1, 1)}
+    regions = {
+        "goal": Circle((5.8, 6.4), 0.55),
+        "a": Box((3.3, 4.5), (6, 6.7)),
+        "b": Box((4.1, 5), (4.7, 5.58)),
+    }
+    base = Robot(radius=0.2, start=start, limits=limits, rate_limits={"v": 0.5, "omega": 2})
+    result = planned(Mission(f"eventually[0,{deadline}] goal and always not (a or b)", base, regions=regions))
+    assert (result.robustness < 0.02) == takes_gap
+
+
 def test_a_tight_heading_costs_no_clearance_and_no_depth():
     mission = load_mission(MANNERS / "skim.yaml")
     result = planned(mission)

@@ -51,8 +51,11 @@ class BriskRouteFinder(RouteFinder):
         yield from super().rounds()
 
     def _by_spare_time(self) -> Iterator[Floats]:
-        """Each route with time in reserve as it is found, and then the others, the most spare time first."""
-        first, others, most = self._schedule()[0], [], -math.inf
+        """Each route with time in reserve as it is found, and then the others, the most spare time first.
+
+        One that all but touches something comes last, if a wider one is in time.
+        """
+        first, others, most, has_wide = self._schedule()[0], [], -math.inf, False
         for way in BRISK.ways:
             if way.more_spare and not -math.inf < most < BRISK.reserve:
                 continue
@@ -67,7 +70,9 @@ class BriskRouteFinder(RouteFinder):
             self._round = Round(1, style, pace, width)
             for route in self.search(1, style).routes(pace, width)[: BRISK.routes_compared]:
                 if route.is_complete:
-                    spare = self._spare(route)
+                    spare, is_tight = self._spare(route), self._is_tight(route)
+                    has_wide |= spare >= BRISK.least_spare and not is_tight
+                    spare = -math.inf if is_tight and has_wide else spare
                     most = max(most, spare)
                     if spare >= BRISK.reserve:
                         yield from self._guesses([route], 1)
@@ -85,9 +90,16 @@ class BriskRouteFinder(RouteFinder):
                     yield from self._guesses([route], fineness, gear_count=1)
 
     def _spare(self, route: Route) -> float:
-        gears = gear_choices(self.problem, self.kinematics, list(route.visits), 1, self.reversing_cost)[0][1]
-        schedule = self._schedule_of(route, gears, self._round.fineness)
+        schedule = self._best_schedule(route)
         return schedule.spare if schedule.legs else BRISK.reserve
+
+    def _is_tight(self, route: Route) -> bool:
+        legs = self._best_schedule(route).legs.values()
+        return any(leg.path.clearance.min() < BRISK.least_clearance for leg in legs)
+
+    def _best_schedule(self, route: Route) -> BriskSchedule:
+        gears = gear_choices(self.problem, self.kinematics, list(route.visits), 1, self.reversing_cost)[0][1]
+        return self._schedule_of(route, gears, self._round.fineness)
 
     def _brisk_schedule(self, route: Route, gears: tuple[bool, ...], fineness: int) -> BriskSchedule:
         visits = list(route.visits)

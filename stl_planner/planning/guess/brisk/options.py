@@ -68,6 +68,9 @@ class BriskOptions:
     goal_margin: float = 0.12
     """The depth, or half the goal's if that is less, from which time in a goal counts."""
 
+    least_clearance: float = 0.03
+    least_spare: float = 1.0
+    """No robot tracks to so few metres, so a way with less yields to any that leaves so many seconds."""
     full_speed_clearance: float = 0.35
     """Metres. With less, the robot slows down in proportion."""
     zone_lead: float = 0.15
