@@ -31,3 +31,8 @@ def number(value: float) -> str:
 def number_text(value: float) -> str:
     """The shortest text that reads back as `value`."""
     return repr(float(value)).removesuffix(".0")
+
+
+def joined(*parts: str | None) -> str:
+    """The parts of a message that are not empty, with semicolons between them."""
+    return "; ".join(filter(None, parts))

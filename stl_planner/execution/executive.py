@@ -50,6 +50,7 @@ from stl_planner.geometry.measurement import Measurement
 from stl_planner.mission.mission import Mission
 from stl_planner.perception.obstacle import Obstacle
 from stl_planner.perception.scan import Scan
+from stl_planner.text import joined
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.signals import SignalValue
@@ -513,7 +514,7 @@ class Executive:
         stop = PlanCommand(self.spec_id, now if self.stamp is None else self.stamp, self.frames.mission_frame)
         status = status or self._status(fault)
         if self.is_paused and _PAUSED.message not in status.message:
-            status = status._replace(message="; ".join(filter(None, [status.message, _PAUSED.message])))
+            status = status._replace(message=joined(status.message, _PAUSED.message))
         self._queue.post(stop, status, self.supervisor, now)
 
     @contextmanager

@@ -17,6 +17,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.result import Result, Status
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.planner import Planner
+from stl_planner.text import joined
 from stl_planner.world.frames import frame_name
 
 DEFAULT_TIME_LIMIT, LONGEST_TIME_LIMIT = 10.0, 600.0
@@ -48,7 +49,7 @@ class PreviewJob(Job):
         if result.trace is not None:
             preferences = [f"the preference {report}" for report in result.preferences]
             assumptions = [f"it assumes that {assumption}" for assumption in result.assumptions]
-            return Failure("; ".join(filter(None, [result.message, *assumptions, *preferences])))
+            return Failure(joined(result.message, *assumptions, *preferences))
         if not self.explain_time:
             return Failure(result.message, result.status is Status.INFEASIBLE)
         diagnosis = diagnose(mission, time_limit=self.explain_time, cancelled=lambda: self.is_cancelled)

@@ -11,6 +11,7 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.mission.result import PreferenceReport
+from stl_planner.text import joined
 
 _TIME_IS_UP = ExecutionStatus(
     ExecutionState.WAITING, message="the time is up, and the next state decides the mission"
@@ -62,12 +63,12 @@ def status_in(
     if isinstance(phase, Following) and (touch := progress.map_touch()):
         return status._replace(message=f"{touch}, so the mission cannot succeed")
     if plan is not None and (wait := plan.scope.wait) is not None:
-        message = _joined(wait.message(progress.monitor.time), status.message)
+        message = joined(wait.message(progress.monitor.time), status.message)
         status = status._replace(code=ErrorCode.AWAITING_SIGNAL, message=message)
     if not isinstance(phase, Following):
         return status
     status = notice or status
-    return status._replace(message=_joined(status.message, progress.preferences.summary()))
+    return status._replace(message=joined(status.message, progress.preferences.summary()))
 
 
 def outcome_of(progress: MissionProgress, is_satisfied: bool) -> Outcome:
@@ -75,7 +76,7 @@ def outcome_of(progress: MissionProgress, is_satisfied: bool) -> Outcome:
     if not is_satisfied:
         status = ExecutionStatus(ExecutionState.VIOLATED, ErrorCode.SPEC_VIOLATED, progress.violation())
         return Outcome(status, progress.monitor.robustness(unknown=math.inf))
-    message = _joined(
+    message = joined(
         "the measured trace satisfies the spec",
         *[f"a response of {clause} is left open" for clause in progress.left_open()],
         progress.preferences.summary(),
@@ -83,7 +84,3 @@ def outcome_of(progress: MissionProgress, is_satisfied: bool) -> Outcome:
     )
     status = ExecutionStatus(ExecutionState.SUCCEEDED, message=message)
     return Outcome(status, progress.monitor.robustness(unknown=-math.inf))
-
-
-def _joined(*parts: str) -> str:
-    return "; ".join(filter(None, parts))

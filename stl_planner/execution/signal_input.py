@@ -17,7 +17,8 @@ def instants(changes: Iterable[tuple[str, SignalValue]]) -> Iterator[Values]:
             yield group
             group = {}
         group[name] = value
-    yield from [group] * bool(group)
+    if group:
+        yield group
 
 
 def known_to(declared: Mapping[str, SignalValue], values: Mapping[str, SignalValue]) -> Values:

@@ -15,6 +15,7 @@ from stl_planner.planning.preferences import Choice
 from stl_planner.planning.signals.assumed_values import in_words, with_assumed_values
 from stl_planner.planning.signals.assumption import from_first_values
 from stl_planner.planning.signals.dependence import Dependence
+from stl_planner.text import joined
 
 
 def result_of(problem: PlanningProblem, choice: Choice) -> Result:
@@ -48,7 +49,7 @@ def result_of(problem: PlanningProblem, choice: Choice) -> Result:
         verdict.robustness,
         mission.objective.value(table, verdict.robustness),
         trace=trace,
-        message="; ".join(filter(None, [outcome.message, verdict.fault, *notes])),
+        message=joined(outcome.message, verdict.fault, *notes),
         gap=outcome.gap,
         assumptions=in_words(mission, trace, dependence),
         preferences=preference_reports(mission, trace, dropped),

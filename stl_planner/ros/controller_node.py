@@ -24,7 +24,7 @@ from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subsc
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, latched, velocity_type
 from stl_planner.ros.transforms import Transforms
-from stl_planner.text import one_line
+from stl_planner.text import joined, one_line
 from stl_planner.world.frames import frame_name
 
 PARAMETERS = (
@@ -207,7 +207,7 @@ class ControllerNode(process.BaseNode):
         elif braking:
             level, message = (
                 Diagnostics.WARN,
-                one_line("; ".join(filter(None, [braking, self._scan_fault])), 400),
+                one_line(joined(braking, self._scan_fault), 400),
             )
         is_repeat = message == self._warned[0] and time.monotonic() - self._warned[1] < _WARNING_PERIOD
         if level != Diagnostics.OK and message != self._logged and not is_repeat:

@@ -15,7 +15,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.result import Result, Status
 from stl_planner.mission.trace import Trace
-from stl_planner.text import one_line
+from stl_planner.text import joined, one_line
 from stl_planner.world.scenario import Person, Scenario, UnmappedObstacle
 
 _STEP, _MOST_STEPS = 0.05, 200_000
@@ -69,7 +69,7 @@ def with_contacts(result: Result, contacts: Sequence[Contact]) -> Result:
         return result
     told = [str(contact) for contact in sorted(contacts, key=lambda c: not c.at_fault)[:_MOST_TOLD]]
     told += [f"{len(contacts) - _MOST_TOLD} more contacts"] * (len(contacts) > _MOST_TOLD)
-    result = replace(result, message="; ".join(filter(None, [*told, result.message])))
+    result = replace(result, message=joined(*told, result.message))
     if depths := [contact.depth for contact in contacts if contact.at_fault]:
         robustness = min(result.robustness or 0.0, -max(depths))
         return replace(result, status=Status.VIOLATED, robustness=robustness)
