@@ -16,6 +16,7 @@ import yaml
 
 from stl_planner.ros.distribution import LOCALHOST_ONLY
 from stl_planner.ros.job_process import CAN_FORK, signal_at_parent_death
+from stl_planner.ros.links import CONNECTED, Link
 
 _EXIT_TIMEOUT = 5.0
 """Seconds that a node gets to end by itself before it is killed."""
@@ -52,7 +53,10 @@ def _is_unused(domain: int) -> bool:
 
 
 class Child:
-    """A node's process, whose output goes to `log`. `parameters` override those in `arguments`."""
+    """A node's process, whose output goes to `log`. `parameters` override those in `arguments`.
+
+    With `links`, the node looks out for those that it is an end of, and `is_connected` tells the outcome.
+    """
 
     def __init__(
         self,
@@ -61,14 +65,19 @@ class Child:
         log: Path,
         environment: Mapping[str, str],
         arguments: Sequence[str] = (),
+        links: Sequence[Link] = (),
     ) -> None:
         self.name, self._log = name, log
         # In a file, a path needs no quoting for ROS's command line.
         overrides = log.with_suffix(".yaml")
         section = {f"/**/{name}": {"ros__parameters": dict(parameters)}}
         overrides.write_text(yaml.safe_dump(section, allow_unicode=True, width=10**6), encoding="utf-8")
+        module, function, given = name, "main", ""
+        if links:
+            module, function, given = "links", "run_linked", f"{name!r}, {[tuple(link) for link in links]!r}"
         # The working directory leaves the path, since a clone there would hide the installed package.
-        start = f"import sys; del sys.path[0]; from stl_planner.ros.{name} import main; sys.exit(main())"
+        start = f"import sys; del sys.path[0]; from stl_planner.ros.{module} import {function}"
+        start += f"; sys.exit({function}({given}))"
         command = [sys.executable, "-c", start, "--ros-args", *arguments]
         command += ["--params-file", str(overrides)] if parameters else []
         with log.open("wb") as output:
@@ -87,6 +96,11 @@ class Child:
     def output(self) -> str:
         """All that it has printed so far."""
         return self._log.read_text(encoding="utf-8", errors="replace")
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether it has found the other end of each of its links."""
+        return CONNECTED in self.output
 
 
 def stop(children: Sequence[Child]) -> None:

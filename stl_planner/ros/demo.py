@@ -41,6 +41,7 @@ from stl_planner.msg import ObstacleArray, PlanStatus, Predicate, Region, RobotM
 from stl_planner.resources import config_directory
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
+from stl_planner.ros.links import Link, missing
 from stl_planner.ros.signal_topics import is_topic_name, type_of
 from stl_planner.ros.simulated_transforms import link_of
 from stl_planner.ros.topics import latched
@@ -219,8 +220,9 @@ def drive(
         nodes: list[children.Child] = []
         stack.callback(children.stop, nodes)
         shared = ["--params-file", str(config_directory() / "params.yaml")]
+        links = _links(mission, timing, hear_all)
         for name, values in _parameters(heard, str(Path(file).absolute()), method, timing).items():
-            nodes.append(children.Child(name, values, Path(folder, f"{name}.log"), network, shared))
+            nodes.append(children.Child(name, values, Path(folder, f"{name}.log"), network, shared, links))
         started = ", ".join(f"{node.name} (pid {node.process.pid})" for node in nodes)
         tell(f"started {started} in ROS domain {network['ROS_DOMAIN_ID']}")
         os.environ.update(network)
@@ -232,7 +234,7 @@ def drive(
         _listen(node, heard, hear_all)
         clock = timing.described(heard.duration)
         sent = f"sent '{spec.id}' on the spec topic; driving {heard.duration:g} s {clock}"
-        _run(node, heard, spec, nodes, lambda: tell(sent))
+        _run(node, heard, spec, nodes, links, lambda: tell(sent))
     return heard
 
 
@@ -277,6 +279,27 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
     }
 
 
+def _links(mission: Mission, timing: Timing, hear_all: bool) -> list[Link]:
+    """What must be connected before the mission's time may start."""
+    planner, controller, simulator, demo = "/planner_node", "/controller_node", "/simulator_node", "/demo"
+    scenario, recorder = mission.simulation, [demo] if hear_all else []
+    topics = {
+        "/spec": (demo, [planner]),
+        "/odom": (simulator, [planner, controller, demo]),
+        "/status": (planner, [demo, *([simulator] if timing.is_lockstep or scenario else [])]),
+        "/robot_model": (planner, [controller, *recorder]),
+        "/trajectory": (planner, [controller, *recorder, *([simulator] if timing.is_lockstep else [])]),
+        "/cmd_vel": (controller, [simulator, *recorder]),
+        "/controller_status": (controller, [planner]),
+    }
+    if scenario and scenario.has_things_to_sense:
+        topics["/scan" if scenario.laser else "/obstacles"] = (simulator, [planner, controller, *recorder])
+    for name, rows in scenario.signals if scenario else ():
+        if rows and is_topic_name(name):
+            topics[f"/{SIGNALS}{name}"] = (simulator, [planner, demo])
+    return [Link(topic, sender, each) for topic, (sender, receivers) in topics.items() for each in receivers]
+
+
 def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
     topics = {"odom": (Odometry, 1000), "status": (PlanStatus, latched(100))}
     signals = heard.mission.signals.items()
@@ -303,15 +326,25 @@ def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
 
 
 def _run(
-    node: Node, heard: DemoLog, spec: Spec, nodes: list[children.Child], on_sent: Callable[[], None]
+    node: Node,
+    heard: DemoLog,
+    spec: Spec,
+    nodes: list[children.Child],
+    links: list[Link],
+    on_sent: Callable[[], None],
 ) -> None:
     publisher, is_sent = node.create_publisher(Spec, "spec", latched()), False
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
     began = time.monotonic()
+
+    def is_ready() -> bool:
+        has_heard = heard.status is not None and heard.now > 0
+        return has_heard and all(child.is_connected for child in nodes) and not missing(node, links)
+
     while not heard.is_over:
         executor.spin_once(timeout_sec=0.1)
-        if not is_sent and heard.status is not None and heard.now:
+        if not is_sent and is_ready():
             publisher.publish(spec)
             heard.hear("spec", spec)
             is_sent = True
@@ -322,8 +355,10 @@ def _run(
                     f"{child.name} ended with code {child.process.returncode}:\n{child.output[-2000:]}"
                 )
         if time.monotonic() - (heard.advanced_at if is_sent else began) > _SILENCE:
-            raise DemoError(
-                f"the simulation has stood still for {_SILENCE:g} s: one of the nodes has stalled"
-                if is_sent
-                else f"the nodes were not heard within {_SILENCE:g} s: is traffic on localhost blocked?"
-            )
+            if is_sent:
+                raise DemoError(
+                    f"the simulation has stood still for {_SILENCE:g} s: one of the nodes has stalled"
+                )
+            words = f"the nodes did not connect within {_SILENCE:g} s: is traffic on localhost blocked?"
+            last = [line for each in nodes if not each.is_connected for line in each.output.splitlines()[-1:]]
+            raise DemoError("\n".join([words, *last]))

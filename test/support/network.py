@@ -79,9 +79,9 @@ class Network:
         (self.folder / name).write_text(text)
         return str(self.folder / name)
 
-    def start(self, name, *arguments, **parameters):
+    def start(self, name, *arguments, links=(), **parameters):
         log = self.folder / f"{name}_{len(self.children)}.log"
-        self.children.append(children.Child(name, parameters, log, {}, arguments))
+        self.children.append(children.Child(name, parameters, log, {}, arguments, links))
         return self.children[-1]
 
     def planner(self, mission=ROOM, **parameters):
