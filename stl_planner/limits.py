@@ -10,6 +10,8 @@ GRAPH_EDGES = 5_000_000
 OPERATIONS = 100_000
 """In the constraints of one step, once each `abs` and each region is written out."""
 REGIONS = 2_000
+ROBOTS = 32
+"""Of a team. It is the largest that the benchmarks measure."""
 PREFERENCES = 20
 """Each may take a search of its own."""
 SIGNAL_CHANGES = 100_000

@@ -28,6 +28,7 @@ VERSION = 1
 _KEYS = (
     *("version", "name", "frame", "dt", "horizon", "lookahead", "safety", "pace", "map", "keepout"),
     *("robot", "regions", "predicates", "cost", "spec", "simulation", "speed_mask", "signals", "preferences"),
+    "robots",
 )
 _STARTS_AS_YAML = re.compile(r"""---(?:\s|$)|%YAML|\{|(["']?)[\w -]+\1[ \t]*:(?!=)""")
 
@@ -75,8 +76,13 @@ def parse_mission(
         arguments.pop(name, None)
     given = {name: node for name, node in keys.items() if not node.is_null}
     arguments.update(_settings(given))
+    if "robots" in given and "robot" in given:
+        raise given["robots"].error("a mission has either 'robot' or 'robots', not both")
+    if "robots" in given:
+        arguments["robot"] = sections.read_team(given["robots"], {} if base is None else base.robots)
     if "robot" in given:
-        arguments["robot"] = sections.read_robot(given["robot"], arguments.get("robot"))
+        inherited = None if base is not None and base.robots else arguments.get("robot")
+        arguments["robot"] = sections.read_robot(given["robot"], inherited)
     if "robot" not in arguments:
         raise MissionError(f"{origin}: the key 'robot' is missing; the least is 'robot: {{model: unicycle}}'")
     if "cost" in given:

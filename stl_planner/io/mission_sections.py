@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from stl_planner.mission.cost import Cost, objective_of
 from stl_planner.robots.dynamics import INTEGRATORS
 from stl_planner.robots.model import registered_model
 from stl_planner.robots.robot import Robot
+from stl_planner.robots.team import Team, check_robot_name, check_team_size
 from stl_planner.world.occupancy import KEEPOUT, STATIC, OccupancyMap
 from stl_planner.world.regions import Region, region_kinds
 
@@ -41,6 +43,20 @@ def read_robot(node: Node, base: Robot | None) -> Robot:
             with entry.blamed():
                 robot.replace(**{name: changes[name]})
     return robot.replace(**changes)
+
+
+def read_team(node: Node, base: Mapping[str, Robot]) -> Team:
+    """The `robots` section. Each robot's missing keys come from the one of its name in `base`."""
+    if node.shape != "mapping" or not node.entries():
+        raise node.error("give each robot by its name, as in 'a: {model: unicycle, radius: 0.3}'")
+    with node.blamed():
+        check_team_size(len(node.entries()))
+    robots = {}
+    for name, entry in node.entries().items():
+        with entry.blamed():
+            check_robot_name(name)
+        robots[name] = read_robot(entry, base.get(name))
+    return Team(robots)
 
 
 def _with_model(node: Node | None, base: Robot) -> Robot:
@@ -142,7 +158,8 @@ def read_cost(node: Node, robot: Robot) -> Cost:
         if name == "robustness":
             arguments[name] = entry.number()
         elif name == "weights":
-            arguments[name] = {key: value.number() for key, value in entry.entries(robot.variables).items()}
+            known = dict.fromkeys(key for each in (*robot.members.values(), robot) for key in each.variables)
+            arguments[name] = {key: value.number() for key, value in entry.entries(list(known)).items()}
         else:
             names = robot.model.states if name == "Q" else robot.model.inputs
             form = f"[{', '.join(names)}]"

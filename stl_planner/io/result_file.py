@@ -14,6 +14,7 @@ import numpy as np
 
 from stl_planner import limits
 from stl_planner.errors import TraceError
+from stl_planner.geometry.samples import qualified
 from stl_planner.io.files import PathLike, atomic_path, read_text
 from stl_planner.mission.result import PreferenceReport, Result, Status
 from stl_planner.mission.trace import Trace
@@ -27,11 +28,13 @@ _TEXTS = ("method", "message")
 def save_result(result: Result, path: PathLike, extra: Mapping[str, Any] | None = None) -> None:
     """Writes atomically. `extra` adds keys, and may not replace any. Raises StlPlannerError."""
     summary = {name: getattr(result, name) for name in ("status", *_NUMBERS, *_TEXTS)}
-    series: dict[str, Any] = {
-        "times": [] if result.times is None else result.times,
-        "states": result.states,
-        "inputs": result.inputs,
-    }
+    series: dict[str, Any] = {"times": [] if result.times is None else result.times}
+    if robots := result.robots:
+        series["robots"] = {
+            name: {"states": own.states, "inputs": own.inputs} for name, own in robots.items()
+        }
+    else:
+        series.update(states=result.states, inputs=result.inputs)
     if result.trace is not None and result.trace.signals:
         series.update(signals=result.trace.signals, assumed=result.trace.assumed)
     if result.assumptions:
@@ -99,11 +102,14 @@ def _result(document: Any) -> Result:
     except ValueError:
         raise TraceError(f"unknown status {str(keys['status'])[:40]!r}") from None
     times = _series("times", keys.get("times") or [])
-    groups = []
-    for group in ("states", "inputs"):
-        if not isinstance(named := keys.get(group) or {}, dict):
-            raise TraceError(f"'{group}' must map names to lists of numbers")
-        groups.append({name: _series(name, values) for name, values in named.items()})
+    groups = [
+        {
+            qualified(robot, name): values
+            for robot, own in _robots(keys).items()
+            for name, values in _group(own, group).items()
+        }
+        for group in ("states", "inputs")
+    ]
     has_samples = times or any(values for group in groups for values in group.values())
     details: dict[str, Any] = {name: value for name in _NUMBERS if (value := _number(keys, name)) is not None}
     details.update({name: str(keys.get(name) or "") for name in _TEXTS})
@@ -112,6 +118,21 @@ def _result(document: Any) -> Result:
         Trace(times, groups[0], groups[1], _signals(keys), _texts(keys, "assumed")) if has_samples else None
     )
     return Result(status, trace=trace, **details)
+
+
+def _group(keys: dict[str, Any], group: str) -> dict[str, list[float]]:
+    if not isinstance(named := keys.get(group) or {}, dict):
+        raise TraceError(f"'{group}' must map names to lists of numbers")
+    return {name: _series(name, values) for name, values in named.items()}
+
+
+def _robots(keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """What holds each robot's states and inputs, by its name. One robot's file may have any further key."""
+    if "states" in keys or not (robots := keys.get("robots")):
+        return {"": keys}
+    if not isinstance(robots, dict) or not all(isinstance(own, dict) for own in robots.values()):
+        raise TraceError("'robots' must map each robot's name to its 'states' and 'inputs'")
+    return robots
 
 
 # A released file could have any further key, so these three pass over one that holds something else.

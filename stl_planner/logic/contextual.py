@@ -85,6 +85,9 @@ def _kind_in_context(word: str, follows_operand: bool, following: list[Token]) -
             return kind_of(word)
     if follows_operand:
         return _INFIXES.get(word, "name") if ahead.kind not in ("]", ",") else "name"
+    if len(word) == 1 and [token.kind for token in following[::2]] == ["(", ")"]:
+        # In a team's `H(a)`, the letter names a region.
+        return "name"
     # In `ev unless b`, it is the second word that is the operator.
     is_infix = (
         ahead.text.removesuffix("_") in _INFIXES

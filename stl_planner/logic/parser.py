@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from stl_planner.logic.contextual import with_operators
 from stl_planner.logic.expression import Arithmetic, Call, Comparison, Expression, Number, Variable
 from stl_planner.logic.formula import Formula, Interval, Source
 from stl_planner.logic.functions import FUNCTIONS
+from stl_planner.logic.team_formula import About, AllRobots, AnyRobot, Count, Distance, not_a_function
 from stl_planner.logic.tokens import Token, tokenize
 
 _SUM, _PRODUCT, _SIGN, _POWER = range(stl.COMPARISON + 1, stl.COMPARISON + 5)
@@ -34,6 +37,11 @@ _TIGHTNESS = {
 }
 _UNITS = {"h": (3600, 1), "min": (60, 1), "s": (1, 1), "ms": (1, 1e3), "us": (1, 1e6), "ns": (1, 1e9)}
 _OPERATOR_WORDS = ("always", "eventually", "until", "not", "next", "and", "or", "implies", "iff", "unless")
+_OF_A_FORMULA: dict[str, Callable[[Formula], Formula | Expression]] = {
+    "any": AnyRobot,
+    "all": AllRobots,
+    "count": Count,
+}
 _OPEN_CALLS = 250
 _LONE_EQUALS = "'=' only names a whole formula; compare with <=, >= or =="
 
@@ -141,6 +149,8 @@ class _Parser:
         return piece.node
 
     def expression(self, piece: _Piece) -> Expression:
+        if isinstance(piece.node, About):
+            raise self.error(not_a_function(piece.node.name), piece.start)
         if isinstance(piece.node, Formula):
             raise self.error("this is a condition, but a number is needed here", piece.start)
         return Number(math.pi) if piece.node == Variable("pi") else piece.node
@@ -200,10 +210,13 @@ class _Parser:
             return _Piece(inner.node, token.start, self.expect(")", "')'").end)
         if token.kind == "number":
             node = Number(self.number(token))
+        elif token.kind == "name" and self.ahead.kind == "(":
+            node = self.function(token) if token.text in (*FUNCTIONS, "pow") else self.call(token)
         elif token.kind == "name":
-            node = self.call(token) if self.ahead.kind == "(" else Variable(token.text)
+            node = Variable(token.text)
         elif token.kind == "quoted":
-            node = stl.Name(token.text[1:-1])
+            name = token.text[1:-1]
+            node = About(name, self.robots(1)[0]) if self.is_at_robots(1) else stl.Name(name)
         elif token.kind in ("true", "false"):
             node = stl.Truth(token.kind == "true")
         elif token.kind in ("+", "-"):
@@ -218,18 +231,35 @@ class _Parser:
             raise self.error(f"expected a region, a predicate or a comparison, found {token}", token.start)
         return self.piece(node, token.start)
 
-    def call(self, name: Token) -> Expression:
-        if name.text not in FUNCTIONS and [t.text for t in self.tokens[self.index : self.index + 3]] == [
-            "(",
-            "t",
-            ")",
-        ]:
+    def call(self, name: Token) -> Formula | Expression:
+        """A name that is no function, with what follows it in parentheses."""
+        if [token.text for token in self.tokens[self.index : self.index + 3]] == ["(", "t", ")"]:
             # A signal read at the present time, as papers write it.
             self.index += 3
             return Variable(name.text)
-        if name.text not in (*FUNCTIONS, "pow"):
-            hint = suggestion(name.text, (*FUNCTIONS, "always", "eventually"))
-            raise self.error(f"{name} is not a function or an operator{hint}", name.start)
+        if name.text in _OF_A_FORMULA:
+            self.take()
+            operand = self.formula(self.climb(0))
+            self.expect(")", "')'")
+            return _OF_A_FORMULA[name.text](operand)
+        if name.text == "distance" and self.is_at_robots(2):
+            return Distance(*self.robots(2))
+        if self.is_at_robots(1):
+            return About(name.text, self.robots(1)[0])
+        if name.text == "distance":
+            raise self.error("distance takes the names of two robots, as in distance(a, b)", name.start)
+        raise self.error(not_a_function(name.text), name.start)
+
+    def is_at_robots(self, count: int) -> bool:
+        """Whether so many names follow in parentheses. A keyword there is a name too."""
+        texts = [token.text for token in self.tokens[self.index : self.index + 2 * count + 1]]
+        is_list = texts[::2] == ["(", *[","] * (count - 1), ")"]
+        return is_list and all(re.fullmatch(stl.NAME_PATTERN, text) for text in texts[1::2])
+
+    def robots(self, count: int) -> list[str]:
+        return [self.take().text for _ in range(2 * count + 1)][1::2]
+
+    def function(self, name: Token) -> Expression:
         self.take()
         arguments = [self.expression(self.climb(0))]
         _, least, most = FUNCTIONS.get(name.text, (None, 2, 2))

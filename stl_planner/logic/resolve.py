@@ -11,12 +11,14 @@ from stl_planner.errors import LimitError, suggestion
 from stl_planner.logic import formula as stl
 from stl_planner.logic.atoms.atom import Atom, AtomFormula
 from stl_planner.logic.atoms.comparison import ComparisonAtom
-from stl_planner.logic.expression import Comparison
+from stl_planner.logic.expression import Comparison, Expression
 from stl_planner.logic.finite_trace import Node, Reading
 from stl_planner.logic.formula import Formula
+from stl_planner.logic.team_formula import About, Count, Distance, Quantified, not_a_function
 from stl_planner.logic.term import UNIVERSAL, Kind, Term, constant, leaf_of
 
 _OFF_GRID = 1e-9
+_NEEDS_A_TEAM = "this is about the robots of a team, and the mission has `robot` and not `robots`"
 
 
 def to_steps(seconds: float, dt: float, round_up: bool) -> int:
@@ -58,7 +60,10 @@ class Resolver:
         self._signals = signals
         self._dt, self._variables, self._atoms, self._predicates = dt, variables, atoms, predicates
         self._readings = {closed: Reading(is_endless, closed) for closed in (False, True)}
-        self._done: dict[tuple[int, bool], _Resolved] = {}
+        self._done: dict[tuple[int, bool, str], _Resolved] = {}
+        self._horizons: dict[int, int] = {}
+        self._robot = ""
+        """In a team, the robot that the part in hand is about."""
         self._open_predicates: list[str] = []
         self._heights = [0]
         self.warnings: dict[str, None] = {}
@@ -70,18 +75,22 @@ class Resolver:
         """
         return self._readings[closes_responses].term(self._node(formula, False))
 
+    def check_part(self, formula: Formula) -> None:
+        """Resolves a predicate, or a part of the spec out of its place. Raises as `resolve` does."""
+        self.resolve(formula)
+
     def horizon(self, formula: Formula) -> int:
         """How many steps ahead a formula that has been resolved looks."""
-        keys = [(id(formula), False), (id(formula), True)]
-        return max([self._done[key].node.horizon for key in keys if key in self._done])
+        return self._horizons[id(formula)]
 
     def _node(self, formula: Formula, negated: bool) -> Node:
-        key = (id(formula), negated)
+        key = (id(formula), negated, self._robot)
         if key not in self._done:
             self._heights.append(0)
             self._check_nesting(0)
             node = self._translate(formula, negated)
             self._done[key] = _Resolved(formula, node, 1 + self._heights.pop())
+            self._horizons[id(formula)] = max(self._horizons.get(id(formula), 0), node.horizon)
         _, node, height = self._done[key]
         self._heights[-1] = max(self._heights[-1], height)
         self._check_nesting(height)
@@ -101,7 +110,7 @@ class Resolver:
             case stl.Name():
                 return self._name(formula, negated)
             case AtomFormula(atom):
-                return _leaf(atom, negated)
+                return self._leaf(atom, negated)
             case Comparison():
                 return self._comparison(formula, negated)
             case stl.Not(operand):
@@ -123,28 +132,30 @@ class Resolver:
                 operands = [self._node(operand, negated) for operand in formula.operands]
                 first, last = self._window(formula, negated)
                 return Node(_kind(formula, negated), *operands, first=first, last=last)
+            case About(name):
+                is_known = name in self._atoms or name in self._predicates
+                raise formula.error(_NEEDS_A_TEAM if is_known else not_a_function(name))
+            case Quantified():
+                raise formula.error(_NEEDS_A_TEAM)
         raise TypeError(f"not a formula: {formula!r}")
 
     def _comparison(self, formula: Comparison, negated: bool) -> Node:
-        # Level by level, since arithmetic built in Python may be too deep for recursion.
-        level = [formula.left, formula.right]
-        for _ in range(limits.EXPRESSION_NESTING):
-            level = list({id(below): below for part in level for below in part.operands}.values())
-            if not level:
-                break
-        else:
-            raise LimitError(f"arithmetic is nested more than {limits.EXPRESSION_NESTING} deep, the limit")
+        if any(isinstance(part, Count | Distance) for part in parts_of(formula)):
+            raise formula.error(_NEEDS_A_TEAM)
         atom = ComparisonAtom.of(formula, self._variables, self._signals)
         for name in sorted(atom.variables - set(self._variables)):
             nor = ", and the mission no such signal" * bool(self._signals)
             hint = suggestion(name, [*self._variables, *self._signals])
             raise formula.error(f"the robot has no state or input '{name[:60]}'{nor}{hint}")
-        return _leaf(atom, negated)
+        return self._leaf(atom, negated)
+
+    def _leaf(self, atom: Atom, negated: bool) -> Node:
+        return Node(Kind.ATOM, leaf=leaf_of(~atom if negated else atom))
 
     def _name(self, formula: stl.Name, negated: bool) -> Node:
         name = formula.name
         if name in self._atoms:
-            return _leaf(self._atoms[name], negated)
+            return self._leaf(self._atoms[name], negated)
         if name in self._open_predicates:
             raise formula.error(f"the predicate '{name}' is defined by itself")
         if name not in self._predicates:
@@ -178,8 +189,16 @@ class Resolver:
         return first, last
 
 
-def _leaf(atom: Atom, negated: bool) -> Node:
-    return Node(Kind.ATOM, leaf=leaf_of(~atom if negated else atom))
+def parts_of(comparison: Comparison) -> list[Expression]:
+    """Both sides and all that they are made of. Raises LimitError."""
+    # Level by level, since arithmetic built in Python may be too deep for recursion.
+    level, parts = [comparison.left, comparison.right], []
+    for _ in range(limits.EXPRESSION_NESTING):
+        parts += level
+        level = list({id(below): below for part in level for below in part.operands}.values())
+        if not level:
+            return parts
+    raise LimitError(f"arithmetic is nested more than {limits.EXPRESSION_NESTING} deep, the limit")
 
 
 def _kind(formula: Formula, negated: bool) -> Kind:

@@ -46,7 +46,7 @@ _SYMBOL_PATTERN = "|".join(
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\\[,;!\ ]|\\(?:left|right|quad)(?![A-Za-z])|{COMMENT_PATTERN})
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-    |(?P<name>{NAME_PATTERN})
+    |(?P<name>{NAME_PATTERN}(?:\.{NAME_PATTERN})?)
     |(?P<quoted>"[^"\x00-\x1f\x7f-\x9f]+")
     |(?P<symbol>{_SYMBOL_PATTERN})""",
     re.VERBOSE,

@@ -68,14 +68,18 @@ def objective_of(cost: Cost | None, robot: Robot, dt: float, seconds: float) -> 
     if not 0 <= cost.robustness < math.inf:
         raise MissionError(f"cost: robustness must be 0 or more, not {cost.robustness}")
     weights = gentle if cost.weights is None and cost.Q is None and cost.R is None else cost.weights or {}
+    # In a team, a weight for `v` is one for each robot's `v`.
+    own_names = [name.rpartition(".")[2] for name in names]
     for name, weight in weights.items():
-        if name not in names:
+        if name not in names and name not in own_names:
             raise MissionError(
                 f"cost: a {model.name} has no state or input '{name}'{suggestion(name, names)}"
             )
         if not 0 <= weight < math.inf:
             raise MissionError(f"cost: the weight of {name} must be 0 or more, not {weight}")
-    matrix = np.diag([float(weights.get(name, 0.0)) for name in names])
+    matrix = np.diag(
+        [float(weights.get(n, weights.get(own, 0.0))) for n, own in zip(names, own_names, strict=True)]
+    )
     for label, given, part in (("Q", cost.Q, slice(states)), ("R", cost.R, slice(states, None))):
         if given is not None:
             if set(weights) & set(names[part]):

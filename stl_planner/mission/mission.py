@@ -26,6 +26,7 @@ from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
 from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
 from stl_planner.logic.signal_terms import signals_in
+from stl_planner.logic.team_resolver import TeamResolver
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, leaves_of, walk
 from stl_planner.minmax import fold
 from stl_planner.mission.cost import Cost, Objective, objective_of
@@ -39,9 +40,11 @@ from stl_planner.mission.validation import (
     check_times,
     formula_of,
     preferences_of,
+    robot_of,
     signals_of,
 )
 from stl_planner.robots.robot import Robot
+from stl_planner.robots.team import Team
 from stl_planner.world.occupancy import OccupancyMap
 from stl_planner.world.regions import Region
 from stl_planner.world.scenario import Scenario
@@ -66,7 +69,8 @@ class Mission:
     """A robot, its world and what it must do, validated.
 
     The arguments are the keys of a mission file, with times in seconds and `math.inf` for `forever`.
-    `regions` also holds a `speed_mask`'s zones, and `warnings` lists what was rounded.
+    `regions` also holds a `speed_mask`'s zones, and `warnings` lists what was rounded. Given `robots`, the
+    mission's `robot` is the whole team, whose variables have names such as `a.x`.
     Raises MissionError, SpecError or LimitError.
     """
 
@@ -91,7 +95,7 @@ class Mission:
     def __init__(
         self,
         spec: Formula | str,
-        robot: Robot,
+        robot: Robot | None = None,
         *,
         dt: float = 0.5,
         horizon: float | None = None,
@@ -108,7 +112,9 @@ class Mission:
         speed_mask: SpeedMask | None = None,
         signals: Mapping[str, SignalValue] | None = None,
         preferences: Iterable[Formula | str] = (),
+        robots: Mapping[str, Robot] | None = None,
     ) -> None:
+        robot = robot_of(robot, robots)
         check_times(dt, horizon, lookahead)
         if safety not in SAFETY_MODES:
             raise MissionError(f"unknown safety '{safety}'{suggestion(safety, SAFETY_MODES)}")
@@ -128,7 +134,8 @@ class Mission:
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
         vars(self).update(spec=formula_of(spec, "spec"), pace=pace, simulation=simulation)
-        taken = {"a region": places, "a predicate": conditions, "a variable of the robot": robot.variables}
+        variables = [name for member in robot.members.values() for name in member.variables]
+        taken = {"a region": places, "a predicate": conditions, "a variable of the robot": variables}
         vars(self).update(signals=signals_of(signals or {}, taken), preferences=preferences_of(preferences))
         if simulation is not None:
             with Place("simulation"):
@@ -137,6 +144,11 @@ class Mission:
         self._impose(speed_mask)
         seconds = dt * (self.steps or 2 * self.term.horizon)
         vars(self).update(_objective=objective_of(cost, robot, dt, seconds))
+
+    @property
+    def robots(self) -> Mapping[str, Robot]:
+        """A team's robots by name. It is empty for a mission with one `robot`."""
+        return self.robot.members if isinstance(self.robot, Team) else {}
 
     @property
     def clauses(self) -> tuple[Clause, ...]:
@@ -189,6 +201,7 @@ class Mission:
 
     def replace(self, **changes: Any) -> Mission:
         """A mission with some arguments changed, validated anew."""
+        changes = {"robot": None, **changes} if "robots" in changes else changes
         return Mission(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
 
     def with_signals(self, values: Mapping[str, SignalValue]) -> Mission:
@@ -207,13 +220,18 @@ class Mission:
     @cached_property
     def environment(self) -> Environment:
         """What the atoms of the spec refer to."""
-        return Environment(
-            self.regions,
-            self.robot.radius,
-            Landmarks(self),
-            speed_zones=vars(self)["_zones"],
-            signals=self.signals,
-        )
+        own = {
+            name: Environment(
+                self.regions,
+                robot.radius,
+                Landmarks(self),
+                speed_zones=vars(self)["_zones"].get(name, ()),
+                signals=self.signals,
+                members={},
+            )
+            for name, robot in self.robot.members.items()
+        }
+        return next(iter(own.values()))._replace(members=own) if self.robots else own[""]
 
     @cached_property
     def states_limited_on_steps(self) -> list[int]:
@@ -231,20 +249,23 @@ class Mission:
             {name: SignalAtom(name) for name, value in self.signals.items() if isinstance(value, bool)}
         )
         is_endless = self.horizon == math.inf
-        return Resolver(self.dt, self.robot.variables, atoms, self.predicates, is_endless, self.signals)
+        names = self.dt, self.robot.variables, atoms, self.predicates, is_endless, self.signals
+        if self.robots:
+            return TeamResolver({name: robot.variables for name, robot in self.robots.items()}, *names)
+        return Resolver(*names)
 
     def robustness_at(self, condition: Term, samples: Samples) -> Floats:
         """The robustness, at each sample, of a term without temporal operators."""
         if condition.kind is Kind.ATOM:
             return condition.atom.value(samples, self.environment)
         value = fold(condition, lambda part: part.atom.value(samples, self.environment))
-        return value if condition.operands else np.full(np.shape(samples.x), value)
+        return value if condition.operands else np.full(samples.shape, value)
 
     def _resolve(self) -> None:
         resolver = self.resolver()
         for name in self.predicates:
             with Place("predicates", name):
-                resolver.resolve(Name(name))
+                resolver.check_part(Name(name))
         with Place("spec"):
             clauses = [self._clause(formula, resolver) for formula in conjuncts(self.spec)]
             term = all_of(*[clause.term for clause in clauses])
@@ -290,17 +311,19 @@ class Mission:
 
     def _impose(self, mask: SpeedMask | None) -> None:
         """Adds a mask's clause and zones. The spec is resolved by now, so it cannot name them."""
-        vars(self).update(speed_mask=mask, _imposed=(), _zones=())
+        vars(self).update(speed_mask=mask, _imposed=(), _zones={})
         if mask is None:
             return
         with Place("speed_mask"):
             if not isinstance(mask, SpeedMask):
                 raise MissionError(f"speed_mask must come from load_speed_mask, and is {mask!r:.60}")
-            zones, formula = speed_zones(mask, self.robot), speed_limit_clause(limited_speeds(self.robot))
+            members = self.robot.members
+            zones = {name: speed_zones(mask, robot) for name, robot in members.items()}
+            formula = speed_limit_clause({name: limited_speeds(robot) for name, robot in members.items()})
         term = self.resolver().resolve(formula)
         if self.safety == "continuous":
             term = with_motion(term, self.robot.model.inputs, has_radius=False)
-        regions = {**self.regions, **named(zones, {*self.regions, *self.predicates})}
+        regions = {**self.regions, **named(max(zones.values(), key=len), {*self.regions, *self.predicates})}
         vars(self).update(_imposed=(Clause(formula, term, term),), _zones=zones, regions=regions)
         vars(self).update(_warnings=(*self.warnings, *mask.warnings))
 

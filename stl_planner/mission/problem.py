@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from stl_planner.arrays import Floats
 from stl_planner.errors import MissionError
 from stl_planner.logic.term import Term
 from stl_planner.mission.mission import Mission
+from stl_planner.robots.team import Team
 from stl_planner.robots.tracking import Tracker
 
 
@@ -20,6 +22,19 @@ class Assumption(NamedTuple):
 
     free: frozenset[str] = frozenset()
     step: int = 0
+
+
+class Commitment(NamedTuple):
+    """What a team's plan takes as given of one robot."""
+
+    inputs: Floats | None = None
+    """Its first inputs, as (steps, inputs): those of the plan that it is on, or those that stop it."""
+    may_stay: int = 0
+    """For so many steps it may fail to leave its start, so the others keep clear of that place too."""
+    room: float = 0.0
+    """The further metres that they keep from there."""
+    is_unreliable: bool = False
+    """Whether it gets a task of `any` only if no other robot can do that in time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +63,8 @@ class PlanningProblem:
     """What is left of the mission's preferences, for the loop to choose among. No solver reads them."""
     hard_term: Term | None = None
     """Where `term` has soft deadlines, the same without them."""
+    commitments: Mapping[str, Commitment] = field(default_factory=dict)
+    """In a team, by the robot's name."""
 
     @classmethod
     def of(cls, mission: Mission) -> PlanningProblem:
@@ -101,8 +118,20 @@ class PlanningProblem:
 
     def tracking_inputs(self, reference: Floats) -> Floats:
         """The (samples, inputs) with which feedback follows a (samples, variables) `reference`."""
-        tracker = Tracker(self.mission.robot)
-        return tracker.follow(reference, self.start, self.durations, self.inputs_before, self.most_changes)
+        robot, before, most = self.mission.robot, self.inputs_before, self.most_changes
+        if not isinstance(robot, Team):
+            return Tracker(robot).follow(reference, self.start, self.durations, before, most)
+        parts = [
+            Tracker(robot.members[name]).follow(
+                reference[:, own.variables],
+                self.start[own.states],
+                self.durations,
+                before[own.inputs],
+                most[:, own.inputs],
+            )
+            for name, own in robot.columns.items()
+        ]
+        return np.hstack(parts)
 
     def within_rates(self, inputs: Floats) -> Floats:
         """(samples, inputs), each changed as little as the rate limits ask, given the one before."""

@@ -83,6 +83,11 @@ class Result:
         return {} if self.trace is None else self.trace.states
 
     @property
+    def robots(self) -> dict[str, Trace]:
+        """Each robot's trace by name, for a team. Else, and without a trace, it is empty."""
+        return {} if self.trace is None else self.trace.robots
+
+    @property
     def inputs(self) -> dict[str, Floats]:
         """Each input's (samples,) values, by name, each held until the next sample. Empty without a trace."""
         return {} if self.trace is None else self.trace.inputs

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from stl_planner.arrays import Floats
 from stl_planner.errors import TraceError
 from stl_planner.robots.robot import Robot
+from stl_planner.robots.team import own_values
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -60,6 +61,15 @@ class Trace:
     def series(self) -> dict[str, Floats]:
         """The states and the inputs together."""
         return {**self.states, **self.inputs}
+
+    @property
+    def robots(self) -> dict[str, Trace]:
+        """Each robot's part of a team's trace, whose series have names such as `a.x`. Else it is empty."""
+        names = [name.removesuffix(".x") for name in self.states if name.endswith(".x")]
+        return {
+            name: Trace(self.times, own_values(name, self.states), own_values(name, self.inputs))
+            for name in ([] if "x" in self.states else names)
+        }
 
     def table(self, robot: Robot) -> Floats:
         """A column for each of `robot.variables`, NaN where the trace has no such series."""

@@ -13,6 +13,8 @@ from stl_planner.geometry.region import MovingRegion, Region
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.parser import parse
 from stl_planner.logic.resolve import to_steps
+from stl_planner.robots.robot import Robot
+from stl_planner.robots.team import Team
 from stl_planner.world.signals import SignalValue, first_value
 
 
@@ -30,6 +32,18 @@ class Place:
             error.key = self.key
             if isinstance(error, SpecError):
                 error.args = (": ".join([*self.key, str(error)]),)
+
+
+def robot_of(robot: Robot | None, robots: Mapping[str, Robot] | None) -> Robot:
+    """The one robot, or the team."""
+    with Place("robots"):
+        if robots is not None and robot is not None:
+            raise MissionError("a mission has either 'robot' or 'robots', not both")
+        if robots is not None:
+            return Team(robots)
+    if not isinstance(robot, Robot):
+        raise MissionError(f"a mission needs a Robot as 'robot', or several as 'robots', not {robot!r:.60}")
+    return robot
 
 
 def formula_of(given: Formula | str, *key: str) -> Formula:

@@ -41,7 +41,7 @@ def windows_of(formula: Formula, negated: bool = False, within: tuple[Timed, ...
 def horizon_of(formula: Formula, mission: Mission) -> int:
     """How many steps ahead a formula looks."""
     resolver = mission.resolver()
-    resolver.resolve(formula)
+    resolver.check_part(formula)
     return resolver.horizon(formula)
 
 
@@ -58,7 +58,7 @@ def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
 def inline_predicates(formula: Formula, mission: Mission) -> Formula:
     """`formula` with the definition in place of each named predicate that looks ahead."""
     resolver, allowance = mission.resolver(), iter(range(_MOST_DEFINITIONS))
-    resolver.resolve(formula)
+    resolver.check_part(formula)
 
     def spell(part: Formula) -> Formula:
         if not isinstance(part, stl.Name):

@@ -16,7 +16,7 @@ from stl_planner.mission.windows import with_operands
 
 def with_wrapped_angles(formula: Formula, mission: Mission) -> Formula | None:
     """`formula` with `wrap` round each difference of angles, or None if it has none that lacks it."""
-    angles = mission.robot.angles
+    angles = {name for robot in (mission.robot, *mission.robots.values()) for name in robot.angles}
 
     @cache
     def definition(name: str) -> Formula | None:

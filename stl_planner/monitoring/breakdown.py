@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -93,6 +94,10 @@ class Breakdown:
     preferences: tuple[PreferenceReport, ...] = ()
     assumed: tuple[str, ...] = ()
     """The signals whose values in the trace have not come."""
+    contact: str = ""
+    """Who touches what at `contact_at`."""
+    separation: float | None = None
+    """The least gap in metres between the discs of two robots, if there are several."""
 
     @property
     def limiting(self) -> ClauseReport:
@@ -119,11 +124,19 @@ class Breakdown:
             when = f", at {', '.join(map(seconds, times[:6]))}" if times else ""
             lines.append(f"* limits the whole{when}")
         if self.contact_at is not None:
-            lines.append(f"The robot touches the map's obstacles at {seconds(self.contact_at)}.")
-        elif self.clearance is not None:
-            lines.append(f"The robot keeps {number(self.clearance)} m clear of the map's obstacles.")
+            contact = re.sub("^the robot ", "The robot ", self.contact)
+            lines.append(f"{contact} at {seconds(self.contact_at)}.")
+        else:
+            lines += self._gaps()
         lines += [f"Preference {report}." for report in self.preferences]
         return "\n".join([*lines, *[f"Note: {note}." for note in self.notes]])
+
+    def _gaps(self) -> Iterator[str]:
+        subject = "The robot keeps" if self.separation is None else "The robots keep"
+        if self.clearance is not None:
+            yield f"{subject} {number(self.clearance)} m clear of the map's obstacles."
+        if self.separation is not None:
+            yield f"{subject} {number(self.separation)} m clear of each other."
 
     def _headline(self) -> str:
         if self.status is Status.UNDECIDED and self.assumed:
@@ -155,7 +168,7 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
         verdict.robustness,
         clauses,
         min(failures, default=None),
-        None if mission.map is None else verdict.clearance,
+        None if mission.map is None else monitor.map_gap.metres,
         contact,
         duration,
         (
@@ -165,6 +178,8 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
         ),
         preference_reports(mission, trace),
         trace.assumed,
+        "" if contact is None else monitor.closest.contact,
+        monitor.robot_gap.metres if len(mission.robots) > 1 else None,
     )
 
 

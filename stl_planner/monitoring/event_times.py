@@ -8,9 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from stl_planner.arrays import Bools, Floats
+from stl_planner.geometry.samples import Samples, Segments
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import ON_STEP, TEMPORAL, Kind, Term, is_leaf
 from stl_planner.mission.mission import Clause
+from stl_planner.monitoring.gaps import between_robots, to_map
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.monitoring.verdict import is_imposed
 from stl_planner.monitoring.verifier import robustness_range
@@ -92,15 +94,19 @@ def left_open_at(monitor: TraceSignals, clause: Clause) -> float | None:
 
 
 def contact_at(monitor: TraceSignals) -> float | None:
-    """The time, from the trace's start, at which the robot first touches the map's obstacles."""
-    world, radius = monitor.mission.map, monitor.mission.robot.radius
-    gap, when = monitor.clearance()
-    if world is None or gap >= 0:
+    """The time, from the trace's start, at which a robot first touches the map's obstacles or another."""
+    mission, (gap, when, names) = monitor.mission, monitor.closest
+    if gap >= 0:
         return None
+    robots = {name: mission.robot.members[name] for name in names}
 
     def touches(times: Floats) -> Bools:
-        points = monitor.motion.table_at(times)[:, monitor.mission.robot.position]
-        return world.distance(np.vstack([points[:1], points[:-1]]), points) < radius
+        ends = np.array([np.append(times[:1], times[:-1]), times, times])
+        values = {name: row.reshape(3, -1) for name, row in monitor.motion.values_at(ends.ravel()).items()}
+        lines = Segments(Samples(ends, values), np.zeros(len(times)), np.zeros(len(times)))
+        if len(names) == 1 and mission.map is not None:
+            return np.asarray(to_map(lines, robots, mission.map).metres[0] < 0)
+        return np.asarray(between_robots(lines, robots).metres[0] < 0)
 
     end = min(when + monitor.mission.dt, monitor.motion.times[-1])
     return float(_first(touches, np.array([when]), np.array([end]))[0] - monitor.grid[0])

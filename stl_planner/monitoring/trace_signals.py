@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import TIME_TOLERANCE, Motion
 from stl_planner.mission.signal_trace import changes_in, with_signals
 from stl_planner.mission.trace import Trace
+from stl_planner.monitoring.gaps import Gap, Gaps, between_robots, to_map
 from stl_planner.robots.model import is_built_in
 
 _SPLIT, _MOST_SPLIT = 4, 16
@@ -138,25 +140,49 @@ class TraceSignals:
         return failed
 
     def clearance(self) -> tuple[float, float]:
-        """The least gap between the robot's disc and the map's obstacles, and when (the first, if < 0)."""
-        world, radius = self.mission.map, self.mission.robot.radius
+        """The metres and the time of `closest`."""
+        return self.closest[:2]
+
+    @cached_property
+    def closest(self) -> Gap:
+        """The first contact of any kind, or else the least gap to the map."""
+        contacts = [gap for gap in (self.map_gap, self.robot_gap) if gap.metres < 0]
+        return min(contacts, key=lambda gap: gap.time, default=self.map_gap)
+
+    @cached_property
+    def map_gap(self) -> Gap:
+        """The least between a robot's disc and the map's obstacles."""
+        world, robots = self.mission.map, self.mission.robot.members
         if world is None:
-            return math.inf, float(self.grid[0])
-        here, pieces = np.array([[self.samples["x"][0], self.samples["y"][0]]]), self._pieces
-        starts, ends = (np.concatenate([here, points.T]) for points in pieces.segments.ends)
-        gap = world.distance(starts, ends) - radius
-        gaps, times, gap = [gap[:1]], [self.grid[:1]], gap[1:]
-        for _ in range(_ROUNDS):
-            deviation = pieces.segments.deviation
-            unsure = (np.abs(gap) < deviation) & (deviation > TOLERANCE)
-            gaps.append((gap - deviation * (deviation > TOLERANCE))[~unsure])
-            times.append(pieces.start[~unsure])
+            return Gap(time=float(self.grid[0]))
+        return self._least_gap(lambda segments: to_map(segments, robots, world))
+
+    @cached_property
+    def robot_gap(self) -> Gap:
+        """The least between the discs of two robots."""
+        robots = self.mission.robots
+        return (
+            self._least_gap(lambda segments: between_robots(segments, robots)) if len(robots) > 1 else Gap()
+        )
+
+    def _least_gap(self, measure: Callable[[Segments], Gaps]) -> Gap:
+        """Pieces are split until each gap's sign is sure."""
+        pieces, found = self._pieces, []
+        if len(pieces.start) == 0:
+            now, first = self.grid[:1], np.zeros(1, dtype=np.intp)
+            pieces = self._measured(now, now, self.motion.entry_at(now), first, 1)
+        for rounds_left in reversed(range(_ROUNDS)):
+            metres, errors, robots = measure(pieces.segments)
+            errors = errors * (errors > TOLERANCE)
+            unsure = (np.abs(metres) < errors).any(axis=0) & bool(rounds_left)
+            floors = (metres - errors)[:, ~unsure]
+            found.append((floors.min(axis=0), pieces.start[~unsure], floors.argmin(axis=0)))
             if not unsure.any():
                 break
-            pieces = self._split(pieces, unsure.nonzero()[0])
-            gap = world.distance(*[points.T for points in pieces.segments.ends]) - radius
-        gap, time = np.concatenate(gaps), np.concatenate(times)
-        return float(gap.min()), float(time[gap < 0].min() if gap.min() < 0 else time[gap.argmin()])
+            pieces = self._split(pieces, np.flatnonzero(unsure))
+        gaps, times, who = map(np.concatenate, zip(*found, strict=True))
+        chosen = np.where(gaps < 0, times, np.inf).argmin() if gaps.min() < 0 else gaps.argmin()
+        return Gap(float(gaps.min()), float(times[chosen]), robots[who[chosen]])
 
     @cached_property
     def _pieces(self) -> _Pieces:
@@ -186,7 +212,8 @@ class TraceSignals:
             whole = self._split(whole, np.arange(len(whole.start)))
         # The built-in models move on arcs and parabolas, which three points describe. Others may wind.
         robot = self.mission.robot
-        return whole if robot.dynamics.is_straight or is_built_in(type(robot.model)) else self._finer(whole)
+        is_plain = all(is_built_in(type(member.model)) for member in robot.members.values())
+        return whole if is_plain or robot.dynamics.is_straight else self._finer(whole)
 
     @cached_property
     def _fine_pieces(self) -> _Pieces:
@@ -205,7 +232,7 @@ class TraceSignals:
         robot = self.mission.robot
         values = dict(zip(robot.variables, table.T.copy().reshape(len(robot.variables), 3, -1), strict=True))
         values.update({name: np.tile(held[entry], (3, 1)) for name, held in self._trace.signals.items()})
-        segments = Segments.through(Samples(times - self._origin, values), robot.angles)
+        segments = Segments.through(Samples(times - self._origin, values), robot.angles, robot.members)
         return _Pieces(times[0], times[2], entry, step, segments)
 
     def _split(self, pieces: _Pieces, chosen: Ints, parts: int = _SPLIT) -> _Pieces:

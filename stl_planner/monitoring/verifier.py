@@ -13,6 +13,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.errors import TraceError
+from stl_planner.geometry.samples import qualified
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import Kind, Term, variables_of
@@ -39,7 +40,7 @@ class Verdict:
     robustness: float
     trace: Trace | None
     clearance: float = math.inf
-    """The least gap, in metres, between the robot's disc and the map."""
+    """The least gap in metres between a robot's disc and the map. Two robots that touch make it negative."""
     fault: str = ""
     monitor: TraceSignals | None = None
 
@@ -132,7 +133,8 @@ def without_final_stop(mission: Mission, trace: Trace) -> Trace:
 
 def signals_of(mission: Mission, trace: Trace) -> TraceSignals:
     """Reads `trace` on the mission's own samples. Raises TraceError if a series is missing."""
-    missing = sorted((variables_of(mission.term) | {"x", "y"}) - trace.series.keys())
+    positions = {qualified(name, axis) for name in mission.robot.members for axis in "xy"}
+    missing = sorted((variables_of(mission.term) | positions) - trace.series.keys())
     missing += sorted(signals_in(mission.term) - trace.signals.keys())
     if missing:
         raise TraceError(f"the mission needs {', '.join(missing)}, which the trace does not hold")
@@ -168,7 +170,7 @@ def _judge(monitor: TraceSignals, term: Term, trace: Trace, is_endless: bool) ->
     if status is Status.SATISFIED:
         return Verdict(status, reported(least), trace, clearance, monitor=monitor)
     if clearance < 0:
-        fault = f"the robot touches the map's obstacles at {when - monitor.grid[0]:g} s"
+        fault = f"{monitor.closest.contact} at {when - monitor.grid[0]:g} s"
     elif status is Status.VIOLATED:
         fault = "the spec is violated"
     else:

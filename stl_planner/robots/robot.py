@@ -68,6 +68,11 @@ class Robot:
         return Robot(**{**{field.name: getattr(self, field.name) for field in fields(self)}, **changes})
 
     @property
+    def members(self) -> Mapping[str, Robot]:
+        """The robots of a team by name. A robot on its own is its only member, and has an empty name."""
+        return {"": self}
+
+    @property
     def parameters(self) -> dict[str, float]:
         """The model's parameters by name."""
         return parameters_of(self.model)

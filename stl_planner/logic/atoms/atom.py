@@ -42,6 +42,8 @@ class Environment(NamedTuple):
     """Those of a speed mask, grouped by their limit, from the lowest."""
     signals: Mapping[str, float] = MappingProxyType({})
     """The signals' values, for samples that do not have their own. True is 1."""
+    members: Mapping[str, Environment] = MappingProxyType({})
+    """For a team: that of each robot, by name."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class Atom(ABC):
     def with_signals(self, samples: Samples, environment: Environment) -> Samples:
         """`samples`, with the environment's value for each signal that the atom reads and they lack."""
         lacking = self.signals - samples.values.keys() if self.signals else ()
-        held = {name: np.full(np.shape(samples.x), float(environment.signals[name])) for name in lacking}
+        held = {name: np.full(samples.shape, float(environment.signals[name])) for name in lacking}
         return samples._replace(values={**samples.values, **held}) if held else samples
 
     @property

@@ -114,9 +114,7 @@ class ComparisonAtom(Atom):
         if self.is_time_varying:
             # Three steps of 0.1 s are 0.3 s.
             samples = samples._replace(time=np.round(samples.time, _TIME_DECIMALS))
-        return self._robustness(_named(self.with_signals(samples, environment))) + np.zeros(
-            np.shape(samples.x)
-        )
+        return self._robustness(_named(self.with_signals(samples, environment))) + np.zeros(samples.shape)
 
     def _robustness(self, values: Mapping[str, Symbolic]) -> Floats:
         with np.errstate(all="ignore"):

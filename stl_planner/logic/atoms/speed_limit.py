@@ -7,6 +7,7 @@ the same for every mask, and a running mission can be given another.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -19,6 +20,7 @@ from stl_planner.limits import COORDINATE
 from stl_planner.logic import formula as stl
 from stl_planner.logic.atoms.atom import Atom, AtomFormula, Environment, SmoothPieces
 from stl_planner.logic.atoms.comparison import ComparisonAtom
+from stl_planner.logic.atoms.member import MemberAtom
 from stl_planner.logic.expression import Call, Expression, Variable
 from stl_planner.logic.smooth_predicate import SmoothPredicate
 from stl_planner.minmax import MinMax, mapped
@@ -28,10 +30,15 @@ _SIDES = 16
 """Of the polygon inside the circle of allowed velocities. It is linear, and gives up 2% at most."""
 
 
-def speed_limit_clause(speeds: tuple[str, ...]) -> stl.Formula:
-    """`always (zone -> speed <= limit)` for each level. `speeds` are the one or two parts of the velocity."""
+def speed_limit_clause(speeds: Mapping[str, tuple[str, ...]]) -> stl.Formula:
+    """`always (zone -> speed <= limit)` for each level. `speeds` has the parts of each robot's velocity."""
+
+    def about(robot: str, atom: Atom) -> stl.Formula:
+        return AtomFormula(MemberAtom(atom, robot) if robot else atom)
+
     rules = [
-        stl.Implies(AtomFormula(InSpeedZone(level)), AtomFormula(WithinSpeedLimit(level, speeds)))
+        stl.Implies(about(robot, InSpeedZone(level)), about(robot, WithinSpeedLimit(level, parts)))
+        for robot, parts in speeds.items()
         for level in range(SPEED_LEVELS)
     ]
     return stl.Always(stl.Interval(), stl.And(tuple(rules)), source=stl.Source(_TEXT, 0, len(_TEXT)))
@@ -57,7 +64,7 @@ class InSpeedZone(Atom):
         return stl.Name("speed zone")
 
     def value(self, samples: Samples, environment: Environment) -> Floats:
-        inside = np.full(np.shape(samples.x), -COORDINATE)
+        inside = np.full(samples.shape, -COORDINATE)
         for zone in _zones(self.level, environment):
             inside = np.maximum(inside, zone.robustness(samples.x, samples.y))
         return -inside if self.negated else inside
@@ -98,9 +105,7 @@ class WithinSpeedLimit(Atom):
         return _at_most(self.speeds, self._limit(environment), self.negated)
 
     def value(self, samples: Samples, environment: Environment) -> Floats:
-        speed = reduce(
-            np.hypot, [samples.values[name] for name in self.speeds], np.zeros(np.shape(samples.x))
-        )
+        speed = reduce(np.hypot, [samples.values[name] for name in self.speeds], np.zeros(samples.shape))
         return (self._limit(environment) - speed) * (-1.0 if self.negated else 1.0)
 
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
