@@ -16,7 +16,7 @@ It starts `Idle`. While it is `Active`, a `PlanSupervisor` takes the mission thr
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -33,6 +33,7 @@ from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.scheduler import JobScheduler
 from stl_planner.execution.sensing import Sensing
 from stl_planner.execution.signal_input import instants, known_to
+from stl_planner.execution.state_sink import StateSink
 from stl_planner.execution.status import (
     CANCELLED,
     PLANNING,
@@ -102,6 +103,8 @@ class Executive:
     ) -> None:
         self.options = options or ExecutionOptions()
         self.state: Idle | Pending | Active = Idle()
+        self.robots: Mapping[str, StateSink] = {"": self}
+        """What takes each robot's state, by the names of `Robot.members`."""
         self.is_paused = False
         self.signals: dict[str, SignalValue] = {}
         """The last value that was heard of each. It takes the place of a mission's first value."""
@@ -174,6 +177,12 @@ class Executive:
             return
         with self._publishing(now):
             self._change_world(self.state, mission)
+
+    def why_unfit(self, mission: Mission) -> str:
+        """Why `mission` is not one for these robots, or "". It is for any thread."""
+        if not mission.robots:
+            return ""
+        return "the mission is a team's, and this planner serves one robot; start a planner with its file"
 
     def is_continued_by(self, spec_id: str, mission: Mission, restart_if_finished: bool) -> bool:
         """Whether `set_mission` would keep the present mission."""

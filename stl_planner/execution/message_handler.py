@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from stl_planner.errors import StlPlannerError
+from stl_planner.errors import MissionError, StlPlannerError
 from stl_planner.execution.assignment import FramedMap
 from stl_planner.execution.executive import Executive
 from stl_planner.execution.map_messages import MapOptions, MapReader
@@ -82,15 +82,17 @@ class MessageHandler:
     def speed_mask(self, message: Any, now: float) -> None:
         self.apply(self.read_speed_mask(message), now)
 
-    def state(self, message: Any, now: float) -> None:
-        """Takes an Odometry or a PoseStamped."""
+    def state(self, message: Any, now: float, robot: str = "") -> None:
+        """Takes an Odometry or a PoseStamped. In a team, `robot` is the name of the one that it is of."""
+        sink = self._executive.robots[robot]
         try:
             measurement = spatial_measurement_of(message)
         except StlPlannerError as error:
-            self._executive.reject_state(f"the robot's state is refused: {error}")
+            sink.reject_state(f"the robot's state is refused: {error}")
         else:
-            self._executive.measure(measurement, now)
-            self._sensors.note_state(message)
+            sink.measure(measurement, now)
+            if sink is self._executive:
+                self._sensors.note_state(message)
 
     def scan(self, message: Any, now: float) -> None:
         """Takes a LaserScan."""
@@ -143,21 +145,23 @@ class MessageHandler:
         self._sensor_faults.pop(code, None)
         return result
 
-    def transforms(self, message: Any, is_static: bool) -> None:
+    def transforms(self, message: Any, is_static: bool, robot: str = "") -> None:
         """Takes a TFMessage, from `/tf` or `/tf_static`."""
+        sink = self._executive.robots[robot]
         try:
-            self._executive.frames.add_transforms(message.transforms, is_static)
+            sink.frames.add_transforms(message.transforms, is_static)
         except StlPlannerError as error:
-            self._executive.reject(ErrorCode.BAD_STATE, f"the transform is refused: {error}")
+            sink.reject(ErrorCode.BAD_STATE, f"the transform is refused: {error}")
 
-    def localization(self, message: Any) -> None:
+    def localization(self, message: Any, robot: str = "") -> None:
         """Takes a localiser's pose, such as a PoseWithCovarianceStamped."""
+        sink = self._executive.robots[robot]
         try:
             measurement = spatial_measurement_of(message)
         except StlPlannerError as error:
-            self._executive.reject(ErrorCode.BAD_STATE, f"the localisation is refused: {error}")
+            sink.reject(ErrorCode.BAD_STATE, f"the localisation is refused: {error}")
         else:
-            self._executive.localize(measurement)
+            sink.localize(measurement)
 
     def read_spec(self, message: Any) -> SpecRequest | Refusal:
         return self._request(lambda: request_of_spec(message, self._base), message.id)
@@ -171,6 +175,9 @@ class MessageHandler:
 
     def place_goal(self, message: Any) -> Pose | Refusal:
         """A PoseStamped in the frame of `base`. It is for the executive's thread."""
+        if self._base is not None and self._base.robots:
+            cause = "a pose does not say which robot of the team is to go there; send a spec"
+            return Refusal(ErrorCode.BAD_SPEC, f"{POSE_GOAL}: {cause}", POSE_GOAL)
         frames, frame = self._executive.frames, frame_name(self._base.frame if self._base else "")
         try:
             goal = spatial_measurement_of(message)
@@ -194,6 +201,8 @@ class MessageHandler:
     def _request(self, read: Callable[[], SpecRequest], spec_id: str) -> SpecRequest | Refusal:
         def adapted() -> SpecRequest:
             request = read()
+            if request.mission is not None and (cause := self._executive.why_unfit(request.mission)):
+                raise MissionError(cause)
             return request._replace(mission=request.mission and self._adapt(request.mission))
 
         return _guarded(adapted, ErrorCode.BAD_SPEC, spec_id[:NAME_CHARACTERS])

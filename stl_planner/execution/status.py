@@ -134,3 +134,5 @@ class PlanCommand:
     is_best_effort: bool = False
     is_whole: bool = True
     """False if the trace is only the first part of a long plan, whose whole is sent less often."""
+    name: str = ""
+    """In a team, that of the robot that it is for."""
