@@ -6,7 +6,7 @@ from geometry_msgs.msg import Pose, TransformStamped, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from stl_planner.ros.topics import latched
+from stl_planner.ros.topics import latched, within
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -30,17 +30,19 @@ def _link(child: str, pose: Pose) -> TransformStamped:
 
 
 class SimulatedTransforms:
-    """Publishes on relative topics, so that robots in two namespaces do not both claim `base_link`."""
+    """Publishes in `namespace`, so that the robots of two simulations do not both claim `base_link`."""
 
-    def __init__(self, node: Node) -> None:
-        self._dynamic = node.create_publisher(TFMessage, "tf", 100)
-        self._static = node.create_publisher(TFMessage, "tf_static", latched())
+    def __init__(self, node: Node, namespace: str) -> None:
+        self._dynamic = node.create_publisher(TFMessage, within(namespace, "tf"), 100)
+        self._static = node.create_publisher(TFMessage, within(namespace, "tf_static"), latched())
+        self._fixed: list[TransformStamped] = []
 
     def place_frame(self, parent: str, child: str, origin: Pose) -> None:
-        """Publishes the one static transform."""
+        """Adds a static transform."""
         link = _link(child, origin)
         link.header.frame_id = parent
-        self._static.publish(TFMessage(transforms=[link]))
+        self._fixed.append(link)
+        self._static.publish(TFMessage(transforms=self._fixed))
 
     def place_robot(self, odometry: Odometry) -> None:
         self._dynamic.publish(TFMessage(transforms=[link_of(odometry)]))

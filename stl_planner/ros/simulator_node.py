@@ -1,36 +1,36 @@
-"""A kinematic simulator: `cmd_vel` in, odometry, /clock, tf and what the robot senses out."""
+"""A kinematic simulator: `cmd_vel` in, odometry, /clock, tf and what the robot senses out.
+
+Given a team, it moves all the robots, each on the topics of its namespace. Or it only keeps the clock, and
+each robot has a simulator of its own, which steps with that clock.
+"""
 
 from __future__ import annotations
 
 import math
 import time
+from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import Pose as PoseMessage
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from stl_planner.execution.messages import set_header, set_pose, set_time
-from stl_planner.execution.sensor_messages import BASE_FRAME
+from stl_planner.errors import StlPlannerError, suggestion
+from stl_planner.execution.messages import set_time
 from stl_planner.geometry.measurement import seconds_of
-from stl_planner.geometry.pose import STILL, Pose, Twist
+from stl_planner.geometry.pose import Pose
 from stl_planner.io.mission_file import load_mission
 from stl_planner.io.signal_values import read_change
-from stl_planner.msg import PlanStatus, Trajectory
+from stl_planner.mission.mission import Mission
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
 from stl_planner.ros import process
-from stl_planner.ros.distribution import has_publisher
+from stl_planner.ros.pace import CRAWL_STEP, Pace
 from stl_planner.ros.parameters import Parameter, declare, tunable
-from stl_planner.ros.simulated_sensors import SimulatedSensors
+from stl_planner.ros.simulated_robot import Body, SimulatedRobot
+from stl_planner.ros.simulated_sensors import ScenarioClock, SimulatedSensors, SimulatedWorld
 from stl_planner.ros.simulated_transforms import HAS_TF, SimulatedTransforms
-from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, latched, velocity_type
-from stl_planner.simulation.actuators import Actuators
+from stl_planner.ros.topics import CMD_VEL_STAMPED, best_effort, velocity_type, within
 from stl_planner.simulation.signal_player import with_timetable
-from stl_planner.simulation.velocity_base import VelocityBase
-from stl_planner.world.frames import frame_name
 from stl_planner.world.signals import timetable_of
 
 PARAMETERS = (
@@ -45,6 +45,8 @@ PARAMETERS = (
     Parameter(
         "holonomic", False, "Without a mission: whether the robot can move sideways.", yields_to_mission=True
     ),
+    Parameter("robot", "", "Of a team: the one robot to simulate, on the clock of the team's simulator."),
+    Parameter("clock_only", False, "Whether to move no robot, as each of a team's has its own simulator."),
     Parameter("rate", 20.0, "Steps, and odometry messages, in a simulated second.", 0.1, 1000.0),
     Parameter("lockstep", False, "Whether simulated time waits for the planner and the controller."),
     Parameter("wait_for_controller", False, "Whether time starts only once `cmd_vel` has a publisher."),
@@ -73,143 +75,108 @@ PARAMETERS = (
 )
 _FIRST_STAMP = 1.0
 """ROS takes a time of zero for none."""
-_CRAWL_STEP, _CRAWL_PERIOD = 0.001, 0.1
-"""While it waits, time crawls. If it stood still, the other nodes would take the robot for dead."""
-_LOCALIZATION_PERIOD = 0.5
-_ODOMETRY_FRAME = "odom"
-_BUSY = (PlanStatus.IDLE, PlanStatus.WAITING, PlanStatus.PLANNING)
-_OVER = (PlanStatus.STOPPED, PlanStatus.SUCCEEDED, PlanStatus.VIOLATED, PlanStatus.CANCELLED)
-
-
-class _Lockstep:
-    """Tells whether the planner and the controller have kept up with the simulation."""
-
-    def __init__(self, node: process.BaseNode) -> None:
-        self.is_answered = False
-        self._has_plan = False
-        self._until = -math.inf
-        node.create_subscription(Trajectory, "trajectory", self._take_trajectory, latched())
-        node.create_subscription(PlanStatus, "status", self._take_status, latched())
-
-    def allows(self, now: float) -> bool:
-        return now < self._until and (self.is_answered or not self._has_plan)
-
-    def _take_trajectory(self, message: Trajectory) -> None:
-        self._has_plan = len(message.times) > 0
-        if self._has_plan:
-            self._until = (seconds_of(message.header.stamp) + seconds_of(message.valid_until)) / 2
-
-    def _take_status(self, status: PlanStatus) -> None:
-        is_awaiting = status.error_code in (PlanStatus.PLAN_INVALID, PlanStatus.STALE_STATE)
-        if status.state in _BUSY and (self._until == math.inf or status.mission_time == 0):
-            self._until = -math.inf
-        elif status.state in _OVER and not is_awaiting and not self._has_plan:
-            self._until = math.inf
+_TEAM_CLOCK, _TICKS_KEPT = "simulation_clock", 100
+"""The topic on which a team's simulator gives the time to those of single robots, and its depth."""
 
 
 class SimulatorNode(process.BaseNode):
-    """A base that follows `cmd_vel`. Raises StlPlannerError for a bad parameter or mission."""
+    """Bases that follow `cmd_vel`, on one clock. Raises StlPlannerError for a bad parameter or mission."""
 
     def __init__(self) -> None:
         super().__init__("simulator_node")
-        self._values = values = declare(self, PARAMETERS, self._set_speed)
-        self._pose, self._frame, self._is_holonomic = Pose(*values["start"]), "map", values["holonomic"]
-        robot, self._sensors = Robot(), None
-        if values["mission"]:
-            mission = load_mission(mission_path(values["mission"]), require_spec=False)
-            changes = [read_change(text) for text in values["signals"].split(",") if text.strip()]
-            mission = with_timetable(mission, timetable_of(changes))
-            robot, self._frame = mission.robot, mission.frame
-            self._pose, self._is_holonomic = robot.pose_at(robot.start_state), robot.structure.is_holonomic
-            if mission.simulation is not None:
-                self._sensors = SimulatedSensors(self, mission, mission.simulation, values["seed"])
-        linear, angular = (values[name] or math.inf for name in ("max_acceleration", "max_turn_acceleration"))
-        self._base = VelocityBase(Actuators(np.array([linear, linear, angular]), values["delay"]), robot)
-        self._random = np.random.default_rng(values["seed"])
+        self._pace: Pace | None = None
+        self._values = values = declare(self, PARAMETERS, self._tune)
+        mission, own = _mission_of(values), values["robot"]
+        bodies = _bodies_of(mission, values)
+        team = self._team_namespace(own, bodies) if own else ""
+        namespaces = {own: ""} if own else {name: name for name in bodies}
         self._time = _FIRST_STAMP if values["publish_clock"] else time.time()
-        self._command = STILL
-        self._commanded_at = self._localized_at = -math.inf
-        self._stepped_at = time.monotonic()
-        self._odometry = self.create_publisher(Odometry, "odom", 10)
-        self._clock_topic = self.create_publisher(Clock, "/clock", 1) if values["publish_clock"] else None
-        self._origin, self._localization = Pose(*values["odom_origin"]), None
-        if any(self._origin):
-            self._localization = self.create_publisher(PoseWithCovarianceStamped, "localization", latched())
-        self._transforms = SimulatedTransforms(self) if values["publish_tf"] and HAS_TF else None
-        if self._transforms is not None and any(self._origin) and frame_name(self._frame) != _ODOMETRY_FRAME:
-            set_pose(origin := PoseMessage(), *self._origin)
-            self._transforms.place_frame(self._frame, _ODOMETRY_FRAME, origin)
-        self._lockstep = _Lockstep(self) if values["lockstep"] else None
-        self._awaits_controller = values["wait_for_controller"]
-        self._commands = self.create_subscription(
-            velocity_type(values["cmd_vel_stamped"]), "cmd_vel", self._obey, best_effort()
-        )
-        self._timer = self.every(_CRAWL_PERIOD, self._tick)
-        self._set_speed(values)
-
-    def _set_speed(self, values: dict[str, Any]) -> None:
-        self._period, self._due = 1 / (values["rate"] * values["real_time_factor"]), time.monotonic()
-        self._timer.timer_period_ns = round(min(self._period, _CRAWL_PERIOD) * 1e9)
-        self._timer.reset()
-
-    def _obey(self, message: Any) -> None:
-        twist = getattr(message, "twist", message)
-        gain = 1 + self._values["speed_error"]
-        command = (gain * twist.linear.x, gain * twist.linear.y * self._is_holonomic, gain * twist.angular.z)
-        self._command, self._commanded_at = command if all(map(math.isfinite, command)) else STILL, self._time
-        if self._lockstep is not None:
-            self._lockstep.is_answered = True
-            self._tick()
-
-    def _tick(self) -> None:
-        if self._awaits_controller and not has_publisher(self, self._commands):
+        transforms = SimulatedTransforms(self, team) if values["publish_tf"] and HAS_TF else None
+        clock = ScenarioClock(self, team) if mission is not None and mission.simulation is not None else None
+        self._world = SimulatedWorld(self, mission, clock) if mission and clock and not own else None
+        self._robots: dict[str, SimulatedRobot] = {}
+        for name, namespace in {} if values["clock_only"] and not own else namespaces.items():
+            body, sensors = bodies[name], None
+            if mission is not None and clock is not None:
+                sensors = SimulatedSensors(self, namespace, mission, name, clock, body.seed)
+            self._robots[name] = SimulatedRobot(self, namespace, body, values, transforms, sensors)
+        kind = velocity_type(values["cmd_vel_stamped"])
+        commands = [
+            self.create_subscription(kind, within(space, "cmd_vel"), partial(self._obey, name), best_effort())
+            for name, space in namespaces.items()
+        ]
+        self._clocks = []
+        if own:
+            self._time = math.inf
+            self.create_subscription(Clock, within(team, _TEAM_CLOCK), self._follow, _TICKS_KEPT)
             return
-        self._awaits_controller = False
-        now = time.monotonic()
-        if self._lockstep is not None and not self._lockstep.allows(self._time):
-            if now - self._stepped_at >= _CRAWL_PERIOD:
-                self._step(_CRAWL_STEP)
-        elif now >= self._due - 0.25 * min(self._period, _CRAWL_PERIOD):
-            # Lost time is not made up in a burst, which no controller could follow.
-            self._due = max(self._due, now - 0.5 * self._period) + self._period
-            self._step(1 / self._values["rate"])
+        if values["publish_clock"]:
+            self._clocks.append(self.create_publisher(Clock, "/clock", 1))
+        if "" not in bodies:
+            self._clocks.append(self.create_publisher(Clock, _TEAM_CLOCK, _TICKS_KEPT))
+        self._pace = Pace(self, values, list(bodies), commands, lambda: self._time, self._step)
+
+    def _team_namespace(self, robot: str, bodies: Collection[str]) -> str:
+        """The namespace above this node's, which must be that of `robot`. Raises StlPlannerError."""
+        if "" in bodies:
+            raise StlPlannerError("the parameter 'robot' needs a mission with 'robots'")
+        if robot not in bodies:
+            raise StlPlannerError(f"robot: the mission has no robot '{robot}'{suggestion(robot, bodies)}")
+        team, _, last = self.get_namespace().rpartition("/")
+        if last != robot:
+            raise StlPlannerError(
+                f"start the simulator of {robot} in its namespace, as with -r __ns:=/{robot}"
+            )
+        return str(team or "/")
+
+    def _tune(self, values: dict[str, Any]) -> None:
+        if self._pace is not None:
+            self._pace.set_speed(values)
+
+    def _obey(self, robot: str, message: Any) -> None:
+        if robot in self._robots:
+            self._robots[robot].obey(message, self._time)
+        if self._pace is not None:
+            self._pace.note_answer(robot)
+
+    def _follow(self, message: Clock) -> None:
+        """Steps to the team's time. Its first tick, or one after it has gone back, moves next to nothing."""
+        stamp = seconds_of(message.clock)
+        seconds = stamp - self._time if stamp > self._time else CRAWL_STEP
+        self._time = stamp - seconds
+        self._step(seconds)
 
     def _step(self, seconds: float) -> None:
-        is_fresh = self._time - self._commanded_at <= self._values["command_timeout"]
-        twist = self._base.advance(self._command if is_fresh else STILL, seconds)
-        push = self._random.normal(0, self._values["noise"] * math.sqrt(seconds), 3)
-        self._pose = self._pose.advanced(twist, seconds).compose(Pose(*push.tolist()))
-        self._time, self._stepped_at = self._time + seconds, time.monotonic()
-        if self._lockstep is not None:
-            self._lockstep.is_answered = False
-        self._publish(twist)
-        if self._sensors is not None:
-            self._sensors.update(self._time, self._pose)
+        self._time += seconds
+        tick = Clock()
+        set_time(tick.clock, self._time)
+        for publisher in self._clocks:
+            publisher.publish(tick)
+        for robot in self._robots.values():
+            robot.step(self._time, seconds)
+        if self._world is not None:
+            self._world.update(self._time)
 
-    def _publish(self, twist: Twist) -> None:
-        if self._clock_topic is not None:
-            clock = Clock()
-            set_time(clock.clock, self._time)
-            self._clock_topic.publish(clock)
-        odometry, reading = Odometry(child_frame_id=BASE_FRAME), self._pose
-        if self._values["pose_noise"]:
-            reading = reading.compose(Pose(*self._random.normal(0, self._values["pose_noise"], 3).tolist()))
-        set_header(
-            odometry.header, self._frame if self._localization is None else _ODOMETRY_FRAME, self._time
+
+def _mission_of(values: Mapping[str, Any]) -> Mission | None:
+    """Raises StlPlannerError."""
+    if not values["mission"]:
+        return None
+    mission = load_mission(mission_path(values["mission"]), require_spec=False)
+    changes = [read_change(text) for text in values["signals"].split(",") if text.strip()]
+    return with_timetable(mission, timetable_of(changes))
+
+
+def _bodies_of(mission: Mission | None, values: Mapping[str, Any]) -> dict[str, Body]:
+    """By name. Each has a seed of its own, or a team's robots would all be pushed alike."""
+    if mission is None:
+        return {"": Body("", Robot(), "map", Pose(*values["start"]), values["holonomic"], values["seed"])}
+    return {
+        name: Body(
+            name, each, mission.frame, each.pose_at(each.start_state), each.structure.is_holonomic, seed
         )
-        set_pose(odometry.pose.pose, *self._origin.inverse().compose(reading))
-        speeds = odometry.twist.twist
-        speeds.linear.x, speeds.linear.y, speeds.angular.z = twist
-        if self._transforms is not None:
-            self._transforms.place_robot(odometry)
-        self._odometry.publish(odometry)
-        # At rest it comes with every step, or a node that starts while time crawls would wait long for it.
-        is_due = self._time - self._localized_at >= _LOCALIZATION_PERIOD or twist == STILL
-        if self._localization is not None and is_due:
-            self._localized_at, fix = self._time, PoseWithCovarianceStamped()
-            set_header(fix.header, self._frame, self._time)
-            set_pose(fix.pose.pose, *reading)
-            self._localization.publish(fix)
+        for seed, (name, each) in enumerate(mission.robot.members.items(), values["seed"])
+    }
 
 
 def main() -> int:

@@ -31,6 +31,11 @@ def best_effort(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def within(namespace: str, name: str) -> str:
+    """A topic or a frame in a namespace, such as a robot's. A robot on its own has the namespace ""."""
+    return f"{namespace.rstrip('/')}/{name}" if namespace else name
+
+
 def velocity_type(is_stamped: bool) -> Any:
     """The message type of `cmd_vel`."""
     return TwistStamped if is_stamped else Twist
