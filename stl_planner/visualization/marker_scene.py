@@ -14,9 +14,10 @@ from stl_planner.geometry.timetable import Timetable
 from stl_planner.limits import COORDINATE
 from stl_planner.logic.atoms.atom import Atom
 from stl_planner.logic.formula import Name
-from stl_planner.logic.term import FALSE, Term, all_of, atoms_of
+from stl_planner.logic.term import FALSE, Term, all_of
 from stl_planner.mission.mission import Mission
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
+from stl_planner.visualization.anonymous import anonymous_atoms, position_term
 from stl_planner.visualization.roles import AreaRole, areas_of
 
 _MAX_PATH_POINTS = 1000
@@ -42,7 +43,7 @@ class SceneArea(NamedTuple):
     role: AreaRole
     shape: shapely.Polygon
     atoms: frozenset[Atom]
-    """The positive atoms that describe it."""
+    """The positive atoms that describe it, without a robot's name."""
     timetable: Timetable | None = None
 
     def offset(self, time: float) -> Floats:
@@ -59,11 +60,11 @@ class MarkerScene:
         self.visited: set[str] = set()
         resolver, shapes = mission.resolver(), PredicateSets(mission, 0.0)
         for area in areas_of(mission):
-            term = resolver.resolve(area.condition)
+            term = position_term(area.condition, resolver)
             region = mission.regions.get(area.label) if isinstance(area.condition, Name) else None
             shape = shapes.shape(term) if region is None else shapely.Polygon(region.outline)
             if isinstance(shape, shapely.Polygon) and max(map(abs, shape.bounds)) <= 2 * COORDINATE:
-                atoms = frozenset(leaf.atom.positive for leaf in atoms_of(term))
+                atoms = frozenset(anonymous_atoms(term))
                 timetable = region.timetable if isinstance(region, MovingRegion) else None
                 self.areas.append(SceneArea(area.label, area.role, shape, atoms, timetable))
         self.moving = [area for area in self.areas if area.timetable is not None]
@@ -83,7 +84,7 @@ class MarkerScene:
         """Each area's status, given each clause's `remaining` term. A violated clause counts as whole."""
         whole = [clause.term for clause in self.mission.clauses]
         terms = [old if new is FALSE else new for old, new in zip(whole, remaining, strict=True)]
-        pending = {leaf.atom.positive for leaf in atoms_of(all_of(*terms))}
+        pending = set(anonymous_atoms(all_of(*terms)))
         return [self._status(area, not pending.isdisjoint(area.atoms)) for area in self.areas]
 
     def _status(self, area: SceneArea, is_pending: bool) -> AreaStatus:

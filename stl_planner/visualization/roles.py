@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import enum
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from stl_planner.geometry.speed_zone import SpeedZone
 from stl_planner.logic import formula as stl
-from stl_planner.logic.expression import Comparison
+from stl_planner.logic.expression import Comparison, Number
 from stl_planner.logic.formula import Formula
+from stl_planner.logic.resolve import parts_of
+from stl_planner.logic.team_formula import About, AllRobots, AnyRobot, Count, Distance
 from stl_planner.mission.mission import Mission
+from stl_planner.visualization.anonymous import anonymous
 
 _CAPTIONED_SHARE = 0.2
 """Of the largest speed zone's area."""
+_RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 class AreaRole(enum.IntEnum):
@@ -46,7 +58,7 @@ class _Context(NamedTuple):
 
 
 def areas_of(mission: Mission) -> list[Area]:
-    """Every region, then each predicate or comparison on x and y alone that the spec uses."""
+    """Every region, then each predicate or comparison on one robot's x and y alone that the spec uses."""
     areas = {
         name: Area(name, stl.Name(name), AreaRole.ZONE if isinstance(region, SpeedZone) else AreaRole.UNUSED)
         for name, region in mission.regions.items()
@@ -74,6 +86,7 @@ def _uses(
     if (id(formula), context) in seen:
         return
     seen.add((id(formula), context))
+    formula = stl.Name(formula.name) if isinstance(formula, About) else formula
     is_region = isinstance(formula, stl.Name) and formula.name in mission.regions
     if is_region or _is_about_position(formula, mission):
         label, role = formula.name if isinstance(formula, stl.Name) else formula.text, _role(context)
@@ -83,6 +96,9 @@ def _uses(
             yield Area(f"not ({label})", stl.Not(formula), AreaRole.FORBIDDEN)
     elif isinstance(formula, stl.Name) and formula.name in mission.predicates:
         yield from _uses(mission.predicates[formula.name], context, mission, seen)
+    elif isinstance(formula, Comparison):
+        for count in (side for side in (formula.left, formula.right) if isinstance(side, Count)):
+            yield from _uses(count.condition, _counted(formula, context, len(mission.robots)), mission, seen)
     else:
         for index, operand in enumerate(formula.operands):
             yield from _uses(operand, _inner(formula, index, context), mission, seen)
@@ -102,8 +118,23 @@ def _inner(formula: Formula, index: int, context: _Context) -> _Context:
         )
     if isinstance(formula, stl.Implies):
         return context._replace(negated=negated != (index == 0), is_optional=True)
-    is_choice = isinstance(formula, (stl.Iff, stl.And if negated else stl.Or))
+    is_choice = isinstance(formula, (stl.Iff, *((stl.And, AllRobots) if negated else (stl.Or, AnyRobot))))
     return context._replace(is_optional=context.is_optional or is_choice)
+
+
+def _counted(comparison: Comparison, context: _Context, robots: int) -> _Context:
+    """The context of a count's condition. It is forbidden only where no robot may meet it."""
+
+    def allows(count: int) -> bool:
+        sides = [
+            side.value if isinstance(side, Number) else count for side in (comparison.left, comparison.right)
+        ]
+        return bool(_RELATIONS[comparison.relation](*sides)) != context.negated
+
+    if not allows(0):
+        return context._replace(negated=False)
+    is_optional = context.is_optional or any(map(allows, range(1, robots + 1)))
+    return context._replace(negated=True, is_optional=is_optional)
 
 
 def _role(context: _Context) -> AreaRole:
@@ -114,12 +145,23 @@ def _role(context: _Context) -> AreaRole:
     return AreaRole.DOOR if context.is_until_left or context.is_awaited else AreaRole.FORBIDDEN
 
 
-def _is_about_position(formula: Formula, mission: Mission, may_be_named: bool = True) -> bool:
-    """Whether a formula, or the predicate that it names, is made of comparisons on x and y alone."""
-    if isinstance(formula, stl.Name):
-        definition = mission.predicates.get(formula.name)
-        return may_be_named and definition is not None and _is_about_position(definition, mission, False)
-    if isinstance(formula, Comparison):
-        return bool(formula.margin.variables) and formula.margin.variables <= {"x", "y"}
-    is_junction = isinstance(formula, stl.And | stl.Or)
-    return is_junction and all(_is_about_position(part, mission, False) for part in formula.operands)
+def _is_about_position(formula: Formula, mission: Mission) -> bool:
+    """Whether a formula, or the predicate that it names, is made of comparisons on one position alone."""
+    definition = mission.predicates.get(formula.name, formula) if isinstance(formula, stl.Name) else formula
+    robots = set()
+    for part in _joined(definition):
+        if not isinstance(part, Comparison) or any(isinstance(each, Distance) for each in parts_of(part)):
+            return False
+        if not set() < anonymous(part.margin).variables <= {"x", "y"}:
+            return False
+        robots |= {name.rpartition(".")[0] for name in part.margin.variables}
+    return len(robots) == 1
+
+
+def _joined(formula: Formula) -> Iterator[Formula]:
+    """What `and` and `or` join in a formula."""
+    if isinstance(formula, stl.And | stl.Or):
+        for operand in formula.operands:
+            yield from _joined(operand)
+    else:
+        yield formula
