@@ -80,10 +80,13 @@ class Child:
         start += f"; sys.exit({function}({given}))"
         command = [sys.executable, "-c", start, "--ros-args", *arguments]
         command += ["--params-file", str(overrides)] if parameters else []
-        with log.open("wb") as output:
-            self.process = subprocess.Popen(
+        self.process = self._start(command, {"OPENBLAS_NUM_THREADS": "1", **os.environ, **environment})
+
+    def _start(self, command: list[str], environment: dict[str, str]) -> subprocess.Popen[bytes]:
+        with self._log.open("wb") as output:
+            return subprocess.Popen(
                 command,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **environment},
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

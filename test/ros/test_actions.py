@@ -78,6 +78,7 @@ def test_goals_are_refused_preempted_paused_judged_and_aborted_at_shutdown(netwo
     assert ending(network, last) == (ABORTED, PlanStatus.STOPPED, PlanStatus.SHUT_DOWN)
 
 
+@pytest.mark.usefixtures("forked_children")
 def test_no_cancel_is_lost_beside_a_recorder():
     assert [cancel.is_lost for cancel in cancels(2, longest_delay=0.5)] == [False, False]
 

@@ -23,6 +23,7 @@ from stl_planner.execution.messages import set_header, set_pose
 from stl_planner.msg import PlanStatus, Region, Spec, Trajectory
 from stl_planner.ros import children
 from stl_planner.ros.topics import best_effort, latched
+from test.support.forked_nodes import ForkedChild
 from test.support.statuses import contradiction_in
 
 PATIENCE = 90.0
@@ -81,13 +82,23 @@ class Network:
 
     def start(self, name, *arguments, links=(), **parameters):
         log = self.folder / f"{name}_{len(self.children)}.log"
-        self.children.append(children.Child(name, parameters, log, {}, arguments, links))
+        self.children.append(ForkedChild(name, parameters, log, {}, arguments, links))
         return self.children[-1]
 
     def planner(self, mission=ROOM, **parameters):
-        self.listen("status", "plan", "trajectory")
+        """A planner that has discovered every subscription so far, so that none misses a message."""
+        self.listen("plan", "trajectory", "status")
         given = {"mission": self.file(mission)} if mission else {}
-        return self.start("planner_node", **given, **{**PATIENT_PLANNER, **parameters})
+        child = self.start("planner_node", **given, **{**PATIENT_PLANNER, **parameters})
+        self._await_planner()
+        return child
+
+    def _await_planner(self):
+        """DDS announces a node's readers in order, so when a new one is served, the older ones are known."""
+        heard = []
+        probe = self.node.create_subscription(PlanStatus, "status", _appender(heard), latched())
+        self.until(lambda: heard)
+        self.node.destroy_subscription(probe)
 
     def listen(self, *topics, kind=None, quality=None):
         for topic in topics:
@@ -133,6 +144,8 @@ class Network:
         """The response of a Trigger service."""
         if service not in self._clients:
             self._clients[service] = self.node.create_client(Trigger, service)
+            # A server drops its reply to a client that it has not discovered.
+            self._await_planner()
         self.until(self._clients[service].service_is_ready)
         return self.answer(self._clients[service].call_async(Trigger.Request()))
 
@@ -141,6 +154,7 @@ class Network:
         if kind not in self._clients:
             name = "execute_mission" if kind is ExecuteMission else "plan_mission"
             self._clients[kind] = ActionClient(self.node, kind, name)
+            self._await_planner()
         self.until(self._clients[kind].server_is_ready)
         goal = self.answer(
             self._clients[kind].send_goal_async(kind.Goal(**fields), self.heard["feedback"].append)
