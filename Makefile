@@ -15,13 +15,16 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test test-systems lint bench setup
+.PHONY: demo test test-slow test-systems lint bench setup
 
 demo: setup
 	$(BIN)/stl-planner demo $(or $(ARGS),busy-delivery --plot demo.gif)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-slow: setup
+	$(BIN)/pytest -m slow $(ARGS)
 
 test-systems:
 	for system in $(SYSTEMS); do .ci/systems $$system $(ARGS) || exit; done

@@ -48,12 +48,19 @@ def nodes_in(progress):
     return nodes
 
 
-def test_the_default_demo_drives_the_unicycle_and_its_files_agree(demo, tmp_path):
-    process = demo("--out", "result.json", "--record", "bag")
+@pytest.mark.parametrize(
+    ("options", "clock"),
+    [
+        pytest.param(["--lockstep", "--speed", "25"], "in lockstep", id="lockstep"),
+        pytest.param([], "in real time", id="real time", marks=pytest.mark.slow),
+    ],
+)
+def test_the_default_demo_drives_the_unicycle_and_its_files_agree(demo, tmp_path, options, clock):
+    process = demo("--out", "result.json", "--record", "bag", *options)
     output, progress = process.communicate(timeout=300)
     assert process.returncode == 0, output + progress
     assert not any(map(is_running, nodes_in(progress)))
-    assert "driving 25 s in real time" in progress
+    assert f"driving 25 s {clock}" in progress
     result = json.loads((tmp_path / "result.json").read_text())
     assert output.startswith(f"unicycle: satisfied: robustness {result['robustness']:.3f}")
     assert result["robustness"] > 0
@@ -77,6 +84,7 @@ def test_the_spec_message_asks_for_the_mission_and_leaves_other_kinds_of_region_
     assert [region.name for region in spec_of(with_other).regions] == list(mission.regions)
 
 
+@pytest.mark.slow
 def test_the_delivery_keeps_its_wait_its_order_and_its_speed_zone(demo):
     process = demo("delivery", "--lockstep")
     output, progress = process.communicate(timeout=300)
@@ -87,7 +95,7 @@ def test_the_delivery_keeps_its_wait_its_order_and_its_speed_zone(demo):
 
 def test_a_mission_that_is_not_met_exits_with_1_and_says_why(demo, tmp_path):
     (tmp_path / "late.yaml").write_text("robot: {model: unicycle, limits: {v: [0, 1]}}\nspec: F[0,2] x >= 9")
-    process = demo("late.yaml", "--method", "exact", "--out", "result.json")
+    process = demo("late.yaml", "--method", "exact", "--speed", "5", "--out", "result.json")
     planner = Path(f"/proc/{nodes_in(process.stderr.readline())[0]}/cmdline").read_text()
     assert "method: exact" in Path(planner.rstrip("\0").split("\0")[-1]).read_text()
     output, progress = process.communicate(timeout=300)
@@ -104,7 +112,7 @@ def test_a_mission_that_is_not_met_exits_with_1_and_says_why(demo, tmp_path):
 def test_no_process_outlives_a_demo_that_is_ended(demo, tmp_path, number, code):
     process = demo()
     nodes = nodes_in(process.stderr.readline())
-    assert "spec topic" in process.stderr.readline()
+    assert "spec topic; driving 25 s in real time" in process.stderr.readline()
     assert all(map(is_running, nodes))
     process.send_signal(number)
     assert "Traceback" not in process.communicate(timeout=300)[1]

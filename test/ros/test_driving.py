@@ -67,28 +67,32 @@ def test_two_robots_in_two_namespaces_each_drive_their_own_mission(network):
 def test_a_car_with_rate_limits_is_driven_on_a_late_base_and_brakes_at_the_end(network):
     car = ROOM.replace("unicycle", "car, wheelbase: 0.5, rate_limits: {v: 0.5, steer: 1}")
     mission = network.file(car.replace(", omega: [-1.5, 1.5]", "") + "spec: eventually[0,12] pit\n")
-    network.listen("status", "cmd_vel")
+    network.listen("status")
+    network.listen("cmd_vel", kind=TwistStamped)
     network.listen("robot_model", kind=RobotModel, quality=latched())
     network.start("planner_node", mission=mission, **PATIENT_PLANNER)
-    network.start("controller_node", **PATIENT_CONTROLLER)
-    network.start("simulator_node", mission=mission, lockstep=True, real_time_factor=4, delay=0.1)
+    network.start("controller_node", cmd_vel_stamped=True, **PATIENT_CONTROLLER)
+    clock = {"lockstep": True, "real_time_factor": 4}
+    network.start("simulator_node", mission=mission, cmd_vel_stamped=True, delay=0.1, **clock)
     assert network.next("status", lambda s: s.state >= PlanStatus.SUCCEEDED).state == PlanStatus.SUCCEEDED
     commands = network.heard["cmd_vel"]
-    network.until(lambda: any(map(is_moving, commands)) and commands[-1] == Twist())
-    speeds = [twist.linear.x for twist in commands]
+    network.until(lambda: any(is_moving(each.twist) for each in commands) and commands[-1].twist == Twist())
+    times, speeds = np.array([(seconds_of(each.header.stamp), each.twist.linear.x) for each in commands]).T
     described = [description_of(message) for message in network.heard["robot_model"]]
     assert described == [("car", {"wheelbase": 0.5}, {"v": 0.5, "steer": 1}, 0.1)]
     assert max(speeds) > 0.5
-    assert np.abs(np.diff(speeds)).max() < 0.2
+    # The clock does not wait while the robot brakes, so a busy controller may skip states.
+    assert (np.abs(np.diff(speeds)) < 0.175 + 0.5 * np.diff(times).clip(0)).all()
 
 
 def test_the_robot_stops_when_the_planner_is_killed(network):
     planner = network.planner(ROOM + "spec: eventually[0,30] far\n")
     network.start("controller_node", **PATIENT_CONTROLLER)
     network.listen("cmd_vel", "/diagnostics")
-    Dummy(network)
+    robot = Dummy(network)
     network.next("cmd_vel", is_moving)
     planner.process.kill()
+    robot.step = 0.1
     assert network.diagnostic("/controller_node", "the planner is silent").level == DiagnosticStatus.ERROR
     network.until(lambda: network.heard["cmd_vel"][-1] == Twist())
 
@@ -146,6 +150,14 @@ def test_the_controller_keeps_the_rate_limits_that_it_is_told_except_in_an_emerg
     controller = network.start("controller_node", **PATIENT_CONTROLLER)
     network.listen("cmd_vel", "/diagnostics")
     robot, heard = Dummy(network, topic="pose", step=0.05), network.heard["cmd_vel"]
+    counts = [0]
+
+    def wait_for_each_command():
+        is_awaited = heard and heard[-1] != Twist() and len(heard) == counts[-1]
+        robot.step = 0.0 if is_awaited else 0.05
+        counts.append(len(heard))
+
+    network.chores.insert(0, wait_for_each_command)
     network.send("robot_model", RobotModel(model="unicycle", rate_limit_names=["v"]))
     network.until(lambda: "robot_model is ignored" in controller.output)
     network.send("robot_model", fill_robot_model(RobotModel(), Robot(rate_limits={"v": 0.5})))
@@ -196,8 +208,8 @@ def test_the_simulator_follows_an_arc_and_stops_without_commands(network, holono
     centre = (1 - holonomic, 4)
     radii = [math.dist(measurement_of(odometry).pose[:2], centre) for odometry in network.heard["odom"]]
     assert radii == pytest.approx([math.hypot(2, holonomic)] * len(radii))
-    last = seconds_of(network.heard["odom"][-1].header.stamp)
-    network.until(lambda: last in [seconds_of(tick.clock) for tick in network.heard["/clock"]])
+    states, ticks = network.heard["odom"], network.heard["/clock"]
+    network.until(lambda: states[-1].header.stamp in [tick.clock for tick in ticks])
 
 
 def test_in_lockstep_the_simulator_waits_for_the_planner_and_then_for_the_controller(network):

@@ -28,10 +28,7 @@ def test_a_car_is_driven_and_a_model_without_a_known_heading_is_stopped(network)
     network.start("controller_node", **PATIENT_CONTROLLER)
     network.listen("odom", "cmd_vel", "/diagnostics")
     network.diagnostic("/controller_node", "there is no plan")
-    network.start("simulator_node", holonomic=True, real_time_factor=4)
-    # A controller that heard the simulator late would cut the curve to catch up.
-    send("car", [(0, 0)] * 200)
-    network.next("cmd_vel")
+    network.start("simulator_node", holonomic=True, lockstep=True, real_time_factor=4)
     trace = send("car", [(0.25, 0.2)] * 2 + [(0, 0.2)] * 200)
     pose = measurement_of(network.next("odom", lambda odometry: measurement_of(odometry).pose.yaw > 0.8)).pose
     radius = 1 / math.tan(trace.inputs["steer"][0])

@@ -14,6 +14,7 @@ from rosbags.rosbag2 import Reader
 from std_msgs.msg import String
 
 from stl_planner.execution.messages import command_of
+from stl_planner.geometry.measurement import seconds_of
 from stl_planner.io.mission_file import parse_mission
 from stl_planner.io.recording import message_types
 from stl_planner.msg import PlanStatus, Trajectory
@@ -25,10 +26,12 @@ from test.support.shared import shared_file
 
 _KINDS = {"odom": Odometry, "localization": PoseWithCovarianceStamped, "spec_text": String}
 _ENDINGS = (PlanStatus.SUCCEEDED, PlanStatus.VIOLATED)
+_BACKLOG = 5
+"""The states that a busy planner can queue. The player waits, so that it is never further ahead."""
 
 
 def play(network, bag, every=1):
-    """Plays each `every`-th state at 20 a second, once there is a first plan. Gives the verdict and plans."""
+    """Plays each `every`-th state, up to 20 a second, after a first plan. Gives the verdict and plans."""
     network.publisher("odom", Odometry, best_effort())
     entries, count = [], 0
     for role, _, message in read_bag(bag, roles=_KINDS):
@@ -41,6 +44,7 @@ def play(network, bag, every=1):
         for message in [message for role, message in entries if role == topic][:1]:
             network.send(topic, message)
     waiting, heard = iter(entries), network.heard
+    sent = []
 
     def send_next():
         if not any(path.poses for path in heard["plan"]):
@@ -48,9 +52,12 @@ def play(network, bag, every=1):
             first.header.stamp.nanosec += 20_000
             network.send("odom", first)
             return
+        if len(sent) >= _BACKLOG and seconds_of(heard["status"][-1].header.stamp) < sent[-_BACKLOG] - 1e-3:
+            return
         for role, message in waiting:
             network.send(role, message)
             if role == "odom":
+                sent.append(seconds_of(message.header.stamp))
                 return
 
     network.chores.append(send_next)

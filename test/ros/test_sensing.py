@@ -10,7 +10,8 @@ from test.support.network import PATIENCE, PATIENT_CONTROLLER, ROOM, Dummy, is_m
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import TransformStamped, Twist
+from rclpy.duration import Duration
 from sensor_msgs.msg import LaserScan
 from visualization_msgs.msg import MarkerArray
 
@@ -126,15 +127,22 @@ def test_the_simulator_s_timetables_start_with_the_mission(network, has_laser):
 
     network.listen(topic, kind=kind)
     network.listen("simulation_markers", kind=MarkerArray)
-    child = network.start("simulator_node", mission=network.file(ROOM + section), real_time_factor=5)
+    child = network.start("simulator_node", mission=network.file(ROOM + section), lockstep=True)
+    # In lockstep, the clock runs to the middle of a trajectory's lifetime, by one step for each command.
+    network.chores.append(lambda: network.send("cmd_vel", Twist()))
+    network.send("trajectory", straight_on(1.0, lifetime=1.4))
     waiting = network.next(topic, lambda message: seconds_of(message.header.stamp) > 1.5)
     assert distance(waiting) == shown(network, "people", "simulation_markers").pose.position.x == 2
     status, started = (
         PlanStatus(state=PlanStatus.EXECUTING, mission_time=5.0),
-        seconds_of(waiting.header.stamp) + 2,
+        seconds_of(waiting.header.stamp) + 0.5,
     )
     set_header(status.header, "map", started + 5)
-    network.send("status", status)
+    publisher = network.publisher("status", PlanStatus)
+    network.until(lambda: publisher.get_subscription_count() == 2)
+    publisher.publish(status)
+    assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
+    network.send("trajectory", straight_on(1.0))
     walking = network.next(topic, lambda message: distance(message) < 1.9)
     assert distance(walking) == pytest.approx(2 - (seconds_of(walking.header.stamp) - started), abs=1e-4)
     network.until(lambda: "the robot touches 'ada' at 1." in child.output)
