@@ -31,10 +31,11 @@ class ControllerWatch:
     """Goes by the controller's own status. A controller that sends none is judged by the robot's motion.
 
     `has_listener` tells whether anyone subscribes to the plans. `now` is the caller's clock, in seconds.
+    In a team, the robot's `name` goes before each reason.
     """
 
-    def __init__(self, has_listener: Callable[[], bool]) -> None:
-        self._has_listener = has_listener
+    def __init__(self, has_listener: Callable[[], bool], name: str = "") -> None:
+        self._has_listener, self._label = has_listener, f"{name}: " if name else ""
         self._status: ExecutionStatus | None = None
         self._heard_at = self._stopped_since = -math.inf
         self._silent_since: tuple[float, float] | None = None
@@ -76,7 +77,8 @@ class ControllerWatch:
         if fault is None or fault.code is report.code:
             return report
         code = fault.code if report.code in (ErrorCode.NONE, ErrorCode.BLOCKED) else report.code
-        message = fault.message if code is fault.code else f"{report.message}; {fault.message}"
+        reason = self._label + fault.message
+        message = reason if code is fault.code else f"{report.message}; {reason}"
         return report.with_status(ExecutionStatus(report.state, code, message))
 
     def _fault(self, now: float) -> Fault | None:

@@ -15,6 +15,7 @@ from stl_planner.execution.preprocessing import Reading
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus, PlanCommand, StatusReport
 from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.msg import PlanStatus
+from stl_planner.ros.topics import within
 
 _TOPIC = "controller_status"
 _PERIOD = 0.5
@@ -57,8 +58,8 @@ class ControllerStatus:
         self._publisher.publish(fill_status(PlanStatus(), report, command.frame, self._stamp))
 
 
-def subscribe_to_controller(node: Node, hear: Callable[[ExecutionStatus], None]) -> None:
-    """The planner's end."""
+def subscribe_to_controller(node: Node, robot: str, hear: Callable[[ExecutionStatus], None]) -> None:
+    """The planner's end, in the namespace `robot`."""
 
     def receive(message: PlanStatus) -> None:
         with suppress(ValueError):
@@ -66,4 +67,4 @@ def subscribe_to_controller(node: Node, hear: Callable[[ExecutionStatus], None])
                 ExecutionStatus(ExecutionState(message.state), ErrorCode(message.error_code), message.message)
             )
 
-    node.create_subscription(PlanStatus, _TOPIC, receive, 1)
+    node.create_subscription(PlanStatus, within(robot, _TOPIC), receive, 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import posixpath
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,8 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
-from rclpy.exceptions import InvalidTopicNameException
+from rclpy.exceptions import InvalidNamespaceException, InvalidTopicNameException
+from rclpy.validate_namespace import validate_namespace
 from rclpy.validate_topic_name import validate_topic_name
 
 from stl_planner.errors import StlPlannerError
@@ -21,13 +23,15 @@ from stl_planner.ros.mission_preview import preview
 
 _TOPICS = ("odom", "pose", "localization", "map", "scan", "obstacles", "goal_pose", "cmd_vel")
 """Each has an argument NAME_topic. A bare `map` would clash with the argument of Nav2's launch files."""
+_TEAM_TOPICS = ("map", "goal_pose")
+"""Of these a team has one, and of the others one for each robot."""
 _NAMESPACED_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
 def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> LaunchDescription:
     """Starts the executables `nodes`. The other two arguments are defaults for those of the launch."""
     arguments = [
-        ("mission", mission, "A mission file, or the name of a bundled example."),
+        ("mission", mission, "A mission file, or the name of a bundled example. It may be a team's."),
         ("method", "", "How each replan is solved, such as exact. If unset, the parameter files decide."),
         (
             "use_scan",
@@ -56,26 +60,53 @@ def description(nodes: Sequence[str], *, mission: str, use_sim_time: bool) -> La
 
 
 def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
-    given, config = context.launch_configurations, config_directory()
-    files = [str(config / "params.yaml"), *filter(None, [given["params_file"]])]
-    parameters, remappings = _parameters(context, nodes), _remappings(context)
-    actions = [
-        Node(
-            package="stl_planner",
-            executable=name,
-            name=name,
-            namespace=given["namespace"] or None,
-            # As an argument, a missing file is an error. Among `parameters` it would only be skipped.
-            ros_arguments=[part for file in files for part in ("--params-file", file)],
-            parameters=[{key: value for key, value in parameters[name].items() if value is not None}],
-            remappings=remappings + (_NAMESPACED_TF if _flag(context, "namespaced_tf") else []),
-            output="screen",
-            # A node that refuses its parameters or its mission ends the whole launch.
-            on_exit=lambda event, _: Shutdown() if event.returncode == 2 else None,
-        )
-        for name in nodes
-    ]
+    """Raises StlPlannerError."""
+    parameters, team = _parameters(context, nodes), _team(context)
+    actions = []
+    for name in nodes:
+        if not (team and name == "controller_node"):
+            role = {"clock_only": True} if team and name == "simulator_node" else {}
+            actions.append(_node(context, name, "", parameters[name] | role, _remappings(context, team)))
+        for robot in team if name != "planner_node" else ():
+            role = {"robot": ParameterValue(robot, value_type=str)} if name == "simulator_node" else {}
+            actions.append(_node(context, name, robot, parameters[name] | role, _remappings(context)))
     return [*actions, _rviz(context, nodes)] if _flag(context, "rviz") else actions
+
+
+def _team(context: LaunchContext) -> tuple[str, ...]:
+    """The names of the mission's robots. A name that no namespace can have is for the planner to refuse."""
+    names = preview(context.launch_configurations["mission"]).robots
+    try:
+        for name in names:
+            validate_namespace(f"/{name}")
+    except InvalidNamespaceException:
+        return ()
+    return names
+
+
+def _node(
+    context: LaunchContext,
+    name: str,
+    robot: str,
+    parameters: dict[str, Any],
+    remappings: list[tuple[str, str]],
+) -> Node:
+    """The executable `name`, in the namespace of `robot` if there is one."""
+    given = context.launch_configurations
+    files = [str(config_directory() / "params.yaml"), *filter(None, [given["params_file"]])]
+    return Node(
+        package="stl_planner",
+        executable=name,
+        name=name,
+        namespace=(posixpath.join(given["namespace"], robot) if robot else given["namespace"]) or None,
+        # As an argument, a missing file is an error. Among `parameters` it would only be skipped.
+        ros_arguments=[part for file in files for part in ("--params-file", file)],
+        parameters=[{key: value for key, value in parameters.items() if value is not None}],
+        remappings=remappings + (_NAMESPACED_TF if _flag(context, "namespaced_tf") else []),
+        output="screen",
+        # A node that refuses its parameters or its mission ends the whole launch.
+        on_exit=lambda event, _: Shutdown() if event.returncode == 2 else None,
+    )
 
 
 def _parameters(context: LaunchContext, nodes: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -115,15 +146,23 @@ def _flag(context: LaunchContext, name: str, is_implied: object = False) -> bool
     return True if is_implied else None
 
 
-def _remappings(context: LaunchContext) -> list[tuple[str, str]]:
-    """Raises StlPlannerError."""
+def _remappings(context: LaunchContext, team: Sequence[str] = ()) -> list[tuple[str, str]]:
+    """For a node that serves one robot, or all of `team`. Raises StlPlannerError."""
     names = {topic: name for topic in _TOPICS if (name := context.launch_configurations[f"{topic}_topic"])}
     for topic, name in names.items():
         try:
             validate_topic_name(name)
         except InvalidTopicNameException as error:
             raise StlPlannerError(f"{topic}_topic: {error}") from None
-    return list(names.items())
+        if team and topic not in _TEAM_TOPICS and name[0] in "/~":
+            raise StlPlannerError(
+                f"{topic}_topic: give a relative name, since each robot has its own {topic}"
+            )
+    return [
+        (posixpath.join(robot, topic), posixpath.join(robot, name))
+        for topic, name in names.items()
+        for robot in (team if team and topic not in _TEAM_TOPICS else [""])
+    ]
 
 
 def _rviz(context: LaunchContext, nodes: Sequence[str]) -> Node:

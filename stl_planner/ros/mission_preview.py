@@ -17,10 +17,11 @@ from stl_planner.resources import mission_path
 
 
 class MissionPreview(NamedTuple):
-    """`frame` is None unless the file names one."""
+    """`frame` is None unless the file names one. `robots` are a team's names."""
 
     frame: str | None = None
     simulates_laser: bool = False
+    robots: tuple[str, ...] = ()
 
 
 def preview(name: str) -> MissionPreview:
@@ -30,9 +31,11 @@ def preview(name: str) -> MissionPreview:
         if name:
             text = read_text(mission_path(name), MissionError, limits.YAML_BYTES)
             keys = compose(plain_lines(text), name, MissionError).entries(
-                ("frame", "simulation"), closed=False
+                ("frame", "simulation", "robots"), closed=False
             )
             given = {key: node for key, node in keys.items() if not node.is_null}
             simulated = given["simulation"].entries(("laser",), closed=False) if "simulation" in given else {}
-            return MissionPreview(given["frame"].text() if "frame" in given else None, "laser" in simulated)
+            frame = given["frame"].text() if "frame" in given else None
+            robots = tuple(given["robots"].entries()) if "robots" in given else ()
+            return MissionPreview(frame, "laser" in simulated, robots if len(robots) <= limits.ROBOTS else ())
     return MissionPreview()

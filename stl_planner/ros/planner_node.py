@@ -44,7 +44,7 @@ from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subsc
 from stl_planner.ros.signal_topics import SignalInput
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.synchronizer import Synchronizer
-from stl_planner.ros.topics import subscribe_latched_or_not
+from stl_planner.ros.topics import subscribe_latched_or_not, within
 from stl_planner.ros.transforms import Transforms
 from stl_planner.ros.worker import Worker
 from stl_planner.text import printable
@@ -145,7 +145,7 @@ class PlannerNode(process.BaseNode):
         self._handler = handler = MessageHandler(
             executive, base, directory, sensors, map_options(values), self._ready_to_drive
         )
-        self._awaits_controller = values["wait_for_controller"]
+        self._without_controller = set(executive.robots if values["wait_for_controller"] else ())
         self._output = output = PlannerOutput(self, executive, base)
         keeper = JournalKeeper(executive, self._journal_store() if values["use_journal"] else None)
         self._dispatcher = Dispatcher(executive, keeper, lambda line: self.get_logger().info(printable(line)))
@@ -158,15 +158,7 @@ class PlannerNode(process.BaseNode):
         self._listen("map", handler.read_map)
         if values["use_speed_mask"]:
             self._listen("speed_filter_mask", handler.read_speed_mask)
-        self._input = StateInput(
-            self,
-            values,
-            lambda: executive.frames,
-            transforms,
-            self._observe,
-            handler.localization,
-            depth=_STATE_BACKLOG,
-        )
+        self._inputs = [self._state_input(name, values, transforms) for name in executive.robots]
         self._scans = Synchronizer(self._take_scan, _STATE_BACKLOG)
         self._obstacles = Synchronizer(self._take_obstacles, _STATE_BACKLOG)
         subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
@@ -204,7 +196,7 @@ class PlannerNode(process.BaseNode):
             build_indices(mission.map)
         # No robot moves in Euler's steps: it would drift off such a plan by more than its margin.
         robot = mission.robot
-        if not self._moves_exactly or robot.integrator == "exact":
+        if not self._moves_exactly or all(each.integrator == "exact" for each in robot.members.values()):
             return mission
         return mission.replace(robot=robot.replace(integrator="exact"))
 
@@ -222,13 +214,26 @@ class PlannerNode(process.BaseNode):
             raw=True,
         )
 
-    def _observe(self, message: Any) -> None:
+    def _state_input(self, robot: str, values: dict[str, Any], transforms: Transforms) -> StateInput:
+        return StateInput(
+            self,
+            values,
+            lambda: self._executive.robots[robot].frames,
+            transforms.of_robot(robot),
+            lambda message: self._observe(robot, message),
+            lambda message: self._handler.localization(message, robot),
+            depth=_STATE_BACKLOG,
+            namespace=robot,
+        )
+
+    def _observe(self, robot: str, message: Any) -> None:
         # A mission's time starts with a state, and DDS may take seconds to connect two new nodes.
-        if self._awaits_controller and not self._output.has_controller:
-            self.get_logger().info("waiting for a controller to subscribe to trajectory", once=True)
+        if robot in self._without_controller and not self._output.robots[robot].has_controller:
+            words = f"waiting for a controller to subscribe to {within(robot, 'trajectory')}"
+            self.get_logger().info(words, once=True)
             return
-        self._awaits_controller = False
-        self._handler.state(message, time.monotonic())
+        self._without_controller.discard(robot)
+        self._handler.state(message, time.monotonic(), robot)
         self._output.markers.note_position()
         for sensor in (self._scans, self._obstacles):
             sensor.note_state(seconds_of(message.header.stamp))
@@ -259,7 +264,7 @@ class PlannerNode(process.BaseNode):
             if isinstance(event, PlanCommand):
                 output.send_command(event)
             else:
-                reports.append(output.watch.explained(self._handler.explained(event), now))
+                reports.append(output.explained(self._handler.explained(event), now))
         self._dispatcher.settle(reports, now)
         for report in reports:
             output.send_report(report)

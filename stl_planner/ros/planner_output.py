@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import fields
 
-from nav_msgs.msg import Path
-
-from stl_planner.execution.controller_watch import ControllerWatch
 from stl_planner.execution.executive import Executive
-from stl_planner.execution.messages import fill_robot_model, fill_status, fill_trajectory
+from stl_planner.execution.messages import fill_status
 from stl_planner.execution.scope import without_countdown
+from stl_planner.execution.state_sink import StateSink
 from stl_planner.execution.status import SHUT_DOWN, ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.mission.mission import Mission
-from stl_planner.msg import PlanStatus, RobotModel, Trajectory
-from stl_planner.robots.robot import Robot
-from stl_planner.ros.controller_status import subscribe_to_controller
+from stl_planner.msg import PlanStatus
 from stl_planner.ros.markers import Markers
-from stl_planner.ros.path_bytes import path_bytes
 from stl_planner.ros.process import BaseNode
+from stl_planner.ros.robot_output import RobotOutput
 from stl_planner.ros.topics import Diagnostics, latched
 from stl_planner.text import printable
 
@@ -39,49 +34,39 @@ class PlannerOutput:
         self._node, self._executive = node, executive
         self._logged: tuple[object, ...] = ()
         self._warned_of: Mission | None = None
-        self._path = node.create_publisher(Path, "plan", latched())
-        self._trajectory = node.create_publisher(Trajectory, "trajectory", latched())
-        self._robot_model = node.create_publisher(RobotModel, "robot_model", latched())
-        self._described: Robot | None = None
-        self._describe(base.robot)
+        self.robots = {name: RobotOutput(node, name, each) for name, each in base.robot.members.items()}
         self._status = node.create_publisher(PlanStatus, "status", latched())
         self._diagnostics, self.markers = Diagnostics(node), Markers(node, executive, base)
-        self.watch = ControllerWatch(lambda: self.has_controller or bool(self._path.get_subscription_count()))
-        subscribe_to_controller(node, lambda status: self.watch.hear(status, time.monotonic()))
-
-    @property
-    def has_controller(self) -> bool:
-        return bool(self._trajectory.get_subscription_count())
 
     def finish(self) -> None:
-        """Sends a last order to stop, and a last status."""
+        """Sends each robot a last order to stop, and a last status."""
         spec_id, frame = self._executive.spec_id, self._executive.frames.mission_frame
-        self.send_command(PlanCommand(spec_id, self._stamp(), frame))
+        for name in self.robots:
+            self.send_command(PlanCommand(spec_id, 0.0, frame, name=name))
         self.send_report(StatusReport(spec_id, *SHUT_DOWN))
-        self._node.deliver(self._trajectory)
+        self._node.deliver(*[each.trajectory for each in self.robots.values()])
 
-    def _stamp(self) -> float:
-        stamp = self._executive.stamp
-        return self._node.seconds() if stamp is None else stamp
-
-    def _describe(self, robot: Robot | None) -> None:
-        if robot is not None and robot != self._described:
-            self._described = robot
-            self._robot_model.publish(fill_robot_model(RobotModel(), robot))
+    def _stamp(self, source: StateSink) -> float:
+        return self._node.seconds() if source.stamp is None else source.stamp
 
     def send_command(self, command: PlanCommand) -> None:
         if command.trace is None:
-            command = PlanCommand(command.spec_id, self._stamp(), command.frame)
-        self._describe(command.robot)
-        self.watch.note_command(command, time.monotonic())
-        self._trajectory.publish(fill_trajectory(Trajectory(), command))
+            stamp = self._stamp(self._executive.robots[command.name])
+            command = PlanCommand(command.spec_id, stamp, command.frame, name=command.name)
+        self.robots[command.name].send(command)
         if command.is_whole:
-            self._path.publish(path_bytes(command))
             self.markers.show_plan(command)
+
+    def explained(self, report: StatusReport, now: float) -> StatusReport:
+        """`report`, with any reason why a robot is not driving its plan."""
+        for each in self.robots.values():
+            report = each.watch.explained(report, now)
+        return report
 
     def status_of(self, report: StatusReport) -> PlanStatus:
         """The message for `report`, as of now."""
-        return fill_status(PlanStatus(), report, self._executive.frames.mission_frame, self._stamp())
+        executive = self._executive
+        return fill_status(PlanStatus(), report, executive.frames.mission_frame, self._stamp(executive))
 
     def send_report(self, report: StatusReport) -> None:
         self._status.publish(self.status_of(report))

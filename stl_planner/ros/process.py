@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -76,9 +77,11 @@ class BaseNode(Node):
         """Called at shutdown, while messages can still be sent."""
 
     @staticmethod
-    def deliver(publisher: Any) -> None:
-        """Waits briefly until what `publisher` has sent is acknowledged."""
-        publisher.wait_for_all_acked(Duration(seconds=_ACK_TIMEOUT))
+    def deliver(*publishers: Any) -> None:
+        """Waits briefly until what `publishers` have sent is acknowledged."""
+        deadline = time.monotonic() + _ACK_TIMEOUT
+        for publisher in publishers:
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
 
 
 def run(make_node: Callable[[], BaseNode]) -> int:

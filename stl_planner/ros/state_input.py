@@ -16,7 +16,7 @@ from stl_planner.geometry.measurement import seconds_of
 from stl_planner.ros.executor import Stream
 from stl_planner.ros.parameters import Parameter
 from stl_planner.ros.process import BaseNode
-from stl_planner.ros.topics import best_effort, subscribe_latched_or_not
+from stl_planner.ros.topics import best_effort, subscribe_latched_or_not, within
 from stl_planner.ros.transforms import Transforms
 from stl_planner.text import printable
 from stl_planner.world.frames import FrameTracker, frame_name
@@ -50,7 +50,10 @@ _TRANSFORM_WAIT = 2.0
 
 
 class StateInput:
-    """Passes on one stream of states, each after the transform for it has been put into `frames()`."""
+    """Passes on one stream of states, each after the transform for it has been put into `frames()`.
+
+    Its topics are in `namespace`.
+    """
 
     def __init__(
         self,
@@ -61,19 +64,20 @@ class StateInput:
         on_state: Callable[[Any], None],
         on_localization: Callable[[Any], None],
         depth: int,
+        namespace: str = "",
     ) -> None:
         self._node, self._frames, self._transforms = node, frames, transforms
-        self._on_state, self._depth = on_state, depth
+        self._on_state, self._depth, self._pose_topic = on_state, depth, within(namespace, "pose")
         self._needs_poses = parameters["state_source"] == "pose"
         self._odometry_at = self._stamp = -math.inf
         self._first_state_at = math.inf
         if parameters["state_source"] != "pose":
-            self._subscribe(Odometry, "odom", self._take_odometry)
+            self._subscribe(Odometry, within(namespace, "odom"), self._take_odometry)
         if parameters["state_source"] != "odom":
             self._pose_search = node.every(_POSE_SEARCH_PERIOD, self._look_for_poses)
         # AMCL latches its pose, and publishes no other until the robot moves.
         subscribe_latched_or_not(
-            node, PoseWithCovarianceStamped, "localization", on_localization, best_effort()
+            node, PoseWithCovarianceStamped, within(namespace, "localization"), on_localization, best_effort()
         )
 
     def _subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None]) -> None:
@@ -87,11 +91,11 @@ class StateInput:
         """
         if time.monotonic() - self._odometry_at < _POSE_SEARCH_PERIOD:
             return
-        topic = self._node.resolve_topic_name("pose")
+        topic = self._node.resolve_topic_name(self._pose_topic)
         kinds = {publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(topic)}
         if "geometry_msgs/msg/PoseStamped" in kinds:
             self._node.destroy_timer(self._pose_search)
-            self._subscribe(PoseStamped, "pose", self._take_pose)
+            self._subscribe(PoseStamped, self._pose_topic, self._take_pose)
         elif kinds and self._needs_poses:
             words = f"{topic} is a {min(kinds)}, and is not read: the state must be a PoseStamped"
             self._node.get_logger().warning(printable(words), once=True)

@@ -11,9 +11,10 @@ from stl_planner.ros.mission_preview import preview
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("Frame: odom\nSimulation: {Laser: {}}", ("odom", True)),
-        ("frame:\nsimulation: {people: {}}", (None, False)),
-        ("frame: [", (None, False)),
+        ("Frame: odom\nSimulation: {Laser: {}}", ("odom", True, ())),
+        ("frame:\nsimulation: {people: {}}", (None, False, ())),
+        ("robots: {b: {radius: 1}, a: }", (None, False, ("b", "a"))),
+        ("frame: [", (None, False, ())),
     ],
 )
 def test_it_gives_the_frame_and_the_laser_and_leaves_errors_to_the_nodes(tmp_path, text, expected):
