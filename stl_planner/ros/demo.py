@@ -1,4 +1,4 @@
-"""Drives a mission with the three nodes, as a user's own node would: it sends the spec, and listens."""
+"""Drives a mission with the nodes, as a user's own node would: it sends the spec, and listens."""
 
 from __future__ import annotations
 
@@ -24,10 +24,12 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import LaserScan
 from visualization_msgs.msg import MarkerArray
 
+from stl_planner.arrays import Floats
 from stl_planner.errors import StlPlannerError
 from stl_planner.execution.scope import without_countdown
 from stl_planner.execution.status import ExecutionState
-from stl_planner.geometry.measurement import measurement_of, seconds_of
+from stl_planner.geometry.measurement import Measurement, measurement_of, seconds_of
+from stl_planner.geometry.samples import qualified
 from stl_planner.io.bag_topics import SIGNALS
 from stl_planner.io.mission_sections import formula_text
 from stl_planner.io.recording import blank
@@ -39,12 +41,13 @@ from stl_planner.monitoring.breakdown import preference_reports
 from stl_planner.monitoring.verifier import without_final_stop
 from stl_planner.msg import ObstacleArray, PlanStatus, Predicate, Region, RobotModel, Spec, Trajectory
 from stl_planner.resources import config_directory
+from stl_planner.robots.robot import Robot
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
 from stl_planner.ros.links import Link, missing
 from stl_planner.ros.signal_topics import is_topic_name, type_of
 from stl_planner.ros.simulated_transforms import link_of
-from stl_planner.ros.topics import latched
+from stl_planner.ros.topics import latched, within
 from stl_planner.world import regions
 from stl_planner.world.signals import SignalChange
 
@@ -60,8 +63,8 @@ _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
 """Seconds. The simulator takes shorter steps than this while it waits in lockstep."""
-_MEASURED = ("odom", "tf", "scan", "obstacles")
-"""The topics whose messages from before the mission's start are of no use."""
+_MEASURED = ("odom", "scan", "obstacles")
+"""A robot's topics whose messages from before the mission's start are of no use."""
 
 
 class DemoError(StlPlannerError):
@@ -128,6 +131,10 @@ class DemoLog:
         self.now = 0.0
         self.advanced_at = time.monotonic()
         self._heard: list[tuple[str, Any, float]] = []
+        robots = mission.robot.members
+        self.stamps = {within(name, "odom"): 0.0 for name in robots}
+        """The newest on each topic of odometry."""
+        self._measured = {within(name, topic) for name in robots for topic in _MEASURED} | {"tf"}
 
     @property
     def is_over(self) -> bool:
@@ -136,30 +143,35 @@ class DemoLog:
         grace = (
             0.0 if has_verdict or self.mission.steps is None else 2 * self.mission.dt + 0.05 * self.duration
         )
-        return self.started is not None and self.now > self.started + self.duration + grace
+        return self.started is not None and min(self.stamps.values()) > self.started + self.duration + grace
 
     @property
     def log(self) -> list[tuple[str, Any, float]]:
-        stamps = [stamp for topic, _, stamp in self._heard if topic == "odom"]
+        stamps = [stamp for topic, _, stamp in self._heard if topic in self.stamps]
         first = min(stamps, key=lambda stamp: abs(stamp - (self.started or 0.0)))
-        kept = [entry for entry in self._heard if entry[0] not in _MEASURED or entry[2] >= first]
+        kept = [entry for entry in self._heard if entry[0] not in self._measured or entry[2] >= first]
+        kept.sort(key=lambda entry: entry[2])
         return [(topic, message, max(stamp, first)) for topic, message, stamp in kept]
 
     def trace(self) -> Trace:
-        """What the robot did up to the horizon, by its odometry."""
-        robot = self.mission.robot
-        states = [measurement_of(message) for topic, message, _ in self.log if topic == "odom"]
-        pairs = zip(states, [None, *states], strict=False)
-        table = np.array([variables_of_measurement(robot, state, before) for state, before in pairs])
-        # Odometry tells the inputs that led to a state, and a trace those that follow it.
-        table[:-1, len(robot.model.states) :] = table[1:, len(robot.model.states) :].copy()
-        for name in robot.angles:
-            table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
-        times = np.array([state.stamp - states[0].stamp for state in states])
+        """What the robots did up to the horizon, by their odometry at the stamps that all of them have."""
+        robot, log = self.mission.robot, self.log
+        heard: dict[str, dict[float, Measurement]] = {topic: {} for topic in self.stamps}
+        for topic, message, stamp in log:
+            if topic in heard:
+                heard[topic][stamp] = measurement_of(message)
+        stamps = sorted(set.intersection(*map(set, heard.values())))
+        series: dict[str, Floats] = {}
+        for (name, member), states in zip(robot.members.items(), heard.values(), strict=True):
+            columns = _table_of(member, [states[stamp] for stamp in stamps]).T
+            series |= {
+                qualified(name, key): each for key, each in zip(member.variables, columns, strict=True)
+            }
+        times, table = np.array(stamps) - stamps[0], np.column_stack([series[key] for key in robot.variables])
         judged = slice(int(np.searchsorted(times, self.duration)) + 1)
         changes = [
-            SignalChange(stamp - states[0].stamp, topic.removeprefix(SIGNALS), message.data)
-            for topic, message, stamp in self.log
+            SignalChange(stamp - stamps[0], topic.removeprefix(SIGNALS), message.data)
+            for topic, message, stamp in log
             if topic.startswith(SIGNALS)
         ]
         trace = with_signals(
@@ -178,13 +190,14 @@ class DemoLog:
         return preference_reports(self.mission, trace, dropped)
 
     def hear(self, topic: str, message: Any) -> None:
-        if topic == "odom":
-            before, self.now = self.now, seconds_of(message.header.stamp)
+        if topic in self.stamps:
+            self.stamps[topic] = seconds_of(message.header.stamp)
+            before, self.now = self.now, max(self.stamps.values())
             if self.now - before > min(_CRAWL, self.mission.dt / 4):
                 self.advanced_at = time.monotonic()
         elif topic == "status":
             self._take_status(message)
-        self._heard.append((topic, message, self.now))
+        self._heard.append((topic, message, self.stamps.get(topic, self.now)))
 
     def _take_status(self, status: PlanStatus) -> None:
         if status.error_code == PlanStatus.BAD_SPEC:
@@ -201,6 +214,17 @@ class DemoLog:
                 None, [ExecutionState(status.state).name.lower().replace("_", " "), status.message]
             )
             self._tell(f"{status.mission_time:6.1f} s  {': '.join(words)}")
+
+
+def _table_of(robot: Robot, states: list[Measurement]) -> Floats:
+    """The (samples, variables) of one robot."""
+    pairs = zip(states, [None, *states], strict=False)
+    table = np.array([variables_of_measurement(robot, state, before) for state, before in pairs])
+    # Odometry tells the inputs that led to a state, and a trace those that follow it.
+    table[:-1, len(robot.model.states) :] = table[1:, len(robot.model.states) :].copy()
+    for name in robot.angles:
+        table[:, robot.variables.index(name)] = np.unwrap(table[:, robot.variables.index(name)])
+    return table
 
 
 def _gist(status: PlanStatus) -> tuple[int, str]:
@@ -222,7 +246,10 @@ def drive(
         shared = ["--params-file", str(config_directory() / "params.yaml")]
         links = _links(mission, timing, hear_all)
         for name, values in _parameters(heard, str(Path(file).absolute()), method, timing).items():
-            nodes.append(children.Child(name, values, Path(folder, f"{name}.log"), network, shared, links))
+            for robot in mission.robot.members if name == "controller_node" else [""]:
+                log, place = Path(folder, f"{robot}{name}.log"), ["-r", f"__ns:=/{robot}"]
+                nodes.append(children.Child(name, values, log, network, [*shared, *place], links))
+                nodes[-1].name = within(robot, name)
         started = ", ".join(f"{node.name} (pid {node.process.pid})" for node in nodes)
         tell(f"started {started} in ROS domain {network['ROS_DOMAIN_ID']}")
         os.environ.update(network)
@@ -281,19 +308,27 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
 
 def _links(mission: Mission, timing: Timing, hear_all: bool) -> list[Link]:
     """What must be connected before the mission's time may start."""
-    planner, controller, simulator, demo = "/planner_node", "/controller_node", "/simulator_node", "/demo"
+    planner, simulator, demo = "/planner_node", "/simulator_node", "/demo"
     scenario, recorder = mission.simulation, [demo] if hear_all else []
     topics = {
         "/spec": (demo, [planner]),
-        "/odom": (simulator, [planner, controller, demo]),
         "/status": (planner, [demo, *([simulator] if timing.is_lockstep or scenario else [])]),
-        "/robot_model": (planner, [controller, *recorder]),
-        "/trajectory": (planner, [controller, *recorder, *([simulator] if timing.is_lockstep else [])]),
-        "/cmd_vel": (controller, [simulator, *recorder]),
-        "/controller_status": (controller, [planner]),
     }
-    if scenario and scenario.has_things_to_sense:
-        topics["/scan" if scenario.laser else "/obstacles"] = (simulator, [planner, controller, *recorder])
+    for robot in mission.robot.members:
+        controller = f"/{within(robot, 'controller_node')}"
+        own = {
+            "odom": (simulator, [planner, controller, demo]),
+            "robot_model": (planner, [controller, *recorder]),
+            "trajectory": (planner, [controller, *recorder, *([simulator] if timing.is_lockstep else [])]),
+            "cmd_vel": (controller, [simulator, *recorder]),
+            "controller_status": (controller, [planner]),
+        }
+        if robot:
+            own["teammates"] = (planner, [controller])
+        if scenario and scenario.has_things_to_sense:
+            readers = [controller, *recorder, *([] if robot else [planner])]
+            own["scan" if scenario.laser else "obstacles"] = (simulator, readers)
+        topics |= {f"/{within(robot, topic)}": ends for topic, ends in own.items()}
     for name, rows in scenario.signals if scenario else ():
         if rows and is_topic_name(name):
             topics[f"/{SIGNALS}{name}"] = (simulator, [planner, demo])
@@ -301,22 +336,24 @@ def _links(mission: Mission, timing: Timing, hear_all: bool) -> list[Link]:
 
 
 def _listen(node: Node, heard: DemoLog, hear_all: bool) -> None:
-    topics = {"odom": (Odometry, 1000), "status": (PlanStatus, latched(100))}
+    own: dict[str, Any] = {"odom": (Odometry, 1000)}
+    topics = {"status": (PlanStatus, latched(100))}
     signals = heard.mission.signals.items()
     topics |= {
         SIGNALS + name: (type_of(value), latched(100)) for name, value in signals if is_topic_name(name)
     }
     if hear_all:
-        topics |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
-        topics |= {"cmd_vel": (Twist, 1000), "robot_model": (RobotModel, latched())}
-        topics |= {"scan": (LaserScan, 1000), "obstacles": (ObstacleArray, 1000)}
+        own |= {"plan": (PathMessage, latched(100)), "trajectory": (Trajectory, latched(100))}
+        own |= {"cmd_vel": (Twist, 1000), "robot_model": (RobotModel, latched())}
+        own |= {"scan": (LaserScan, 1000), "obstacles": (ObstacleArray, 1000)}
         topics |= {"markers": (MarkerArray, latched(100)), "simulation_markers": (MarkerArray, 100)}
+    topics |= {within(name, topic): own[topic] for name in heard.mission.robot.members for topic in own}
 
     def listener(topic: str) -> Callable[[Any], None]:
         def hear(message: Any) -> None:
             heard.hear(topic, message)
             # Made here, so that RViz can place the bag's scans even if tf2 is not installed on this machine.
-            if hear_all and topic == "odom":
+            if hear_all and topic in heard.stamps:
                 heard.hear("tf", replace(blank("tf2_msgs/msg/TFMessage"), transforms=[link_of(message)]))
 
         return hear
@@ -339,7 +376,7 @@ def _run(
     began = time.monotonic()
 
     def is_ready() -> bool:
-        has_heard = heard.status is not None and heard.now > 0
+        has_heard = heard.status is not None and all(heard.stamps.values())
         return has_heard and all(child.is_connected for child in nodes) and not missing(node, links)
 
     while not heard.is_over:
