@@ -28,6 +28,11 @@ SUITES = (
     "maps",
     "walls",
     "idle_load",
+    "teams.dbcbs",
+    "teams.sun",
+    "teams.ten_robots",
+    "teams.random_missions",
+    "teams.scaling",
 )
 
 

@@ -47,7 +47,7 @@ class ContactJudge:
         """Takes the next (n,) samples of the robot's centre, from the last one of the call before."""
         velocities, touching, begun = np.diff(points) / np.diff(times), set(), []
         for name, offsets, radius, first, last in self._obstacles(times, points):
-            gaps = _least_lengths(offsets) - radius - self._radius
+            gaps = least_lengths(offsets) - radius - self._radius
             gaps[(times[1:] <= first) | (times[:-1] >= last)] = math.inf
             self.least_gap = min(self.least_gap, float(gaps.min()))
             overlaps = gaps < 0
@@ -77,7 +77,7 @@ class ContactJudge:
             yield mover.name, mover.at(times) - points, mover.radius, mover.times[0], mover.times[-1]
 
 
-def _least_lengths(offsets: np.ndarray) -> np.ndarray:
+def least_lengths(offsets: np.ndarray) -> np.ndarray:
     """The (n - 1,) least lengths of a vector that changes linearly between its (n,) samples."""
     starts, changes = offsets[:-1], np.diff(offsets)
     shares = -(starts * changes.conj()).real / np.maximum(np.abs(changes) ** 2, 1e-18)

@@ -23,18 +23,29 @@ def satisfies(mission: Mission, trace: Trace) -> bool:
     return is_met and drive.keeps(robot.limits, mission.safety == "continuous")
 
 
-def _region(name: str, region: Region) -> judge.Region:
+def judged_region(name: str, region: Region) -> judge.Region:
     if isinstance(region, MovingRegion):
         timetable = region.timetable
-        return replace(_region(name, region.shape), path=np.array(timetable.rows), period=timetable.period)
+        return replace(
+            judged_region(name, region.shape), path=np.array(timetable.rows), period=timetable.period
+        )
     if isinstance(region, Circle):
         return judge.Region(name, shapely.Point(region.center), region.radius)
     return judge.Region(name, shapely.Polygon(region.outline))
 
 
+def judged_operator(formula: stl.Formula, operands: tuple[judge.Formula, ...], dt: float) -> judge.Operator:
+    """The operator at the top of `formula`, on operands that are the judge's already."""
+    name = type(formula).__name__.lower()
+    if not isinstance(formula, stl.Always | stl.Eventually | stl.Until):
+        return judge.Operator(name, operands)
+    first, last = formula.interval.start / dt, formula.interval.end / dt
+    return judge.Operator(name, operands, round(first), round(last) if last < math.inf else last)
+
+
 def margin(mission: Mission, spec: stl.Formula, drive: judge.Drive | judge.RecordedDrive) -> float:
     """The judge's margin for a formula over the mission's names."""
-    regions = {name: _region(name, region) for name, region in mission.regions.items()}
+    regions = {name: judged_region(name, region) for name, region in mission.regions.items()}
 
     def translated(formula: stl.Formula) -> judge.Formula:
         match formula:
@@ -42,10 +53,6 @@ def margin(mission: Mission, spec: stl.Formula, drive: judge.Drive | judge.Recor
                 return regions.get(name) or translated(mission.predicates[name])
             case Comparison(left, relation, right):
                 return judge.Comparison(formula.text, (left - right).evaluate, relation, 0.0)
-        name, operands = type(formula).__name__.lower(), tuple(map(translated, formula.operands))
-        if not isinstance(formula, stl.Always | stl.Eventually | stl.Until):
-            return judge.Operator(name, operands)
-        first, last = formula.interval.start / mission.dt, formula.interval.end / mission.dt
-        return judge.Operator(name, operands, round(first), round(last) if last < math.inf else last)
+        return judged_operator(formula, tuple(map(translated, formula.operands)), mission.dt)
 
     return judge.Judge(drive, mission.safety == "continuous").margin(translated(spec))

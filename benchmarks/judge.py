@@ -25,7 +25,7 @@ Values = Mapping[str, np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """A unicycle or a double integrator that holds each of its `inputs`, (samples,) by name, for `dt`."""
+    """A unicycle, car or double integrator that holds each of its `inputs`, (samples,) by name, for `dt`."""
 
     start: Mapping[str, float]
     inputs: Values
@@ -33,6 +33,9 @@ class Drive:
     radius: float = 0.0
     parts: int = 64
     """The motion is sampled at the ends of this many parts of each step."""
+    wheelbase: float = 1.0
+    is_euler: bool = False
+    """Whether each state keeps the rate that it has at the start of a step."""
 
     @property
     def steps(self) -> int:
@@ -49,16 +52,21 @@ class Drive:
             values[name] = np.cumsum([self.start[name], *change[:-1, -1]])[:, None] + change
 
         if "v" in values:
-            turn = values["omega"] * since
+            is_car = "steer" in values
+            turn = since * (
+                values["v"] * np.tan(values["steer"]) / self.wheelbase if is_car else values["omega"]
+            )
             accumulate("theta", turn)
-            chord = values["v"] * since * np.sinc(turn / math.tau) * np.exp(1j * (values["theta"] - turn / 2))
+            bend = 0 * turn if self.is_euler else turn
+            direction = np.exp(1j * (values["theta"] - turn + bend / 2))
+            chord = values["v"] * since * np.sinc(bend / math.tau) * direction
             accumulate("x", chord.real)
             accumulate("y", chord.imag)
         else:
             for axis in "xy":
                 gain = values[f"a{axis}"] * since
                 accumulate(f"v{axis}", gain)
-                accumulate(axis, (values[f"v{axis}"] - gain / 2) * since)
+                accumulate(axis, (values[f"v{axis}"] - (gain if self.is_euler else gain / 2)) * since)
         return values
 
     def keeps(self, limits: Mapping[str, tuple[float, float]], is_continuous: bool) -> bool:
@@ -72,14 +80,15 @@ class Drive:
 
 @dataclass(frozen=True, eq=False)
 class RecordedDrive:
-    """A motion that was measured and not integrated. `values` are laid out as a `Drive`'s."""
+    """A motion that is given and not integrated. `values` are laid out as a `Drive`'s."""
 
     values: Values
-    radius: float = 0.0
+    radius: float | Mapping[str, float] = 0.0
+    """For a team, whose values have names such as `a.x`, that of each robot."""
 
     @property
     def steps(self) -> int:
-        return len(self.values["x"]) - 1
+        return len(next(iter(self.values.values()))) - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +101,17 @@ class Region:
     path: np.ndarray | None = None
     """Rows of t, dx and dy, by which it moves."""
     period: float | None = None
+    robot: str = ""
+    """Which robot of a team it is asked of."""
 
     def depth_on(self, values: Values) -> np.ndarray:
         """The `depth` of a motion, from where the region is at each of its times."""
+        x, y = (values[f"{self.robot}.{axis}" if self.robot else axis] for axis in "xy")
         if self.path is None:
-            return self.depth(values["x"], values["y"])
+            return self.depth(x, y)
         clock = values["t"] if self.period is None else (values["t"] + 1e-9) % self.period
         dx, dy = (np.interp(clock, self.path[:, 0], column) for column in self.path[:, 1:].T)
-        return self.depth(values["x"] - dx, values["y"] - dy)
+        return self.depth(x - dx, y - dy)
 
     def depth(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The distance to the edge, negative outside."""
@@ -132,7 +144,15 @@ class Operator:
     last: float = math.inf
 
 
-Formula = Region | Comparison | Operator
+@dataclass(frozen=True, eq=False)
+class AtLeast:
+    """At least `number` of the conditions hold."""
+
+    number: int
+    conditions: tuple[Formula, ...]
+
+
+Formula = Region | Comparison | AtLeast | Operator
 _OPPOSITE = {">=": "<", ">": "<=", "==": "!=", "and": "or", "always": "eventually", "until": "release"}
 _OPPOSITE |= {second: first for first, second in _OPPOSITE.items()} | {"next": "next"}
 
@@ -157,6 +177,9 @@ def _pushed(formula: Formula, is_negated: bool = False) -> Formula:
             return Operator("not", (formula,)) if is_negated else formula
         case Comparison(text, quantity, relation, bound):
             return Comparison(text, quantity, _OPPOSITE[relation], bound) if is_negated else formula
+        case AtLeast(number, conditions):
+            pushed = tuple(_pushed(condition, is_negated) for condition in conditions)
+            return AtLeast(len(conditions) + 1 - number if is_negated else number, pushed)
         case Operator("not", (operand,)):
             return _pushed(operand, not is_negated)
         case Operator("implies", (left, right)):
@@ -239,7 +262,15 @@ class Judge:
             case Region():
                 return formula.depth_on(values)
             case Operator("not", (region,)):
-                return -self._dense(region) - self._drive.radius
+                radius = self._drive.radius
+                return -self._dense(region) - (
+                    radius[region.robot] if isinstance(radius, Mapping) else radius
+                )
+            case AtLeast(number, conditions):
+                falling = -np.sort([-self._dense(condition) for condition in conditions], axis=0)
+                if 1 <= number <= len(conditions):
+                    return falling[number - 1]
+                return np.full_like(falling[0], math.inf if number < 1 else -math.inf)
             case Comparison(_, quantity, relation, bound):
                 with np.errstate(all="ignore"):
                     above = quantity(values) - bound
@@ -256,7 +287,7 @@ class Judge:
                 return self._dense(formula.operands[-1], sees_shifts)
             case Operator("always", (operand,), first=0):
                 return self._dense(operand)
-        margin = np.full_like(values["x"], math.inf)
+        margin = np.full_like(next(iter(values.values())), math.inf)
         if sees_shifts:
             ahead = self._dense(formula.operands[0], True)[formula.first : -1]
             margin[: len(ahead)] = ahead
