@@ -12,7 +12,11 @@ from stl_planner.cli import options, outputs
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_mission(parser)
-    parser.add_argument("trace", metavar="TRACE", help="a result file, a CSV file (t,x,y,theta,...) or a bag")
+    parser.add_argument(
+        "trace",
+        metavar="TRACE",
+        help="a result file, a CSV file (t,x,y,theta,..., or for a team t,a.x,a.y,...) or a bag",
+    )
     options.add_outputs(parser)
     options.add_topics(parser, options.DRIVE_ROLES)
 

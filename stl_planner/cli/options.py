@@ -35,8 +35,11 @@ def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
         if not text:
             return None
         role, _, topic = text.partition("=") if "=" in text else ("odom", "", text)
-        if role not in roles and not role.startswith("signals/"):
-            raise argparse.ArgumentTypeError(f"unknown role '{role}'; the roles are {', '.join(roles)}")
+        if role.rpartition("/")[2] not in roles and not role.startswith("signals/"):
+            raise argparse.ArgumentTypeError(
+                f"unknown role '{role}'; the roles are {', '.join(roles)}; "
+                f"in a team, ROBOT/{roles[0]} is one robot's"
+            )
         return role, topic
 
     parser.add_argument(
@@ -46,7 +49,8 @@ def add_topics(parser: argparse.ArgumentParser, roles: Sequence[str]) -> None:
         default=[],
         metavar="[ROLE=]NAME",
         help="the topic of the robot's state, or of a role in a bag; no name switches the role off. "
-        f"The roles are {', '.join(roles)} and signals/NAME",
+        f"The roles are {', '.join(roles)} and signals/NAME. In a team, a name is sought in each robot's "
+        "namespace, and ROBOT/ROLE=NAME is for one robot",
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -44,6 +44,12 @@ class Bag:
         self.path, self._storage = path, storage
         self.topics = storage.topics
         """The type of each topic that has a message."""
+
+    def part(self, topics: Iterable[str], path: PathLike) -> Bag:
+        """The same bag with only these topics, which messages call `path`."""
+        part = Bag(path, self._storage)
+        part.topics = {topic: self.topics[topic] for topic in topics}
+        return part
 
     def messages(self, roles: Mapping[str, str]) -> Iterator[BagMessage]:
         """Those of the topics that `roles` maps to a role, in log order. Raises TraceError."""

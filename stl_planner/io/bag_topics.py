@@ -27,8 +27,9 @@ SIGNALS = "signals/"
 SIGNAL_TYPES = {True: "std_msgs/msg/Bool", False: "std_msgs/msg/Float64"}
 """By whether the signal is Boolean."""
 STATE_ROLES = ("odom", "pose")
+POSE_ROLES = (*STATE_ROLES, "localization")
 TRANSFORM_ROLES = ("tf", "tf_static")
-_POSE_TYPES = (TYPES["odom"], TYPES["pose"], TYPES["localization"])
+POSE_TYPES = tuple(TYPES[role] for role in POSE_ROLES)
 _BY_NAME_ONLY = ("spec_text", "speed_filter_mask", "localization", *TRANSFORM_ROLES)
 _FRAME_TOPICS = ("localization", "amcl_pose", *TRANSFORM_ROLES)
 """The usual names of the topics that relate frames."""
@@ -80,7 +81,7 @@ def signal_topics(present: Mapping[str, str], named: Mapping[str, str], state: s
     for topic in _own_topics(present, state):
         if usual := re.search(rf"(?:^|/)({SIGNALS}[^/]+)$", topic):
             found.setdefault(usual[1], []).append(topic)
-    found.update({role: [_present(name, present)] if name else [] for role, name in named.items()})
+    found.update({role: [present_topic(name, present)] if name else [] for role, name in named.items()})
     chosen = {}
     for role, topics in found.items():
         nearest = max([_shared_depth(topic, state) for topic in topics], default=0)
@@ -96,9 +97,9 @@ def state_topic(found: Mapping[str, str]) -> str:
 def usual_topics(role: str, present: Mapping[str, str], state: str) -> list[str]:
     """Those with a usual name of a role that relates frames, nearest to the namespace of `state`."""
     own = _own_frame_topics(present, state)
-    for depth in range(len(_namespace(state)), 0, -1):
+    for depth in range(len(namespace_of(state)), 0, -1):
         beside = {
-            topic: kind for topic, kind in own.items() if _namespace(topic) == _namespace(state)[:depth]
+            topic: kind for topic, kind in own.items() if namespace_of(topic) == namespace_of(state)[:depth]
         }
         if found := _candidates(role, beside, True):
             return found
@@ -111,7 +112,7 @@ def enclosing_transform_topics(present: Mapping[str, str], state: str) -> dict[s
         topic: name
         for topic, kind in _own_frame_topics(present, state).items()
         if (name := topic.rpartition("/")[2]) in TRANSFORM_ROLES and kind == TYPES[name]
-        if _encloses(_namespace(topic), state)
+        if encloses(namespace_of(topic), state)
     }
 
 
@@ -126,7 +127,8 @@ def may_be_the_robot(topic: str, state: str) -> bool:
     return not _NOT_THE_ROBOT.search("/".join(topic.strip("/").split("/")[_shared_depth(topic, state) :]))
 
 
-def _present(name: str, present: Mapping[str, str]) -> str:
+def present_topic(name: str, present: Mapping[str, str]) -> str:
+    """The topic as the bag spells it. Raises TraceError if there is none."""
     topic = next((topic for topic in present if topic.strip("/") == name.strip("/")), None)
     if topic is None:
         raise TraceError(f"there is no message on the topic '{name}'{suggestion(name, present)}")
@@ -134,8 +136,8 @@ def _present(name: str, present: Mapping[str, str]) -> str:
 
 
 def _checked(role: str, name: str, present: Mapping[str, str]) -> str:
-    topic = _present(name, present)
-    allowed = _POSE_TYPES if role in (*STATE_ROLES, "localization") else (TYPES[role],)
+    topic = present_topic(name, present)
+    allowed = POSE_TYPES if role in POSE_ROLES else (TYPES[role],)
     if present[topic] not in allowed:
         raise TraceError(f"the topic {topic} holds {present[topic]}, not {' or '.join(allowed)}")
     return topic
@@ -182,25 +184,28 @@ def _own_frame_topics(present: Mapping[str, str], state: str) -> dict[str, str]:
     in which no other robot has its state.
     """
     own = _own_topics(present, state)
-    spaces = [_namespace(topic) for topic in own if topic.rpartition("/")[2] in _FRAME_TOPICS]
-    home = max((space for space in spaces if _encloses(space, state)), key=len, default=[])
-    taken = [_namespace(topic) for topic, kind in present.items() if kind == present.get(state)]
+    spaces = [namespace_of(topic) for topic in own if topic.rpartition("/")[2] in _FRAME_TOPICS]
+    home = max((space for space in spaces if encloses(space, state)), key=len, default=[])
+    taken = [namespace_of(topic) for topic, kind in present.items() if kind == present.get(state)]
     return {
         topic: kind
         for topic, kind in own.items()
-        if _encloses(home, topic) or (_encloses(_namespace(topic), state) and _namespace(topic) not in taken)
+        if encloses(home, topic)
+        or (encloses(namespace_of(topic), state) and namespace_of(topic) not in taken)
     }
 
 
-def _namespace(topic: str) -> list[str]:
+def namespace_of(topic: str) -> list[str]:
+    """The levels of a topic's name before the last."""
     return topic.strip("/").split("/")[:-1]
 
 
-def _encloses(namespace: list[str], topic: str) -> bool:
-    return _namespace(topic)[: len(namespace)] == namespace
+def encloses(namespace: list[str], topic: str) -> bool:
+    """Whether a topic lies in a namespace, at any depth."""
+    return namespace_of(topic)[: len(namespace)] == namespace
 
 
 def _shared_depth(first: str, second: str) -> int:
     """How many levels of namespace two topics have in common."""
-    levels = zip(_namespace(first), _namespace(second), strict=False)
+    levels = zip(namespace_of(first), namespace_of(second), strict=False)
     return len(list(takewhile(lambda pair: pair[0] == pair[1], levels)))

@@ -1,11 +1,11 @@
-"""What the robot in a bag did, in the mission's frame and on its header stamps."""
+"""What each robot in a bag did, in the mission's frame and on its header stamps."""
 
 from __future__ import annotations
 
 import math
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,8 +17,12 @@ from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.io.bag import Bag, BagMessage, open_bag
 from stl_planner.io.bag_drive import Drive
 from stl_planner.io.bag_localizer import feed
+from stl_planner.io.bag_team import RobotBag, robot_bags
 from stl_planner.io.bag_topics import SIGNAL_TYPES, SIGNALS, STATE_ROLES
 from stl_planner.io.files import PathLike
+from stl_planner.io.trace_request import RobotRecord, TraceRequest
+from stl_planner.robots.names import HEADING, TURN_RATE
+from stl_planner.robots.robot import Robot
 from stl_planner.world.frames import FrameError, FrameTracker, frame_name
 from stl_planner.world.signals import SignalChange, SignalValue
 
@@ -30,44 +34,58 @@ _LATE_TRANSFORM = 0.5
 """Seconds by which the first transform may trail the first pose without a warning."""
 
 
-def read_bag_series(
-    path: PathLike, frame: str, topic: str | Mapping[str, str] | None, signals: Mapping[str, SignalValue]
-) -> tuple[Floats, dict[str, Floats], list[SignalChange]]:
-    """The stamps in seconds, the series that `values_of` names, each of shape (poses,), and the `signals`.
+def read_bag_robots(
+    path: PathLike, requests: Sequence[TraceRequest], topic: str | Mapping[str, str] | None
+) -> list[RobotRecord]:
+    """Each robot's record, with the series that `values_of` names. A signal changes when it was logged.
 
-    A signal changes when it was logged, in seconds from the first pose.
     `topic` is that of the robot's state, or maps roles to topics. Raises TraceError or LimitError.
     """
     named = {"odom": topic} if topic and isinstance(topic, str) else dict(topic or {})
     with open_bag(path) as bag:
-        drive = Drive(bag, frame, named, STATE_ROLES)
-        track = _Track(frame, drive)
-        if drive.has_state:
-            try:
-                track.frames.origin_of(drive.frame)
-            except FrameError as error:
-                raise FrameError(f"{path}: {error}{drive.advice}") from None
-        for entry in drive.messages():
-            track.add(entry)
-            # Dropping all that follows one faulty stamp would leave a robot that seems to stand still.
-            if track.late_in_a_row > _MOST_LATE_IN_A_ROW:
-                raise TraceError(
-                    f"{path}: after {len(track.stamps):,} poses the stamps jump back and stay behind; cut "
-                    "the bag to one run of the clock"
-                )
-            if len(track.stamps) > limits.TRACE_SAMPLES:
-                raise LimitError(
-                    f"{path}: the bag has more than {limits.TRACE_SAMPLES:,} poses, which is the limit"
-                )
-        if not track.stamps:
-            raise TraceError("; ".join([f"{path}: the bag has no usable pose", *track.warnings()]))
-        for text in track.warnings():
-            bag.warn(text)
-        changes = _signals(bag, drive, signals, track)
+        team = [request.name for request in requests if request.name]
+        parts = robot_bags(bag, team, named) if team else {"": RobotBag(bag, named)}
+        return [_read_robot(*parts[request.name], request) for request in requests]
+
+
+def _read_robot(bag: Bag, named: Mapping[str, str], request: TraceRequest) -> RobotRecord:
+    path, drive = bag.path, Drive(bag, request.frame, named, STATE_ROLES)
+    track = _Track(request.frame, drive)
+    if drive.has_state:
+        try:
+            track.frames.origin_of(drive.frame)
+        except FrameError as error:
+            raise FrameError(f"{path}: {error}{drive.advice}") from None
+    for entry in drive.messages():
+        track.add(entry)
+        # Dropping all that follows one faulty stamp would leave a robot that seems to stand still.
+        if track.late_in_a_row > _MOST_LATE_IN_A_ROW:
+            raise TraceError(
+                f"{path}: after {len(track.stamps):,} poses the stamps jump back and stay behind; cut "
+                "the bag to one run of the clock"
+            )
+        if len(track.stamps) > limits.TRACE_SAMPLES:
+            raise LimitError(
+                f"{path}: the bag has more than {limits.TRACE_SAMPLES:,} poses, which is the limit"
+            )
+    if not track.stamps:
+        raise TraceError("; ".join([f"{path}: the bag has no usable pose", *track.warnings()]))
+    for text in track.warnings():
+        bag.warn(text)
+    changes = _signals(bag, drive, request.signals, track)
     # Without a twist of its own, the first pose has no speeds: it takes those of the second.
     count = len(track.stamps)
     series = {name: np.pad(values, (count - len(values), 0), "edge") for name, values in track.series.items()}
-    return np.array(track.stamps), series, changes
+    return RobotRecord.stamped(np.array(track.stamps), _as_variables(series, request.robot), changes)
+
+
+def _as_variables(measured: dict[str, Floats], robot: Robot) -> dict[str, Floats]:
+    if robot.heading is not None:
+        measured[robot.heading] = measured[HEADING]
+    # Odometry tells the inputs that led to a state, and a trace those that follow it.
+    for name in measured.keys() & {TURN_RATE, *robot.model.inputs} - {*robot.model.states}:
+        measured[name] = np.append(measured[name][1:], measured[name][-1])
+    return measured
 
 
 def _signals(

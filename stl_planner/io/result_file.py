@@ -89,10 +89,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
+def _folded(entries: dict[str, Any]) -> dict[str, Any]:
+    return _without_repeats([(key.strip().casefold(), value) for key, value in entries.items()])
+
+
 def _result(document: Any) -> Result:
     if not isinstance(document, dict):
         raise TraceError("a result file is a JSON object with the keys status, times, states and inputs")
-    keys = _without_repeats([(key.strip().casefold(), value) for key, value in document.items()])
+    keys = _folded(document)
     if (version := _number(keys, "version")) not in (None, VERSION):
         raise TraceError(f"this is version {version:g}, and only version {VERSION} can be read")
     if "times" not in keys and "status" not in keys:
@@ -132,7 +136,7 @@ def _robots(keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
         return {"": keys}
     if not isinstance(robots, dict) or not all(isinstance(own, dict) for own in robots.values()):
         raise TraceError("'robots' must map each robot's name to its 'states' and 'inputs'")
-    return robots
+    return {name.strip(): _folded(own) for name, own in robots.items()}
 
 
 # A released file could have any further key, so these three pass over one that holds something else.

@@ -1,14 +1,13 @@
-"""Loads what a robot did from a result file, a table of text or a bag."""
+"""Loads what a robot or a team did from a result file, a table of text or a bag."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +15,27 @@ from stl_planner import limits
 from stl_planner.arrays import Floats
 from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
 from stl_planner.geometry.pose import Pose
+from stl_planner.geometry.samples import qualified
 from stl_planner.io.files import PathLike, read_text
 from stl_planner.io.result_file import parse_result
-from stl_planner.io.tables.reader import NO_TOPICS, read_table_series
-from stl_planner.io.tables.stamps import EPOCH
+from stl_planner.io.tables.reader import NO_TOPICS, read_table_robots
+from stl_planner.io.team_trace import joined_trace
+from stl_planner.io.trace_request import (
+    RobotRecord,
+    TraceRequest,
+    mismatch,
+    origin_of,
+    requests_of,
+    seconds_after,
+)
 from stl_planner.logic.signal_terms import signals_in
-from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.signal_trace import changes_in, with_signals
 from stl_planner.mission.trace import Trace
+from stl_planner.mission.wording import listed
 from stl_planner.robots.names import FORWARD_SPEED, HEADING, STEERING_ANGLE, TURN_RATE
 from stl_planner.robots.robot import Robot
-from stl_planner.world.signals import SignalChange
+from stl_planner.robots.team import own_values
 
 _ANGLE_TOLERANCE = 1e-3
 
@@ -36,83 +44,97 @@ def load_trace(path: PathLike, mission: Mission, topic: str | Mapping[str, str] 
     """The robot's variables in the mission's frame, with times that count from the first sample.
 
     `topic` names the robot's state in a bag, or in an export of several topics; for a bag it may also map
-    roles to topics. A StlPlannerWarning tells of a column that may mean something else, and of rates that are
-    derived because the spec needs them and the file lacks them. Raises TraceError or LimitError.
+    roles to topics. A team's trace covers the time for which all its robots are known, and a role such as
+    `a/odom` is one robot's. A StlPlannerWarning tells of a column that may mean something else, and of rates
+    that are derived because the spec needs them and the file lacks them. Raises TraceError or LimitError.
     """
-    stamps, series, changes, assumed = _read(path, mission, topic)
-    robot, times = mission.robot, stamps - stamps[0]
-    if abs(stamps[0]) > EPOCH:
-        # Such stamps hold no more than microseconds, and the rest would put the last sample off the grid.
-        times = np.round(times, 6)
-    if mission.steps is None and times[-1] / mission.dt > limits.TRACE_SAMPLES:
+    requests = requests_of(mission)
+    records = _read(path, requests, topic)
+    traces = {
+        request.name: _trace(origin_of(path, request.name), record, request)
+        for record, request in zip(records, requests, strict=True)
+    }
+    stamps = np.array([record.start for record in records])
+    starts = seconds_after(stamps.max(), stamps).tolist()
+    changes = [change._replace(time=change.time + starts[0]) for change in records[0].changes]
+    first = {name: mission.signals[name] for _, name, _ in changes}
+    for name in sorted(signals_in(mission.term) - first.keys()):
+        raise TraceError(f"{path}: the mission needs the signal {name}, but the trace does not have it")
+    try:
+        trace = traces.get("") or joined_trace(mission, traces, dict(zip(traces, starts, strict=True)))
+        whole = with_signals(mission.robot, trace, first, changes)
+    except (TraceError, LimitError) as error:
+        raise type(error)(f"{path}: {error}") from None
+    return replace(whole, assumed=records[0].assumed, notes=trace.notes)
+
+
+def _trace(origin: str, record: RobotRecord, request: TraceRequest) -> Trace:
+    """One robot's, with its angles unwrapped and with the rates that the spec needs."""
+    robot, times, series = request.robot, record.times, record.series
+    if request.steps is None and times[-1] / request.dt > limits.TRACE_SAMPLES:
         raise LimitError(
-            f"{path}: the trace lasts {times[-1]:g} s; the limit is {limits.TRACE_SAMPLES:,} steps"
+            f"{origin}: the trace lasts {times[-1]:g} s; the limit is {limits.TRACE_SAMPLES:,} steps"
         )
     for name in series.keys() & {HEADING, *robot.angles}:
         if np.ptp(series[name]) <= math.tau + _ANGLE_TOLERANCE and not _is_explained(
             name, times, series, robot
         ):
             series[name] = np.unwrap(series[name])
-    missing = sorted((variables_of(mission.term) | {"x", "y"}) - series.keys())
+    missing = sorted((request.variables | {"x", "y"}) - series.keys())
     for name in missing:
         if len(times) < 2 or not _derive(name, times, series, robot):
-            raise TraceError(f"{path}: the mission needs {name}, but {_lack(name, series, robot)}")
+            raise TraceError(f"{origin}: the mission needs {name}, but {_lack(name, series, robot)}")
     if missing:
-        note = f"{path}: the trace has no {', '.join(missing)}; derived from the change between samples"
-        warnings.warn(note, StlPlannerWarning, stacklevel=2)
+        note = f"{origin}: the trace has no {', '.join(missing)}; derived from the change between samples"
+        warnings.warn(note, StlPlannerWarning, stacklevel=3)
     groups = [
         {n: series[n] for n in names if n in series} for names in (robot.model.states, robot.model.inputs)
     ]
-    first = {name: mission.signals[name] for _, name, _ in changes}
-    for name in sorted(signals_in(mission.term) - first.keys()):
-        raise TraceError(f"{path}: the mission needs the signal {name}, but the trace does not have it")
     try:
-        return replace(
-            with_signals(robot, Trace(times, groups[0], groups[1]), first, changes), assumed=assumed
-        )
+        return Trace(times, groups[0], groups[1])
     except TraceError as error:
-        raise TraceError(f"{path}: {error}") from None
+        raise TraceError(f"{origin}: {error}") from None
 
 
-class _Recording(NamedTuple):
-    stamps: Floats
-    series: dict[str, Floats]
-    changes: list[SignalChange]
-    """In seconds from the first stamp."""
-    assumed: tuple[str, ...] = ()
-
-
-def _read(path: PathLike, mission: Mission, topic: str | Mapping[str, str] | None) -> _Recording:
+def _read(
+    path: PathLike, requests: Sequence[TraceRequest], topic: str | Mapping[str, str] | None
+) -> list[RobotRecord]:
     if _is_bag(Path(path)):
         # rosbags is slow to import, and most traces are not bags.
-        from stl_planner.io.bag_trace import read_bag_series
+        from stl_planner.io.bag_trace import read_bag_robots
 
-        stamps, measured, changes = read_bag_series(path, mission.frame, topic, mission.signals)
-        if mission.robot.heading is not None:
-            measured[mission.robot.heading] = measured[HEADING]
-        # Odometry tells the inputs that led to a state, and a trace those that follow it.
-        for name in measured.keys() & {TURN_RATE, *mission.robot.model.inputs} - {
-            *mission.robot.model.states
-        }:
-            measured[name] = np.append(measured[name][1:], measured[name][-1])
-        return _Recording(stamps, measured, changes)
+        return read_bag_robots(path, requests, topic)
     if isinstance(topic, Mapping):
         raise TraceError(f"{path}: only a bag's topics have roles; give the topic's name alone")
     text = read_text(path, TraceError, limits.TRACE_BYTES, ascii_suffices=True)
     if not text.lstrip().startswith("{") and Path(path).suffix.lower() != ".json":
-        return _Recording(*read_table_series(text, str(path), mission, topic))
+        return read_table_robots(text, str(path), requests, topic)
     if topic:
         raise TraceError(f"{path}: {NO_TOPICS}")
     result = parse_result(text, str(path))
     if result.trace is None:
         raise TraceError(f"{path}: the result holds no trajectory; its status is {result.status}")
-    proper = {name.casefold(): name for name in mission.robot.variables}
-    trace, series = result.trace, result.trace.series
-    series = {proper.get(name.strip().casefold(), name): series[name] for name in series} | series
-    changes = [
-        c._replace(time=c.time - trace.times[0]) for c in changes_in(trace) if c.name in mission.signals
+    return _result_robots(result.trace, str(path), requests)
+
+
+def _result_robots(trace: Trace, origin: str, requests: Sequence[TraceRequest]) -> list[RobotRecord]:
+    """Each robot's record in a result's trace, whose names may be in another case."""
+    known = [qualified(request.name, name) for request in requests for name in request.robot.variables]
+    proper, series = {name.casefold(): name for name in known}, trace.series
+    series = {proper.get("".join(name.split()).casefold(), name): series[name] for name in series} | series
+    wanted = [request.name for request in requests]
+    found = [name.removesuffix(".x") for name in series if name.endswith(".x")] if "x" not in series else []
+    if cause := mismatch(wanted, found or [""]):
+        raise TraceError(f"{origin}: {cause}")
+    if others := [name for name in found if name.strip().casefold() not in map(str.casefold, wanted)]:
+        note = f"{origin}: the trace of {listed(others)} is left out, as the mission has no such robot"
+        warnings.warn(note, StlPlannerWarning, stacklevel=4)
+    changes = [change._replace(time=change.time - trace.times[0]) for change in changes_in(trace)]
+    changes = [change for change in changes if change.name in requests[0].signals]
+    return [
+        RobotRecord.stamped(trace.times, own_values(name, series), changes)._replace(assumed=trace.assumed)
+        for name in wanted
     ]
-    return _Recording(trace.times, series, changes, trace.assumed)
 
 
 def _is_bag(path: Path) -> bool:

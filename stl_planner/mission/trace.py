@@ -19,7 +19,8 @@ class Trace:
     """A trajectory: states and inputs by name, each of shape (samples,), at rising `times` in seconds.
 
     An input holds until the next sample, and so does each of the `signals`, in which true is 1. The signals
-    that are named in `assumed` have values that a plan counts on, and that have not come. Raises TraceError.
+    that are named in `assumed` have values that a plan counts on, and that have not come. `notes` are
+    sentences on the record that its entries no longer show, as a gap in one robot's. Raises TraceError.
     """
 
     times: Floats
@@ -27,6 +28,7 @@ class Trace:
     inputs: dict[str, Floats]
     signals: dict[str, Floats]
     assumed: tuple[str, ...]
+    notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -35,6 +37,7 @@ class Trace:
         inputs: Mapping[str, ArrayLike] | None = None,
         signals: Mapping[str, ArrayLike] | None = None,
         assumed: Iterable[str] = (),
+        notes: Iterable[str] = (),
     ) -> None:
         stamps = np.asarray(times, dtype=float)
         if stamps.ndim != 1 or len(stamps) == 0:
@@ -42,7 +45,7 @@ class Trace:
         if not np.isfinite(stamps).all() or (stamps[1:] <= stamps[:-1]).any():
             raise TraceError("the trace's times must be finite and rise strictly")
         vars(self).update(times=stamps, states=_series(states, stamps), inputs=_series(inputs or {}, stamps))
-        vars(self).update(signals=_series(signals or {}, stamps), assumed=tuple(assumed))
+        vars(self).update(signals=_series(signals or {}, stamps), assumed=tuple(assumed), notes=tuple(notes))
         if not np.isfinite([*self.states.values(), *self.inputs.values(), *self.signals.values()]).all():
             for name, values in [*self.series.items(), *self.signals.items()]:
                 for time in stamps[~np.isfinite(values)]:

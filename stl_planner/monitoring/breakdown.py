@@ -8,11 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import variables_of
 from stl_planner.mission.mission import Clause, Mission
+from stl_planner.mission.motion import unrecorded
 from stl_planner.mission.result import PreferenceReport, Status
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.windows import closed, inline_predicates, windows_of
@@ -29,8 +28,6 @@ from stl_planner.text import number, one_line, seconds
 _TIE = 2e-4
 """Margins that differ by less count as equal: the verifier finds them no more closely."""
 _CLAUSE_WIDTH = 100
-_GAP_FACTOR = 10
-"""How many times the usual time between a trace's entries makes a gap worth a note."""
 
 
 @dataclass(frozen=True)
@@ -259,11 +256,10 @@ def _unwrapped(monitor: TraceSignals, reports: tuple[ClauseReport, ...]) -> Iter
 def _notes(mission: Mission, trace: Trace, end: float) -> Iterator[str]:
     if trace.times[-1] > end + mission.dt:
         yield f"the mission ends at {seconds(end - trace.times[0])}, so the rest of the trace is not judged"
-    gaps = np.diff(trace.times[trace.times <= end + mission.dt])
-    if len(gaps) and gaps.max() > max(2 * mission.dt, _GAP_FACTOR * np.median(gaps)):
-        start = trace.times[gaps.argmax()] - trace.times[0]
+    if gap := unrecorded(trace.times[trace.times <= end + mission.dt], mission.dt):
         yield (
-            f"nothing is recorded for {seconds(gaps.max())} from {seconds(start)}; "
-            "the robot is taken to have moved steadily"
+            f"nothing is recorded for {seconds(gap[1] - gap[0])} from {seconds(gap[0] - trace.times[0])}; "
+            f"{'the robots are' if mission.robots else 'the robot is'} taken to have moved steadily"
         )
+    yield from trace.notes
     yield from limit_notes(mission, trace, end)

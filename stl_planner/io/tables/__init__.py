@@ -2,5 +2,5 @@
 
 `layout` finds the header, `columns` says what it names, and `table` holds the cells. `reader` picks the
 robot's `source` among the topics, from which `stamps`, `pose` and `rates` take its variables. They test
-doubtful columns on the motion, with the measures in `evidence`.
+doubtful columns on the motion, with the measures in `evidence`. `team` finds each robot's columns or rows.
 """

@@ -15,6 +15,8 @@ from stl_planner.robots.robot import Robot
 # A quantity is a variable's name or one of these, which have a dot so that no variable shares them.
 TIME, STAMP = "row.time", "header.stamp"
 FRAME, CHILD_FRAME = "header.frame", "child.frame"
+ROBOT = "row.robot"
+"""The name of the robot whose row it is."""
 YAW = "pose.yaw"
 QUATERNION = ("q.x", "q.y", "q.z", "q.w")
 BODY_VELOCITY = ("body.x", "body.y")
@@ -74,6 +76,7 @@ _ALIASES = {
             "v": "speed velocity vel linear_velocity",
             "omega": "ω yaw_rate angular_velocity angular_z",
             BARE_W: "w",
+            ROBOT: "robot robot_id robot_name agent agent_id vehicle id name namespace",
         }
     ),
 }
@@ -148,7 +151,9 @@ class Vocabulary:
         label = cell[:_LONGEST_LABEL].strip()
         for name, unit, is_suffix in _readings(label):
             meaning = self._meaning(name)
-            if meaning is not None and (not is_suffix or unit in self.units_of(meaning[1])):
+            if meaning is None or (unit and meaning[1] == ROBOT):
+                continue
+            if not is_suffix or unit in self.units_of(meaning[1]):
                 path, quantity, rank = meaning
                 is_its_own_unit = quantity == TIME and _word(name) in _SECONDS_WORDS + _FRACTION_WORDS
                 return Column(position, label, path, quantity, unit or _word(name) * is_its_own_unit, rank)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
@@ -21,6 +22,10 @@ _FIRST_TRANSFORM = "field.transforms0."
 _WITHOUT_HEADER = (
     "; without one, only TUM, EuRoC and `ros2 topic echo --csv` of a stamped pose, odometry or /tf are read"
 )
+
+
+class HeaderError(TraceError):
+    """No line names the columns that are needed."""
 
 
 @dataclass(frozen=True)
@@ -61,11 +66,17 @@ def find_layout(text: str, origin: str, vocabulary: Vocabulary) -> Layout:
                 nearest, least_missing = number, missing
     layout = _headerless(text, top, vocabulary)
     if layout is None:
-        raise TraceError(
+        raise HeaderError(
             f"{origin}, line {nearest}: a header such as 't,x,y,theta' is needed: "
             f"no column is named {', '.join(least_missing)}{_WITHOUT_HEADER * (len(least_missing) == 3)}"
         )
     return layout
+
+
+def headers_of(text: str) -> Iterator[list[str]]:
+    """The cells of each line that may be the header, by each delimiter."""
+    for line in islice(lines_of(text), _TITLE_LINES):
+        yield from (_header_of(line, delimiter) for delimiter in DELIMITERS)
 
 
 def _header_of(line: str, delimiter: str) -> list[str]:

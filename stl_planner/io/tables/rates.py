@@ -9,7 +9,7 @@ from stl_planner.io.tables import evidence
 from stl_planner.io.tables.columns import BARE_W, BODY_VELOCITY, WORLD_VELOCITY, Column, Rank
 from stl_planner.io.tables.evidence import Vectors
 from stl_planner.io.tables.pose import Poses, needs
-from stl_planner.mission.mission import Mission
+from stl_planner.io.trace_request import TraceRequest
 from stl_planner.robots.names import AXIS_SPEEDS, FORWARD_SPEED, HEADING, TURN_RATE
 
 _CLEARLY_BETTER = 0.1
@@ -17,15 +17,15 @@ _CLEARLY_BETTER = 0.1
 _AXES = {True: "the robot's own axes", False: "the frame's axes"}
 
 
-def read_variables(poses: Poses, mission: Mission) -> dict[str, Floats]:
+def read_variables(poses: Poses, request: TraceRequest) -> dict[str, Floats]:
     """The pose, and each of the robot's other variables that the table gives. Raises TraceError."""
-    return _Variables(poses, mission).series
+    return _Variables(poses, request).series
 
 
 class _Variables:
-    def __init__(self, poses: Poses, mission: Mission) -> None:
+    def __init__(self, poses: Poses, request: TraceRequest) -> None:
         self._poses, self._source, self._times = poses, poses.source, poses.stamps.elapsed
-        self._mission, self._robot, self._warn = mission, mission.robot, poses.source.table.warn
+        self._request, self._robot, self._warn = request, request.robot, poses.source.table.warn
         self.series: dict[str, Floats] = {"x": poses.positions.real, "y": poses.positions.imag}
         self._columns: dict[str, Column] = {}
         if poses.headings is not None:
@@ -57,7 +57,7 @@ class _Variables:
             return
         if column := self._source.column(BARE_W):
             self._take(TURN_RATE, column, self._values(column, TURN_RATE))
-            if not column.unit and self._poses.headings is None and needs(self._mission, TURN_RATE):
+            if not column.unit and self._poses.headings is None and needs(self._request, TURN_RATE):
                 self._warn(
                     f"'{column.label}' is read as the turn rate, and no heading confirms that; "
                     "name it omega, or qw if it belongs to a quaternion"
@@ -116,7 +116,7 @@ class _Variables:
         if speeds.min() < 0:
             return
         if headings is None:
-            if self._robot.limit(FORWARD_SPEED)[0] < 0 and needs(self._mission, FORWARD_SPEED):
+            if self._robot.limit(FORWARD_SPEED)[0] < 0 and needs(self._request, FORWARD_SPEED):
                 self._warn(
                     f"'{column.label}' is read as v, which is negative in reverse, and no heading shows "
                     "whether the robot reverses; name it v if it has that sign, or add a column theta"

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Ints
 from stl_planner.errors import LimitError, TraceError, suggestion
 from stl_planner.io.tables.columns import CHILD_FRAME, FRAME, TIME, YAW, Column, Vocabulary, topic_of
+from stl_planner.io.tables.layout import HeaderError, headers_of
 from stl_planner.io.tables.pose import Poses, read_poses
 from stl_planner.io.tables.rates import read_variables
 from stl_planner.io.tables.signals import read_signals
 from stl_planner.io.tables.source import Source
 from stl_planner.io.tables.table import Table
+from stl_planner.io.tables.team import robot_tables, robots_in_headers, robots_in_rows
 from stl_planner.io.tables.transforms import base_frame, chained_poses
-from stl_planner.mission.mission import Mission
+from stl_planner.io.trace_request import RobotRecord, TraceRequest, mismatch
 from stl_planner.mission.wording import listed
 from stl_planner.world.frames import frame_name
-from stl_planner.world.signals import SignalChange
 
 NO_TOPICS = "only a bag has topics, or a table that was exported with their names, and this is neither"
 _MOST_FRAMES = 1000
@@ -38,38 +40,57 @@ _USUAL_FRAMES = {"odom": "odom", "amcl": "map"}
 """The frame in which a topic usually is, by a word in its name."""
 
 
-def read_table_series(
-    text: str, origin: str, mission: Mission, topic: str | None = None
-) -> tuple[Floats, dict[str, Floats], list[SignalChange]]:
-    """The seconds from the first sample, the robot's variables, each of shape (samples,), and the signals.
+def read_table_robots(
+    text: str, origin: str, requests: Sequence[TraceRequest], topic: str | None = None
+) -> list[RobotRecord]:
+    """Each robot's record.
 
     `topic` names the robot's topic, or its frame among transforms. A column that may mean something else
     gives a StlPlannerWarning. Raises TraceError or LimitError.
     """
     if not text.strip():
         raise TraceError(f"{origin}: there is nothing in it")
-    table = Table(text, origin, Vocabulary(mission.robot, mission.signals))
+    tables = robot_tables(text, origin, requests) if requests[0].name else [_table(text, origin, requests[0])]
+    return [_record(table, request, topic) for table, request in zip(tables, requests, strict=True)]
+
+
+def _table(text: str, origin: str, request: TraceRequest) -> Table:
+    """That of a robot on its own. Raises TraceError for a team's, unless its robots count as topics."""
+    try:
+        table = Table(text, origin, Vocabulary(request.robot, request.signals))
+    except HeaderError as error:
+        if team := robots_in_headers(headers_of(text)):
+            raise TraceError(f"{error}; it seems that {mismatch([''], team)}") from None
+        raise
+    if team := robots_in_rows(table):
+        raise table.error(f"{mismatch([''], team)}; keep only one robot's rows")
+    return table
+
+
+def _record(table: Table, request: TraceRequest, topic: str | None) -> RobotRecord:
     # Absurdly large cells overflow in the comparisons, which then confirm nothing.
     with np.errstate(over="ignore", invalid="ignore"):
-        poses = _robot_poses(table, mission, topic)
-        _check_frame(poses.source, frame_name(mission.frame))
-        return poses.stamps.elapsed, read_variables(poses, mission), read_signals(poses, mission.signals)
+        poses = _robot_poses(table, request, topic)
+        _check_frame(poses.source, frame_name(request.frame))
+        return RobotRecord(
+            *poses.stamps, read_variables(poses, request), read_signals(poses, request.signals)
+        )
 
 
-def _robot_poses(table: Table, mission: Mission, topic: str | None) -> Poses:
+def _robot_poses(table: Table, request: TraceRequest, topic: str | None) -> Poses:
     sources = _sources(table)
     links = [link for source in sources for link in _links(source)]
     topics = {source.topic: source for source in sources if not _is_transform(source)}
     child = frame_name(topic or "")
     if child and child in [link.child for link in links] and child not in map(frame_name, topics):
-        return chained_poses(links, child, mission)
+        return chained_poses(links, child, request)
     names = [*topics, *[_TRANSFORMS] * bool(links)]
     chosen = _named(table, names, topic) if topic else _unnamed(table, names, topics)
     if chosen not in topics:
         child = base_frame(links)
         _warn_unless_robot(table, child)
-        return chained_poses(links, child, mission)
-    return read_poses(_with_frame(topics[chosen]), mission)
+        return chained_poses(links, child, request)
+    return read_poses(_with_frame(topics[chosen]), request)
 
 
 def _sources(table: Table) -> list[Source]:
@@ -84,9 +105,9 @@ def _sources(table: Table) -> list[Source]:
         if len({column.quantity for column in position}) < 2:
             continue
         if not topic:
-            sources.append(Source(table, topic, columns, np.arange(len(table.lines))))
+            sources.append(Source(table, topic, columns, table.rows))
         # Each message has a row of its own, in which the other topics' cells are empty.
-        elif len(rows := np.unique(np.concatenate([table.filled_rows(column) for column in position]))):
+        elif len(rows := np.intersect1d(table.rows, np.concatenate(list(map(table.filled_rows, position))))):
             kept = [
                 c for c in columns + shared if c in position or c.quantity == TIME or _fills(table, c, rows)
             ]
@@ -165,6 +186,12 @@ def _unnamed(table: Table, names: list[str], topics: dict[str, Source]) -> str:
         for name in names
         if name not in topics or (_is_position(topics[name]) and not _NOT_THE_ROBOT.search(name))
     ]
+    team = [name for name in robots_in_headers([table.layout.header]) if not _NOT_THE_ROBOT.search(name)]
+    # Where `a.x` was read as an acceleration, the heading beside it still shows a robot.
+    turning = {column.topic for column in table.columns if column.quantity == YAW}.intersection(team)
+    if len(team) > 1 and (len(likely) != 1 or len(turning) > 1):
+        advice = f"; to read one, name it with --topic, as in --topic {names[-1]}"
+        raise table.error(f"{mismatch([''], team)}{advice}")
     if len(likely) != 1:
         cause = "several topics could be" if likely else "no topic is plainly"
         raise table.error(f"{cause} the robot's pose: {', '.join(likely or names)}; name one with --topic")

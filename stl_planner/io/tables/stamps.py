@@ -10,10 +10,8 @@ from stl_planner.arrays import Bools, Floats
 from stl_planner.io.tables.cells import Times
 from stl_planner.io.tables.columns import STAMP, TIME, Column
 from stl_planner.io.tables.source import Source
-from stl_planner.mission.mission import Mission
+from stl_planner.io.trace_request import EPOCH, TraceRequest
 
-EPOCH = 1e6
-"""Seconds from which a stamp is taken to be a date."""
 _LATEST_SECONDS = 1e11
 """The year 5138. A larger time is in another unit."""
 _SURELY_NANOSECONDS = 1e17
@@ -33,26 +31,26 @@ class Stamps(NamedTuple):
     elapsed: Floats
 
 
-def read_stamps(source: Source, mission: Mission) -> tuple[Source, Stamps]:
+def read_stamps(source: Source, request: TraceRequest) -> tuple[Source, Stamps]:
     """The source without messages that came out of order, and its rising times. Raises TraceError."""
-    stamps = _chosen(source, mission)
+    stamps = _chosen(source, request)
     kept = _in_order(source, stamps)
     elapsed = stamps.elapsed[kept]
     # A publisher's rounding must not end the trace just before the mission's last sample.
-    shortfall = -elapsed[-1] % mission.dt
+    shortfall = -elapsed[-1] % request.dt
     if abs(stamps.first) > EPOCH and shortfall < _FLOAT_ERROR:
         elapsed[-1] = round(elapsed[-1] + shortfall, 9)
     return source.only(kept), Stamps(stamps.first, elapsed)
 
 
-def _chosen(source: Source, mission: Mission) -> Stamps:
+def _chosen(source: Source, request: TraceRequest) -> Stamps:
     """A header's stamps, which say when a pose held, come before the times at which messages arrived."""
     stamped, arrived = source.candidates(STAMP), source.candidates(TIME)
     if not stamped and not arrived:
         raise source.table.error("the time is empty, or no column is named t", source.rows[0])
     if not stamped or (arrived and not source.table.layout.is_export):
-        return _from_columns(source, arrived, mission)
-    stamps = _from_columns(source, stamped, mission)
+        return _from_columns(source, arrived, request)
+    stamps = _from_columns(source, stamped, request)
     steps = np.abs(np.diff(stamps.elapsed))
     if len(steps) == 0 or 0 < steps.max() < EPOCH:
         return stamps
@@ -60,20 +58,20 @@ def _chosen(source: Source, mission: Mission) -> Stamps:
     if not arrived:
         raise source.table.error(f"{cause}; have the publisher set them, or record a bag")
     source.table.warn(f"{cause}, so the times of arrival in '{arrived[0].label}' are used")
-    return _from_columns(source, arrived, mission)
+    return _from_columns(source, arrived, request)
 
 
-def _from_columns(source: Source, columns: list[Column], mission: Mission) -> Stamps:
+def _from_columns(source: Source, columns: list[Column], request: TraceRequest) -> Stamps:
     """From one column, or from two with whole seconds and their fraction."""
     fractions = [column for column in columns if source.table.scale(column) < 1]
     wholes = [column for column in columns if column not in fractions]
     if len(fractions) != 1 or not wholes:
-        return _from_column(source, source.single(columns, "the time") or columns[0], mission)
+        return _from_column(source, source.single(columns, "the time") or columns[0], request)
     wholes = [column for column in wholes if column.unit] or wholes
-    seconds = _from_column(source, source.single(wholes, "the time") or wholes[0], mission)
+    seconds = _from_column(source, source.single(wholes, "the time") or wholes[0], request)
     if not source.table.is_numeric(fractions[0]):
-        return _from_column(source, fractions[0], mission)
-    part = _from_column(source, fractions[0], mission)
+        return _from_column(source, fractions[0], request)
+    part = _from_column(source, fractions[0], request)
     is_fraction = part.first + part.elapsed.min() > -_FLOAT_ERROR and part.first + part.elapsed.max() < 1
     if not _are_whole(seconds):
         return seconds
@@ -88,14 +86,14 @@ def _from_columns(source: Source, columns: list[Column], mission: Mission) -> St
     return Stamps(seconds.first + part.first, np.round(seconds.elapsed + part.elapsed, 9))
 
 
-def _from_column(source: Source, column: Column, mission: Mission) -> Stamps:
+def _from_column(source: Source, column: Column, request: TraceRequest) -> Stamps:
     cells = source.table.cells(column)
     assert isinstance(cells, Times)
     offsets = source.complete(column, cells.at(source.rows))
     written = Stamps(float(cells.first or 0) + offsets[0], offsets - offsets[0])
     if cells.is_clock:
         return written
-    scale = source.table.scale(column) if column.unit else _implied_scale(source, column, written, mission)
+    scale = source.table.scale(column) if column.unit else _implied_scale(source, column, written, request)
     # Dividing by 1e9 is exact where multiplying by 1e-9 is not.
     elapsed = written.elapsed / round(1 / scale) if scale < 1 else written.elapsed * scale
     if abs(written.first * scale) > EPOCH and cells.fits_floats and not _are_whole(written):
@@ -107,7 +105,7 @@ def _are_whole(stamps: Stamps) -> bool:
     return stamps.first % 1 == 0 and not np.any(stamps.elapsed % 1)
 
 
-def _implied_scale(source: Source, column: Column, written: Stamps, mission: Mission) -> float:
+def _implied_scale(source: Source, column: Column, written: Stamps, request: TraceRequest) -> float:
     """Seconds in the unit of a column that states none."""
     table, sizes = source.table, np.abs(written.first + written.elapsed)
     step = float(np.ptp(written.elapsed)) / max(len(sizes) - 1, 1)
@@ -123,10 +121,10 @@ def _implied_scale(source: Source, column: Column, written: Stamps, mission: Mis
     # Two rows are the ends of a straight line, and say nothing of a rate.
     usual = float(np.median(np.diff(written.elapsed))) if len(sizes) > 2 else 0.0
     cause = f"'{column.label}' has no unit, and in seconds its rows are {usual:g} s apart"
-    if usual >= _IMPOSSIBLE_STEP * max(mission.dt, 1):
+    if usual >= _IMPOSSIBLE_STEP * max(request.dt, 1):
         raise table.error(f"{cause}; {remedy}")
-    outlasts = mission.steps is None or written.elapsed[-1] > 2 * mission.steps * mission.dt
-    if usual >= _SLOW_STEP and usual > mission.dt and outlasts:
+    outlasts = request.steps is None or written.elapsed[-1] > 2 * request.steps * request.dt
+    if usual >= _SLOW_STEP and usual > request.dt and outlasts:
         table.warn(f"{cause}; if it is not in seconds, {remedy}")
     return 1.0
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import warnings
 from array import array
@@ -11,15 +12,15 @@ from itertools import islice
 import numpy as np
 
 from stl_planner import limits
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.errors import LimitError, StlPlannerWarning, TraceError
 from stl_planner.io.tables import units
 from stl_planner.io.tables.cells import Levels, Names, Numbers, Times
-from stl_planner.io.tables.columns import CHILD_FRAME, FRAME, SIGNAL, STAMP, TIME, Column, Vocabulary
+from stl_planner.io.tables.columns import CHILD_FRAME, FRAME, ROBOT, SIGNAL, STAMP, TIME, Column, Vocabulary
 from stl_planner.io.tables.layout import find_layout
 from stl_planner.io.tables.lines import is_comment, lines_of, rows_of
 
-_KINDS = {TIME: Times, STAMP: Times, FRAME: Names, CHILD_FRAME: Names}
+_KINDS = {TIME: Times, STAMP: Times, FRAME: Names, CHILD_FRAME: Names, ROBOT: Names}
 
 
 def _cells_for(column: Column) -> Numbers:
@@ -45,8 +46,16 @@ class Table:
             raise self._line_error(f"this is not valid CSV: {failure}") from None
         if not self.lines:
             raise TraceError(f"{origin}: there are no rows below the header")
+        self.rows = np.arange(len(self.lines))
+        """Those that may hold the robot's poses."""
         if layout.doubt:
             self.warn(layout.doubt)
+
+    def part(self, kept: Bools, origin: str) -> Table:
+        """The same table for a robot that has only some of the `rows`. Messages call it `origin`."""
+        part = copy.copy(self)
+        part.rows, part.origin = self.rows[kept], origin
+        return part
 
     def error(self, cause: str, row: int | None = None) -> TraceError:
         """An error, for the caller to raise, at the line of `row` or else at the table's start."""

@@ -11,7 +11,7 @@ from stl_planner.arrays import Floats
 from stl_planner.io.tables.evidence import Vectors
 from stl_planner.io.tables.pose import Poses, read_poses
 from stl_planner.io.tables.source import Source
-from stl_planner.mission.mission import Mission
+from stl_planner.io.trace_request import TraceRequest
 from stl_planner.mission.wording import listed
 from stl_planner.world.frames import frame_name
 
@@ -35,18 +35,18 @@ def base_frame(links: list[Source]) -> str:
     )
 
 
-def chained_poses(links: list[Source], child: str, mission: Mission) -> Poses:
+def chained_poses(links: list[Source], child: str, request: TraceRequest) -> Poses:
     """The poses of the frame `child` in the mission's, or in the root of its tree if nothing relates them.
 
     They are on the stamps of the lowest transform that moves, and the others are interpolated as tf2 does.
     """
-    frame = frame_name(mission.frame)
+    frame = frame_name(request.frame)
     up, down = _ancestry(links, child), _ancestry(links, frame)
     root = up[-1].frame
     if root != (down[-1].frame if down else frame):
         frame, down = root or "", []
     shared = [link for link in up if link in down]
-    forward, backward = ([read_poses(s, mission) for s in side if s not in shared] for side in (up, down))
+    forward, backward = ([read_poses(s, request) for s in side if s not in shared] for side in (up, down))
     if not forward:
         raise links[0].table.error(f"'{child}' is the mission's frame or carries it, so it is not the robot")
     moving = [poses for poses in forward if _moves(poses)]
