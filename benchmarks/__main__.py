@@ -33,6 +33,7 @@ SUITES = (
     "teams.ten_robots",
     "teams.random_missions",
     "teams.scaling",
+    "teams.use_cases",
 )
 
 
@@ -45,9 +46,14 @@ def main() -> None:
     parser.add_argument("--cap", type=float, help="seconds for each solve of the paper's tables (30)")
     parser.add_argument("--starts", type=int, help="random starts of each NLP on the unicycle mission (30)")
     parser.add_argument("--seeds", type=int, help="seeds of auto on the unicycle mission (100)")
-    parser.add_argument("--runs", type=int, help="seeds or worlds for each row of a suite that drives a base")
     parser.add_argument(
-        "--first", type=int, default=0, help="the first seed or world of barn, dynabarn, crowds and signals"
+        "--runs", type=int, help="seeds or worlds for each row of a suite that drives a base, or of teams"
+    )
+    parser.add_argument(
+        "--first",
+        type=int,
+        default=0,
+        help="the first seed or world of barn, dynabarn, crowds, signals and teams.random_missions",
     )
     options = parser.parse_args()
     for unknown in set(options.suites) - set(SUITES):

@@ -38,7 +38,10 @@ def deadlines_of(seed: int) -> str:
 def mission_and_drive(seed: int) -> tuple[Mission, Trace]:
     """Seeds take the sizes and the deadlines in turn. Both the verifier and the judge pass the drive."""
     random = np.random.default_rng(seed)
-    drive = random_drive(random, _SIZES[seed % len(_SIZES)])
+    drive = random_drive(random, size := _SIZES[seed % len(_SIZES)])
+    # A robot that is boxed in leaves a drive with little to write about.
+    while len(drive.stops) + len(drive.meetings) <= size:
+        drive = random_drive(random, size)
     writer = Writer(random, drive, DEADLINES[deadlines_of(seed)])
     writer.add_tasks()
     writer.add_rules()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.tables import report, table
 from benchmarks.teams.judge import TeamMotion, plan_faults
-from stl_planner import Mission, Planner
+from stl_planner import Mission, Planner, Status
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "teams"
 """Where other people's scenarios are looked for. They are not part of this project."""
@@ -24,10 +24,10 @@ class Attempt:
     """What came of planning a mission up to its first verified plan."""
 
     name: str
-    is_claimed: bool
-    """Whether the planner says that it has a plan."""
+    status: Status
+    """The planner's answer."""
     faults: tuple[str, ...]
-    """What the judge holds against that plan."""
+    """What the judge holds against its plan."""
     seconds: float
     """From the loaded mission to the answer, building included."""
     least_gap: float = math.inf
@@ -35,7 +35,7 @@ class Attempt:
 
     @property
     def is_planned(self) -> bool:
-        return self.is_claimed and not self.faults
+        return self.status is Status.SATISFIED and not self.faults
 
 
 def attempt(mission: Mission, time_limit: float = TIME_LIMIT) -> Attempt:
@@ -45,10 +45,12 @@ def attempt(mission: Mission, time_limit: float = TIME_LIMIT) -> Attempt:
     seconds = time.perf_counter() - started
     if not result.satisfied:
         report(f"{mission.name}: NO PLAN after {seconds:.2f} s ({result.status.value}: {result.message})")
-        return Attempt(mission.name, False, (), seconds)
+        return Attempt(mission.name, result.status, (), seconds)
     faults = tuple(plan_faults(mission, result.trace))
     report(f"{mission.name}: {seconds:.2f} s" + "".join(f"; FALSE, as {fault}" for fault in faults))
-    return Attempt(mission.name, True, faults, seconds, TeamMotion.of_plan(mission, result.trace).least_gap)
+    return Attempt(
+        mission.name, result.status, faults, seconds, TeamMotion.of_plan(mission, result.trace).least_gap
+    )
 
 
 def summary(heading: str, groups: Mapping[object, Sequence[Attempt]]) -> str:
