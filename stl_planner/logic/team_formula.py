@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from stl_planner.errors import suggestion
-from stl_planner.logic.expression import Expression
+from stl_planner.geometry.samples import qualified
+from stl_planner.logic.expression import Call, Expression, Variable
 from stl_planner.logic.formula import Formula, Name
 from stl_planner.logic.functions import FUNCTIONS
 
@@ -67,6 +68,11 @@ class Distance(Expression):
 
     def __str__(self) -> str:
         return f"distance({self.first}, {self.second})"
+
+
+def distance_of(first: str, second: str) -> Expression:
+    """What `distance` stands for, in the team's variables."""
+    return Call("norm", tuple(Variable(qualified(first, a)) - Variable(qualified(second, a)) for a in "xy"))
 
 
 def not_a_function(name: str) -> str:

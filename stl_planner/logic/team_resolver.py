@@ -15,11 +15,11 @@ from stl_planner.logic.atoms.atom import Atom
 from stl_planner.logic.atoms.comparison import ComparisonAtom
 from stl_planner.logic.atoms.count import at_least
 from stl_planner.logic.atoms.member import MemberAtom
-from stl_planner.logic.expression import Call, Comparison, Expression, Number, Variable
+from stl_planner.logic.expression import Comparison, Expression, Number
 from stl_planner.logic.finite_trace import Node
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.resolve import Resolver, parts_of
-from stl_planner.logic.team_formula import About, AnyRobot, Count, Distance, Quantified
+from stl_planner.logic.team_formula import About, AnyRobot, Count, Distance, Quantified, distance_of
 from stl_planner.logic.term import Kind, Term, all_of, any_of
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -124,8 +124,7 @@ class TeamResolver(Resolver):
         first, second = (self._known(robot, formula) for robot in (expression.first, expression.second))
         if first == second:
             raise formula.error(f"distance takes two different robots, and has '{first}' twice")
-        offsets = [Variable(qualified(first, axis)) - Variable(qualified(second, axis)) for axis in "xy"]
-        return Call("norm", tuple(offsets))
+        return distance_of(first, second)
 
     def _count(self, formula: Comparison, negated: bool) -> Term:
         count, relation, number = formula.left, formula.relation, formula.right

@@ -217,6 +217,14 @@ class Mission:
         vars(seen).update(signals={}, leaves=list(leaves), pace=PACES[not is_brisk])
         return seen
 
+    def alone(self, robot: str, term: Term) -> Mission:
+        """What a solver or a proof sees of one robot of a team, for a term in that robot's own names."""
+        seen = copy.copy(self)
+        vars(seen).pop("states_limited_on_steps", None)
+        own = self.environment.members[robot]._replace(landmarks=Landmarks(seen))
+        vars(seen).update(robot=self.robots[robot], environment=own, term=term, leaves=leaves_of(term))
+        return seen
+
     @cached_property
     def environment(self) -> Environment:
         """What the atoms of the spec refer to."""

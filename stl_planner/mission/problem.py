@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -78,6 +78,26 @@ class PlanningProblem:
             mission.term,
             mission.robot.start_state,
             mission.dt * np.arange(mission.steps + 1, dtype=np.float64),
+        )
+
+    @property
+    def team(self) -> Team:
+        """The mission's robots, if it is a team's."""
+        assert isinstance(self.mission.robot, Team)
+        return self.mission.robot
+
+    def alone(self, robot: str, term: Term) -> PlanningProblem:
+        """The problem of one robot of a team, without the others, for a term in that robot's own names."""
+        own = self.team.columns[robot]
+        inputs = None if self.start_inputs is None else self.start_inputs[own.inputs]
+        mission = self.mission.alone(robot, term)
+        return replace(
+            self,
+            mission=mission,
+            term=term,
+            start=self.start[own.states],
+            start_inputs=inputs,
+            commitments={},
         )
 
     @property

@@ -28,7 +28,6 @@ from stl_planner.planning.results import assumed_from_the_start, result_of
 from stl_planner.planning.signals.assumption import from_first_values
 from stl_planner.planning.signals.driver import driver_for
 from stl_planner.planning.solvers.interface import Outcome, SolverOptions
-from stl_planner.robots.robot import Robot
 
 _FOR_CLOSING = 0.5
 """The share of a time limit that goes to a plan that leaves no triggered response open."""
@@ -73,7 +72,7 @@ class Planner:
             raise MissionError(f"the seed must be 0 or more, not {seed}")
         problem, method = self._problem, METHODS[self.method]
         if start is not None:
-            problem = replace(problem, start=Robot(self.mission.robot.model, start=start).start_state)
+            problem = replace(problem, start=self.mission.robot.replace(start=start).start_state)
         with Cancellation(cancelled) as cancellation:
             deadline = Deadline(time_limit or method.default_time_limit, cancellation)
             samples = None if guess is None else _on_samples(guess, problem)

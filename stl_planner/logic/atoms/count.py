@@ -82,15 +82,16 @@ class CountAtom(Atom):
     def formula(self) -> Formula:
         return Count(Name("...")) >= self.least
 
-    def _ranked(self, of_atom: Callable[[Term], Floats], shape: tuple[int, ...]) -> Floats:
+    def ranked(self, of_atom: Callable[[Term], Floats], shape: tuple[int, ...]) -> Floats:
+        """Its value, given that of each atom within it. It has at least this `shape`."""
         *values, _ = np.broadcast_arrays(*[fold(each, of_atom) for each in self.conditions], np.zeros(shape))
         return np.asarray(np.sort(values, axis=0)[-self.needed])
 
     def value(self, samples: Samples, environment: Environment) -> Floats:
-        return self._ranked(lambda leaf: leaf.atom.value(samples, environment), samples.shape)
+        return self.ranked(lambda leaf: leaf.atom.value(samples, environment), samples.shape)
 
     def least_on(self, segments: Segments, environment: Environment) -> Floats:
-        return self._ranked(lambda leaf: leaf.atom.least_on(segments, environment), segments.deviation.shape)
+        return self.ranked(lambda leaf: leaf.atom.least_on(segments, environment), segments.deviation.shape)
 
     def smooth_pieces(self, environment: Environment) -> SmoothPieces:
         raise TypeError("the solvers for one robot cannot plan for a team")

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.complex_points import as_rows
@@ -175,3 +176,10 @@ def wander(problem: PlanningProblem, random: np.random.Generator) -> Floats:
     inputs = np.column_stack([np.interp(at, np.arange(len(knots)), column) for column in knots.T])
     states = robot.dynamics.roll_out(problem.start, inputs, problem.durations[:-1])
     return np.clip(np.nan_to_num(np.hstack([states, inputs])), *robot.bounds)
+
+
+def rounded(values: np.ndarray, width: float) -> np.ndarray:
+    """A series through a Gaussian filter so many samples wide. Its first value and its rests stay exact."""
+    reach = math.ceil(2 * width)
+    padded = np.pad(np.pad(values, (reach, 0), "reflect", reflect_type="odd"), (0, reach), "edge")
+    return gaussian_filter1d(padded, width, truncate=2.0)[reach:-reach]

@@ -9,11 +9,13 @@ import numpy as np
 from shapely.errors import GEOSException
 
 from stl_planner.geometry.sets import SLACK
+from stl_planner.logic.term import TRUE
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.wording import metres
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.infeasibility.explanations import blocked_place, obstacle_of
 from stl_planner.planning.infeasibility.prover import QUICK, THOROUGH, Prover
+from stl_planner.planning.infeasibility.team import overlap_at_start, team_reason
 from stl_planner.planning.signals.assumption import most_hopeful
 
 
@@ -33,16 +35,28 @@ def prove_impossible(
     `deadline` makes the answer depend on the clock. It assumes nothing of the signals.
     """
     problem = most_hopeful(problem)
-    reason = start_fault(problem)
-    if reason is None:
+    effort, deadline = THOROUGH if thorough else QUICK, deadline or Deadline()
+
+    def reason_for(alone: PlanningProblem) -> str | None:
         # Shapes that the geometry library cannot combine prove nothing, and must not stop the search.
         with suppress(GEOSException):
-            reason = Prover(problem, margin, THOROUGH if thorough else QUICK, deadline or Deadline()).reason()
+            return Prover(alone, margin, effort, deadline).reason()
+        return None
+
+    reason = start_fault(problem)
+    if reason is None and problem.mission.robots:
+        reason = team_reason(problem, reason_for if thorough else None)
+    elif reason is None:
+        reason = reason_for(problem)
     return None if reason is None else Proof(reason)
 
 
 def start_fault(problem: PlanningProblem) -> str | None:
     """Why the start is wrong whatever the spec: it is outside the limits, or touches what a map blocks."""
+    if problem.mission.robots:
+        faults = [(name, start_fault(problem.alone(name, TRUE))) for name in problem.mission.robots]
+        named = [fault.replace("the robot", name, 1) for name, fault in faults if fault]
+        return named[0] if named else overlap_at_start(problem)
     robot, world = problem.mission.robot, problem.mission.map
     for name, value, low, high in zip(robot.model.states, problem.start, *problem.state_bounds, strict=True):
         if not low - SLACK <= value <= high + SLACK:

@@ -19,6 +19,7 @@ from stl_planner.planning.signals.assumption import assuming
 from stl_planner.planning.signals.dependence import Dependence
 from stl_planner.planning.solvers.interface import Guess, Outcome, SolverOptions
 from stl_planner.planning.solvers.sqp.solver import SqpSolver
+from stl_planner.planning.team.driver import TeamDriver
 
 _KEPT_DRIVERS = 8
 _FOR_PRESENT_VALUES = 0.5
@@ -26,7 +27,9 @@ _FOR_PRESENT_VALUES = 0.5
 
 
 def driver_for(mission: Mission, method: Method, options: SolverOptions) -> Driver:
-    return (SignalDriver if mission.signals else Driver)(mission, method, options)
+    """Raises MissionError for a method that cannot plan the mission."""
+    plain = (TeamDriver if mission.robots else Driver)(mission, method, options)
+    return SignalDriver(mission, method, options) if mission.signals else plain
 
 
 class SignalDriver(Driver):
@@ -99,7 +102,7 @@ class SignalDriver(Driver):
         key = tuple(seen.mission.leaves)
         driver = self._drivers.pop(key, None)
         if driver is None or not driver.serves(seen.mission):
-            driver = Driver(seen.mission, self._method, self._options)
+            driver = driver_for(seen.mission, self._method, self._options)
         self._drivers = {**dict(list(self._drivers.items())[1 - _KEPT_DRIVERS :]), key: driver}
         return driver
 

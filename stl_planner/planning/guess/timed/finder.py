@@ -8,7 +8,6 @@ from functools import partial
 from itertools import chain, islice, zip_longest
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from stl_planner.arrays import Bools, Floats
 from stl_planner.geometry.samples import Samples
@@ -20,7 +19,7 @@ from stl_planner.planning.guess.timed.conditions import bits_of, is_about_positi
 from stl_planner.planning.guess.timed.options import TIMED, TimedRound
 from stl_planner.planning.guess.timed.primitives import States
 from stl_planner.planning.guess.timed.route_search import TimedRouteSearch
-from stl_planner.planning.guess.trajectory import through, with_headings
+from stl_planner.planning.guess.trajectory import rounded, through, with_headings
 
 _SMOOTHING = 0.7
 """The width of the Gaussian filter that rounds a route, in primitives."""
@@ -103,14 +102,7 @@ class TimedRouteFinder:
     def _guess(self, route: States, search: TimedRouteSearch) -> Floats:
         width = _SMOOTHING * search.legs.stride
         backwards = np.append(route.speed[1:], 0.0) < 0
-        guess = through(self._problem, _smoothed(route.position, width), backwards)
+        guess = through(self._problem, rounded(route.position, width), backwards)
         if search.primitives.steers and self._still.kinematics.turning_radius == 0:
-            return with_headings(self._problem, guess, _smoothed(route.heading, width))
+            return with_headings(self._problem, guess, rounded(route.heading, width))
         return guess
-
-
-def _smoothed(values: np.ndarray, width: float) -> np.ndarray:
-    """With the first value as it is, and with stretches of rest exactly at rest, a little shorter."""
-    reach = math.ceil(2 * width)
-    padded = np.pad(np.pad(values, (reach, 0), "reflect", reflect_type="odd"), (0, reach), "edge")
-    return gaussian_filter1d(padded, width, truncate=2.0)[reach:-reach]

@@ -1,0 +1,93 @@
+"""Finds routes without conflicts, by prioritised planning in which robots are rerouted again and again.
+
+A collision is a cost and no bar, so each round has routes. The robots of some conflicts are then rerouted
+in a new order, as in large neighbourhood search. So one robot may step aside while another waits for it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_planner.planning.deadline import Deadline
+from stl_planner.planning.team.allocation import Allocation
+from stl_planner.planning.team.member import Member
+from stl_planner.planning.team.options import MARGINS, Attempt
+from stl_planner.planning.team.routes import Conflicts, Routes
+from stl_planner.planning.team.routing import Round, Router
+from stl_planner.planning.team.tasks import ORIGIN
+
+_TRUST = 0.03, 0.3, 0.0, 1.0
+"""In the forecasts of the robots that are still to be rerouted, round by round."""
+_NEAR = 2.5
+"""Margins within which two robots that were routed alone are rerouted for comfort."""
+_NEIGHBOURHOOD = 6
+"""Robots that one round reroutes, unless a single conflict has more."""
+
+
+class Coordinated(NamedTuple):
+    routes: Routes
+    conflicts: Conflicts
+
+
+class Coordinator:
+    """For the robots of one attempt."""
+
+    def __init__(
+        self, members: Mapping[str, Member], attempt: Attempt, random: np.random.Generator, deadline: Deadline
+    ) -> None:
+        self._members, self._attempt, self._random, self._deadline = members, attempt, random, deadline
+
+    def solo(self, allocation: Allocation, routes: Routes | None = None) -> Coordinated:
+        """Each robot as if it were alone. The legs of earlier `routes` are kept where they still fit."""
+        rerouted = self._members.keys() if routes is None else ()
+        alone = Round(rerouted, dict.fromkeys(self._members, 0.0), is_solo=True)
+        found = self._round(allocation, routes or Routes(self._members), alone)
+        if found.routes.releases != (routes.releases if routes else {}):
+            return self._round(allocation, found.routes, alone._replace(rerouted=()))
+        return found
+
+    def together(self, allocation: Allocation, start: Coordinated) -> Coordinated:
+        """Routes with the least conflicts that were found. The robots with least slack go first."""
+        slack = {name: allocation.schedule.slack.get(name, np.inf) for name in self._members}
+        pairs = start.routes.neighbours(_NEAR * MARGINS.robots)
+        rerouted = {name for group in (*pairs, *start.conflicts.groups) for name in group}
+        if any(member.commitment.may_stay for member in self._members.values()):
+            rerouted = set(self._members)
+        best = self._round(allocation, start.routes, Round(rerouted, slack, _TRUST[0])) if rerouted else start
+        latest, failures, number = best, 0, 0
+        while best.conflicts.groups and failures < self._attempt.rounds and not self._deadline.has_passed:
+            number += 1
+            tried = self._round(allocation, latest.routes, self._repair(allocation, latest, failures, number))
+            failures = 0 if tried.conflicts.size < 0.9 * best.conflicts.size else failures + 1
+            best = min(best, tried, key=lambda each: each.conflicts.size)
+            # A step back may lead out of a deadlock, but not one that is far worse.
+            latest = tried if tried.conflicts.size < 2 * best.conflicts.size + 1 else best
+        return best
+
+    def _repair(self, allocation: Allocation, found: Coordinated, failures: int, number: int) -> Round:
+        """A round for some conflicts. Late robots go first, and others nearby join in if it is hard."""
+        groups, rerouted = found.conflicts.groups, set[str]()
+        for index in self._random.permutation(len(groups)):
+            if len(rerouted) < _NEIGHBOURHOOD:
+                rerouted.update(groups[index])
+        late = {name for event in found.routes.lateness for name in allocation.agenda.goals[event]} & rerouted
+        core = set(rerouted) if failures > 1 else late
+        for pair in sorted(found.routes.neighbours(MARGINS.robots * _NEAR)):
+            if not core.isdisjoint(pair) and self._random.random() < 0.6:
+                rerouted.update(pair)
+        priorities = {name: self._random.random() - 0.6 * (name in late) for name in self._members}
+        return Round(rerouted, priorities, _TRUST[number % len(_TRUST)])
+
+    def _round(self, allocation: Allocation, routes: Routes, settings: Round) -> Coordinated:
+        routes = routes.copy()
+        Router(
+            self._members, allocation, routes, (self._attempt, settings), self._random, self._deadline
+        ).run()
+        for event, steps in routes.lateness.items():
+            # A deadline that counts from another event is also met by putting that one off.
+            if event.parent is not None and event.parent is not ORIGIN and steps < len(routes.states.speed.T):
+                routes.releases[event.parent] = routes.times[event.parent] + steps
+        return Coordinated(routes, routes.conflicts(allocation.agenda))
