@@ -26,17 +26,23 @@ def test_the_robot_drives_up_to_a_shut_door_and_goes_when_it_opens():
     assert waiting[0].mission_time < 1 < 9 < waiting[-1].mission_time < 10.3
 
 
-def test_the_time_that_the_robot_can_afford_is_enough():
-    said = Drive(THROUGH_DOOR, 9).said(Code.AWAITING_SIGNAL)[-1].message
+@pytest.fixture(scope="module")
+def shut_out():
+    return Drive(THROUGH_DOOR, 20)
+
+
+@pytest.mark.xdist_group("shut_out")
+def test_the_time_that_the_robot_can_afford_is_enough(shut_out):
+    said = [each.message for each in shut_out.said(Code.AWAITING_SIGNAL) if each.mission_time <= 9][-1]
     until = float(said.partition("until ")[2].partition(" s")[0])
     assert 12 < until < 18
     assert Drive(THROUGH_DOOR, 20, {"open": [(until, True)]}).satisfied
 
 
-def test_a_door_that_never_opens_is_never_entered():
-    drive = Drive(THROUGH_DOOR, 20)
-    assert (drive.state, drive.satisfied) == (State.VIOLATED, False)
-    assert drive.x.max() < 3.75
+@pytest.mark.xdist_group("shut_out")
+def test_a_door_that_never_opens_is_never_entered(shut_out):
+    assert (shut_out.state, shut_out.satisfied) == (State.VIOLATED, False)
+    assert shut_out.x.max() < 3.75
 
 
 def test_a_door_that_shuts_ahead_is_waited_at():

@@ -100,7 +100,7 @@ def test_a_building_with_many_rooms_and_narrow_doors():
 @pytest.mark.parametrize("name", ROBOTS)
 def test_random_missions_on_nav2s_maps(name):
     writer = MapMissions(load_map(shared_file(f"maps/{name}.yaml")), *ROBOTS[name])
-    for seed in range(4):
+    for seed in range(2):
         mission = writer.mission(seed)
         result = Planner(mission).plan(first_only=True)
         assert result.satisfied

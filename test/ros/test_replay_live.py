@@ -105,6 +105,7 @@ def test_the_node_reaches_the_verdict_of_replay_on_a_recorded_bag(network, tmp_p
     bags.check_plans(plans, mission, "shelf", 8, "crate", until=4.7)
 
 
+@pytest.mark.slow
 def test_the_node_reports_the_public_bag_s_missed_deadline_when_it_happens(network):
     bag, tour = shared_file("bags/nav2_turtlebot.mcap"), bags.TOUR.replace("DEADLINE", "40")
     network.planner(tour)

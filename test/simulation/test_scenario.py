@@ -157,6 +157,7 @@ def test_a_robot_that_runs_into_what_it_cannot_see_has_violated_its_mission():
     assert result.message.startswith("the robot ran into 'crate' at ")
 
 
+@pytest.mark.slow
 def test_the_bundled_example_passes_its_box_and_gives_way_to_its_person():
     mission = load_mission(mission_path("busy-delivery"))
     result = simulate(mission, duration=27)
