@@ -35,10 +35,10 @@ def test_two_robots_in_two_namespaces_each_drive_their_own_mission(network):
         "left": (ROOM + "spec: eventually[0,7] always[0,1] far\n", {"odom_origin": [3, -2, 1]}, False),
         "right": (point_mass + "spec: eventually[0,7] always[0,1] pit\n", {}, True),
     }
+    network.listen("left/localization", kind=PoseWithCovarianceStamped)
     for name, (text, extra, is_stamped) in robots.items():
         mission, where = network.file(text, f"{name}.yaml"), ("-r", f"__ns:=/{name}")
         network.listen(f"{name}/status", f"{name}/odom")
-        network.start("planner_node", *where, mission=mission, **PATIENT_PLANNER)
         network.start("controller_node", *where, cmd_vel_stamped=is_stamped, **PATIENT_CONTROLLER)
         clock = {"lockstep": True, "real_time_factor": 4, "publish_clock": not is_stamped}
         network.start(
@@ -50,17 +50,23 @@ def test_two_robots_in_two_namespaces_each_drive_their_own_mission(network):
             **clock,
             **extra,
         )
-    network.listen("left/localization", kind=PoseWithCovarianceStamped)
+    # Time crawls until there is a planner, so nothing of the drives goes unheard.
+    network.until(lambda: network.heard["left/localization"] and network.heard["left/odom"])
+    network.until(lambda: network.heard["right/odom"])
+    for name in robots:
+        mission = str(network.folder / f"{name}.yaml")
+        network.start("planner_node", "-r", f"__ns:=/{name}", mission=mission, **PATIENT_PLANNER)
     for name in robots:
         heard = network.heard[f"{name}/status"]
         network.until(lambda heard=heard: heard and heard[-1].state >= PlanStatus.SUCCEEDED)
         assert heard[-1].state == PlanStatus.SUCCEEDED
-    left, right = (
-        [measurement_of(message).pose for message in network.heard[topic]]
-        for topic in ("left/localization", "right/odom")
-    )
-    assert any(math.dist(pose[:2], (4, 0)) < 0.5 for pose in left)
-    assert any(1 < pose.x < 2 and 2 < pose.y < 3 for pose in right)
+
+    def poses(topic):
+        return (measurement_of(message).pose for message in network.heard[topic])
+
+    # The states may still be queued when the verdict is read.
+    network.until(lambda: any(math.dist(pose[:2], (4, 0)) < 0.5 for pose in poses("left/localization")))
+    network.until(lambda: any(1 < pose.x < 2 and 2 < pose.y < 3 for pose in poses("right/odom")))
     assert network.heard["left/odom"][-1].header.frame_id == "odom"
 
 
@@ -70,15 +76,17 @@ def test_a_car_with_rate_limits_is_driven_on_a_late_base_and_brakes_at_the_end(n
     network.listen("status")
     network.listen("cmd_vel", kind=TwistStamped)
     network.listen("robot_model", kind=RobotModel, quality=latched())
-    network.start("planner_node", mission=mission, **PATIENT_PLANNER)
+    network.listen("/diagnostics")
     network.start("controller_node", cmd_vel_stamped=True, **PATIENT_CONTROLLER)
+    network.diagnostic("/controller_node", "there is no plan")
+    network.start("planner_node", mission=mission, **PATIENT_PLANNER)
     clock = {"lockstep": True, "real_time_factor": 4}
     network.start("simulator_node", mission=mission, cmd_vel_stamped=True, delay=0.1, **clock)
     assert network.next("status", lambda s: s.state >= PlanStatus.SUCCEEDED).state == PlanStatus.SUCCEEDED
     commands = network.heard["cmd_vel"]
     network.until(lambda: any(is_moving(each.twist) for each in commands) and commands[-1].twist == Twist())
     times, speeds = np.array([(seconds_of(each.header.stamp), each.twist.linear.x) for each in commands]).T
-    described = [description_of(message) for message in network.heard["robot_model"]]
+    described = [description_of(message) for message in network.until(lambda: network.heard["robot_model"])]
     assert described == [("car", {"wheelbase": 0.5}, {"v": 0.5, "steer": 1}, 0.1)]
     assert max(speeds) > 0.5
     # The clock does not wait while the robot brakes, so a busy controller may skip states.
