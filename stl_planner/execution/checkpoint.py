@@ -18,6 +18,7 @@ from stl_planner.errors import JournalError
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress, SavedProgress
+from stl_planner.execution.state_filter import parts_of
 from stl_planner.execution.watchdog import Observation
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
@@ -100,9 +101,11 @@ def _samples_driven(robot: Robot, ahead: Floats, variables: Floats) -> int:
     """The sample of a plan at which the robot is found: the first that fits, and 0 if none does."""
     if len(ahead) < 2:
         return 0
-    here = robot.pose_at(variables)
-    offsets = np.array([robot.pose_at(row) for row in ahead]) - here
-    offsets[:, 2] = _METRES_PER_RADIAN * (np.unwrap((offsets[:, 2] + np.pi) % math.tau - np.pi))
+    parts = parts_of(robot)
+    poses = np.array([[member.pose_at(row[own]) for member, own in parts] for row in (variables, *ahead)])
+    offsets = poses[1:] - poses[0]
+    offsets[..., 2] = _METRES_PER_RADIAN * np.unwrap((offsets[..., 2] + np.pi) % math.tau - np.pi, axis=0)
+    offsets = offsets.reshape(len(ahead), -1)
     starts, steps = offsets[:-1], np.diff(offsets, axis=0)
     shares = (-(starts * steps).sum(axis=1) / np.maximum((steps**2).sum(axis=1), 1e-12)).clip(0, 1)
     distances = np.linalg.norm(starts + shares[:, None] * steps, axis=1)

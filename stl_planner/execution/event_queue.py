@@ -46,6 +46,18 @@ class EventQueue:
         self, stop: PlanCommand, status: ExecutionStatus, supervisor: PlanSupervisor | None, now: float
     ) -> None:
         """Queues what has changed. `stop` is the command to stop, as it would be sent now."""
+        is_new_plan, last = self._post_commands(stop, status, supervisor), self.report
+        has_changed = (stop.spec_id, *status) != (last.spec_id, last.state, last.code, last.message)
+        is_recent = 0 <= now - self._reported_at < self.options.tuning.report_period
+        if has_changed or is_new_plan or not is_recent:
+            self.report = StatusReport(stop.spec_id, *status, *(supervisor.figures() if supervisor else ()))
+            self._reported_at = now
+            self._events.append(self.report)
+
+    def _post_commands(
+        self, stop: PlanCommand, status: ExecutionStatus, supervisor: PlanSupervisor | None
+    ) -> bool:
+        """True if the plan in force has changed."""
         plan = None if supervisor is None else supervisor.plan
         is_new_plan = plan is not self._sent
         if supervisor is not None and plan is not None:
@@ -56,13 +68,8 @@ class EventQueue:
         elif not self._has_stopped and (is_new_plan or status.state > ExecutionState.PLANNING):
             self._events.append(stop)
             self._has_stopped, self._whole = True, (None, 0)
-        self._sent, last = plan, self.report
-        has_changed = (stop.spec_id, *status) != (last.spec_id, last.state, last.code, last.message)
-        is_recent = 0 <= now - self._reported_at < self.options.tuning.report_period
-        if has_changed or is_new_plan or not is_recent:
-            self.report = StatusReport(stop.spec_id, *status, *(supervisor.figures() if supervisor else ()))
-            self._reported_at = now
-            self._events.append(self.report)
+        self._sent = plan
+        return is_new_plan
 
     def _drop_waiting_plan(self) -> None:
         """A plan that a newer one replaces before either has gone out is never sent."""

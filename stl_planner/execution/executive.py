@@ -433,9 +433,11 @@ class Executive:
             status = ExecutionStatus(ExecutionState.STOPPED, ErrorCode.BAD_JOURNAL, str(error))
             self._drop_mission(Idle(self.spec_id, status))
             return
-        supervisor = PlanSupervisor(progress, self.options, self._explainer, self.surroundings)
-        self.state = Active(pending.assignment, supervisor)
+        self.state = Active(pending.assignment, self._supervisor_of(progress))
         self.set_signals(list(self.signals.items()))
+
+    def _supervisor_of(self, progress: MissionProgress) -> PlanSupervisor:
+        return PlanSupervisor(progress, self.options, self._explainer, self.surroundings)
 
     def _drop_mission(self, idle: Idle) -> None:
         self._scheduler.abandon()

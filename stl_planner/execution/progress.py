@@ -20,10 +20,10 @@ from stl_planner.execution.horizon import (
 from stl_planner.execution.job import Purpose
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.plan import Plan
-from stl_planner.execution.pose_filter import PoseFilter
 from stl_planner.execution.preferences import Preferences
 from stl_planner.execution.recovery import clearance, forbidden_now
-from stl_planner.geometry.pose import STILL, Pose, Twist
+from stl_planner.execution.state_filter import StateFilter, parts_of, velocity_of
+from stl_planner.geometry.pose import Twist
 from stl_planner.logic.progression import goal_atoms
 from stl_planner.logic.signal_terms import signals_in
 from stl_planner.logic.term import FALSE, TRUE, Kind, Term, all_of, atoms_of, clauses_of
@@ -64,8 +64,7 @@ class MissionProgress:
         self.monitor = OnlineMonitor(mission, _near_start(mission.robot, variables))
         self.state: Floats = self.monitor.variables[: len(mission.robot.model.states)].copy()
         """The (states,) to plan from: the newest, with its angles unwrapped and the pose's noise filtered."""
-        self._filter = PoseFilter()
-        self._filter.update(0.0, mission.robot.pose_at(self.state), STILL)
+        self._filter = StateFilter(mission.robot, self.monitor.variables)
         closed = [clause.closed_term for clause in mission.clauses]
         self.goals = GoalTracker(
             mission, self.monitor.left, closed, options.tuning, is_endless=mission.steps is None
@@ -121,18 +120,20 @@ class MissionProgress:
 
     @property
     def position(self) -> Floats:
-        """The newest x and y in metres, shape (2,)."""
-        return self.state[self.mission.robot.position]
+        """The newest x and y in metres, shape (2,). A team has them robot by robot."""
+        parts = parts_of(self.mission.robot)
+        return np.concatenate([self.state[columns[member.position]] for member, columns in parts])
 
     @property
     def speed(self) -> float:
-        """The newest measured speed in m/s."""
-        return math.hypot(*self.velocity[:2])
+        """The newest measured speed in m/s. A team has that of its fastest robot."""
+        parts, variables = parts_of(self.mission.robot), self.monitor.variables
+        return max(math.hypot(*velocity_of(member, variables[columns])[:2]) for member, columns in parts)
 
     @property
     def velocity(self) -> Twist:
-        """The newest measured velocity."""
-        return self._velocity(self.monitor.variables)
+        """The newest measured velocity of a robot on its own."""
+        return velocity_of(self.mission.robot, self.monitor.variables)
 
     @property
     def comfort(self) -> float:
@@ -164,10 +165,7 @@ class MissionProgress:
         variables = np.concatenate(
             [self.mission.robot.unwrapped(variables[:states], self.state), variables[states:]]
         )
-        robot = self.mission.robot
-        self._filter = PoseFilter() if jumped else self._filter
-        self._filter.update(elapsed, robot.pose_at(variables), self._velocity(variables))
-        self.state = robot.placed(variables[:states], self._filter.pose)
+        self.state = self._filter.update(elapsed, variables, jumped)
         if ends_outage:
             completed = self.monitor.add_after_outage(elapsed, variables)
         else:
@@ -187,8 +185,9 @@ class MissionProgress:
         """The monitor's verdict, but success waits for what the robot may still have to do.
 
         That is the way deeper into its last goal, a kept preference, and a response that a signal triggers.
+        A team has no recovery, so a contact ends its mission at once.
         """
-        status = self.monitor.status()
+        status = self.monitor.status(is_final=bool(self.mission.robots))
         if status is not Status.SATISFIED:
             return status
         clauses = zip(self.mission.clauses, self.goals.closed, strict=True)
@@ -222,9 +221,13 @@ class MissionProgress:
         return f"{' and '.join(broken)} {'was' if len(broken) == 1 else 'were'} violated at {time:.1f} s"
 
     def map_touch(self) -> str:
-        """Tells when the robot first touched the map. Empty if it has not."""
-        time = self.monitor.touched_map_at
-        return "" if time is None else f"the robot touched the map's obstacles at {time:.1f} s"
+        """Tells when the robot first touched the map, or another robot. Empty if it has not."""
+        time, names = self.monitor.touched_map_at, self.monitor.touching
+        if time is None:
+            return ""
+        if len(names) == 2:
+            return f"{names[0]} and {names[1]} touched at {time:.1f} s"
+        return f"{names[0] or 'the robot'} touched the map's obstacles at {time:.1f} s"
 
     def safety_condition(self) -> Term:
         """What the spec's top-level `always` clauses ask of the robot now."""
@@ -300,15 +303,6 @@ class MissionProgress:
         times[0], start = self.monitor.time, self.state.copy()
         inputs = self.monitor.variables[len(start) :].copy()
         return PlanningProblem(self.mission, term, start, times, self._options.comfort, True, inputs)
-
-    def _velocity(self, variables: Floats) -> Twist:
-        """The velocity that measured `variables` imply, in the robot's own axes."""
-        robot, size = self.mission.robot, len(self.state)
-        rates = robot.pose_at(
-            np.nan_to_num(robot.dynamics.rates(variables[None, :size], variables[None, size:])[0])
-        )
-        forward, left = Pose(yaw=-robot.pose_at(variables).yaw).rotate(rates.x, rates.y)
-        return forward, left, rates.yaw
 
     def _preferred(self, purpose: Purpose, is_lenient: bool) -> list[Term]:
         """The target of each preference. A best effort has none."""

@@ -154,4 +154,5 @@ class ReplanJobs:
     def change_regions(self) -> None:
         """Builds the solver anew for the mission's present regions, unless they have only moved."""
         if not self.replanner.driver.serves(self._progress.mission):
-            self.replanner = Replanner(self._progress.mission, self._options.seed, self._options.method)
+            kind, options = type(self.replanner), self._options
+            self.replanner = kind(self._progress.mission, options.seed, options.method)

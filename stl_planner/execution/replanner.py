@@ -134,13 +134,19 @@ class Replanner:
         hopeless = sum(each.proven_infeasible for each in failures) + problem.preferences.count(FALSE)
         scope = Scope(dropped, may_regain=len(dropped) > hopeless)
         if outcome.assumption.free and outcome.verdict is not None and outcome.verdict.trace is not None:
-            plan = waiting_plan(problem, outcome.verdict.trace, outcome.assumption, scope)
+            plan = self._waiting(problem, outcome, scope, deadline)
             names = listed(sorted(outcome.assumption.free))
             cause = f"there is no plan without a change of {names}, and no time or place to wait for one"
             return Failure(cause) if plan is None else replace(plan, is_hurried=outcome.is_hurried)
         cause = outcome.message if outcome.proven_infeasible else "no plan was found from here"
         plan = _plan(within_scope(problem, scope, problem.steps) if problem.preferences else problem, outcome)
         return Failure(cause, outcome.proven_infeasible) if plan is None else replace(plan, scope=scope)
+
+    def _waiting(self, problem: PlanningProblem, outcome: Outcome, scope: Scope, _: Deadline) -> Plan | None:
+        """A plan that counts on no signal, from an `outcome` that does."""
+        assert outcome.verdict is not None
+        assert outcome.verdict.trace is not None
+        return waiting_plan(problem, outcome.verdict.trace, outcome.assumption, scope)
 
     def more_patient(self, problem: PlanningProblem, plan: Plan, deadline: Deadline) -> Plan | Failure:
         """For a robot whose `plan` waits: one that need not, or else one that can afford a longer wait.

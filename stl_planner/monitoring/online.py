@@ -83,6 +83,8 @@ class OnlineMonitor:
         self.left = [clause.term for clause in mission.clauses]
         """What each clause asks from that sample on."""
         self.touched_map_at: float | None = None
+        self.touching: tuple[str, ...] = ("",)
+        """Who made that contact, as in `Gap.robots`."""
         self._broken_at: float | None = None
         leaves = mission.leaves
         self._vetoes = [leaf for leaf in leaves if leaf.kind is Kind.NO_JUMP]
@@ -342,7 +344,7 @@ class OnlineMonitor:
         clearance, when = measured.clearance()
         self._clearance = min(self._clearance, clearance)
         if clearance < 0 and self.touched_map_at is None:
-            self.touched_map_at = when
+            self.touched_map_at, self.touching = when, measured.closest.robots
         if self.time - until < 2 * TIME_TOLERANCE:
             self._times, self._rows = [self.time], [self.variables]
         else:

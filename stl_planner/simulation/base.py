@@ -47,16 +47,16 @@ class Disturbances:
 class SimulatedBase:
     """A mission's robot, from its start. It takes the model's inputs, and holds each for `period` seconds.
 
-    The inputs that act keep the robot's rate limits, except as a hold-up begins.
+    The inputs that act keep the robot's rate limits, except as a hold-up begins. In a team it is `name`.
     """
 
-    def __init__(self, mission: Mission, disturbances: Disturbances, seed: int) -> None:
-        self.robot, self._disturbances = mission.robot, disturbances
+    def __init__(self, mission: Mission, disturbances: Disturbances, seed: int, name: str = "") -> None:
+        self.robot, self._disturbances = mission.robot.members[name], disturbances
         self._random = np.random.default_rng(seed)
         self.period = mission.dt / disturbances.ticks
-        self.state = mission.robot.start_state
-        self._actuators = Actuators(mission.robot.input_rates, disturbances.delay)
-        self._sensors = Sensors(mission, seed)
+        self.state = self.robot.start_state
+        self._actuators = Actuators(self.robot.input_rates, disturbances.delay)
+        self.sensors = Sensors(mission, seed)
         self.signals = SignalPlayer(mission)
         self._ticks = 0
 
@@ -89,8 +89,8 @@ class SimulatedBase:
             reading.pose,
             reading.twist,
             states=values,
-            scan=self._sensors.scan(self.time, self.robot.pose_at(self.state)),
-            obstacles=self._sensors.obstacles(self.time),
+            scan=self.sensors.scan(self.time, self.robot.pose_at(self.state)),
+            obstacles=self.sensors.obstacles(self.time),
             signals=self.signals.due(self.time),
         )
         return self.tick(command.inputs.values())

@@ -11,6 +11,7 @@ import numpy as np
 from stl_planner.arrays import Floats
 from stl_planner.geometry.complex_points import nearest_on_segments
 from stl_planner.geometry.pose import Pose
+from stl_planner.geometry.samples import qualified
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.result import Result, Status
@@ -35,23 +36,28 @@ class Contact(NamedTuple):
     depth: float
     at_fault: bool
     """False only where a person walked into the robot."""
+    robot: str = ""
+    """In a team, its name."""
 
     def __str__(self) -> str:
-        name = one_line(self.name, 40)
-        event = f"the robot ran into '{name}'" if self.at_fault else f"'{name}' walked into the robot"
+        name, robot = one_line(self.name, 40), self.robot or "the robot"
+        event = f"{robot} ran into '{name}'" if self.at_fault else f"'{name}' walked into {robot}"
         return f"{event} at {self.time:.1f} s"
 
 
 def contacts_of(mission: Mission, trace: Trace) -> list[Contact]:
-    """Every contact of the robot's disc, between samples too, in order of time."""
+    """Every contact of a robot's disc, between samples too, in order of time."""
     scenario, duration = mission.simulation, float(trace.times[-1] - trace.times[0])
     if scenario is None or duration == 0:
         return []
     times = np.linspace(0, duration, min(int(duration / _STEP), _MOST_STEPS) + 2)
     values = Motion(mission.robot, trace).values_at(times + trace.times[0])
-    path, radius = values["x"] + 1j * values["y"], mission.robot.radius
-    found = [c for each in scenario.obstacles for c in _with_obstacle(each, times, path, radius)]
-    found += [c for each in scenario.people for c in _with_person(each, times, path, radius)]
+    found: list[Contact] = []
+    for name, robot in mission.robot.members.items():
+        path = values[qualified(name, "x")] + 1j * values[qualified(name, "y")]
+        own = [c for each in scenario.obstacles for c in _with_obstacle(each, times, path, robot.radius)]
+        own += [c for each in scenario.people for c in _with_person(each, times, path, robot.radius)]
+        found += [contact._replace(robot=name) for contact in own]
     return sorted(found, key=lambda contact: contact.time)
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +23,12 @@ from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.sensor_messages import SensorReader
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand, StatusReport
 from stl_planner.execution.supervisor import PlanSupervisor
+from stl_planner.execution.team.executive import executive_for
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.io.argument_order import are_swapped
 from stl_planner.io.bag import ROLES, Bag, BagMessage, open_bag
 from stl_planner.io.bag_drive import Drive
+from stl_planner.io.bag_team import robot_bags
 from stl_planner.io.bag_topics import SIGNALS, STATE_ROLES, TRANSFORM_ROLES
 from stl_planner.io.files import PathLike
 from stl_planner.io.mission_file import load_mission
@@ -97,7 +101,7 @@ def replay(
     """Replans along a recorded drive. Solves take none of the bag's time, so every run gives the same result.
 
     `bag` and `mission` may come in either order. Specs come from the bag, read over `mission`, and otherwise
-    the mission's own runs from the first state.
+    the mission's own runs from the first state. A team's states come from each robot's namespace.
 
     `topics` names a role's topic, or switches the role off with "". `out` is a new bag for plans and status.
     `method` is that of each replan. Scans and speed masks are read if they are asked for, or their topic is
@@ -130,10 +134,11 @@ def replay(
         needs_scan=use_scan,
         needs_speed_mask=use_speed_mask,
     )
+    executive = executive_for(base, options)
     with open_bag(bag) as opened:
-        drive = Drive(
-            opened, base.frame, topics, [*ROLES, *["scan"] * use_scan, *[_SPEED_MASK] * use_speed_mask]
-        )
+        roles = [*ROLES, *["scan"] * use_scan, *[_SPEED_MASK] * use_speed_mask]
+        drives = _drives(opened, base, topics, roles)
+        drive = next(iter(drives.values()))
         drive.roles.update(drive.signals)
         if use_speed_mask and not drive.topics(_SPEED_MASK):
             raise TraceError(f"{bag}: a speed mask is asked for, and the bag has no topic {_SPEED_MASK}")
@@ -142,29 +147,41 @@ def replay(
         has_specs = not {"spec", "spec_text"}.isdisjoint(drive.roles.values())
         if not has_specs and not has_spec(base):
             raise MissionError(f"{bag}: the bag holds no spec, and neither does the mission")
-        executive = Executive(options, base.frame)
-        if drive.first is not None and drive.was_localized_before:
-            executive.frames.assume(drive.frame, drive.first.origin)
+        for name, each in drives.items():
+            if each.first is not None and each.was_localized_before:
+                executive.robots[name].frames.assume(each.frame, each.first.origin)
         sensors = SensorReader(lambda: executive.frames, None, scan_pose, scan_zero_is_free)
         with nullcontext() if out is None else recording(out) as recorder:
             player = _Player(executive, MessageHandler(executive, base, directory, sensors, maps), recorder)
-            for index, (now, entry) in enumerate(_timed(opened, drive)):
+            for index, (now, name, entry) in enumerate(_timed(opened, drives)):
                 if index == 0 and not has_specs:
                     executive.set_mission(base.name, base, now)
-                player.play(entry, now)
-                for text in executive.frames.drain_warnings():
-                    opened.warn(text)
-            return player.result(bag, drive.advice)
+                player.play(entry, now, name)
+                for text in executive.robots[name].frames.drain_warnings():
+                    opened.warn(f"{name}: {text}" if name else text)
+            return player.result(bag, "".join(each.advice for each in drives.values()))
 
 
-def _timed(bag: Bag, drive: Drive) -> Iterator[tuple[float, BagMessage]]:
-    """Each message with the node's time: that of /clock where the bag has it, and else the log's."""
-    first = next(bag.messages(drive.topics("clock")), None)
+def _drives(bag: Bag, mission: Mission, topics: Mapping[str, str], roles: list[str]) -> dict[str, Drive]:
+    """The drive of each of `Robot.members`. The first also has the topics that a team shares."""
+    if not mission.robots:
+        return {"": Drive(bag, mission.frame, topics, roles)}
+    shared = [role for role in roles if role != "obstacles"]
+    return {
+        name: Drive(own, mission.frame, named, () if index else shared)
+        for index, (name, (own, named)) in enumerate(robot_bags(bag, mission.robots, topics).items())
+    }
+
+
+def _timed(bag: Bag, drives: Mapping[str, Drive]) -> Iterator[tuple[float, str, BagMessage]]:
+    """Each message with the node's time, which is that of /clock or else the log's, and its robot."""
+    first = next(bag.messages(next(iter(drives.values())).topics("clock")), None)
     clock = None if first is None else seconds_of(first.message.clock)
-    for entry in drive.messages():
+    streams = [zip(repeat(name), drive.messages()) for name, drive in drives.items()]
+    for name, entry in heapq.merge(*streams, key=lambda pair: pair[1].log_time):
         if entry.role == "clock":
             clock = seconds_of(entry.message.clock)
-        yield entry.log_time if clock is None else clock, entry
+        yield entry.log_time if clock is None else clock, name, entry
 
 
 class _Player:
@@ -172,7 +189,7 @@ class _Player:
 
     def __init__(self, executive: Executive, handler: MessageHandler, recorder: Recorder | None) -> None:
         self.executive, self._handler, self._recorder = executive, handler, recorder
-        self._described: Robot | None = None
+        self._described: dict[str, Robot] = {}
         self._commands: list[PlanCommand] = []
         self._reports: list[StatusReport] = []
         self._supervisor: PlanSupervisor | None = None
@@ -182,7 +199,7 @@ class _Player:
         self._signals: dict[str, SignalValue] = {}
         self._now = self._logged = math.inf
 
-    def play(self, entry: BagMessage, now: float) -> None:
+    def play(self, entry: BagMessage, now: float, robot: str) -> None:
         """Feeds one message at the node's time `now`, after the polls that its timer would have made."""
         options = self.executive.options
         # The node's timer goes on through a gap, though nothing changes once the state is stale.
@@ -191,7 +208,7 @@ class _Player:
         for count in range(1, int(silence // tick) + 1):
             self._step(self._now + count * tick, min(self._logged + count * tick, entry.log_time))
         self._now, self._logged = now, entry.log_time
-        self._feed(entry.role, entry.message, now)
+        self._feed(entry.role, entry.message, now, robot)
         self._step(now, entry.log_time)
 
     def result(self, bag: PathLike, advice: str) -> Replay:
@@ -220,12 +237,12 @@ class _Player:
             tuple(self._reports),
         )
 
-    def _feed(self, role: str, message: Any, now: float) -> None:
+    def _feed(self, role: str, message: Any, now: float, robot: str) -> None:
         handler = self._handler
         if role in STATE_ROLES:
-            handler.state(message, now)
+            handler.state(message, now, robot)
         elif role == "localization":
-            handler.localization(message)
+            handler.localization(message, robot)
         elif role == "spec":
             handler.spec(message, now)
         elif role == "spec_text":
@@ -241,7 +258,7 @@ class _Player:
         elif role.startswith(SIGNALS):
             handler.signal(role.removeprefix(SIGNALS), message)
         elif role in TRANSFORM_ROLES:
-            handler.transforms(message, role == "tf_static")
+            handler.transforms(message, role == "tf_static", robot)
 
     def _step(self, now: float, logged: float) -> None:
         for event in self.executive.step(now):
@@ -274,12 +291,15 @@ class _Player:
             )
             recorder.write("status", status, logged)
         else:
-            if event.robot is not None and event.robot != self._described:
-                self._described = event.robot
+            space = f"{event.name}/" if event.name else ""
+            if event.robot is not None and event.robot != self._described.get(event.name):
+                self._described[event.name] = event.robot
                 model = fill_robot_model(blank("stl_planner/msg/RobotModel"), event.robot)
-                recorder.write("robot_model", model, logged)
+                recorder.write(f"{space}robot_model", model, logged)
             path = fill_path(
                 blank("nav_msgs/msg/Path"), event, lambda: blank("geometry_msgs/msg/PoseStamped")
             )
-            recorder.write("plan", path, logged)
-            recorder.write("trajectory", fill_trajectory(blank("stl_planner/msg/Trajectory"), event), logged)
+            recorder.write(f"{space}plan", path, logged)
+            recorder.write(
+                f"{space}trajectory", fill_trajectory(blank("stl_planner/msg/Trajectory"), event), logged
+            )

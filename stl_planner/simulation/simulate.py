@@ -23,6 +23,7 @@ from stl_planner.simulation.base import Disturbances, SimulatedBase
 from stl_planner.simulation.contacts import contacts_of, with_contacts
 from stl_planner.simulation.sensors import SENSOR_PERIOD
 from stl_planner.simulation.signal_player import with_timetable
+from stl_planner.simulation.team import SimulatedTeam
 from stl_planner.world.signals import SignalTimetable
 
 _ENDLESS_SECONDS = 120.0
@@ -32,7 +33,10 @@ _RAMP_PERIOD = 0.1
 
 
 def drive(
-    navigator: Navigator, base: SimulatedBase, ticks: int, on_report: Callable[[StatusReport], None]
+    navigator: Navigator,
+    base: SimulatedBase | SimulatedTeam,
+    ticks: int,
+    on_report: Callable[[StatusReport], None],
 ) -> Trace:
     """What the robot does in so many ticks, with a sample at both ends of each."""
     rows = []
@@ -58,7 +62,8 @@ def simulate(
 
     Each step replans by `method`, and pushes x, y and the heading by a Gaussian of `noise` times √dt. It runs
     for `duration` seconds: by default the horizon, or else two minutes. `when_lost` is "stop" or
-    "best_effort". A robot with rate limits is commanded, and sampled, at least every 0.1 s.
+    "best_effort". A robot with rate limits is commanded, and sampled, at least every 0.1 s,
+    and so is a team, each of whose robots has noise of its own.
 
     With a `simulation` section it senses and replans that often too, and running into anything there makes
     the result violated. `signals` adds to that section: for each by name, rows of (seconds, its value from
@@ -69,7 +74,8 @@ def simulate(
     started, dt, mission = perf_counter(), mission.dt, with_timetable(mission, signals)
     steps = mission.steps if duration is None else to_steps(duration, dt, round_up=True)
     steps = steps or to_steps(_ENDLESS_SECONDS, dt, round_up=True)
-    replans = 1 if mission.simulation is None else to_steps(dt, SENSOR_PERIOD, round_up=True)
+    has_guard = mission.simulation is not None or bool(mission.robots)
+    replans = to_steps(dt, SENSOR_PERIOD, round_up=True) if has_guard else 1
     navigator = Navigator(mission, method, replan_period=dt / replans, when_lost=when_lost, seed=seed)
     troubles: dict[ErrorCode, str] = {}
     dropped: dict[int, str] = {}
@@ -80,7 +86,12 @@ def simulate(
             troubles.setdefault(report.code, f"at {report.mission_time:g} s: {report.message}")
 
     ticks = to_steps(dt, _RAMP_PERIOD, round_up=True) if mission.robot.rate_limits else replans
-    base = SimulatedBase(mission, Disturbances(noise, ticks=ticks), seed)
+    flaws = Disturbances(noise, ticks=ticks)
+    base = (
+        SimulatedTeam(mission, dict.fromkeys(mission.robots, flaws), seed)
+        if mission.robots
+        else SimulatedBase(mission, flaws, seed)
+    )
     trace = drive(navigator, base, steps * ticks, note)
     table = trace.table(mission.robot)[::ticks]
     trace = without_final_stop(

@@ -105,6 +105,10 @@ class Controller:
         """Takes all that a tracker follows, in the plan's frame. Raises TraceError, and then ignores them."""
         self._guard.set_obstacles(obstacles, stamp)
 
+    def set_teammates(self, discs: Iterable[Obstacle]) -> None:
+        """Takes the discs, margins included, that stand for the other robots of a team. Raises TraceError."""
+        self._guard.set_teammates(discs)
+
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
         if self.command is None or self.command.trace is None or self._plan is None:

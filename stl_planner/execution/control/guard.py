@@ -47,6 +47,7 @@ _SPEEDS_TRIED, _INSTANTS = 12, 24
 _HIT = "braking for an obstacle that the laser sees in the way"
 _UNSEEN = "braking, as the laser has not seen the way ahead"
 _REPORTED = "braking for a tracked obstacle in the way"
+_TEAMMATE = "braking for another robot of the team"
 _EMERGENCY = "an emergency stop, as an obstacle is too near to brake for"
 
 
@@ -93,7 +94,7 @@ class Guard:
 
     def restart(self) -> None:
         """Forgets what was placed, as when the clock has jumped."""
-        self._poses, self._report = PoseHistory(), Report()
+        self._poses, self._report, self._teammates = PoseHistory(), Report(), Report()
         self._view: View | None = None
         self._stamp, self._scanned_at, self._is_standing = 0.0, -math.inf, False
 
@@ -106,6 +107,10 @@ class Guard:
         """Raises TraceError."""
         stamp = None if stamp is None else finite_number("the obstacles' stamp", stamp, math.inf)
         self._obstacles, self.is_active = (Tracks.of(checked_obstacles(obstacles)), stamp), True
+
+    def set_teammates(self, discs: Iterable[Obstacle]) -> None:
+        """Raises TraceError."""
+        self._teammates, self.is_active = Report(Tracks.of(checked_obstacles(discs)), self._stamp), True
 
     def observe(self, measurement: Measurement) -> None:
         """Takes a later state."""
@@ -142,7 +147,8 @@ class Guard:
     def limit(self, intent: Intent, radius: float) -> Limit:
         """For a robot of `radius` metres. There is no limit on a turn on the spot."""
         wanted, tracks = math.hypot(*intent.twist[:2]), self._report.at(self._stamp)
-        if wanted < 1e-9 or (self._view is None and not tracks.ids):
+        teammates = self._teammates.at(self._stamp)
+        if wanted < 1e-9 or (self._view is None and not tracks.ids and not teammates.ids):
             return Limit()
         fastest, braking = max(wanted, intent.speed), _BRAKING_SHARE * intent.deceleration
         metres = fastest * intent.reaction + fastest**2 / (2 * braking) + _STOP_MARGIN + _RESTART
@@ -153,7 +159,11 @@ class Guard:
         if self._view is not None:
             limit = self._limit_in_view(self._view, intent, path, arc, max(radius, _LEAST_RADIUS))
         if tracks.ids and not limit.is_emergency:
-            limit = self._limit_among(tracks, intent, path, radius, limit)
+            margin = _FORECAST_MARGIN + _RESTART * self._is_standing
+            limit = _limit_among(tracks, intent, path, radius, margin, limit, _REPORTED)
+        if teammates.ids and not limit.is_emergency:
+            # Their margins are the planner's, which knows how closely the robots are meant to pass.
+            limit = _limit_among(teammates, intent, path, radius, 0.0, limit, _TEAMMATE)
         if limit.speed >= wanted:
             limit = Limit()
         self._is_standing = limit.speed < _CRAWL
@@ -192,25 +202,22 @@ class Guard:
                 return Limit(0.0, _EMERGENCY, True)
         return Limit(speed, _HIT if to_hit <= to_unseen + _RESTART else _UNSEEN)
 
-    def _limit_among(
-        self, tracks: Tracks, intent: Intent, path: StoppingPath, radius: float, limit: Limit
-    ) -> Limit:
-        """`limit`, lowered until the robot never moves towards an obstacle while it touches its forecast."""
-        highest = min(math.hypot(*intent.twist[:2]), limit.speed)
-        speeds = np.linspace(highest, min(intent.slowest, highest), _SPEEDS_TRIED)
-        margin = _FORECAST_MARGIN + _RESTART * self._is_standing
-        is_safe = ~_drives_into(tracks, intent, path, speeds, radius + margin, _FORECAST_GROWTH)
-        if is_safe[0] or highest == 0:
-            return limit
-        if is_safe.any():
-            return Limit(float(speeds[is_safe.argmax()]), _REPORTED)
-        braking = intent._replace(reaction=0.0)
-        if (
-            intent.slowest > 0
-            and _drives_into(tracks, braking, path, np.array([intent.speed]), radius, 0.0)[0]
-        ):
-            return Limit(0.0, _EMERGENCY, True)
-        return Limit(0.0, _REPORTED)
+
+def _limit_among(
+    tracks: Tracks, intent: Intent, path: StoppingPath, radius: float, margin: float, limit: Limit, cause: str
+) -> Limit:
+    """`limit`, lowered until the robot never moves towards an obstacle while it touches its forecast."""
+    highest = min(math.hypot(*intent.twist[:2]), limit.speed)
+    speeds = np.linspace(highest, min(intent.slowest, highest), _SPEEDS_TRIED)
+    is_safe = ~_drives_into(tracks, intent, path, speeds, radius + margin, _FORECAST_GROWTH)
+    if is_safe[0] or highest == 0:
+        return limit
+    if is_safe.any():
+        return Limit(float(speeds[is_safe.argmax()]), cause)
+    braking = intent._replace(reaction=0.0)
+    if intent.slowest > 0 and _drives_into(tracks, braking, path, np.array([intent.speed]), radius, 0.0)[0]:
+        return Limit(0.0, _EMERGENCY, True)
+    return Limit(0.0, cause)
 
 
 def _drives_into(
