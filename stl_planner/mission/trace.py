@@ -28,7 +28,7 @@ class Trace:
     inputs: dict[str, Floats]
     signals: dict[str, Floats]
     assumed: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -19,12 +20,21 @@ from stl_planner.monitoring.breakdown import Breakdown, explain
 from stl_planner.monitoring.verifier import signals_of
 from stl_planner.simulation.contacts import Contact, contacts_of
 from stl_planner.text import number, one_line
+from stl_planner.visualization.clause_parts import violators
 from stl_planner.visualization.inputs import draw_input, draw_signal, input_series, signal_series
 from stl_planner.visualization.preferences import preference_lines
 from stl_planner.visualization.scenario import ScenarioArtists
 from stl_planner.visualization.style import INK, RED, SMALL, literal
+from stl_planner.visualization.team import TeamArtists
+from stl_planner.visualization.team_panels import draw_gap, draw_speeds
 from stl_planner.visualization.timeline import LABEL_WIDTH, draw_timeline, rows_of
-from stl_planner.visualization.trajectory import SampledMotion, TrajectoryArtists, mark_start, mark_violation
+from stl_planner.visualization.trajectory import (
+    SampledMotion,
+    TrajectoryArtists,
+    mark_start,
+    mark_violation,
+    motions_of,
+)
 from stl_planner.visualization.world import WorldPanel
 
 _WIDTH, _LEFT, _RIGHT, _TOP = 7.16, 0.5, 7.04, 0.3
@@ -38,12 +48,17 @@ _LETTER_WIDTH = 0.044
 """The mean width of a character of a clause's label."""
 _LINE_HEIGHT = 0.13
 _GAP_UNDER_WORLD, _ROW_HEIGHT, _GAP_UNDER_TIMELINE = 0.66, 0.21, 0.56
+_GAP_BETWEEN_PANELS = 0.14
+_TEAM_PANELS_LEFT, _TEAM_PANEL_HEIGHT, _LEAST_SPEED_HEIGHT = 5.2, 0.6, 0.075
+"""The second is that of each panel under the speeds, and the third that of one robot's speed."""
+_TEAM_LEGEND_COLUMNS = 7
 
 
 class MissionFigure:
     """A Matplotlib figure of a mission's world and, given a trace, its motion, inputs and timeline.
 
-    `time_axes` are the panels whose x axis is time. A trace that was `simulated` is drawn with the mission's
+    For a team, the robots' speeds and their least gap take the place of the inputs. `time_axes` are
+    the panels whose x axis is time. A trace that was `simulated` is drawn with the mission's
     scenario. Raises TraceError if the trace lacks a series.
     """
 
@@ -58,18 +73,23 @@ class MissionFigure:
     ) -> None:
         contacts = contacts_of(mission, trace) if simulated and trace is not None else []
         breakdown = None if trace is None else explain(mission, trace)
-        motion = None if trace is None else SampledMotion(mission, trace)
-        points = mission.robot.start_state[None, mission.robot.position] if motion is None else motion.points
-        world = WorldPanel(mission, points, motion)
+        self.motions = motions = {} if trace is None else motions_of(mission, trace)
+        world = WorldPanel(mission, motions)
         view_width, view_height = np.ptp(world.view, axis=0)
         self._height = float(np.clip(_WORLD_WIDTH * view_height / view_width, *_WORLD_HEIGHTS))
+        self._gap_under_world = _GAP_UNDER_WORLD
+        if mission.robots and trace is not None:
+            self._team_panels = _team_panels(mission, trace, motions)
+            least = max(_LEAST_SPEED_HEIGHT * len(motions), _TEAM_PANEL_HEIGHT)
+            self._height = max(self._height, least + _TEAM_PANEL_HEIGHT * len(self._team_panels))
+            self._gap_under_world += _LINE_HEIGHT
         self._legend_top = _TOP + self._height + 0.32
         size = (_LEFT + _WORLD_WIDTH + 0.2, self._legend_top + 0.4)
         notes, bottom = [], 0.0
         if breakdown is not None:
             timeline_height = _ROW_HEIGHT * len(rows_of(breakdown))
             notes = preference_lines(preferences or breakdown.preferences)
-            bottom = _TOP + self._height + _GAP_UNDER_WORLD + timeline_height + _GAP_UNDER_TIMELINE
+            bottom = _TOP + self._height + self._gap_under_world + timeline_height + _GAP_UNDER_TIMELINE
             size = (_WIDTH, bottom + _LINE_HEIGHT * len(notes))
         self.figure = Figure(size, dpi, facecolor="white")
         self.canvas = FigureCanvasAgg(self.figure)
@@ -83,37 +103,44 @@ class MissionFigure:
         low, high = world.view.mean(axis=0) - half, world.view.mean(axis=0) + half
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
         axes.set_title(_title(mission, breakdown, contacts), loc="left", size=8, pad=5)
-        legend = [*world.draw(axes), mark_start(axes, points[0])]
+        legend = world.draw(axes)
+        if not mission.robots:
+            start = motions[""].points[0] if motions else mission.robot.start_state[mission.robot.position]
+            legend.append(mark_start(axes, start))
         self.scenario = None
-        if simulated and motion is not None and mission.simulation is not None:
-            self.scenario = ScenarioArtists(axes, mission, motion, contacts, is_film)
+        if simulated and motions and mission.simulation is not None:
+            self.scenario = ScenarioArtists(axes, mission, motions, contacts, is_film)
             legend += self.scenario.legend
         self.moving_regions, self._labels = world.moving_regions, world.labels
-        self.trajectory = None if motion is None else TrajectoryArtists(axes, motion, mission)
+        self.trajectory: TrajectoryArtists | TeamArtists | None = None
+        if mission.robots:
+            self.trajectory = TeamArtists(axes, mission, motions, is_film)
+            legend += self.trajectory.legend
+        elif motions:
+            self.trajectory = TrajectoryArtists(axes, motions[""], mission)
         if trace is not None and breakdown is not None:
             legend += self._add_panels(mission, trace, breakdown)
-        self._add_legend(legend, columns=4 if trace is None else len(legend))
+        columns = min(len(legend), _TEAM_LEGEND_COLUMNS) if mission.robots else len(legend)
+        if legend:
+            self._add_legend(legend, columns=4 if trace is None else columns)
 
     def add_moments(self) -> None:
-        """For a still picture: the robot's samples, and where it and the moving regions are together."""
-        if (trajectory := self.trajectory) is not None:
-            trajectory.add_samples()
-            for region in self.moving_regions:
-                region.add_moments(
-                    trajectory.motion, trajectory.radius, self._labels, trajectory.line.to_rgba
-                )
+        """For a still picture: the robots' samples, and where they and the moving regions are together."""
+        if self.trajectory is not None:
+            self.trajectory.add_samples(self._labels)
+            for region in self.moving_regions if self.motions else ():
+                region.add_moments(self.motions, self._labels, self.trajectory.colour_at)
 
     def _axes(self, left: float, top: float, width: float, height: float) -> Axes:
         """A new panel, placed from the figure's top left corner."""
         box = np.array([left, self.figure.get_figheight() - top - height, width, height])
         return self.figure.add_axes(tuple(box / np.tile(self.figure.get_size_inches(), 2)))
 
-    def _add_panels(self, mission: Mission, trace: Trace, breakdown: Breakdown) -> list[Artist]:
-        assert self.trajectory is not None
+    def _add_inputs(self, mission: Mission, trace: Trace, trajectory: TrajectoryArtists) -> list[Artist]:
         colour_bar = self._axes(_LEFT + _WORLD_WIDTH + 0.07, _TOP, 0.08, self._height)
-        self.figure.colorbar(self.trajectory.line, cax=colour_bar).outline.set_visible(False)
+        self.figure.colorbar(trajectory.line, cax=colour_bar).outline.set_visible(False)
         colour_bar.set_title("t (s)", size=SMALL, pad=5, loc="left")
-        series, gap = {**input_series(trace), **signal_series(trace)}, 0.14
+        series, gap = {**input_series(trace), **signal_series(trace)}, _GAP_BETWEEN_PANELS
         height = (self._height + gap) / len(series)
         for index, (name, values) in enumerate(series.items()):
             axes = self._axes(_INPUTS_LEFT, _TOP + index * height, _RIGHT - _INPUTS_LEFT, height - gap)
@@ -122,22 +149,46 @@ class MissionFigure:
             axes.tick_params(labelbottom=index == len(series) - 1)
             axes.yaxis.set_label_coords(-0.2, 0.5)
             self.time_axes.append(axes)
+        limit = Line2D([], [], color=RED, linewidth=0.7, linestyle="--", label="limit")
+        return [limit] if mission.robot.limits.keys() & series.keys() else []
+
+    def _add_team_panels(self) -> None:
+        heights = [self._height - _TEAM_PANEL_HEIGHT * len(self._team_panels)]
+        heights += [_TEAM_PANEL_HEIGHT - _GAP_BETWEEN_PANELS] * len(self._team_panels)
+        top, speeds = _TOP, partial(draw_speeds, motions=self.motions)
+        panels: list[Callable[[Axes], None]] = [speeds, *self._team_panels]
+        for draw, height in zip(panels, heights, strict=True):
+            axes = self._axes(_TEAM_PANELS_LEFT, top, _RIGHT - _TEAM_PANELS_LEFT, height)
+            draw(axes)
+            axes.tick_params(labelbottom=len(self.time_axes) == len(self._team_panels))
+            self.time_axes.append(axes)
+            top += height + _GAP_BETWEEN_PANELS
+
+    def _add_panels(self, mission: Mission, trace: Trace, breakdown: Breakdown) -> list[Artist]:
+        monitor, trajectory = signals_of(mission, trace), self.trajectory
+        assert trajectory is not None
+        legend: list[Artist] = []
+        if isinstance(trajectory, TrajectoryArtists):
+            legend += self._add_inputs(mission, trace, trajectory)
+        else:
+            self._add_team_panels()
         self.time_axes[-1].set_xlabel("time (s)")
-        top, height = _TOP + self._height + _GAP_UNDER_WORLD, _ROW_HEIGHT * len(rows_of(breakdown))
+        top, height = _TOP + self._height + self._gap_under_world, _ROW_HEIGHT * len(rows_of(breakdown))
         letters = min(LABEL_WIDTH, max(len(breakdown.clauses[row].text) for row in rows_of(breakdown)))
         left = max(1.0, _TIMELINE_LEFT - _LETTER_WIDTH * (LABEL_WIDTH - letters))
         timeline = self._axes(left, top, _TIMELINE_RIGHT - left, height)
         bars = self._axes(_TIMELINE_RIGHT + 0.05, top, _RIGHT - _TIMELINE_RIGHT - 0.05, height)
         self.time_axes.append(timeline)
         for axes in self.time_axes:
-            axes.set_xlim(0, max(self.trajectory.motion.duration, (mission.steps or 1) * mission.dt))
-        legend: list[Artist] = []
-        if breakdown.first_violation is not None:
-            point = self.trajectory.motion.positions(np.array([breakdown.first_violation]))[0]
-            legend.append(mark_violation(self.world_axes, point))
-        if mission.robot.limits.keys() & series.keys():
-            legend.append(Line2D([], [], color=RED, linewidth=0.7, linestyle="--", label="limit"))
-        timeline_legend = draw_timeline(timeline, bars, signals_of(mission, trace), breakdown)
+            axes.set_xlim(0, max(trajectory.duration, (mission.steps or 1) * mission.dt))
+        if isinstance(trajectory, TeamArtists) and breakdown.contact_at is not None:
+            legend.append(trajectory.mark_contact(monitor.closest.robots, breakdown.contact_at))
+            for axes in self.time_axes:
+                axes.axvline(breakdown.contact_at, color=RED, linewidth=0.7)
+        if robots := violators(monitor, breakdown):
+            points = [self.motions[name].pose(breakdown.first_violation or 0.0)[:2] for name in robots]
+            legend.insert(0, mark_violation(self.world_axes, np.array(points)))
+        timeline_legend = draw_timeline(timeline, bars, monitor, breakdown)
         self._add_legend(timeline_legend, columns=len(timeline_legend), top=top + height + 0.33, left=left)
         return legend
 
@@ -158,12 +209,26 @@ class MissionFigure:
         )
 
 
+def _team_panels(
+    mission: Mission, trace: Trace, motions: Mapping[str, SampledMotion]
+) -> list[Callable[[Axes], None]]:
+    """What draws each panel under the speeds."""
+    times = trace.times - trace.times[0]
+    gap: list[Callable[[Axes], None]] = [partial(draw_gap, motions=motions)] * (len(motions) > 1)
+    return gap + [
+        partial(draw_signal, mission=mission, name=name, times=times, values=values)
+        for name, values in signal_series(trace).items()
+    ]
+
+
 def _title(mission: Mission, breakdown: Breakdown | None, contacts: list[Contact]) -> str:
     name = literal(one_line(mission.name, 24))
     if breakdown is None:
         return name
     if faults := [contact for contact in contacts if contact.at_fault]:
         return f"{name}: violated by a contact at {faults[0].time:.1f} s"
+    if mission.robots and breakdown.contact_at is not None:
+        return f"{name}: violated by a contact at {breakdown.contact_at:.1f} s"
     if breakdown.status is Status.UNDECIDED:
         return f"{name}: undecided" + f", as it counts on {one_line(listed(breakdown.assumed), 30)}" * bool(
             breakdown.assumed

@@ -9,17 +9,15 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from PIL import Image
 
+from stl_planner.arrays import Ints
 from stl_planner.visualization.figure import MissionFigure
 from stl_planner.visualization.scenario import COLOURS
 from stl_planner.visualization.style import INK, SMALL
-from stl_planner.visualization.trajectory import TrajectoryArtists
 
 _FRAMES = 64
 """Frames, however long the trace is, which bounds the file's size."""
 _SCENARIO_FRAMES = 150
 """The same among people, who walk too far between so few frames."""
-_TIME_COLOURS = 80
-"""Palette entries, of a GIF's 256, that are reserved for the trajectory."""
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 90, 2000
 _NO_DITHER: Any = 0
 """`Image.Dither.NONE`, which has no name that both Pillow 9.0 and today's know."""
@@ -29,21 +27,21 @@ _NEAR_WHITE = 246
 
 def save_film(figure: MissionFigure, path: Path) -> None:
     """Writes the GIF. A figure without a trajectory gives a single frame."""
-    if figure.trajectory is None:
+    if not figure.motions:
+        figure.add_moments()
         figure.canvas.draw()
         _snapshot(figure).save(path, "GIF")
     else:
-        _save_frames(figure, figure.trajectory, path)
+        _save_frames(figure, path)
 
 
 def _snapshot(figure: MissionFigure) -> Image.Image:
     return Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
 
 
-def _palette(picture: Image.Image, trajectory: TrajectoryArtists) -> Image.Image:
+def _palette(picture: Image.Image, colours: Ints) -> Image.Image:
     """The picture's most common colours, plus those that may be too rare to be among them."""
-    timed = trajectory.line.cmap(np.linspace(0, 1, _TIME_COLOURS), bytes=True)[:, :3]
-    timed = np.vstack([timed, np.round(255 * to_rgba_array(COLOURS)[:, :3]).astype(int)])
+    timed = np.vstack([colours, np.round(255 * to_rgba_array(COLOURS)[:, :3]).astype(int)])
     count = 255 - len(timed)
     # Pillow 9.0 pads a palette to 256 entries.
     common = np.reshape(picture.quantize(count).getpalette() or [], (-1, 3))[:count]
@@ -53,8 +51,9 @@ def _palette(picture: Image.Image, trajectory: TrajectoryArtists) -> Image.Image
     return palette
 
 
-def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Path) -> None:
-    axes, canvas = figure.world_axes, figure.canvas
+def _save_frames(figure: MissionFigure, path: Path) -> None:
+    axes, canvas, trajectory = figure.world_axes, figure.canvas, figure.trajectory
+    assert trajectory is not None
     cursors = [panel.axvline(0, color=INK, linewidth=0.7) for panel in figure.time_axes]
     names = list(axes.texts)
     clock = axes.annotate("", (1, 1), (0, 5), "axes fraction", "offset points", ha="right", size=SMALL)
@@ -80,8 +79,8 @@ def _save_frames(figure: MissionFigure, trajectory: TrajectoryArtists, path: Pat
             canvas.figure.draw_artist(artist)
         return _snapshot(figure)
 
-    palette = _palette(frame(trajectory.motion.duration), trajectory)
-    times = np.unique(np.linspace(0, trajectory.motion.duration, _SCENARIO_FRAMES if scenario else _FRAMES))
+    palette = _palette(frame(trajectory.duration), trajectory.colours)
+    times = np.unique(np.linspace(0, trajectory.duration, _SCENARIO_FRAMES if scenario else _FRAMES))
     first, *others = [frame(time).quantize(palette=palette, dither=_NO_DITHER) for time in times]
     lengths = [_FRAME_MILLISECONDS] * len(others) + [_LAST_FRAME_MILLISECONDS]
     first.save(path, "GIF", save_all=True, append_images=others, duration=lengths, loop=0, optimize=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from stl_planner.geometry.region import MovingRegion
 from stl_planner.text import one_line
 from stl_planner.visualization.labels import Labels
 from stl_planner.visualization.style import SMALL, literal
-from stl_planner.visualization.trajectory import SampledMotion
+from stl_planner.visualization.trajectory import SampledMotion, drawn_radius
 
 _MOST_MOMENTS = 3
 _NAME_WIDTH = 17
@@ -31,16 +31,16 @@ _ARROWS = 24
 """Places along the path that are tried for its arrowhead."""
 
 
-def telling_moments(region: MovingRegion, motion: SampledMotion | None, is_goal: bool) -> list[float]:
-    """The times of the robot's closest approaches, the closest first. Without a motion, the start.
+def telling_moments(region: MovingRegion, motions: Collection[SampledMotion], is_goal: bool) -> list[float]:
+    """The times of the robots' closest approaches, the closest first. Without a motion, the start.
 
     For a goal, a stay within it is shown by its two ends.
     """
-    if motion is None:
+    if not motions:
         return [0.0]
-    times = np.union1d(motion.times, np.linspace(0, motion.duration, _LOOKS))
-    relative = motion.positions(times) - region.timetable.offsets(times)
-    gaps = region.distance(*relative.T)
+    first = next(iter(motions))
+    times = np.union1d(first.times, np.linspace(0, first.duration, _LOOKS))
+    gaps = np.min([_gaps(region, motion, times) for motion in motions], axis=0)
     peaks = find_peaks(np.pad(-gaps, 1, constant_values=-np.inf), prominence=_DISTINCT)[0] - 1
     peaks = peaks[gaps[peaks].argsort()]
     peaks = peaks[gaps[peaks] <= max(gaps.min(), 0.0) + _NEAR * (not is_goal)][:_MOST_MOMENTS]
@@ -54,6 +54,10 @@ def telling_moments(region: MovingRegion, motion: SampledMotion | None, is_goal:
         if np.any(travel > 2 * np.ptp(region.outline, axis=0)):
             peaks = np.array(ends)
     return times[peaks].tolist() or [0.0]
+
+
+def _gaps(region: MovingRegion, motion: SampledMotion, times: Floats) -> Floats:
+    return region.distance(*(motion.positions(times) - region.timetable.offsets(times)).T)
 
 
 class MovingRegionArtists:
@@ -91,14 +95,23 @@ class MovingRegionArtists:
         self._label.set_position(self._label_place(time))
 
     def add_moments(
-        self, motion: SampledMotion, radius: float, labels: Labels, colour_at: Callable[..., Any]
+        self, motions: Mapping[str, SampledMotion], labels: Labels, colour_at: Callable[[str, float], Any]
     ) -> None:
-        """For a still picture: it and the robot of `radius` at each moment, both in that time's colour."""
+        """For a still picture: it and the nearest robot at each moment, both in the colour of that path."""
         self._label.remove()
-        for time, point in zip(self._moments, motion.positions(np.array(self._moments)), strict=True):
-            edge: dict[str, Any] = {"fill": False, "color": colour_at(time), "linewidth": 1.0, "zorder": 4.5}
+        gaps = [_gaps(self._region, motion, np.array(self._moments)) for motion in motions.values()]
+        for time, nearest in zip(self._moments, np.argmin(gaps, axis=0), strict=True):
+            name, motion = list(motions.items())[nearest]
+            edge: dict[str, Any] = {
+                "fill": False,
+                "color": colour_at(name, time),
+                "linewidth": 1.0,
+                "zorder": 4.5,
+            }
             self._axes.add_artist(Polygon(self._outline_at(time), **edge))
-            self._axes.add_artist(Circle(tuple(point), radius, **edge))
+            self._axes.add_artist(
+                Circle(motion.pose(time)[:2], drawn_radius(motion.robot, self._axes), **edge)
+            )
             prefix = f"{self._name} at " if time == self._moments[0] else ""
             labels.write(shapely.Polygon(self._outline_at(time)), f"{prefix}{time:.1f} s")
 

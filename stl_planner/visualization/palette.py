@@ -14,6 +14,8 @@ _HUE_STEP = 0.381966
 _HUES = (0.07, 0.93)
 """The range of the further hues, which leaves out red."""
 _LIGHTNESSES, _SATURATION = (0.3, 0.58, 0.43), 0.7
+_MOST_LUMA = 0.58
+"""A brighter colour would be hard to read on white."""
 
 
 def robot_colours(names: Iterable[str]) -> dict[str, Colour]:
@@ -23,7 +25,9 @@ def robot_colours(names: Iterable[str]) -> dict[str, Colour]:
 
 def _colour(index: int) -> Colour:
     if index < len(_FIRST):
-        red, green, blue = bytes.fromhex(_FIRST[index])
-        return red / 255, green / 255, blue / 255
+        red, green, blue = (part / 255 for part in bytes.fromhex(_FIRST[index]))
+        return red, green, blue
     hue = _HUES[0] + (_HUES[1] - _HUES[0]) * (index * _HUE_STEP % 1)
-    return colorsys.hls_to_rgb(hue, _LIGHTNESSES[index % len(_LIGHTNESSES)], _SATURATION)
+    red, green, blue = colorsys.hls_to_rgb(hue, _LIGHTNESSES[index % len(_LIGHTNESSES)], _SATURATION)
+    dimming = min(1.0, _MOST_LUMA / colorsys.rgb_to_yiq(red, green, blue)[0])
+    return red * dimming, green * dimming, blue * dimming

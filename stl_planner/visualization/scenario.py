@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,20 @@ COLOURS = (_OBSTACLE["facecolor"], _PERSON["facecolor"], _HIT_COLOUR)
 class ScenarioArtists:
     """The Matplotlib artists of a mission's scenario. `moving` are those that `show` changes.
 
-    A still picture has every obstacle, and each person where the robot came nearest. A film also has the
+    A still picture has every obstacle, and each person where a robot came nearest. A film also has the
     laser's hits, which are cast anew from the drawn pose.
     """
 
     def __init__(
-        self, axes: Axes, mission: Mission, motion: SampledMotion, contacts: list[Contact], is_film: bool
+        self,
+        axes: Axes,
+        mission: Mission,
+        motions: Mapping[str, SampledMotion],
+        contacts: list[Contact],
+        is_film: bool,
     ) -> None:
         self._scenario = scenario = mission.simulation or Scenario()
-        self._motion, self._heading, self._sensors = motion, mission.robot.heading, Sensors(mission)
+        self._motions, self._sensors = list(motions.values()), Sensors(mission)
         self._shapes = [Polygon(each.shape.outline, zorder=3, **_OBSTACLE) for each in scenario.obstacles]
         self._discs = [Circle((0, 0), each.radius, zorder=3.5, **_PERSON) for each in scenario.people]
         self._hits = Line2D([], [], color=_HIT_COLOUR, linestyle="", marker=".", ms=2, mew=0, zorder=3.8)
@@ -54,7 +60,9 @@ class ScenarioArtists:
             self._add_walks(axes)
             self._mark_temporary(axes)
         if contacts:
-            x, y = motion.positions(np.array([contact.time for contact in contacts])).T
+            x, y, _ = np.transpose(
+                [motions[contact.robot].pose(contact.time) for contact in contacts]
+            )
             self.legend += axes.plot(
                 x, y, "*", color=RED, ms=9, mec="white", mew=0.5, zorder=8, label="contact"
             )
@@ -66,21 +74,25 @@ class ScenarioArtists:
         for disc, person in zip(self._discs, self._scenario.people, strict=True):
             at = complex(person.position(time))
             disc.set_center((at.real, at.imag))
-        values = {name: float(series[0]) for name, series in self._motion.values(np.array([time])).items()}
-        pose = Pose(values["x"], values["y"], values.get(self._heading or "", 0.0))
-        if (scan := self._sensors.scan(time, pose)) is not None:
-            ranges = np.asarray(scan.ranges)
-            rays = np.flatnonzero(np.isfinite(ranges))
-            angles = pose.yaw + scan.angle_min + scan.angle_increment * rays
-            self._hits.set_data(
-                pose.x + ranges[rays] * np.cos(angles), pose.y + ranges[rays] * np.sin(angles)
-            )
+        hits = np.concatenate([self._hits_from(motion, time) for motion in self._motions])
+        self._hits.set_data(hits.real, hits.imag)
+
+    def _hits_from(self, motion: SampledMotion, time: float) -> np.ndarray:
+        """The complex points that one robot's laser hits."""
+        x, y, heading = motion.pose(time)
+        pose = Pose(x, y, 0.0 if motion.robot.heading is None else heading)
+        if (scan := self._sensors.scan(time, pose)) is None:
+            return np.zeros(0, dtype=complex)
+        ranges = np.asarray(scan.ranges)
+        rays = np.flatnonzero(np.isfinite(ranges))
+        angles = pose.yaw + scan.angle_min + scan.angle_increment * rays
+        return np.asarray(complex(x, y) + ranges[rays] * np.exp(1j * angles))
 
     def _mark_temporary(self, axes: Axes) -> None:
         """Drawn solid, an obstacle that had gone by then would seem to have been driven through."""
         for shape, obstacle in zip(self._shapes, self._scenario.obstacles, strict=True):
             spans = [f"from {obstacle.start:g} s"] * (obstacle.start > 0)
-            spans += [f"until {obstacle.end:g} s"] * (obstacle.end < self._motion.duration)
+            spans += [f"until {obstacle.end:g} s"] * (obstacle.end < self._motions[0].duration)
             if spans:
                 shape.set(facecolor=to_rgba(_OBSTACLE["facecolor"], 0.5), linestyle="--")
                 top = obstacle.shape.anchor[0], float(obstacle.shape.outline[:, 1].max())
@@ -96,10 +108,13 @@ class ScenarioArtists:
                 )
 
     def _add_walks(self, axes: Axes) -> None:
-        times, robot = self._motion.times, self._motion.points @ np.array([1, 1j])
+        times, robots = (
+            self._motions[0].times,
+            np.array([each.points for each in self._motions]) @ np.array([1, 1j]),
+        )
         for disc, person in zip(self._discs, self._scenario.people, strict=True):
             walk = person.position(times)
-            nearest = int(np.abs(walk - robot).argmin())
+            nearest = int(np.abs(walk - robots).min(axis=0).argmin())
             disc.set_center((walk[nearest].real, walk[nearest].imag))
             axes.add_artist(Line2D(walk.real, walk.imag, color=BLUE, linewidth=0.7, linestyle=":", zorder=3))
             if len(self._discs) <= _MAX_TIMED_PEOPLE:

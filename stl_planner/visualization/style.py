@@ -9,6 +9,8 @@ from matplotlib import rcParams
 GREEN, RED, BLUE, ORANGE = "#009e73", "#d55e00", "#0072b2", "#e69f00"
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e4e4e4"
 TIME_COLOURS = "plasma"
+TEAM_OPACITY = 0.8
+"""That of an area in a robot's colour."""
 SMALL = 6.5
 """The font size of labels, in points."""
 SETTINGS: dict[Any, Any] = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,15 @@ from matplotlib.patches import Patch, Rectangle
 from stl_planner.arrays import Floats
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.semantics import signals
-from stl_planner.logic.term import TEMPORAL, Term
+from stl_planner.logic.term import Term
 from stl_planner.mission.result import Status
 from stl_planner.mission.windows import inline_predicates, windows_of
 from stl_planner.monitoring.breakdown import Breakdown, ClauseReport
 from stl_planner.monitoring.trace_signals import TraceSignals
 from stl_planner.text import one_line
-from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, RED, SMALL, literal
+from stl_planner.visualization.clause_parts import Part, innermost, parts_of, robots_of
+from stl_planner.visualization.palette import robot_colours
+from stl_planner.visualization.style import BLUE, GREEN, GREY, INK, RED, SMALL, TEAM_OPACITY, literal
 
 _MAX_ROWS = 16
 """More would make the figure taller than a page."""
@@ -32,6 +34,9 @@ _MAX_POINTS = 1000
 """Points of one curve: about one for each pixel."""
 _HALF_ROW = 0.42
 """Half the drawn height of a row, where rows are 1 apart."""
+_STACK_HEIGHT = 0.64
+_MOST_BANDS = 4
+"""A condition on more robots at once than there may be bands is grey."""
 _WINDOW = to_rgba(BLUE, 0.13)
 _NESTED: dict[str, Any] = {
     "fill": False,
@@ -59,6 +64,7 @@ def draw_timeline(axes: Axes, bars: Axes, trace_signals: TraceSignals, breakdown
     rows, end = rows_of(breakdown), axes.get_xlim()[1]
     clauses, resolver = [breakdown.clauses[index] for index in rows], trace_signals.mission.resolver()
     nested: list[Artist] = []
+    team = trace_signals.mission.robots
     for row, (index, clause) in enumerate(zip(rows, clauses, strict=True)):
         for first, last in clause.windows:
             size = (max(min(last, end) - first, end * _MIN_WINDOW_WIDTH), 2 * _HALF_ROW)
@@ -67,7 +73,11 @@ def draw_timeline(axes: Axes, bars: Axes, trace_signals: TraceSignals, breakdown
         for first, last in _nested_windows(inline_predicates(formula, trace_signals.mission)):
             size = (min(last, end) - first, 2 * _HALF_ROW)
             nested = [axes.add_artist(Rectangle((first, -row - _HALF_ROW), *size, **_NESTED))]
-        _draw_curve(axes, -row, trace_signals, resolver.resolve(formula))
+        term = innermost(resolver.resolve(formula))
+        if parts := parts_of(formula, term, team):
+            _draw_stack(axes, -row, trace_signals, parts)
+        else:
+            _draw_curve(axes, -row, trace_signals, term)
         for time, style in (
             (clause.tightest_at, _TIGHTEST),
             (clause.met_at, _MET),
@@ -91,7 +101,9 @@ def draw_timeline(axes: Axes, bars: Axes, trace_signals: TraceSignals, breakdown
         panel.set_ylim(0.45 - len(rows), 0.5)
     legend = [
         Patch(facecolor=_WINDOW, label="window"),
-        Patch(facecolor=to_rgba(GREEN, 0.5), label="condition holds"),
+        Patch(facecolor=to_rgba(GREY, TEAM_OPACITY), label="holds, by robot")
+        if team
+        else Patch(facecolor=to_rgba(GREEN, 0.5), label="condition holds"),
     ]
     return [
         *legend,
@@ -114,12 +126,36 @@ def _mark(style: dict[str, Any], times: Sequence[float] = (), rows: Sequence[flo
     return Line2D(times, rows, linestyle="", zorder=5, **style)
 
 
-def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Term) -> None:
-    """Draws the robustness of the clause's innermost operand, scaled to the height of the row at `level`."""
-    while term.kind in TEMPORAL:
-        term = term.operands[-1]
+def _values(trace_signals: TraceSignals, term: Term) -> Floats:
+    """A term's robustness at the samples at which the trace decides it."""
     values = signals(term, trace_signals.signal, len(trace_signals.grid) - 1)[term][: trace_signals.known]
-    values = values[: len(values) - (0 if term.is_instant else term.horizon)]
+    return values[: max(len(values) - (0 if term.is_instant else term.horizon), 0)]
+
+
+def _draw_stack(axes: Axes, level: float, trace_signals: TraceSignals, parts: Mapping[str, Part]) -> None:
+    """Stacks a band for each robot while its part holds. The most that hold at once fill the row."""
+    colours, values = (
+        robot_colours(trace_signals.mission.robots),
+        [_values(trace_signals, p.term) for p in parts.values()],
+    )
+    times = trace_signals.grid[: min(map(len, values))] - trace_signals.grid[0]
+    axes.axhline(level, color=GREY, linewidth=0.3, zorder=0.5)
+    if len(times) == 0:
+        return
+    holds = [
+        (_downsampled(times, each[: len(times)])[1] >= 0) != part.is_negation
+        for each, part in zip(values, parts.values(), strict=True)
+    ]
+    tops = np.cumsum([np.zeros(len(holds[0])), *holds], axis=0)
+    tops = level + _STACK_HEIGHT * (tops / max(tops.max(), 1.0) - 0.5)
+    for name, bottom, top in zip(parts, tops, tops[1:], strict=False):
+        style: dict[str, Any] = {"color": colours[name], "alpha": TEAM_OPACITY, "linewidth": 0}
+        axes.fill_between(_downsampled(times, times)[0], bottom, top, step="mid", **style)
+
+
+def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Term) -> None:
+    """Draws a term's robustness, scaled to the height of the row at `level`."""
+    values = _values(trace_signals, term)
     finite = np.abs(values[np.isfinite(values)])
     if len(finite) == 0:
         values, finite = np.sign(values), np.ones(1)
@@ -130,10 +166,20 @@ def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Ter
     heights = level + _HALF_ROW * np.where(heights > 0, np.minimum(heights, 1), np.tanh(heights / 3))
     axes.axhline(level, color=GREY, linewidth=0.3)
     holds = heights >= level
-    axes.fill_between(
-        times, level, heights, where=list(holds), interpolate=True, color=GREEN, alpha=0.5, linewidth=0
-    )
+    colours, opacity = _fill_of(term, trace_signals.mission.robots)
+    edges = [level + (heights - level) * band / len(colours) for band in range(len(colours))] + [heights]
+    for colour, bottom, top in zip(colours, edges, edges[1:], strict=False):
+        style: dict[str, Any] = {"color": colour, "alpha": opacity, "linewidth": 0}
+        axes.fill_between(times, bottom, top, where=list(holds), interpolate=True, **style)
     axes.plot(times, heights, color=GREY, linewidth=0.6)
+
+
+def _fill_of(term: Term, team: Collection[str]) -> tuple[list[Any], float]:
+    """The colours of the bands under a curve, and their opacity."""
+    if not team:
+        return [GREEN], 0.5
+    colours, robots = robot_colours(team), robots_of(term, team)
+    return [colours[name] for name in robots] if 0 < len(robots) <= _MOST_BANDS else [GREY], TEAM_OPACITY
 
 
 def _downsampled(times: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
@@ -15,6 +18,8 @@ from stl_planner.arrays import Floats
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.trace import Trace
+from stl_planner.robots.robot import Robot
+from stl_planner.visualization.labels import Labels
 from stl_planner.visualization.style import INK, RED, TIME_COLOURS
 
 _POINTS = 800
@@ -25,6 +30,8 @@ _MAX_DOTS = 130
 """With more samples than this, their dots would hide the line."""
 _DOT_SPACING = 0.018
 """The least mean distance between dots, as a share of the picture's width."""
+_TIME_COLOURS = 80
+"""Entries, of a GIF's 256, that a film's palette needs for the trajectory."""
 _FOOTPRINTS = 8
 """Outlines of the robot's disc along a still picture's trajectory."""
 _POINT_ROBOT_RADIUS = 0.014
@@ -32,13 +39,15 @@ _POINT_ROBOT_RADIUS = 0.014
 
 
 class SampledMotion:
-    """A trace's continuous motion, sampled for drawing: (n, 2) `points` in metres at (n,) `times`.
+    """One robot's continuous motion, sampled for drawing: (n, 2) `points` in metres at (n,) `times`.
 
     Times are seconds from the trace's start, up to `duration`, which is at most the mission's horizon.
+    In a team, the robot has a `name`, and `trace` is its own part.
     """
 
-    def __init__(self, mission: Mission, trace: Trace) -> None:
-        self._motion = Motion(mission.robot, trace)
+    def __init__(self, mission: Mission, trace: Trace, name: str = "") -> None:
+        self.robot = mission.robot.members[name]
+        self._motion = Motion(self.robot, trace)
         samples = trace.times - trace.times[0]
         horizon = np.inf if mission.steps is None else mission.steps * mission.dt
         self.duration = float(min(samples[-1], horizon))
@@ -55,6 +64,29 @@ class SampledMotion:
         values = self.values(times)
         return np.column_stack([values["x"], values["y"]])
 
+    def pose(self, time: float) -> tuple[float, float, float]:
+        """x, y and the heading, which is NaN if the robot or its trace has none."""
+        values = {name: float(series[0]) for name, series in self.values(np.array([time])).items()}
+        return values["x"], values["y"], values.get(self.robot.heading or "", np.nan)
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """The (n - 1,) m/s from each point to the next, over at least the usual time between them."""
+        middles, half = (self.times[:-1] + self.times[1:]) / 2, self.duration / _POINTS / 2
+        starts, ends = np.clip([middles - half, middles + half], 0, self.duration)
+        return np.asarray(np.hypot(*(self.positions(ends) - self.positions(starts)).T) / (ends - starts))
+
+
+def motions_of(mission: Mission, trace: Trace) -> dict[str, SampledMotion]:
+    """Each robot's, by its name in `Robot.members`."""
+    parts = trace.robots if mission.robots else {"": trace}
+    return {name: SampledMotion(mission, parts[name], name) for name in mission.robot.members}
+
+
+def drawn_radius(robot: Robot, axes: Axes) -> float:
+    """In metres. It is the robot's own, unless that is a point."""
+    return robot.radius or _POINT_ROBOT_RADIUS * float(np.ptp(axes.get_xlim()))
+
 
 class TrajectoryArtists:
     """The Matplotlib artists of the trajectory and the robot. `moving` are those that `show` changes."""
@@ -67,8 +99,9 @@ class TrajectoryArtists:
         norm = Normalize(0, motion.duration or mission.dt)
         self.line = LineCollection([], cmap=colours, norm=norm, linewidth=1.5, capstyle="round", zorder=4)
         axes.add_collection(self.line, autolim=False)
-        self.radius = radius = mission.robot.radius or _POINT_ROBOT_RADIUS * float(np.ptp(axes.get_xlim()))
-        """In metres, as the robot is drawn."""
+        self.duration, radius = motion.duration, drawn_radius(mission.robot, axes)
+        self.colours = colours(np.linspace(0, 1, _TIME_COLOURS), bytes=True)[:, :3]
+        """The (n, 3) bytes that a film's palette must have."""
         self._body = Circle(
             (0, 0), radius, facecolor=to_rgba("white", 0.8), edgecolor=INK, linewidth=0.8, zorder=6
         )
@@ -81,13 +114,16 @@ class TrajectoryArtists:
         count = int(np.searchsorted(self.motion.times, time, side="right")) - 1
         self.line.set_segments(list(self._segments[:count]))
         self.line.set_array(self.motion.times[:count])
-        values = {name: float(series[0]) for name, series in self.motion.values(np.array([time])).items()}
-        x, y, heading = values["x"], values["y"], values.get(self._mission.robot.heading or "", np.nan)
+        x, y, heading = self.motion.pose(time)
         self._body.set_center((x, y))
         radius = self._body.radius
         self._heading.set_data([x, x + radius * np.cos(heading)], [y, y + radius * np.sin(heading)])
 
-    def add_samples(self) -> None:
+    def colour_at(self, _name: str, time: float) -> Any:
+        """That of the trajectory at a time in seconds."""
+        return self.line.to_rgba(np.array([time]))[0]
+
+    def add_samples(self, _labels: Labels) -> None:
         """For a still picture: dots at the samples, which show the speed, and the robot's footprints."""
         motion, radius, dt = self.motion, self._mission.robot.radius, self._mission.dt
         length = np.linalg.norm(np.diff(motion.points, axis=0), axis=1).sum() / np.ptp(self._axes.get_xlim())
@@ -109,7 +145,9 @@ def mark_start(axes: Axes, point: Floats) -> Artist:
     return mark
 
 
-def mark_violation(axes: Axes, point: Floats) -> Artist:
-    """Marks the first violation at `point`, (x, y), and returns the legend's entry."""
-    (mark,) = axes.plot(*point, "X", color=RED, ms=7, mec="white", mew=0.6, zorder=8, label="first violation")
+def mark_violation(axes: Axes, points: Floats) -> Artist:
+    """Marks the first violation at the (n, 2) `points`, and returns the legend's entry."""
+    (mark,) = axes.plot(
+        *points.T, "X", color=RED, ms=7, mec="white", mew=0.6, zorder=8, label="first violation"
+    )
     return mark

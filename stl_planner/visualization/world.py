@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import contourpy
@@ -14,6 +15,7 @@ from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
+from shapely.geometry.base import BaseGeometry
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry.region import MovingRegion
@@ -22,6 +24,7 @@ from stl_planner.limits import COORDINATE
 from stl_planner.logic.formula import Name
 from stl_planner.mission.mission import Mission
 from stl_planner.planning.infeasibility.predicate_sets import PredicateSets
+from stl_planner.visualization.anonymous import position_term
 from stl_planner.visualization.labels import Labels
 from stl_planner.visualization.moving_regions import MovingRegionArtists, telling_moments
 from stl_planner.visualization.roles import Area, AreaRole, areas_of, caption_of
@@ -54,23 +57,27 @@ _BORDER, _MIN_BORDER = 0.04, 0.25
 
 
 class WorldPanel:
-    """The panel that shows a mission's world round the trajectory's (n, 2) `points`.
+    """The panel that shows a mission's world round the robots' `motions`, or without any round their starts.
 
     `view` is the (2, 2) low and high corners, in metres, of the area worth showing.
     `draw` fills `moving_regions` with the artists of the regions that move, and sets `labels`.
     """
 
-    def __init__(self, mission: Mission, points: Floats, motion: SampledMotion | None = None) -> None:
+    def __init__(self, mission: Mission, motions: Mapping[str, SampledMotion]) -> None:
         self._mission, self._resolver = mission, mission.resolver()
         self._areas = sorted(areas_of(mission), key=lambda area: area.role)
         self._moments = {
-            area.label: telling_moments(region, motion, area.role is AreaRole.GOAL)
+            area.label: telling_moments(region, motions.values(), area.role is AreaRole.GOAL)
             for area in self._areas
             if isinstance(region := self._region(area), MovingRegion)
         }
-        self._shows_whole_paths = motion is None
+        self._shows_whole_paths = not motions
         self.moving_regions: list[MovingRegionArtists] = []
-        self._points, self.view = points, self._view(points)
+        self._paths = [
+            (motions[name].points if motions else robot.start_state[None, robot.position], robot.radius)
+            for name, robot in mission.robot.members.items()
+        ]
+        self.view = self._view()
 
     def draw(self, axes: Axes) -> list[Artist]:
         """Draws within the axes' limits, and returns the entries for a legend."""
@@ -82,7 +89,7 @@ class WorldPanel:
             legend += [Patch(color=INK, linewidth=0, label="occupied")] * (world.static is not None)
             legend += [Patch(color=PALE, linewidth=0, label="unknown")] * (world.bounds is not None)
             legend += [Patch(color=_MASK_COLOUR, linewidth=0, label="keep-out")] * (KEEPOUT in world.layers)
-        self.labels = labels = Labels(axes, self._points, self._mission.robot.radius)
+        self.labels = labels = Labels(axes, self._paths)
         for area in self._areas:
             region = self._region(area)
             if isinstance(region, MovingRegion):
@@ -95,22 +102,29 @@ class WorldPanel:
                 and len(self._areas) <= _MAX_LABELS
                 and (text := caption_of(area.label, self._mission))
             ):
-                labels.write(shape, text)
+                labels.write(self._bare(shape), text)
         self._draw_limits(axes)
         legend += [each.path for each in self.moving_regions[:1]]
         roles = sorted({area.role for area in self._areas}, reverse=True)
         return [*[Patch(label=_STYLES[role][0], **_patch_style(role)) for role in roles], *legend]
 
+    def _bare(self, shape: shapely.Polygon) -> BaseGeometry:
+        """Where an area's name may stand. In a team's fuller picture, that is off the regions within it."""
+        regions = self._mission.regions.values() if self._mission.robots else ()
+        still = [shapely.Polygon(each.outline) for each in regions if not isinstance(each, MovingRegion)]
+        inner = [each for each in still if each.area < shape.area / 2 and shape.contains(each)]
+        return shape - shapely.union_all(inner) if inner else shape
+
     def _region(self, area: Area) -> Region | None:
         return self._mission.regions.get(area.label) if isinstance(area.condition, Name) else None
 
-    def _view(self, points: Floats) -> Floats:
+    def _view(self) -> Floats:
         mission, sets = self._mission, PredicateSets(self._mission, 0.0)
-        radius = mission.robot.radius
-        needed, wanted = [points - radius, points + radius], [points]
+        needed = [points + side * radius for points, radius in self._paths for side in (-1, 1)]
+        wanted = [points for points, _ in self._paths]
         for area in self._areas:
             region = self._region(area)
-            term = self._resolver.resolve(area.condition)
+            term = position_term(area.condition, self._resolver)
             outline = shapely.get_coordinates(sets.shape(term)) if region is None else region.outline
             if isinstance(region, MovingRegion):
                 offsets = region.timetable.offsets(np.array(self._moments[area.label]))
@@ -120,8 +134,9 @@ class WorldPanel:
                 (needed if area.role is AreaRole.GOAL else wanted).append(outline)
         if mission.map is not None:
             wanted.append((mission.map.static or mission.map.grids[0]).extent)
-        bounds = np.array([mission.robot.limit(axis) for axis in "xy"]).T
-        wanted.append(np.where(np.isfinite(bounds), bounds, points[0]))
+        for robot, (points, _) in zip(mission.robot.members.values(), self._paths, strict=True):
+            bounds = np.array([robot.limit(axis) for axis in "xy"]).T
+            wanted.append(np.where(np.isfinite(bounds), bounds, points[0]))
         core = _corners(needed)
         reach = _SURROUNDINGS * max(np.ptp(core, axis=0).max(), _MIN_SIZE)
         view = _corners([core, np.clip(_corners(wanted), core[0] - reach, core[1] + reach)])
@@ -131,7 +146,7 @@ class WorldPanel:
         """Fills in where a condition holds, and returns the largest piece."""
         xs, ys = (np.linspace(*ends, _CONTOUR_POINTS) for ends in (axes.get_xlim(), axes.get_ylim()))
         x, y = np.meshgrid(xs, ys)
-        term = self._resolver.resolve(area.condition)
+        term = position_term(area.condition, self._resolver)
         robustness = np.clip(self._mission.robustness_at(term, Samples(0.0, {"x": x, "y": y})), -1e9, 1e9)
         if not (robustness > 0).any():
             return None
@@ -143,11 +158,11 @@ class WorldPanel:
         return max(pieces, key=shapely.area, default=None)
 
     def _draw_limits(self, axes: Axes) -> None:
-        limits = self._mission.robot.limits
-        if limits.keys() & {"x", "y"}:
+        robots = [robot for robot in self._mission.robot.members.values() if robot.limits.keys() & {"x", "y"}]
+        for limits in dict.fromkeys((robot.limit("x"), robot.limit("y")) for robot in robots):
             (left, right), (bottom, top) = (
-                np.clip(self._mission.robot.limit(axis), shown[0] - 1, shown[1] + 1)
-                for axis, shown in (("x", axes.get_xlim()), ("y", axes.get_ylim()))
+                np.clip(limit, shown[0] - 1, shown[1] + 1)
+                for limit, shown in zip(limits, (axes.get_xlim(), axes.get_ylim()), strict=True)
             )
             size = (right - left, top - bottom)
             axes.add_artist(

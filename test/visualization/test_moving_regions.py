@@ -31,7 +31,7 @@ def test_a_picture_without_a_trace_shows_the_whole_path():
 
 def test_a_stay_in_a_moving_goal_is_shown_by_its_ends():
     following = Trace(TIMES, {"x": np.clip(TIMES - 3, -2, 2), "y": 2 + 0 * TIMES}, {})
-    assert telling_moments(TRAM, SampledMotion(MISSION, following), True) == pytest.approx(
+    assert telling_moments(TRAM, [SampledMotion(MISSION, following)], True) == pytest.approx(
         [0.5, 5.5], abs=0.01
     )
 
