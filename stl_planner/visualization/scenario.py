@@ -60,9 +60,7 @@ class ScenarioArtists:
             self._add_walks(axes)
             self._mark_temporary(axes)
         if contacts:
-            x, y, _ = np.transpose(
-                [motions[contact.robot].pose(contact.time) for contact in contacts]
-            )
+            x, y, _ = np.transpose([motions[contact.robot].pose(contact.time) for contact in contacts])
             self.legend += axes.plot(
                 x, y, "*", color=RED, ms=9, mec="white", mew=0.5, zorder=8, label="contact"
             )
