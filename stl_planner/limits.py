@@ -33,7 +33,7 @@ YAML_NODES = 200_000
 TRACE_BYTES = 100_000_000
 """For a CSV or a result file. A bag is streamed, and may be of any size."""
 TRACE_SAMPLES = 2_000_000
-TEAM_TRACE_VALUES = 30_000_000
+TEAM_TRACE_VALUES = 10_000_000
 """Of all states and inputs, once each robot has an entry at every time at which any was recorded."""
 SCAN_RAYS = 20_000
 OBSTACLES = 2_000

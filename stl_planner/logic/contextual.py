@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from typing import NamedTuple
+
 from stl_planner.errors import SpecError
 from stl_planner.logic.formula import KEYWORDS
 from stl_planner.logic.tokens import Token, kind_of, kinds_by_spelling
@@ -42,6 +45,31 @@ _STARTS_OPERAND = (
     "eventually",
 )
 _OPENS_INTERVAL = ("[", "{")
+
+
+class TeamNames(NamedTuple):
+    """A mission's regions and predicates, and those of its robots whose names mean nothing else."""
+
+    conditions: Collection[str] = ()
+    robots: Collection[str] = ()
+
+
+NO_TEAM = TeamNames()
+
+
+def is_prefix(word: str) -> bool:
+    """Whether a name is read as an operator where a parenthesis follows it."""
+    return word in _PREFIXES
+
+
+def with_quoted_conditions(tokens: list[Token], team: TeamNames) -> list[Token]:
+    """`tokens` with `F(a)` as `"F"(a)`, where the mission has a region or a predicate `F` and a robot `a`."""
+    read = list(tokens)
+    for index, token in enumerate(tokens if team.robots else ()):
+        following = [each.text for each in tokens[index + 1 : index + 4]]
+        if token.text in team.conditions and following[::2] == ["(", ")"] and following[1] in team.robots:
+            read[index] = token._replace(kind="quoted", text=f'"{token.text}"')
+    return read
 
 
 def with_operators(tokens: list[Token], text: str) -> list[Token]:
@@ -85,9 +113,6 @@ def _kind_in_context(word: str, follows_operand: bool, following: list[Token]) -
             return kind_of(word)
     if follows_operand:
         return _INFIXES.get(word, "name") if ahead.kind not in ("]", ",") else "name"
-    if len(word) == 1 and [token.kind for token in following[::2]] == ["(", ")"]:
-        # In a team's `H(a)`, the letter names a region.
-        return "name"
     # In `ev unless b`, it is the second word that is the operator.
     is_infix = (
         ahead.text.removesuffix("_") in _INFIXES

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from stl_planner import limits
 from stl_planner.errors import LimitError, SpecError, suggestion
 from stl_planner.logic import formula as stl
-from stl_planner.logic.contextual import with_operators
+from stl_planner.logic.contextual import NO_TEAM, TeamNames, with_operators, with_quoted_conditions
 from stl_planner.logic.expression import Arithmetic, Call, Comparison, Expression, Number, Variable
 from stl_planner.logic.formula import Formula, Interval, Source
 from stl_planner.logic.functions import FUNCTIONS
@@ -46,11 +46,14 @@ _OPEN_CALLS = 250
 _LONE_EQUALS = "'=' only names a whole formula; compare with <=, >= or =="
 
 
-def parse(text: str) -> Formula:
-    """The formula that `text` spells. Raises SpecError, with the column, or LimitError."""
+def parse(text: str, team: TeamNames = NO_TEAM) -> Formula:
+    """The formula that `text` spells. Raises SpecError, with the column, or LimitError.
+
+    An operator or a function yields to a `team`'s own names, as in `G(a)` for a region `G`.
+    """
     if len(text) > limits.SPEC_CHARACTERS:
         raise LimitError(f"the spec has {len(text):,} characters; the limit is {limits.SPEC_CHARACTERS:,}")
-    return _Parser(unicodedata.normalize("NFC", text)).whole()
+    return _Parser(unicodedata.normalize("NFC", text), team).whole()
 
 
 class _Piece(NamedTuple):
@@ -62,9 +65,9 @@ class _Piece(NamedTuple):
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.tokens = with_operators(tokenize(text), text)
+    def __init__(self, text: str, team: TeamNames) -> None:
+        self.text, self.team = text, team
+        self.tokens = with_operators(with_quoted_conditions(tokenize(text), team), text)
         self.definitions: dict[str, Formula] = {}
         self.index = 0
         self.open_calls = 0
@@ -150,7 +153,11 @@ class _Parser:
 
     def expression(self, piece: _Piece) -> Expression:
         if isinstance(piece.node, About):
-            raise self.error(not_a_function(piece.node.name), piece.start)
+            name, robot = piece.node.name, piece.node.robot
+            hint = f"; a robot's variable is written {robot}.{name}" * (robot in self.team.robots)
+            raise self.error(
+                f"'{name[:40]}' is not a function{hint}" if hint else not_a_function(name), piece.start
+            )
         if isinstance(piece.node, Formula):
             raise self.error("this is a condition, but a number is needed here", piece.start)
         return Number(math.pi) if piece.node == Variable("pi") else piece.node
@@ -244,10 +251,10 @@ class _Parser:
             return _OF_A_FORMULA[name.text](operand)
         if name.text == "distance" and self.is_at_robots(2):
             return Distance(*self.robots(2))
-        if self.is_at_robots(1):
-            return About(name.text, self.robots(1)[0])
         if name.text == "distance":
             raise self.error("distance takes the names of two robots, as in distance(a, b)", name.start)
+        if self.is_at_robots(1):
+            return About(name.text, self.robots(1)[0])
         raise self.error(not_a_function(name.text), name.start)
 
     def is_at_robots(self, count: int) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from stl_planner.errors import suggestion
 from stl_planner.geometry.samples import qualified
+from stl_planner.logic.contextual import is_prefix
 from stl_planner.logic.expression import Call, Expression, Variable
 from stl_planner.logic.formula import Formula, Name
 from stl_planner.logic.functions import FUNCTIONS
@@ -19,7 +20,7 @@ class About(Formula):
     robot: str
 
     def __str__(self) -> str:
-        is_taken = self.name in (*FUNCTIONS, "pow", "any", "all", "count", "distance")
+        is_taken = self.name in (*FUNCTIONS, "pow", "any", "all", "count", "distance") or is_prefix(self.name)
         return f'"{self.name}"({self.robot})' if is_taken else f"{Name(self.name)}({self.robot})"
 
 

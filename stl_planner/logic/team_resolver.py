@@ -19,7 +19,15 @@ from stl_planner.logic.expression import Comparison, Expression, Number
 from stl_planner.logic.finite_trace import Node
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.resolve import Resolver, parts_of
-from stl_planner.logic.team_formula import About, AnyRobot, Count, Distance, Quantified, distance_of
+from stl_planner.logic.team_formula import (
+    About,
+    AnyRobot,
+    Count,
+    Distance,
+    Quantified,
+    distance_of,
+    not_a_function,
+)
 from stl_planner.logic.term import Kind, Term, all_of, any_of
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -61,24 +69,19 @@ class TeamResolver(Resolver):
         return nodes
 
     def _translate(self, formula: Formula, negated: bool) -> Node:
-        if isinstance(formula, Quantified) and self._is_users_own(formula.word, formula.operand):
-            formula = About(formula.word, formula.operand.text, source=formula.source)
         if isinstance(formula, Quantified):
             kind = Kind.OR if isinstance(formula, AnyRobot) != negated else Kind.AND
             return Node(kind, *self._for_each_robot(formula.operand, negated))
         if not isinstance(formula, About):
             return super()._translate(formula, negated)
+        if formula.robot not in self._robots and formula.name not in (*self._atoms, *self._predicates):
+            raise formula.error(not_a_function(formula.name))
         if formula.name in self._robots.get(formula.robot, ()):
             raise formula.error(
                 f"write {qualified(formula.robot, formula.name)}, and compare it with <= or >="
             )
         with self._about(self._known(formula.robot, formula)):
             return self._name(stl.Name(formula.name, source=formula.source), negated)
-
-    def _is_users_own(self, word: str, operand: Formula) -> bool:
-        """Whether `word(operand)` has a region or a predicate of that name, and a robot."""
-        is_named = word in self._atoms or word in self._predicates
-        return is_named and isinstance(operand, stl.Name) and operand.name in self._robots
 
     def _known(self, robot: str, formula: Formula) -> str:
         if robot not in self._robots:

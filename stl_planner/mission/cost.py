@@ -82,7 +82,7 @@ def objective_of(cost: Cost | None, robot: Robot, dt: float, seconds: float) -> 
     )
     for label, given, part in (("Q", cost.Q, slice(states)), ("R", cost.R, slice(states, None))):
         if given is not None:
-            if set(weights) & set(names[part]):
+            if set(weights) & {*names[part], *own_names[part]}:
                 raise MissionError(f"cost: both {label} and weights cover {', '.join(names[part])}; give one")
             matrix[part, part] = _full_matrix(label, given, names[part])
     return Objective(float(cost.robustness), matrix)

@@ -22,6 +22,7 @@ from stl_planner.logic.atoms.moving_region import MovingRegionAtom
 from stl_planner.logic.atoms.region import RegionAtom
 from stl_planner.logic.atoms.signal import SignalAtom
 from stl_planner.logic.atoms.speed_limit import speed_limit_clause
+from stl_planner.logic.contextual import TeamNames
 from stl_planner.logic.continuity import with_motion
 from stl_planner.logic.formula import Formula, Name, conjuncts
 from stl_planner.logic.resolve import Resolver, is_on_grid, to_steps
@@ -130,13 +131,20 @@ class Mission:
                 raise MissionError(f"'{both}' names both a region and a predicate")
         check_length(conditions)
         check_periods(places, dt)
-        conditions = {key: formula_of(value, "predicates", key) for key, value in conditions.items()}
+        variables = {name for each in (robot, *robot.members.values()) for name in each.variables}
+        own = {*places, *conditions}
+        team = TeamNames(
+            own,
+            robot.members.keys() - {"", *own, *variables, *(signals if isinstance(signals, Mapping) else ())},
+        )
+        conditions = {key: formula_of(value, team, "predicates", key) for key, value in conditions.items()}
         vars(self).update(robot=robot, dt=float(dt), horizon=horizon, lookahead=lookahead, safety=safety)
         vars(self).update(regions=places, predicates=conditions, cost=cost, map=map, name=name, frame=frame)
-        vars(self).update(spec=formula_of(spec, "spec"), pace=pace, simulation=simulation)
-        variables = [name for member in robot.members.values() for name in member.variables]
+        vars(self).update(spec=formula_of(spec, team, "spec"), pace=pace, simulation=simulation)
         taken = {"a region": places, "a predicate": conditions, "a variable of the robot": variables}
-        vars(self).update(signals=signals_of(signals or {}, taken), preferences=preferences_of(preferences))
+        vars(self).update(
+            signals=signals_of(signals or {}, taken), preferences=preferences_of(preferences, team)
+        )
         if simulation is not None:
             with Place("simulation"):
                 changes_of(dict(simulation.signals), self.signals)

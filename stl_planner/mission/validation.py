@@ -10,6 +10,7 @@ from typing import Any
 from stl_planner import limits
 from stl_planner.errors import LimitError, MissionError, SpecError, StlPlannerError
 from stl_planner.geometry.region import MovingRegion, Region
+from stl_planner.logic.contextual import TeamNames
 from stl_planner.logic.formula import Formula
 from stl_planner.logic.parser import parse
 from stl_planner.logic.resolve import to_steps
@@ -46,11 +47,11 @@ def robot_of(robot: Robot | None, robots: Mapping[str, Robot] | None) -> Robot:
     return robot
 
 
-def formula_of(given: Formula | str, *key: str) -> Formula:
+def formula_of(given: Formula | str, team: TeamNames, *key: str) -> Formula:
     if not isinstance(given, Formula | str):
         raise MissionError(f"{': '.join(key)}: expected a formula or its text, not {given!r}")
     with Place(*key):
-        return parse(given) if isinstance(given, str) else given
+        return parse(given, team) if isinstance(given, str) else given
 
 
 def by_name(given: Mapping[str, Any], key: str) -> dict[str, Any]:
@@ -119,10 +120,10 @@ def signals_of(given: Any, taken: Mapping[str, Collection[str]]) -> dict[str, Si
     return signals
 
 
-def preferences_of(given: Iterable[Formula | str]) -> tuple[Formula, ...]:
+def preferences_of(given: Iterable[Formula | str], team: TeamNames) -> tuple[Formula, ...]:
     with Place("preferences"):
         if isinstance(given, str | Formula | Mapping) or not isinstance(given, Iterable):
             raise MissionError(f"preferences must be a list of formulas, not {given!r:.60}")
         if len(given := list(given)) > limits.PREFERENCES:
             raise LimitError(f"there are {len(given):,} preferences; the limit is {limits.PREFERENCES}")
-    return tuple(formula_of(each, "preferences", str(number)) for number, each in enumerate(given, 1))
+    return tuple(formula_of(each, team, "preferences", str(number)) for number, each in enumerate(given, 1))

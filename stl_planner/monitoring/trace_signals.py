@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -33,6 +33,9 @@ _EAGER_ROUNDS = 2
 """The first rounds of branch and bound, in which they are. Most margins need no more."""
 _ROUNDS = 20
 _MOST_PIECES = 400_000
+_MOST_GAPS = 1_000_000
+"""So many are measured at once, which bounds the memory for a large team's long trace."""
+_CONTACT_PARTS = 64
 _ACCURACY = 1e-4
 """How closely a margin between samples is found. Its sign is found to the atoms' `tolerance`."""
 _WIDEST_TURN = 2.0
@@ -49,6 +52,13 @@ class _Pieces(NamedTuple):
     entry: Ints
     step: Ints
     segments: Segments
+
+
+def _first_or_least(found: list[tuple[Floats, Floats, np.ndarray]]) -> Gap:
+    """The least of pieces' gaps, with the start and the robots of the first that is negative, if any is."""
+    gaps, times, who = map(np.concatenate, zip(*found, strict=True))
+    chosen = np.where(gaps < 0, times, np.inf).argmin() if gaps.min() < 0 else gaps.argmin()
+    return Gap(float(gaps.min()), float(times[chosen]), tuple(who[chosen].tolist()))
 
 
 class TraceSignals:
@@ -155,34 +165,48 @@ class TraceSignals:
         world, robots = self.mission.map, self.mission.robot.members
         if world is None:
             return Gap(time=float(self.grid[0]))
-        return self._least_gap(lambda segments: to_map(segments, robots, world))
+        return self._least_gap(lambda segments: to_map(segments, robots, world), len(robots))
 
     @cached_property
     def robot_gap(self) -> Gap:
         """The least between the discs of two robots."""
         robots = self.mission.robots
-        return (
-            self._least_gap(lambda segments: between_robots(segments, robots)) if len(robots) > 1 else Gap()
-        )
+        pairs = math.comb(len(robots), 2)
+        return self._least_gap(lambda segments: between_robots(segments, robots), pairs) if pairs else Gap()
 
-    def _least_gap(self, measure: Callable[[Segments], Gaps]) -> Gap:
-        """Pieces are split until each gap's sign is sure."""
-        pieces, found = self._pieces, []
+    def _least_gap(self, measure: Callable[[Segments], Gaps], count: int) -> Gap:
+        """Of the `count` gaps that `measure` gives on each piece."""
+        pieces = self._pieces
         if len(pieces.start) == 0:
             now, first = self.grid[:1], np.zeros(1, dtype=np.intp)
             pieces = self._measured(now, now, self.motion.entry_at(now), first, 1)
+        batches = np.array_split(np.arange(len(pieces.start)), 1 + len(pieces.start) * count // _MOST_GAPS)
+        parts = [pieces] if len(batches) == 1 else (self._split(pieces, batch, 1) for batch in batches)
+        gap = _first_or_least([each for part in parts for each in self._sure_gaps(part, measure)])
+        if gap.metres >= 0 or not self.mission.robots:
+            return gap
+        # Several may touch on one piece, and the deepest contact need not be the first.
+        piece = pieces.start.searchsorted([gap.time + TIME_TOLERANCE], side="right") - 1
+        finer = _first_or_least(list(self._sure_gaps(self._split(pieces, piece, _CONTACT_PARTS), measure)))
+        return finer._replace(metres=gap.metres) if finer.metres < 0 else gap
+
+    def _sure_gaps(
+        self, pieces: _Pieces, measure: Callable[[Segments], Gaps]
+    ) -> Iterator[tuple[Floats, Floats, np.ndarray]]:
+        """Pieces' least gaps, starts and robots. They are split until each gap's sign is sure."""
         for rounds_left in reversed(range(_ROUNDS)):
             metres, errors, robots = measure(pieces.segments)
             errors = errors * (errors > TOLERANCE)
             unsure = (np.abs(metres) < errors).any(axis=0) & bool(rounds_left)
             floors = (metres - errors)[:, ~unsure]
-            found.append((floors.min(axis=0), pieces.start[~unsure], floors.argmin(axis=0)))
+            yield (
+                floors.min(axis=0),
+                pieces.start[~unsure],
+                np.array(robots, dtype=object)[floors.argmin(axis=0)],
+            )
             if not unsure.any():
                 break
             pieces = self._split(pieces, np.flatnonzero(unsure))
-        gaps, times, who = map(np.concatenate, zip(*found, strict=True))
-        chosen = np.where(gaps < 0, times, np.inf).argmin() if gaps.min() < 0 else gaps.argmin()
-        return Gap(float(gaps.min()), float(times[chosen]), robots[who[chosen]])
 
     @cached_property
     def _pieces(self) -> _Pieces:
