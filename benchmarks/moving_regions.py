@@ -15,11 +15,10 @@ from stl_planner import Mission, Status, Trace, plan
 
 
 def is_sound(mission: Mission, trace: Trace) -> bool:
-    """Whether the judge agrees. To it a car is a unicycle with the turn rate that the steering gives."""
-    robot, inputs = mission.robot, dict(trace.inputs)
-    if "steer" in inputs:
-        inputs["omega"] = inputs["v"] * np.tan(inputs["steer"]) / robot.parameters["wheelbase"]
-    drive = replace(judge.Drive(robot.start, inputs, mission.dt, robot.radius), parts=256)
+    """Whether the judge agrees."""
+    robot = mission.robot
+    drive = judge.Drive(robot.start, trace.inputs, mission.dt, robot.radius)
+    drive = replace(drive, parts=256, wheelbase=robot.parameters.get("wheelbase", 1.0))
     return margin(mission, mission.spec, drive) >= -judge.ROUNDING and drive.keeps(robot.limits, True)
 
 

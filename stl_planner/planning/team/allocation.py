@@ -5,7 +5,7 @@ Each decision is made in turn, given those before it, so no assignment or order 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,12 +34,18 @@ class Allocation(NamedTuple):
 
 
 class Allocator:
-    """For a problem of so many `steps`."""
+    """For a problem of so many `steps`. `handicaps` are added to the cost of options, in seconds."""
 
     def __init__(
-        self, scheduler: Scheduler, steps: int, random: np.random.Generator, deadline: Deadline
+        self,
+        scheduler: Scheduler,
+        steps: int,
+        handicaps: Mapping[Task, float],
+        random: np.random.Generator,
+        deadline: Deadline,
     ) -> None:
-        self._scheduler, self._steps, self._random, self._deadline = scheduler, steps, random, deadline
+        self._scheduler, self._steps, self._handicaps = scheduler, steps, handicaps
+        self._random, self._deadline = random, deadline
 
     def allocate(self, tasks: Sequence[Task]) -> Allocation:
         """Tasks without a choice come first, and of those the ones that are due soonest."""
@@ -68,9 +74,12 @@ class Allocator:
             ruined = [tasks[index] for index in self._random.permutation(len(tasks))[:count]]
             kept = tuple(pair for pair in best.taken if pair[1] not in ruined)
             tried = self.extended(self._timed(kept, best.order), ruined)
-            failures = 0 if tried.schedule.cost < best.schedule.cost - 1e-6 else failures + 1
-            best = min(tried, best, key=_cost)
+            failures = 0 if self._cost(tried) < self._cost(best) - 1e-6 else failures + 1
+            best = min(tried, best, key=self._cost)
         return best
+
+    def _cost(self, allocation: Allocation) -> float:
+        return allocation.schedule.cost + sum(self._handicaps.get(task, 0.0) for task, _ in allocation.taken)
 
     def _urgency(self, task: Task) -> tuple[bool, int]:
         def due(task: Task) -> int:
@@ -105,7 +114,7 @@ class Allocator:
                 self._with(allocation, option, root)
                 for option in options[: 1 if self._deadline.has_passed else None]
             ]
-            allocation = min(tried, key=_cost)
+            allocation = min(tried, key=self._cost)
             options.pop([each is allocation for each in tried].index(True))
         return allocation
 
@@ -133,10 +142,6 @@ class Allocator:
         return allocation._replace(
             order=tuple(sorted(best, key=schedule.times.__getitem__)), schedule=schedule
         )
-
-
-def _cost(allocation: Allocation) -> float:
-    return allocation.schedule.cost
 
 
 def _ancestors(event: Event) -> list[Event]:

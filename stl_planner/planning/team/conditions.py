@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from stl_planner.mission.mission import Mission
 
 Values = Mapping[str, Floats]
 """Some of a team's variables by name, in arrays that broadcast together."""
+_FAR = 1e3
+"""Metres between robots that have not gathered."""
+_GATHERS: WeakKeyDictionary[Term, bool] = WeakKeyDictionary()
 
 
 @lru_cache(maxsize=4096)
@@ -85,3 +89,16 @@ def margin(mission: Mission, condition: Term, time: Floats | float, values: Valu
         return atom.value(Samples(time, own), mission.environment)
 
     return np.broadcast_to(fold(condition, of_atom), shape)
+
+
+def is_gathering(mission: Mission, joint: Term) -> bool:
+    """Whether a condition has more margin with its robots at one point than far apart in any direction."""
+    if joint not in _GATHERS:
+        values = {}
+        for number, name in enumerate(robots_of(joint)):
+            values.update(placed(name, np.append(0, _FAR * number * np.exp(1j * np.arange(8.0)))))
+        together, *apart = margin(mission, joint, 0.0, values)
+        _GATHERS[joint] = bool(together > max(apart)) and not any(
+            x.atom.is_about_a_region for x in plain_atoms(joint)
+        )
+    return _GATHERS[joint]

@@ -6,7 +6,7 @@ in a new order, as in large neighbourhood search. So one robot may step aside wh
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,9 @@ _TRUST = 0.03, 0.3, 0.0, 1.0
 """In the forecasts of the robots that are still to be rerouted, round by round."""
 _NEAR = 2.5
 """Margins within which two robots that were routed alone are rerouted for comfort."""
+_YIELDING = 3.0, 14.0
+"""The least and the most motion primitives for which a robot that steps aside waits."""
+_PROGRESS = 0.9
 _NEIGHBOURHOOD = 6
 """Robots that one round reroutes, unless a single conflict has more."""
 
@@ -49,23 +52,25 @@ class Coordinator:
             return self._round(allocation, found.routes, alone._replace(rerouted=()))
         return found
 
-    def together(self, allocation: Allocation, start: Coordinated) -> Coordinated:
-        """Routes with the least conflicts that were found. The robots with least slack go first."""
+    def together(self, allocation: Allocation, start: Coordinated) -> Iterator[Coordinated]:
+        """Routes with ever less conflict. At first the robots with the least slack have priority."""
         slack = {name: allocation.schedule.slack.get(name, np.inf) for name in self._members}
         pairs = start.routes.neighbours(_NEAR * MARGINS.robots)
         rerouted = {name for group in (*pairs, *start.conflicts.groups) for name in group}
         if any(member.commitment.may_stay for member in self._members.values()):
             rerouted = set(self._members)
         best = self._round(allocation, start.routes, Round(rerouted, slack, _TRUST[0])) if rerouted else start
+        yield best
         latest, failures, number = best, 0, 0
         while best.conflicts.groups and failures < self._attempt.rounds and not self._deadline.has_passed:
             number += 1
             tried = self._round(allocation, latest.routes, self._repair(allocation, latest, failures, number))
-            failures = 0 if tried.conflicts.size < 0.9 * best.conflicts.size else failures + 1
-            best = min(best, tried, key=lambda each: each.conflicts.size)
+            failures += 1
+            if tried.conflicts.size < _PROGRESS * best.conflicts.size:
+                best, failures = tried, 0
+                yield best
             # A step back may lead out of a deadlock, but not one that is far worse.
             latest = tried if tried.conflicts.size < 2 * best.conflicts.size + 1 else best
-        return best
 
     def _repair(self, allocation: Allocation, found: Coordinated, failures: int, number: int) -> Round:
         """A round for some conflicts. Late robots go first, and others nearby join in if it is hard."""
@@ -79,7 +84,15 @@ class Coordinator:
             if not core.isdisjoint(pair) and self._random.random() < 0.6:
                 rerouted.update(pair)
         priorities = {name: self._random.random() - 0.6 * (name in late) for name in self._members}
-        return Round(rerouted, priorities, _TRUST[number % len(_TRUST)])
+        collisions = [each for each in found.conflicts.collisions if rerouted.issuperset(each[:2])]
+        if not collisions or failures % 3 == 0:
+            return Round(rerouted, priorities, _TRUST[number % len(_TRUST)])
+        # No order helps where a robot must leave its own shortest way before the other can.
+        first, second, sample = collisions[self._random.integers(len(collisions))]
+        name = first if failures % 3 == 1 else second
+        primitives = self._members[name].primitives
+        steps = int(self._random.uniform(*_YIELDING) * primitives.stride)
+        return Round(rerouted, {**priorities, name: -1.0}, 0.0, yielding=(name, sample, steps))
 
     def _round(self, allocation: Allocation, routes: Routes, settings: Round) -> Coordinated:
         routes = routes.copy()

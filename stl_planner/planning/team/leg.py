@@ -37,6 +37,7 @@ class Target(NamedTuple):
     wanted: float
     ways: CostToGo
     deadline: int
+    give_up: int
     stays_until: Callable[[int], int]
     """From the arrival to the end of the wait there."""
 
@@ -52,6 +53,21 @@ class Leg(NamedTuple):
     @property
     def end(self) -> int:
         return self.start + len(self.states.speed) - 1
+
+    @property
+    def last(self) -> States:
+        """The (1,) state at its end."""
+        return self.states.take(slice(-1, None))
+
+    def followed_by(self, other: Leg) -> Leg:
+        states = [np.append(mine, its[1:]) for mine, its in zip(self.states, other.states, strict=True)]
+        return Leg(self.start, States(*states), self.cost + other.cost, other.complete)
+
+    def until(self, sample: int, turn: float = 0.0) -> Leg:
+        """With a wait at its end up to a sample, in which the robot may `turn` on the spot."""
+        shares = np.linspace(0, 1, max(sample - self.end, 0) + 1)
+        wait = States(self.last.position + 0 * shares, self.last.heading + turn * shares, 0 * shares)
+        return self.followed_by(Leg(self.end, wait, 0.0, self.complete))
 
 
 class _Layer(NamedTuple):
@@ -82,11 +98,12 @@ class LegSearch:
         layer = _Layer(sample, start, np.zeros(1), np.zeros(1, dtype=np.intp), None)
         best: tuple[float, _Layer, int] | None = None
         hopes = self._hopes(layer.sample, start)
+        last = min(self._problem.steps, math.inf if self._target is None else self._target.give_up)
         while True:
             cost, index = self._cheapest_end(layer, math.inf if best is None else best[0])
             best = (cost, layer, index) if cost < (math.inf if best is None else best[0]) else best
             least = float((layer.costs + hopes).min())
-            is_over = layer.sample == self._problem.steps or least == math.inf or self._deadline.has_passed
+            is_over = layer.sample >= last or least == math.inf or self._deadline.has_passed
             if is_over or (best is not None and best[0] <= least + self._time_cost):
                 break
             layer, hopes = self._next(layer, width)
@@ -97,8 +114,7 @@ class LegSearch:
     def _cheapest_end(self, layer: _Layer, to_beat: float) -> tuple[float, int]:
         """The cost of ending the leg at this sample, and the state with which to do so."""
         target, states, steps = self._target, layer.states, self._problem.steps
-        seconds = self._primitives.stride * self._problem.mission.dt
-        is_slow = self._primitives.can_stop(states.speed, seconds) | (layer.sample == steps)
+        is_slow = self._primitives.can_stop(states.speed) | (layer.sample == steps)
         costs, until = layer.costs + np.where(is_slow, 0.0, np.inf), steps
         if target is not None:
             depths, until = target.depth(states.position), target.stays_until(layer.sample)

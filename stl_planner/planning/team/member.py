@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +17,11 @@ from stl_planner.planning.team.free_space import CostToGo, FreeSpace, Place
 from stl_planner.planning.team.options import MARGINS, Attempt
 from stl_planner.planning.team.primitives import Primitives, States
 from stl_planner.planning.team.workspace import Workspace
-from stl_planner.robots.kinematics import UNLIMITED, cruising
+from stl_planner.robots.kinematics import cruising
 from stl_planner.robots.twist import command_from_dynamics
 
 Barriers = frozenset[Term]
 """Conditions on a robot's position that bound its free space."""
-_CROSSINGS = 5.0
-"""A robot without a top speed is taken to be fast enough to cross the workspace so often by the horizon."""
-_SPEEDS_PROBED = 50
 _LEAST_BODY = 0.75
 """Spacings. A smaller disc is taken to be this large, or a thin wall could lie between two cells."""
 
@@ -39,40 +35,23 @@ class Known(NamedTuple):
 
 
 class Member:
-    """The robot `name` in one attempt. It always keeps the conditions in `lasting`.
+    """The robot `name` in one attempt. Its `top_speed` is in m/s.
 
     `first` has its states up to the end of the inputs to which it is committed, from which it is routed.
     """
 
     def __init__(
-        self, problem: PlanningProblem, name: str, lasting: Iterable[Term], known: Known, attempt: Attempt
+        self, problem: PlanningProblem, name: str, top_speed: float, known: Known, attempt: Attempt
     ) -> None:
         self.problem, self.name, self._known, self._attempt = problem, name, known, attempt
         self.robot, self.index = problem.team.members[name], list(problem.team.members).index(name)
         self.commitment = problem.commitments.get(name, Commitment())
         self.primitives = Primitives(
-            self.robot,
-            self._top_speed(all_of(*lasting)),
-            attempt,
-            problem.mission.dt,
-            known.workspace.spacing,
+            self.robot, top_speed, attempt, problem.mission.dt, known.workspace.spacing
         )
         self.first = self._committed()
         self._spaces: dict[Barriers, FreeSpace] = {}
         self._trips: dict[tuple[Barriers, Term, complex], tuple[float, complex]] = {}
-
-    def _top_speed(self, lasting: Term) -> float:
-        """In m/s: the robot's own, or less where the spec allows no more."""
-        limits = self.robot.kinematic_limits
-        top = min(limits.top_speed, *limits.along_axes)
-        if top >= UNLIMITED:
-            crossing = _CROSSINGS * self._known.workspace.size / float(np.ptp(self.problem.times))
-            top = crossing * self._attempt.effort**4
-        speeds = top * np.linspace(1, 0, _SPEEDS_PROBED, endpoint=False)
-        values = self.values(States(np.zeros(len(speeds), complex), np.zeros(len(speeds)), speeds))
-        values = {name: row for name, row in values.items() if name in self.problem.team.speeds}
-        allowed = margin(self.problem.mission, lasting, 0.0, values) >= 0
-        return float(speeds[np.argmax(allowed)])
 
     def _committed(self) -> States:
         problem, robot, own = self.problem, self.robot, self.problem.team.columns[self.name]
@@ -136,10 +115,10 @@ class Member:
             self._known.ways[key] = place, space.cost_to_go(place)
         return self._known.ways[key]
 
-    def ways_to(self, place: Place, barriers: Barriers) -> CostToGo:
+    def ways_to(self, place: Place, space: FreeSpace) -> CostToGo:
         """The shortest ways to any place."""
         known = (ways for each, ways in self._known.ways.values() if each is place)
-        return next(known, None) or self.space(barriers).cost_to_go(place)
+        return next(known, None) or space.cost_to_go(place)
 
     def trip(self, start: complex, goal: Term, barriers: Barriers) -> tuple[float, complex]:
         """The weighted metres from a point to a goal, and the point at which the way ends."""

@@ -24,19 +24,26 @@ _MOST_ROBUSTNESS = 1e3
 
 
 class Optimiser:
-    """For one problem and one (samples, variables) `route`, which need not obey the dynamics.
+    """For one problem and one (samples, variables) `guess`, which need not obey the dynamics.
 
-    If it `keeps_rests`, a robot stands where its route does, apart from a short time before and after moving.
+    It seeks the margins that `route` has, or else the guess. If it `keeps_rests`, a robot stands where the
+    guess does, apart from a short time before and after moving.
     """
 
     def __init__(
-        self, problem: PlanningProblem, route: Floats, deadline: Deadline, keeps_rests: bool = True
+        self,
+        problem: PlanningProblem,
+        guess: Floats,
+        deadline: Deadline,
+        route: Floats | None = None,
+        keeps_rests: bool = True,
     ) -> None:
         self._problem, self._deadline, self._team = problem, deadline, problem.team
-        self._route = _committed(problem, route)
-        self._is_still = _rests(problem, self._route) & keeps_rests
+        self._guess = _committed(problem, guess)
+        self._route = self._guess if route is None else route
+        self._is_still = _rests(problem, self._guess) & keeps_rests
         self._subproblem = Subproblem(problem, self._is_still)
-        ways = np.abs(np.diff(self._team.positions(self._route), axis=0)).max(axis=0)
+        ways = np.abs(np.diff(self._team.positions(self._guess), axis=0)).max(axis=0)
         looks = (ways / np.maximum(self._team.radii / 2, _FINEST_LOOK)).max()
         self._looks = int(np.clip(math.ceil(looks), 2, OPTIMISER.most_looks))
         self._constraints = self._constraints_at(self._looks)
@@ -48,17 +55,17 @@ class Optimiser:
         return bool(self._is_still.any())
 
     def feasible(self) -> Verdict | None:
-        """The verdict on the first plan near the route that is satisfied."""
-        cost = Cost(self._route, _tracking_weights(self._problem))
+        """The verdict on the first plan near the guess that is satisfied."""
+        cost = Cost(self._guess, _tracking_weights(self._problem))
         return next(self._plans(cost, OPTIMISER.iterations, OPTIMISER.damping), None)
 
     def cheaper(self) -> Iterator[Verdict]:
-        """Satisfied plans, on the way from the route to a local minimum of the mission's objective."""
+        """Satisfied plans, on the way from the guess to a local minimum of the mission's objective."""
         objective = self._problem.mission.objective
-        weight = max(float(np.diag(objective.matrix).max()), objective.alpha / len(self._route), 1e-9)
-        weights = sparse.kron(sparse.eye(len(self._route)), objective.matrix / weight, format="csr")
+        weight = max(float(np.diag(objective.matrix).max()), objective.alpha / len(self._guess), 1e-9)
+        weights = sparse.kron(sparse.eye(len(self._guess)), objective.matrix / weight, format="csr")
         cost = Cost(
-            0 * self._route, weights, objective.alpha / weight, min(objective.enough, _MOST_ROBUSTNESS)
+            0 * self._guess, weights, objective.alpha / weight, min(objective.enough, _MOST_ROBUSTNESS)
         )
         return self._plans(cost, OPTIMISER.improving_iterations, OPTIMISER.damping, is_patient=True)
 
@@ -68,7 +75,7 @@ class Optimiser:
     def _plans(
         self, cost: Cost, iterations: int, damping: float, is_patient: bool = False
     ) -> Iterator[Verdict]:
-        table, stalled, small, near = self._route, 0, OPTIMISER.small_margin, OPTIMISER.near
+        table, stalled, small, near = self._guess, 0, OPTIMISER.small_margin, OPTIMISER.near
         for iteration in range(iterations + 1):
             rows = self._constraints.rows(Motion(self._problem, table, self._looks), small, near)
             breach, defect = _breach(rows), self._subproblem.defect(table)

@@ -21,18 +21,21 @@ class Attempt:
     """By how much the grid's spacing, and the duration of a motion primitive, are divided."""
     noise: float = 0.0
     """The share by which the allocation's travel times are changed at random, to give another allocation."""
-    avoids_triggers: bool = False
-    """Whether `always (trigger -> response)` is met by keeping out of the trigger."""
+    crossings: float = 4.0
+    """A robot without a top speed is fast enough to cross the workspace so often by the horizon."""
+    is_other_way: bool = False
+    """Whether `always (trigger -> response)` is met by keeping out of the trigger, and whether robots
+    take turns at any condition that leaves a choice among them."""
 
 
 ATTEMPTS = (
-    Attempt(0.85, 1.0, width=80, rounds=6),
-    Attempt(1.0, 0.5, width=120, rounds=8),
-    Attempt(0.7, 0.7, width=200, rounds=10, noise=0.3, avoids_triggers=True),
-    Attempt(0.92, 0.3, width=250, rounds=12, fineness=2, noise=0.2),
-    Attempt(1.08, 0.3, width=200, rounds=12, noise=0.3),
-    Attempt(0.55, 0.5, width=400, rounds=16, fineness=2, noise=0.5),
-    Attempt(1.0, 0.2, width=400, rounds=20, fineness=2, noise=0.5),
+    Attempt(0.85, 1.0, width=60, rounds=5),
+    Attempt(1.0, 0.5, width=100, rounds=6, crossings=8.0),
+    Attempt(0.8, 0.7, width=120, rounds=8, noise=0.3, crossings=2.5, is_other_way=True),
+    Attempt(0.92, 0.3, width=200, rounds=10, fineness=2, noise=0.2, crossings=20.0),
+    Attempt(1.08, 0.3, width=150, rounds=10, noise=0.3, crossings=60.0, is_other_way=True),
+    Attempt(0.55, 0.5, width=300, rounds=12, fineness=2, noise=0.5),
+    Attempt(1.0, 0.2, width=300, rounds=16, fineness=2, noise=0.5, crossings=8.0),
 )
 """In the order in which they are made."""
 
@@ -48,8 +51,10 @@ class Margins:
     goal: float = 0.35
     goal_share: float = 0.7
     """Of a goal's greatest depth, if that gives less."""
-    conditions: float = 0.15
+    conditions: float = 0.25
     """For a condition that holds only for a time, or is about several robots. It is in its own units."""
+    time: float = 1.0
+    """Not metres: the seconds for which a place is avoided beyond the time for which it is forbidden."""
     headway: float = 0.7
     """Not metres: the seconds, beside half its braking time, that a robot stays behind another."""
 
@@ -68,6 +73,10 @@ class RouteCosts:
     """For a second at the place where another robot has just been, or is about to be."""
     most_standing_clearance: float = 2.0
     """What a lack of margins adds to a whole wait, at most."""
+    in_the_way: float = 5.0
+    """For a long wait on the way that another robot is expected to take."""
+    conflict: float = 10.0
+    """What no wait reaches that only lacks margins."""
     shallow_arrival: float = 8.0
     distance: float = 0.3
     reversing: float = 1.5
@@ -96,6 +105,8 @@ class ScheduleCosts:
     makespan: float = 0.5
     unreliable: float = 300.0
     """For each goal of a robot that is held up or silent."""
+    failure: float = 30.0
+    """For an option, on average, for each attempt in which its robots were left in conflict."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.arrays import Floats, Ints
+from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.planning.team.options import Attempt
 from stl_planner.robots.robot import Robot
 
@@ -19,6 +19,8 @@ _WIDEST_TURN = 1.4
 """Radians in one primitive."""
 _CORNERING = 0.35
 """The share of its speed that a robot loses in a primitive in which it turns as fast as it can."""
+_STANDING = 0.55
+"""The share of what one primitive can take off the speed, below which that counts as none."""
 _STEERED = np.array(
     [(1, turn) for turn in (0, -0.3, 0.3, -1, 1)]
     + [(0.5, turn) for turn in (0, -0.6, 0.6)]
@@ -83,9 +85,9 @@ class Primitives:
         turning = self.turning_radius / self.speed + 1 / self.turn_rate if self.steers else 0.0
         return turning + self.speed / self.acceleration
 
-    def can_stop(self, speeds: Floats, seconds: float) -> np.ndarray:
-        """Whether each speed is so low that it counts as standing, for primitives of so many seconds."""
-        return np.abs(speeds) <= 0.55 * self.acceleration * seconds
+    def can_stop(self, speeds: Floats) -> Bools:
+        """Whether each speed is so low that it counts as standing."""
+        return np.abs(speeds) <= _STANDING * self.acceleration * self.length / self.speed
 
     def seconds_to_go(self, states: States, metres: Floats, aims: np.ndarray) -> Floats:
         """About the time to drive so many metres and stop, if the way leads through the complex `aims`."""

@@ -35,8 +35,10 @@ class Conflicts(NamedTuple):
     """About the seconds of contact, of lateness and of broken conditions together."""
     groups: list[tuple[str, ...]]
     """The robots of each conflict."""
-    broken: list[tuple[Hold, int, int]]
-    """Each hold that fails, with the first and the last sample of its first failure."""
+    collisions: list[tuple[str, str, int]]
+    """Each pair that collides, and the step at which it first does."""
+    broken: list[Hold]
+    """The holds that fail."""
 
 
 class Routes:
@@ -144,10 +146,11 @@ class Routes:
         depths = np.where(
             lack > 0, 0.1 + lack / (self._reach + self._least)[first, second][:, None], 0.0
         ).sum(axis=1)
-        groups: list[tuple[str, ...]] = [
-            (names[first[pair]], names[second[pair]]) for pair in np.flatnonzero(depths)
+        collisions = [
+            (names[first[i]], names[second[i]], int((lack[i] > 0).argmax())) for i in np.flatnonzero(depths)
         ]
-        groups += [tuple(agenda.goals[event]) for event in self.lateness]
+        groups = [tuple(agenda.goals[event]) for event in self.lateness]
+        groups += [collision[:2] for collision in collisions]
         size, broken, values = depths.sum() + sum(self.lateness.values()), [], self.values()
         for hold in agenda.holds:
             begin, end = hold.samples(self.times)
@@ -164,13 +167,11 @@ class Routes:
             if (fails := margins < -_ROUGHNESS).any():
                 size += np.minimum(0.1 - margins[fails], 1.0).sum()
                 at = int(fails.argmax())
-                broken.append(
-                    (hold, part.start + at, part.start + at + int(np.append(fails[at:], False).argmin()) - 1)
-                )
+                broken.append(hold)
                 there = {name: series[at] for name, series in own.items()}
                 time = self._problem.times[part.start + at]
                 at_fault = [x for x in plain_atoms(hold.term) if margin(mission, x, time, there) < 0]
                 groups.append(
                     tuple(dict.fromkeys(name for atom in at_fault for name in robots_of(atom))) or robots
                 )
-        return Conflicts(float(size * mission.dt), groups, broken)
+        return Conflicts(float(size * mission.dt), groups, collisions, broken)

@@ -10,26 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.geometry.samples import qualified
-from stl_planner.logic.term import Term, all_of, variables_of
+from stl_planner.logic.term import all_of
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.team.allocation import Allocation
-from stl_planner.planning.team.conditions import is_position, margin, plain_atoms, robots_of
-from stl_planner.planning.team.free_space import Depth, Place
-from stl_planner.planning.team.leg import Leg, LegSearch, Target
+from stl_planner.planning.team.conditions import is_about_a_place, only_forbids, robots_of
+from stl_planner.planning.team.leg import Leg
+from stl_planner.planning.team.leg_planner import Goal, LegPlanner
 from stl_planner.planning.team.member import Barriers, Member
-from stl_planner.planning.team.options import Attempt
-from stl_planner.planning.team.placement import Traveller, interception, place_together
+from stl_planner.planning.team.options import MARGINS, Attempt
+from stl_planner.planning.team.placement import Traveller, destinations, turned
 from stl_planner.planning.team.primitives import States
 from stl_planner.planning.team.routes import Routes
-from stl_planner.planning.team.tasks import ORIGIN, Event
+from stl_planner.planning.team.tasks import ORIGIN, Event, Hold
 from stl_planner.planning.team.traffic import Condition, Others, Traffic
-
-_HEADINGS = 145
-"""How many are tried for a goal that asks for one, over a whole turn either way."""
-_HEADING_MARGIN = 0.3
-_LEAST_TOLERANCE = 0.03
-"""Metres from its place at a meeting within which a robot has arrived, at least."""
 
 
 class Round(NamedTuple):
@@ -43,15 +36,8 @@ class Round(NamedTuple):
     """The share of the full cost for crossing a route that is still to be sought anew."""
     is_solo: bool = False
     """Whether each robot goes as if it were alone."""
-
-
-class _Goal(NamedTuple):
-    """What one robot makes for at an event, which is then no earlier than the sample `earliest`."""
-
-    depth: Depth
-    place: Place
-    earliest: int = 0
-    latest: float = math.inf
+    yielding: tuple[str, int, int] | None = None
+    """A robot that steps aside on the leg which it was on at a sample, and the steps for which it waits."""
 
 
 class Router:
@@ -66,43 +52,50 @@ class Router:
         random: np.random.Generator,
         deadline: Deadline,
     ) -> None:
-        self._members, self._allocation, self._routes = members, allocation, routes
+        self._members, self._schedule, self._routes = members, allocation.schedule, routes
         (self._attempt, self._round), self._random, self._deadline = settings, random, deadline
         self._agenda, self._problem = allocation.agenda, next(iter(members.values())).problem
-        self._former, self._former_times = (
-            States(*[each.copy() for each in routes.states]),
-            dict(routes.times),
-        )
-        routes.times = {**allocation.schedule.times, **routes.times}
-        routes.lateness = {}
+        self._pending, self._former = list(allocation.order), routes.copy()
+        routes.times, routes.lateness = {**allocation.schedule.times, **routes.times}, {}
         self._timed = {ORIGIN}
         """The events that this round has given a time."""
         self._now = {name: len(member.first.speed) - 1 for name, member in members.items()}
         self._settled = np.array(
             [self._now[name] if name in self._round.rerouted else self._problem.steps for name in members]
         )
+        self._yielding = self._round.yielding
 
     def run(self) -> None:
-        """Of the events that can come next, that of the robot with the highest priority does."""
-        pending, goals = list(self._allocation.order), self._agenda.goals
+        """Of the events that can come next, that of the robot with the highest priority does.
 
-        def rank(robots: Collection[str]) -> float:
-            return min(self._round.priorities[n] if n in self._round.rerouted else -math.inf for n in robots)
-
-        while pending:
-            busy: set[str] = set()
-            ready = []
-            for event in pending:
+        A robot comes to rest once it has no event left. Those that have none, or companions, do so last.
+        """
+        goals, resting = self._agenda.goals, set[str]()
+        partners = [set(robots_of(hold.term)) for hold in self._agenda.holds if not only_forbids(hold.term)]
+        partners = [robots for robots in partners if len(robots) > 1]
+        while self._pending:
+            busy, ready = set[str](), []
+            for event in self._pending:
                 if busy.isdisjoint(goals[event]) and not self._waits(event.parent):
                     ready.append(event)
                 busy.update(goals[event])
-            pending.remove(event := min(ready, key=lambda each: rank(goals[each])))
+            self._pending.remove(event := min(ready, key=lambda each: min(map(self._rank, goals[each]))))
             self._reach(event)
+            for name in sorted(goals[event], key=self._rank):
+                if not any(name in each for each in (*partners, *map(goals.get, self._pending)) if each):
+                    self._rest(name)
+                    resting.add(name)
         for event in self._agenda.events:
             self._time(event)
-        for name in sorted(self._members, key=lambda name: rank([name])):
-            leg = self._kept(None, name) or self._search(None, name, self._agenda.lasting[name], None)
-            self._adopt(None, name, leg, self._problem.steps)
+        led = {name for own in goals.values() for name in own}
+        while waiting := self._members.keys() - resting:
+            # A companion follows one that has its route already.
+            led.update(*[robots for robots in partners if robots & resting])
+            self._rest(name := min(sorted(waiting), key=lambda each: (each not in led, self._rank(each))))
+            resting.add(name)
+
+    def _rank(self, name: str) -> float:
+        return self._round.priorities[name] if name in self._round.rerouted else -math.inf
 
     def _waits(self, event: Event | None) -> bool:
         """Whether an event's time depends on a leg that is still to come."""
@@ -113,10 +106,8 @@ class Router:
     def _window(self, event: Event) -> tuple[int, int]:
         assert event.parent is not None
         first, last = self._agenda.window(event, self._time(event.parent))
-        releases = (
-            each.get(event, 0) for each in (self._allocation.schedule.releases, self._routes.releases)
-        )
-        return min(max(first, min(max(releases), last)), self._problem.steps), last
+        release = max(self._schedule.releases.get(event, 0), self._routes.releases.get(event, 0))
+        return min(max(first, min(release, last)), self._problem.steps), last
 
     def _time(self, event: Event) -> int:
         """One in which no robot takes part is as early as it can be."""
@@ -126,185 +117,148 @@ class Router:
         return self._routes.times[event]
 
     def _reach(self, event: Event) -> None:
-        routes, (first, last), own = self._routes, self._window(event), self._agenda.goals[event]
-        legs = {name: self._kept(event, name) for name in own}
-        if not all(legs.values()):
-            goals = self._goals(event, first, last)
-            routes.earliest[event] = first = max(first, *[goal.earliest for goal in goals.values()])
-            expected = min(max(first, routes.times[event] * (len(own) > 1)), max(first, last))
-            for name in sorted(own, key=self._round.priorities.__getitem__):
-                due = int(min(last, goals[name].latest))
-                leg = self._search(event, name, self._barriers(event, name), (goals[name], expected, due))
-                legs[name] = leg = self._turned(leg, self._members[name], own[name])
-                self._write(name, leg, max(leg.end, expected))
-        found = {name: leg for name, leg in legs.items() if leg is not None}
-        time = max(first, routes.earliest[event], *[leg.end for leg in found.values()])
+        routes, (first, last) = self._routes, self._window(event)
+        legs = {name: leg for name in self._agenda.goals[event] if (leg := self._kept(event, name))}
+        if len(legs) < len(self._agenda.goals[event]):
+            legs = self._legs_to(event, first, last)
+        time = max(first, routes.earliest[event], *[leg.end for leg in legs.values()])
         routes.times[event] = time = min(time, self._problem.steps)
         self._timed.add(event)
-        is_missed = not all(leg.complete for leg in found.values())
+        is_missed = not all(leg.complete for leg in legs.values())
         if is_missed or time > last:
             routes.lateness[event] = max(time - last, 1) + self._problem.steps * is_missed
-        for name, leg in found.items():
+        for name, leg in legs.items():
             self._adopt(event, name, leg, time)
 
-    def _barriers(self, event: Event, name: str) -> Barriers:
-        return self._allocation.schedule.barriers[event, name]
-
-    def _start(self, name: str) -> States:
-        return States(
-            *[each[self._members[name].index, self._now[name]][None] for each in self._routes.states]
+    def _legs_to(self, event: Event, first: int, last: int) -> dict[str, Leg]:
+        routes, own, travellers, legs = self._routes, self._agenda.goals[event], {}, {}
+        for name in own:
+            member, barriers = self._members[name], self._schedule.barriers[event, name]
+            traffic, dwell = self._traffic(event, name, barriers), self._stay(event, name, first) - first
+            travellers[name] = Traveller(
+                member, barriers, self._start(name), self._schedule.sites[event, name], dwell, traffic
+            )
+        found = destinations(
+            travellers, own, self._agenda.joint.get(event), (first, last), routes, self._random
         )
+        routes.earliest[event] = first = max(first, *[each.sample or 0 for each in found.values()])
+        # A robot expects to wait for the others until the time that the last round had.
+        expected = max(first, min(routes.times[event] * (len(own) > 1), last))
+        for name in sorted(own, key=self._round.priorities.__getitem__):
+            (depth, place, sample), planner = (
+                found[name],
+                self._planner(event, name, travellers[name].barriers),
+            )
+            stays_until = partial(self._stay, event, name, earliest=expected)
+            goal = Goal(
+                depth, place, last if sample is None else sample, stays_until, event.parent is not ORIGIN
+            )
+            start = self._after_stays(
+                planner, name, self._schedule.stays[event, name] * (self._schedule.lateness == 0)
+            )
+            leg = planner.to_goal(start, goal, self._yields_for(event, name))
+            legs[name] = leg = turned(leg, self._members[name], own[name])
+            self._settled[self._members[name].index] = expected = max(leg.end, expected)
+            routes.write(self._members[name].index, leg, expected)
+        return legs
+
+    def _rest(self, name: str) -> None:
+        leg, times = self._kept(None, name), self._routes.times
+        if leg is None:
+            planner = self._planner(None, name, self._agenda.lasting[name])
+            stays = [hold for hold in self._agenda.stays[name] if hold.samples(times)[1] > self._now[name]]
+            may_leave = all(hold.samples(times)[1] < self._problem.steps - 1 for hold in stays)
+            stays = [hold for hold in stays if may_leave and is_about_a_place(hold.term)]
+            leg = planner.to_rest(self._after_stays(planner, name, stays), may_leave)
+        self._adopt(None, name, leg, self._problem.steps)
+
+    def _after_stays(self, planner: LegPlanner, name: str, stays: list[Hold]) -> Leg:
+        """Where time allows, a robot stands while it must stay, and does not edge towards the way out."""
+        ends = [
+            hold.samples(self._routes.times)[1]
+            for hold in stays
+            if not self._lies_ahead(hold.end.event, name)
+        ]
+        return planner.waited(self._start(name), max(ends, default=0) * (self._attempt.effort < 1))
+
+    def _yields_for(self, event: Event, name: str) -> int | None:
+        if self._yielding is None or self._yielding[0] != name:
+            return None
+        _, sample, steps = self._yielding
+        if self._former.times.get(event, 0) < sample and any(
+            name in self._agenda.goals[e] for e in self._pending
+        ):
+            return None
+        self._yielding = None
+        return steps
+
+    def _start(self, name: str) -> Leg:
+        row, now = self._members[name].index, self._now[name]
+        return Leg(now, States(*[table[row, now : now + 1].copy() for table in self._routes.states]), 0.0)
 
     def _kept(self, event: Event | None, name: str) -> Leg | None:
         leg = self._routes.legs.get((event, name))
         if leg is None or name in self._round.rerouted or leg.start != self._now[name]:
             return None
-        return leg if leg.states.position[0] == self._start(name).position[0] else None
-
-    def _write(self, name: str, leg: Leg, until: int) -> None:
-        row = self._members[name].index
-        self._routes.write(row, leg, until)
-        self._settled[row] = until
+        return leg if leg.states.position[0] == self._start(name).last.position[0] else None
 
     def _adopt(self, event: Event | None, name: str, leg: Leg, time: int) -> None:
         """Puts a leg in the route, and after it as a forecast what followed it in the last round."""
-        routes, row, steps = self._routes, self._members[name].index, self._problem.steps
-        is_kept = leg is routes.legs.get((event, name)) and time == self._former_times.get(event or ORIGIN)
+        routes, former, row, steps = (
+            self._routes,
+            self._former,
+            self._members[name].index,
+            self._problem.steps,
+        )
+        is_kept = leg is former.legs.get((event, name)) and time == former.times.get(event or ORIGIN)
         routes.legs[event, name], self._now[name] = leg, time
         routes.write(row, leg, time)
-        if event is not None and event in self._former_times:
-            samples = np.minimum(np.arange(1, steps - time + 1) + self._former_times[event], steps)
-            for table, former in zip(routes.states, self._former, strict=True):
-                table[row, time + 1 :] = former[row, samples]
         self._settled[row] = steps if is_kept or event is None else self._stay(event, name, time)
+        if event is not None and event in former.times:
+            after = np.arange((time if is_kept else self._settled[row]) + 1, steps + 1)
+            for table, before in zip(routes.states, former.states, strict=True):
+                table[row, after] = before[row, np.minimum(after - time + former.times[event], steps)]
 
-    def _stay(self, event: Event, name: str, time: int) -> int:
-        """The last sample of a robot's stay at an event that takes place at `time`."""
-        times = {**self._routes.times, event: time}
+    def _stay(self, event: Event, name: str, arrival: int, earliest: int = 0) -> int:
+        """The last sample of a robot's stay at an event."""
+        times = {**self._routes.times, event: max(arrival, earliest)}
         ends = [hold.samples(times)[1] for hold in self._agenda.stays[name] if hold.start.event is event]
-        return min(max([time, *ends]), self._problem.steps)
+        return min(max([times[event], *ends]), self._problem.steps)
 
-    def _goals(self, event: Event, first: int, last: int) -> dict[str, _Goal]:
-        """Each robot's own goal, or its place at a meeting."""
-        own, joint, goals = self._agenda.goals[event], self._agenda.joint.get(event), {}
-        travellers = {}
-        for name, goal in own.items():
-            member, barriers = self._members[name], self._barriers(event, name)
-            space = member.space(barriers)
-            travellers[name] = Traveller(member, space, self._now[name], self._start(name).position[0])
-            if any(leaf.atom.is_time_varying for leaf in plain_atoms(goal)):
-                sample = interception(travellers[name], goal, max(first, self._now[name]), last)
-                depth = partial(
-                    member.depth, goal, time=self._problem.times[min(sample, self._problem.steps)]
-                )
-                goals[name] = _Goal(depth, space.place(depth), sample, sample)
-            elif joint is None or name not in robots_of(joint):
-                goals[name] = _Goal(partial(member.depth, goal), member.way_to(goal, barriers)[0])
-        if joint is not None and any(map(is_position, variables_of(joint))):
-            goals.update(self._meeting(event, joint, [travellers[name] for name in robots_of(joint)]))
-        for name in own.keys() - goals.keys():
-            member = self._members[name]
-            goals[name] = _Goal(
-                partial(member.depth, own[name]), member.way_to(own[name], self._barriers(event, name))[0]
-            )
-        return goals
-
-    def _meeting(self, event: Event, joint: Term, travellers: list[Traveller]) -> dict[str, _Goal]:
-        names = robots_of(joint)
-        condition = all_of(joint, *[self._agenda.goals[event][name] for name in names])
-        time = self._problem.times[min(self._routes.times[event], self._problem.steps)]
-        sites = [self._allocation.schedule.sites[event, name] for name in names]
-        points, room = place_together(travellers, condition, time, sites, self._random)
-        self._routes.allow_gap([each.member.index for each in travellers], max(room, 0.0) / 3)
-        goals = {}
-        for name, traveller, point in zip(names, travellers, points, strict=True):
-            tolerance = max(room / 2, _LEAST_TOLERANCE, traveller.member.primitives.turning_radius / 4)
-            place = Place(traveller.space.cells(np.array([point])), np.array([point]), tolerance / 2)
-            goals[name] = _Goal(partial(_depth_in_disc, point, tolerance), place)
-        return goals
-
-    def _search(
-        self, event: Event | None, name: str, barriers: Barriers, aim: tuple[_Goal, int, int] | None
-    ) -> Leg:
-        """`aim` has the goal, the sample until which the robot expects to wait there, and its deadline."""
-        member, traffic = self._members[name], self._traffic(event, name, barriers)
-        space, width = member.space(barriers), self._attempt.width // (1 + self._round.is_solo)
-
-        def leg_to(target: Target | None) -> Leg:
-            return LegSearch(member, space, traffic, target, self._deadline).run(
-                self._now[name], self._start(name), width
-            )
-
-        if aim is None or event is None:
-            return leg_to(None)
-        goal, expected, due = aim
-
-        def stays_until(arrival: int) -> int:
-            return self._stay(event, name, max(arrival, expected))
-
-        target = Target(goal.depth, goal.place.depth, member.ways_to(goal.place, barriers), due, stays_until)
-        leg = leg_to(target)
-        route = np.pad(leg.states.position, (0, max(stays_until(leg.end) - leg.end, 0)), mode="edge")
-        # The shortest way, or the nearest part of the goal, may be one that another robot blocks.
-        if taken := traffic.obstructions(leg.start, route):
-            other = leg_to(target._replace(ways=space.cost_to_go(goal.place, taken)))
-            return min(leg, other, key=lambda each: each.cost)
-        return leg
-
-    def _turned(self, leg: Leg, member: Member, goal: Term) -> Leg:
-        """With a turn on the spot at its end, if the goal asks for a heading."""
-        primitives, last = member.primitives, leg.states.take(slice(-1, None))
-        if (
-            qualified(member.name, member.robot.heading or "") not in variables_of(goal)
-            or not primitives.steers
-        ):
-            return leg
-        turns = np.linspace(-math.tau, math.tau, _HEADINGS)
-        values = member.values(last._replace(heading=last.heading + turns, speed=np.zeros(1)))
-        margins = margin(self._problem.mission, goal, self._problem.times[leg.end], values)
-        turn = turns[(np.minimum(margins, _HEADING_MARGIN) - 1e-3 * np.abs(turns)).argmax()]
-        steps = min(
-            math.ceil(abs(turn) / primitives.turn_rate / self._problem.mission.dt),
-            self._problem.steps - leg.end,
+    def _planner(self, event: Event | None, name: str, barriers: Barriers) -> LegPlanner:
+        member, width = self._members[name], self._attempt.width // (1 + self._round.is_solo)
+        return LegPlanner(
+            member, member.space(barriers), self._traffic(event, name, barriers), width, self._deadline
         )
-        more = (
-            np.full(steps, last.position[0]),
-            last.heading + np.linspace(0, turn, steps + 1)[1:],
-            np.zeros(steps),
-        )
-        return leg._replace(states=States(*map(np.append, leg.states, more)))
 
     def _traffic(self, event: Event | None, name: str, barriers: Barriers) -> Traffic:
-        member, is_solo = self._members[name], self._round.is_solo
-        others = Others(
-            self._routes.states.position, self._settled * (not is_solo) - is_solo, self._round.trust
-        )
-        discs = self._routes.discs(member, others, self._attempt.comfort)
-        return Traffic(member, discs, self._conditions(event, name, barriers), others, self._attempt.comfort)
+        member, comfort = self._members[name], self._attempt.comfort
+        settled = np.full(len(self._settled), -1) if self._round.is_solo else self._settled.copy()
+        others = Others(self._routes.states.position, settled, self._round.trust)
+        conditions = self._conditions(event, name, barriers)
+        return Traffic(member, self._routes.discs(member, others, comfort), conditions, others, comfort)
 
     def _conditions(self, event: Event | None, name: str, barriers: Barriers) -> list[Condition]:
         """The holds on a robot that are in force during its leg, but for those that bound its free space."""
-        groups = defaultdict(list)
+        groups, beyond = (
+            defaultdict(list),
+            int(MARGINS.time / self._problem.mission.dt) * (self._attempt.comfort == 1),
+        )
         for hold in self._agenda.holds:
-            if (
-                name in robots_of(hold.term)
-                and hold.term not in barriers
-                and not self._lies_ahead(hold.start.event, name)
-            ):
-                first, last = hold.samples(self._routes.times)
-                is_open = self._lies_ahead(hold.end.event, name)
-                key = first, hold.last if is_open else last, hold.end.event is event, robots_of(hold.term)
-                groups[key].append(hold.term)
-        return [
-            Condition(all_of(*terms), *key[:3]) for key, terms in groups.items() if key[1] > self._now[name]
-        ]
+            robots = robots_of(hold.term)
+            if name not in robots or hold.term in barriers or self._lies_ahead(hold.start.event, name):
+                continue
+            first, last = hold.samples(self._routes.times)
+            if self._lies_ahead(hold.end.event, name):
+                last = hold.last
+            elif only_forbids(hold.term) and is_about_a_place(hold.term):
+                last += beyond
+            if last > self._now[name]:
+                groups[first, last, hold.end.event is event, robots].append(hold.term)
+        return [Condition(all_of(*terms), *key[:3]) for key, terms in groups.items()]
 
     def _lies_ahead(self, event: Event | None, name: str) -> bool:
         """Whether an event comes no sooner than the end of a robot's next leg."""
         if event is None or event in self._timed:
             return False
         return name in self._agenda.goals.get(event, ()) or self._lies_ahead(event.parent, name)
-
-
-def _depth_in_disc(centre: complex, radius: float, points: np.ndarray) -> np.ndarray:
-    return np.asarray(radius - np.abs(points - centre))

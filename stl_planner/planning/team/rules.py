@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.term import FALSE, Kind, Term, any_of, temporal
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.planning.team.conditions import margin, only_forbids, robots_of
+from stl_planner.planning.team.conditions import margin, only_forbids, plain_atoms, robots_of
 from stl_planner.planning.team.coordination import Coordinated
+from stl_planner.planning.team.options import MARGINS
 from stl_planner.planning.team.schedule import Agenda
 from stl_planner.planning.team.tasks import ORIGIN, Hold, Moment, Task, TaskBuilder
-
-_EARLY = 1.0
-"""Seconds by which a response or a relief is planned ahead of time, since the trigger may yet come sooner."""
 
 
 def responses(
@@ -42,7 +42,7 @@ def _response(problem: PlanningProblem, sample: int, was_met: bool, rule: Hold, 
     calm = any_of(*[part for part in parts if part.is_instant])
     if avoids_trigger and calm is not FALSE and only_forbids(calm) and sample > 1:
         return builder.holding(rule._replace(term=calm))
-    early = round(_EARLY / problem.mission.dt)
+    early = round(MARGINS.time / problem.mission.dt)
     response = any_of(
         *[_narrowed(part, was_met, early, problem.steps - sample) for part in parts if not part.is_instant]
     )
@@ -66,13 +66,14 @@ def _narrowed(response: Term, was_met: bool, early: int, steps_left: int) -> Ter
     )
 
 
-def reliefs(problem: PlanningProblem, found: Coordinated) -> list[Task]:
-    """Tasks that send robots where a broken hold needs some, as `always any(dock)` does if one leaves."""
-    early, builder = round(_EARLY / problem.mission.dt), TaskBuilder(problem)
-    return [
-        builder.visit(
-            hold.term, max(first - early, 1), min(last + early, hold.samples(found.routes.times)[1])
-        )
-        for hold, first, last in found.conflicts.broken
-        if not only_forbids(hold.term) and builder.leaves_a_choice(hold.term)
-    ]
+def reliefs(problem: PlanningProblem, broken: Iterable[Hold], is_for_any: bool) -> list[Task]:
+    """Tasks by which robots take turns at broken holds such as `always any(dock)`.
+
+    Unless it `is_for_any` hold, one that keeping out of a place can meet is left to the routes.
+    """
+    longest: dict[Term, Hold] = {}
+    for hold in broken:
+        if is_for_any or not any(leaf.atom.negated for leaf in plain_atoms(hold.term)):
+            longest.setdefault(hold.term, hold)
+    tasks = [TaskBuilder(problem).in_turns(hold) for hold in longest.values() if not only_forbids(hold.term)]
+    return [task for task in tasks if task.decisions and not task.is_impossible]

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from stl_planner.arrays import Floats
 from stl_planner.logic.term import TRUE, Term, all_of, variables_of
-from stl_planner.mission.mission import Mission
 from stl_planner.planning.team.conditions import (
     is_about_a_place,
+    is_gathering,
     is_position,
-    margin,
     only_forbids,
-    placed,
     robots_of,
 )
 from stl_planner.planning.team.member import Barriers, Member
 from stl_planner.planning.team.options import MARGINS, SCHEDULE_COSTS
 from stl_planner.planning.team.tasks import ORIGIN, Event, Hold, Task
 
-_FAR = 1e3
-"""Metres between robots that have not gathered."""
 _POSTPONEMENTS = 3
 _NEVER = 3
 """Horizons that the way to a goal which cannot be reached is taken to last."""
@@ -104,6 +101,8 @@ class Schedule(NamedTuple):
     """Those round which a robot goes to an event."""
     sites: dict[tuple[Event, str], complex]
     """Where it then is."""
+    stays: dict[tuple[Event, str], list[Hold]]
+    """The holds that must end before it can leave for there."""
     slack: dict[str, float]
     """The least by which each robot is ahead of a deadline."""
 
@@ -117,7 +116,7 @@ class Scheduler:
         self._steps_per_metre = {n: factors[n] / (each.primitives.speed * dt) for n, each in members.items()}
         self._overheads = {name: each.primitives.overhead / dt for name, each in members.items()}
         self._holds_at: dict[tuple[Term, complex], bool] = {}
-        self._gathers: dict[Term, bool] = {}
+        self._way_to_meeting = cache(self._find_way_to_meeting)
         self.work = 0
         """How many events have been timed."""
 
@@ -138,7 +137,7 @@ class Scheduler:
     ) -> tuple[Schedule, dict[Event, int]]:
         """The schedule, and later releases for the parents of the events that are late."""
         costs, dt, times, wishes = SCHEDULE_COSTS, self._mission.dt, {ORIGIN: 0}, dict[Event, int]()
-        result = Schedule(0.0, 0.0, times, releases, {}, {}, {})
+        result = Schedule(0.0, 0.0, times, releases, {}, {}, {}, {})
         free = {name: (len(m.first.position) - 1, m.first.position[-1]) for name, m in self._members.items()}
         cost = lateness = 0.0
         self.work += len(order) + len(free) // 4
@@ -181,6 +180,7 @@ class Scheduler:
                     + costs.unreliable / dt * self._members[name].commitment.is_unreliable
                 )
                 result.barriers[event, name], result.sites[event, name] = trip.barriers, trip.site
+                result.stays[event, name] = trip.stays
                 result.slack[name] = min(result.slack.get(name, math.inf), last - trip.arrival)
         cost += costs.makespan * max(map(time_of, [ORIGIN, *agenda.events]))
         return result._replace(cost=dt * (cost + costs.lateness * lateness), lateness=lateness), wishes
@@ -190,35 +190,37 @@ class Scheduler:
     ) -> dict[str, _Trip]:
         goals, joint = agenda.goals[event], agenda.joint.get(event)
         trips = {name: self._trip(agenda, name, goal, *free[name], time_of) for name, goal in goals.items()}
-        if joint is None or not self._is_gathering(joint):
+        if joint is None or not is_gathering(self._mission, joint):
             return trips
         guests = [name for name in robots_of(joint) if not _names_a_place(goals[name])]
         hosts = [trips[name].site for name in robots_of(joint) if name not in guests]
         if not guests:
             return trips
-        spaces = [self._members[name].space(trips[name].barriers) for name in guests]
-        sites = np.array(hosts[:1]) if hosts else spaces[0].workspace.points[spaces[0].sites]
-        steps = np.array(
-            [
-                space.distances(int(space.cells(np.array(free[name][1]))), space.cells(sites))
-                * self._steps_per_metre[name]
-                for name, space in zip(guests, spaces, strict=True)
-            ]
-        ).clip(max=_NEVER * agenda.steps)
-        leaving = [self._departure(agenda, name, free[name][0], None, time_of) for name in guests]
-        arrivals = steps + np.array(
-            [[time + self._overheads[name]] for name, time in zip(guests, leaving, strict=True)]
-        )
-        room = 2 * max(self._members[name].robot.radius for name in guests) + MARGINS.robots
-        cramped = (
-            np.maximum(1 - spaces[0].clearance(sites) / room, 0) * SCHEDULE_COSTS.reserve / self._mission.dt
-        )
+        place = hosts[0] if hosts else None
+        ways = [self._way_to_meeting(name, trips[name].barriers, free[name][1], place) for name in guests]
+        departures = [self._departure(agenda, name, free[name][0], None, time_of) for name in guests]
+        steps = np.minimum([each for _, _, each in ways], _NEVER * agenda.steps)
+        arrivals = steps + [
+            [time + self._overheads[name]] for name, (time, _) in zip(guests, departures, strict=True)
+        ]
+        sites, cramped, _ = ways[0]
         best = int((arrivals.max(axis=0) + SCHEDULE_COSTS.travel * steps.sum(axis=0) + cramped).argmin())
         for row, name in enumerate(guests):
-            trips[name] = _Trip(
-                arrivals[row, best], steps[row, best], complex(sites[best]), trips[name].barriers
-            )
+            way = arrivals[row, best], steps[row, best], complex(sites[best])
+            trips[name] = _Trip(*way, trips[name].barriers, departures[row][1])
         return trips
+
+    def _find_way_to_meeting(
+        self, name: str, barriers: Barriers, start: complex, place: complex | None
+    ) -> tuple[np.ndarray, Floats, Floats]:
+        """The complex sites for a meeting, the steps that their lack of room costs, and the steps to each."""
+        member, anyone = self._members[name], next(iter(self._members.values())).space(frozenset())
+        space = member.space(barriers)
+        sites = space.workspace.points[anyone.sites] if place is None else np.array([place])
+        room = space.clearance(sites) / (2 * member.robot.radius + MARGINS.robots)
+        metres = space.distances(int(space.cells(np.array(start))), space.cells(sites))
+        lack = np.maximum(1 - room, 0) * SCHEDULE_COSTS.reserve / self._mission.dt
+        return sites, lack, metres * self._steps_per_metre[name]
 
     def _trip(
         self, agenda: Agenda, name: str, goal: Term, time: int, start: complex, time_of: _Clock
@@ -230,7 +232,7 @@ class Scheduler:
             if first < math.inf and last > time:
                 closed.append((last, first, hold.term))
         if not _names_a_place(goal):
-            return _Trip(time, 0.0, start, lasting)
+            return _Trip(time, 0.0, start, lasting, [])
         best, opening, member = None, 0.0, self._members[name]
         closed.sort(key=lambda each: each[0])
         for index in range(len(closed) + 1):
@@ -242,12 +244,13 @@ class Scheduler:
             metres, site = member.trip(start, goal, barriers)
             steps = min(metres * self._steps_per_metre[name], _NEVER * agenda.steps)
             steps += self._overheads[name] * min(metres / member.primitives.length, 1.0)
-            arrival = max(self._departure(agenda, name, time, site, time_of) + steps, opening)
+            leaving, stays = self._departure(agenda, name, time, site, time_of)
+            arrival = max(leaving + steps, opening)
             for last, first, term in closed[index:]:
                 if first <= arrival <= last and not self._is_true(name, term, site):
                     arrival = min(last + self._overheads[name] + 1, _NEVER * agenda.steps + arrival)
             if best is None or arrival < best.arrival:
-                best = _Trip(arrival, steps, site, barriers)
+                best = _Trip(arrival, steps, site, barriers, stays)
             if index == len(closed) or (opening := closed[index][0] + 1) >= min(best.arrival, agenda.steps):
                 break
         assert best is not None
@@ -255,17 +258,17 @@ class Scheduler:
 
     def _departure(
         self, agenda: Agenda, name: str, time: int, site: complex | None, time_of: _Clock
-    ) -> float:
-        """When a robot that is free from `time` on may leave for a site."""
-        leaving = float(time)
+    ) -> tuple[float, list[Hold]]:
+        """When a robot that is free from `time` on may leave for a site, and the holds that keep it."""
+        leaving, stays = float(time), list[Hold]()
         for hold in agenda.stays.get(name, ()):
             first, last = _samples(hold, time_of)
-            if first <= time + 1 and last > leaving:
-                is_inside = (
-                    site is not None and is_about_a_place(hold.term) and self._is_true(name, hold.term, site)
-                )
-                leaving = leaving if is_inside else min(last, _NEVER * agenda.steps)
-        return leaving
+            is_in_force = first <= time + 1 and last > time
+            if is_in_force and not (
+                site is not None and is_about_a_place(hold.term) and self._is_true(name, hold.term, site)
+            ):
+                leaving, stays = max(leaving, min(last, _NEVER * agenda.steps)), [*stays, hold]
+        return leaving, stays
 
     def _is_true(self, name: str, condition: Term, site: complex) -> bool:
         if (condition, site) not in self._holds_at:
@@ -273,11 +276,6 @@ class Scheduler:
                 self._members[name].depth(condition, np.array([site]))[0] >= 0
             )
         return self._holds_at[condition, site]
-
-    def _is_gathering(self, joint: Term) -> bool:
-        if joint not in self._gathers:
-            self._gathers[joint] = _is_better_together(self._mission, joint, robots_of(joint))
-        return self._gathers[joint]
 
 
 class _Trip(NamedTuple):
@@ -287,6 +285,7 @@ class _Trip(NamedTuple):
     steps: float
     site: complex
     barriers: Barriers
+    stays: list[Hold]
 
 
 _Clock = Callable[[Event], float]
@@ -300,12 +299,3 @@ def _samples(hold: Hold, time_of: _Clock) -> tuple[float, float]:
 @lru_cache(maxsize=4096)
 def _names_a_place(goal: Term) -> bool:
     return any(map(is_position, variables_of(goal)))
-
-
-def _is_better_together(mission: Mission, joint: Term, robots: Iterable[str]) -> bool:
-    """Whether a condition has more margin with its robots at one point than far apart in any direction."""
-    values = {}
-    for number, name in enumerate(robots):
-        values.update(placed(name, np.append(0, _FAR * number * np.exp(1j * np.arange(8.0)))))
-    together, *apart = margin(mission, joint, 0.0, values)
-    return bool(together > max(apart))

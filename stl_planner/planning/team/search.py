@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -13,21 +14,22 @@ from stl_planner.monitoring.verifier import Verdict
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.guess.trajectory import rounded, through, with_headings
 from stl_planner.planning.team.allocation import Allocation, Allocator
-from stl_planner.planning.team.conditions import at_samples, robots_of
+from stl_planner.planning.team.conditions import at_samples, is_gathering, robots_of
 from stl_planner.planning.team.coordination import Coordinated, Coordinator
 from stl_planner.planning.team.member import Known, Member
 from stl_planner.planning.team.optimiser import Optimiser
-from stl_planner.planning.team.options import Attempt
+from stl_planner.planning.team.options import SCHEDULE_COSTS, Attempt
 from stl_planner.planning.team.routes import Routes
 from stl_planner.planning.team.rules import reliefs, responses
-from stl_planner.planning.team.schedule import Scheduler, is_lasting
+from stl_planner.planning.team.schedule import Scheduler
+from stl_planner.planning.team.speeds import top_speeds
 from stl_planner.planning.team.tasks import ORIGIN, Moment, Task, TaskBuilder
 from stl_planner.planning.team.workspace import Workspace
 
 _SMOOTHING = 0.4
 """The width of the Gaussian filter that rounds a route, in primitives."""
-_MENDABLE = 2.0
-"""The size of the conflicts with which routes still go to the optimiser."""
+_NEARLY_FREE, _MENDABLE = 0.3, 2.0
+"""The size of the conflicts with which routes go to the optimiser: at once, and once rerouting has failed."""
 _LATE_SHARE = 0.1
 """Of the time that has passed, by which a robot may be late and still catch up in the optimiser."""
 _MOST_RESPONSES = 200
@@ -40,25 +42,28 @@ class TeamSearch:
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline, seed: int) -> None:
         self._problem, self._deadline, self._random = problem, deadline, np.random.default_rng(seed)
-        builder = TaskBuilder(problem)
-        self._tasks = [
-            builder.task(clause, Moment(ORIGIN, 0)) for clause in clauses_of(at_samples(problem.term))
-        ]
+        clauses, start = clauses_of(at_samples(problem.term)), Moment(ORIGIN, 0)
+        builder = TaskBuilder(
+            problem, [rule for each in clauses for rule in TaskBuilder(problem).task(each, start).rules]
+        )
+        self._tasks = [builder.task(clause, start) for clause in clauses]
         self._known: dict[int, Known] = {}
+        self._failures: Counter[Task] = Counter()
+        """For each option, the attempts in which its robots were left in conflict."""
 
     def attempt(self, attempt: Attempt) -> Verdict | None:
         """The verdict on a plan that is satisfied, if this attempt finds one."""
         if any(task.is_impossible for task in self._tasks):
             return None
-        members = self._members(attempt)
-        factors = {name: float(np.exp(attempt.noise * self._random.uniform(-1, 1))) for name in members}
-        allocator = Allocator(Scheduler(members, factors), self._problem.steps, self._random, self._deadline)
-        coordinator = Coordinator(members, attempt, self._random, self._deadline)
+        problem, members, random = self._problem, self._members(attempt), self._random
+        factors = {name: float(np.exp(attempt.noise * random.uniform(-1, 1))) for name in members}
+        most = 2 * SCHEDULE_COSTS.failure * bool(attempt.noise)
+        handicaps = {task: count * random.uniform(0, most) for task, count in self._failures.items()}
+        allocator = Allocator(Scheduler(members, factors), problem.steps, handicaps, random, self._deadline)
+        coordinator = Coordinator(members, attempt, random, self._deadline)
         for found in self._routes(allocator, coordinator, attempt):
-            is_close = found.conflicts.size <= _MENDABLE and not self._deadline.has_passed
-            if is_close and (
-                verdict := optimised(self._problem, _guess(members, found.routes), self._deadline)
-            ):
+            route, guess = _guess(members, found.routes, 0.0), _guess(members, found.routes, _SMOOTHING)
+            if verdict := optimised(problem, guess, self._deadline, route):
                 return verdict
         return None
 
@@ -66,51 +71,67 @@ class TeamSearch:
         problem = self._problem
         if attempt.fineness not in self._known:
             self._known[attempt.fineness] = Known(Workspace(problem, attempt.fineness), {}, {})
-        lasting = [
-            hold.term for task in self._tasks for hold in task.holds if is_lasting(hold, problem.steps)
-        ]
-        return {
-            name: Member(
-                problem,
-                name,
-                [t for t in lasting if robots_of(t) == (name,)],
-                self._known[attempt.fineness],
-                attempt,
-            )
-            for name in problem.team.members
-        }
+        known, holds = self._known[attempt.fineness], [hold for task in self._tasks for hold in task.holds]
+        goals = [robots_of(goal) for task in self._tasks for _, goal in task.goals if attempt.effort < 1]
+        unlimited = attempt.crossings * known.workspace.size / float(np.ptp(problem.times))
+        speeds = top_speeds(problem, holds, unlimited, {robots[0] for robots in goals if len(robots) == 1})
+        return {name: Member(problem, name, speed, known, attempt) for name, speed in speeds.items()}
 
     def _routes(
         self, allocator: Allocator, coordinator: Coordinator, attempt: Attempt
     ) -> Iterator[Coordinated]:
-        """Routes that meet the rules, unless a robot is too late even on its own."""
+        """Routes that the optimiser may be able to make a plan of."""
         allocation = allocator.allocate(self._tasks)
         found = coordinator.solo(allocation)
+        if tasks := reliefs(self._problem, found.conflicts.broken, attempt.is_other_way):
+            allocation = allocator.improved(allocator.extended(allocation, tasks))
+            found = coordinator.solo(allocation)
         for revision in range(_REVISIONS + 1):
-            for count in range(_MOST_RESPONSES):
-                tasks = responses(self._problem, allocation.agenda, found, attempt.avoids_triggers)
-                tasks = tasks or (reliefs(self._problem, found) if revision and not count else [])
-                if not tasks or any(task.is_impossible for task in tasks) or self._is_hopeless(found):
-                    break
-                allocation, found = self._extended(allocator, coordinator, allocation, found, tasks)
-            if self._is_hopeless(found) or (revision and not count):
-                return
-            found = coordinator.together(allocation, found)
-            yield found
+            revised, found = self._with_responses(allocator, coordinator, allocation, found, attempt)
+            if self._is_hopeless(found) or (revision and revised is allocation):
+                break
+            allocation, tried = revised, None
+            for found in coordinator.together(allocation, found):  # noqa: B020 (the last is kept)
+                if self._is_mendable(allocation, found, _NEARLY_FREE):
+                    yield (tried := found)
+            if tried is not found and self._is_mendable(allocation, found, _MENDABLE):
+                yield found
+        at_fault = {name for group in found.conflicts.groups for name in group}
+        for task, root in allocation.taken:
+            is_involved = any(at_fault.intersection(robots_of(goal)) for _, goal in task.goals)
+            self._failures[task] += task is not root and (is_involved or not at_fault)
 
-    def _extended(
+    def _with_responses(
         self,
         allocator: Allocator,
         coordinator: Coordinator,
         allocation: Allocation,
         found: Coordinated,
-        tasks: list[Task],
+        attempt: Attempt,
     ) -> tuple[Allocation, Coordinated]:
-        extended = allocator.extended(allocation, tasks)
-        if extended.schedule.lateness > 0:
-            extended = allocator.improved(extended)
-        # A new rule for the whole time changes every leg.
-        return extended, coordinator.solo(extended, found.routes if all(t.decisions for t in tasks) else None)
+        """With tasks for the rules that the routes break, one time after another."""
+        for _ in range(_MOST_RESPONSES):
+            tasks = responses(self._problem, allocation.agenda, found, attempt.is_other_way)
+            if not tasks or any(task.is_impossible for task in tasks) or self._is_hopeless(found):
+                break
+            allocation = allocator.extended(allocation, tasks)
+            if allocation.schedule.lateness > 0:
+                allocation = allocator.improved(allocation)
+            # A new rule for the whole time changes every leg.
+            found = coordinator.solo(
+                allocation, found.routes if all(task.decisions for task in tasks) else None
+            )
+        return allocation, found
+
+    def _is_mendable(self, allocation: Allocation, found: Coordinated, size: float) -> bool:
+        """Whether the conflicts are no larger than this. Holding robots together is a convex problem."""
+        conflicts, mission = found.conflicts, self._problem.mission
+        only_strays = not (conflicts.collisions or found.routes.lateness)
+        if conflicts.size > size and not (
+            only_strays and all(is_gathering(mission, h.term) for h in conflicts.broken)
+        ):
+            return False
+        return not (self._deadline.has_passed or responses(self._problem, allocation.agenda, found, False))
 
     def _is_hopeless(self, found: Coordinated) -> bool:
         times = found.routes.times
@@ -120,24 +141,26 @@ class TeamSearch:
         return is_late or self._deadline.has_passed
 
 
-def optimised(problem: PlanningProblem, guess: Floats, deadline: Deadline) -> Verdict | None:
-    """A satisfied plan near a (samples, variables) guess. It keeps the rests of that if it can."""
-    optimiser = Optimiser(problem, guess, deadline)
+def optimised(
+    problem: PlanningProblem, guess: Floats, deadline: Deadline, route: Floats | None = None
+) -> Verdict | None:
+    """A satisfied plan near a guess, with the same rests if it can. The arguments are an Optimiser's."""
+    optimiser = Optimiser(problem, guess, deadline, route)
     verdict = optimiser.feasible()
     if verdict is None and optimiser.has_rests and not deadline.has_passed:
-        return Optimiser(problem, guess, deadline, keeps_rests=False).feasible()
+        return Optimiser(problem, guess, deadline, route, keeps_rests=False).feasible()
     return verdict
 
 
-def _guess(members: Mapping[str, Member], routes: Routes) -> Floats:
-    """The team's (samples, variables) along its routes."""
+def _guess(members: Mapping[str, Member], routes: Routes, smoothing: float) -> Floats:
+    """The team's (samples, variables) along its routes, through a filter so many primitives wide."""
     problem = next(iter(members.values())).problem
     guess = np.empty((problem.steps + 1, len(problem.team.variables)))
     for name, member in members.items():
         alone, primitives, first = problem.alone(name, TRUE), member.primitives, len(member.first.speed) - 1
         position, heading, speed = (table[member.index].copy() for table in routes.states)
-        for series in (position, heading):
-            series[first:] = rounded(series[first:], _SMOOTHING * primitives.stride)
+        for series in (position, heading) if smoothing else ():
+            series[first:] = rounded(series[first:], smoothing * primitives.stride)
         backwards = speed + np.append(speed[1:], 0.0) < 0
         own = through(alone, position, backwards)
         if primitives.steers and primitives.turning_radius == 0:

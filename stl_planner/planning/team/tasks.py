@@ -6,6 +6,7 @@ to meet the term, apart from the rules, which are checked once there are routes.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,9 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.logic.atoms.count import CountAtom
-from stl_planner.logic.term import FALSE, Kind, Term, all_of, any_of, clauses_of, temporal
+from stl_planner.logic.term import (
+    FALSE,
+    Kind,
+    Term,
+    all_of,
+    any_of,
+    clauses_of,
+    leaf_of,
+    substitute,
+    temporal,
+)
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.team.conditions import margin, only_forbids, plain_atoms, robots_of
+from stl_planner.planning.team.options import MARGINS
+
+_RESPONSES = Kind.EVENTUALLY, Kind.UNTIL
+_MOST_TURNS, _MOST_ROTAS = 3, 130
+"""The most handovers in a row, and about the most rotas that they may give."""
 
 
 @dataclass(eq=False)
@@ -83,10 +99,16 @@ class Task:
 
 
 class TaskBuilder:
-    """Reads terms that have no leaves about the motion, for one problem."""
+    """Reads terms that have no leaves about the motion, for one problem.
 
-    def __init__(self, problem: PlanningProblem) -> None:
+    A goal that triggers one of the `rules` gets its response at once.
+    """
+
+    def __init__(self, problem: PlanningProblem, rules: Iterable[Hold] = ()) -> None:
         self._problem, self._steps = problem, problem.steps
+        self._rules = [rule.term for rule in rules if rule.term.kind is Kind.OR]
+        self._early = math.ceil(MARGINS.time / problem.mission.dt)
+        self._fixed: dict[Moment, Event] = {}
         self._start = dict(zip(problem.mission.robot.model.states, np.array(problem.start), strict=True))
 
     def task(self, term: Term, at: Moment) -> Task:
@@ -95,23 +117,39 @@ class TaskBuilder:
         self._require(term, at, task)
         return task
 
-    def visit(self, condition: Term, first: int, last: int) -> Task:
-        """What sends robots to meet a condition from one sample to another."""
-        event = Event(ORIGIN, first, first)
-        task = Task([event])
-        self._throughout(Hold(condition, Moment(event, 0), Moment(event, last - first), self._steps), task)
-        return task
-
     def holding(self, hold: Hold) -> Task:
         """What keeps a hold."""
         task = Task()
         self._throughout(hold, task)
         return task
 
-    @staticmethod
-    def leaves_a_choice(condition: Term) -> bool:
-        """Whether it is open which robots meet a condition."""
-        return bool(_alternatives(condition)[0])
+    def in_turns(self, hold: Hold) -> Task:
+        """What keeps a condition that several robots can meet: each meets it until another takes over."""
+        (parts, needed), task = _alternatives(hold.term, by_robot=False), Task()
+        turns = max(int(math.log(_MOST_ROTAS, max(len(parts), 2))), 1)
+        self._choose(
+            [self._turn(hold._replace(term=part), parts, min(turns, _MOST_TURNS)) for part in parts],
+            needed,
+            task,
+        )
+        return task
+
+    def _turn(self, hold: Hold, parts: tuple[Term, ...], handovers: int) -> Task:
+        """One of the `parts` is kept to the hold's end, or else until another is."""
+        kept, task = self.holding(hold), Task()
+        if handovers == 0 or kept.is_impossible:
+            return kept
+        options, (event, offset) = [kept], hold.start
+        for part in [part for part in parts if part is not hold.term]:
+            handover = Event(event, offset + 1, self._steps)
+            option = Task([handover])
+            following = self._turn(hold._replace(term=part, start=Moment(handover, 0)), parts, handovers - 1)
+            # The two overlap, so that the motion between samples keeps the condition too.
+            self._throughout(hold._replace(end=Moment(handover, self._early)), option)
+            self._choose([following], 1, option)
+            options.append(option)
+        self._choose(options, 1, task)
+        return task
 
     def _require(self, term: Term, at: Moment, task: Task) -> None:
         if at.event is ORIGIN and at.offset > self._steps:
@@ -196,12 +234,13 @@ class TaskBuilder:
             if (event is ORIGIN and offset == 1) or only_forbids(condition) or not (fails_now or is_wanted):
                 task.holds.append(hold)
                 return
-            task.decisions.append(event := Event(event, offset, offset))
+            event = self._fixed.setdefault(hold.start, Event(event, offset, offset))
+            task.decisions += [event] * (event not in task.decisions)
             end = Moment(event, hold.end.offset - offset) if hold.end.event is hold.start.event else hold.end
             hold = hold._replace(start=Moment(event, 0), end=end)
         alternatives, needed = _alternatives(condition)
         if not alternatives:
-            task.goals.append((event, condition))
+            self._add_goal(event, hold, task)
         if not alternatives or only_forbids(condition):
             task.holds.append(hold)
             return
@@ -209,6 +248,24 @@ class TaskBuilder:
         for option, alternative in zip(options, alternatives, strict=True):
             self._throughout(hold._replace(term=alternative), option)
         self._choose(options, needed, task)
+
+    def _add_goal(self, event: Event, hold: Hold, task: Task) -> None:
+        if (event, hold.term) in task.goals:
+            return
+        task.goals.append((event, hold.term))
+        opposite = leaf_of(~hold.term.atom) if hold.term.kind is Kind.ATOM else None
+        rules = self._rules
+        for rule in rules:
+            calm = any_of(*[part for part in rule.operands if part.is_instant])
+            responses = [_sooner(part, self._early) for part in rule.operands if part.kind in _RESPONSES]
+            if (
+                responses
+                and calm is not FALSE
+                and substitute(calm, lambda x: FALSE if x is opposite else x) is FALSE
+            ):
+                self._rules = []
+                self._require(any_of(*responses), Moment(event, 0), task)
+        self._rules = rules
 
     def _on_time(self, hold: Hold, task: Task) -> None:
         """For a condition on the time alone. It confines the hold to the first stretch that is true."""
@@ -234,16 +291,28 @@ class TaskBuilder:
         needed -= sum(option.is_empty for option in possible)
         possible = [option for option in possible if not option.is_empty]
         task.is_impossible |= len(possible) < needed
-        if 0 < needed <= len(possible):
+        if 0 < needed == len(possible):
+            for option in possible:
+                for name in ("decisions", "goals", "holds", "rules", "windows"):
+                    getattr(task, name).extend(getattr(option, name))
+        elif 0 < needed < len(possible):
             task.decisions.append(Choice(possible, needed))
 
 
-def _alternatives(condition: Term) -> tuple[tuple[Term, ...], int]:
+def _sooner(response: Term, steps: int) -> Term:
+    """With an earlier deadline, since a robot enters its goal before it has arrived."""
+    last = response.last and max(response.last - min(steps, response.last // 4), response.first)
+    return temporal(response.kind, response.first, last, response.operands, response.reserve)
+
+
+def _alternatives(condition: Term, by_robot: bool = True) -> tuple[tuple[Term, ...], int]:
     """Where a condition leaves open which robots meet it: its parts, and how many of them are needed."""
     if condition.kind is Kind.ATOM and isinstance(condition.atom, CountAtom):
         return condition.atom.conditions, condition.atom.needed
     if condition.kind is not Kind.OR or len(robots_of(condition)) < 2:
         return (), 0
+    if not by_robot:
+        return condition.operands, 1
     groups: dict[tuple[str, ...], list[Term]] = {}
     for part in condition.operands:
         groups.setdefault(robots_of(part), []).append(part)
