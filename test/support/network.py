@@ -38,6 +38,15 @@ regions:
   far: {circle: {center: [4, 0], radius: 0.5}}
   pit: {box: {x: [1, 2], y: [2, 3]}}
 """
+PAIR = """
+name: pair
+robots:
+  a: {model: unicycle, radius: 0.2, start: {x: 0, y: 0}, limits: {v: [0, 1], omega: [-2, 2]}}
+  b: {model: unicycle, radius: 0.3, start: {x: 0, y: 2}, limits: {v: [0, 1], omega: [-2, 2]}}
+regions:
+  near: {circle: {center: [2, 0], radius: 0.5}}
+  far: {circle: {center: [2, 2], radius: 0.5}}
+"""
 _OUTPUTS = {
     "status": (PlanStatus, latched(1000)),
     "plan": (Path, latched(1000)),
