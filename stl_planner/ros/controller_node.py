@@ -20,9 +20,9 @@ from stl_planner.msg import ObstacleArray, RobotModel, Trajectory
 from stl_planner.ros import process
 from stl_planner.ros.controller_status import ControllerStatus
 from stl_planner.ros.parameters import Parameter, declare, tunable
-from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
+from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, TEAMMATES, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
-from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, latched, velocity_type
+from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, best_effort, latched, velocity_type
 from stl_planner.ros.transforms import Transforms
 from stl_planner.text import joined, one_line
 from stl_planner.world.frames import frame_name
@@ -88,6 +88,7 @@ class ControllerNode(process.BaseNode):
         )
         self._sensors = sensor_reader(self._values, lambda: self._preprocessor.frames, transforms)
         subscribe_to_sensors(self, self._values, self._take_scan, self._take_obstacles)
+        self.create_subscription(ObstacleArray, TEAMMATES, self._take_teammates, best_effort())
         self.every(_WATCH_PERIOD, self._watch)
 
     @property
@@ -145,6 +146,11 @@ class ControllerNode(process.BaseNode):
         with suppress(StlPlannerError):
             if (tracked := self._sensors.obstacles(message)) is not None:
                 self._controller.set_obstacles(*tracked)
+
+    def _take_teammates(self, message: ObstacleArray) -> None:
+        with suppress(StlPlannerError):
+            if (tracked := self._sensors.obstacles(message)) is not None:
+                self._controller.set_teammates(tracked[0])
 
     def _steer(self, message: Any) -> None:
         now = time.monotonic()

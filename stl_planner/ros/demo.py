@@ -45,6 +45,7 @@ from stl_planner.robots.robot import Robot
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
 from stl_planner.ros.links import Link, missing
+from stl_planner.ros.sensor_input import TEAMMATES
 from stl_planner.ros.signal_topics import is_topic_name, type_of
 from stl_planner.ros.simulated_transforms import link_of
 from stl_planner.ros.topics import latched, within
@@ -324,7 +325,7 @@ def _links(mission: Mission, timing: Timing, hear_all: bool) -> list[Link]:
             "controller_status": (controller, [planner]),
         }
         if robot:
-            own["teammates"] = (planner, [controller])
+            own[TEAMMATES] = (planner, [controller])
         if scenario and scenario.has_things_to_sense:
             readers = [controller, *recorder, *([] if robot else [planner])]
             own["scan" if scenario.laser else "obstacles"] = (simulator, readers)

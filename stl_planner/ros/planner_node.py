@@ -24,6 +24,7 @@ from stl_planner.execution.message_handler import MessageHandler, Prepared, Refu
 from stl_planner.execution.options import WHEN_LOST, ExecutionOptions
 from stl_planner.execution.replanner import LOOP_METHODS
 from stl_planner.execution.status import ErrorCode, PlanCommand
+from stl_planner.execution.team.executive import TeamExecutive
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.io.map_file import MapWarning
 from stl_planner.io.mission_file import load_mission
@@ -31,6 +32,7 @@ from stl_planner.io.spec_request import has_spec
 from stl_planner.mission.mission import Mission
 from stl_planner.resources import mission_path
 from stl_planner.robots.robot import Robot
+from stl_planner.robots.team import Team
 from stl_planner.ros import process
 from stl_planner.ros.action_server import send_results
 from stl_planner.ros.job_runner import JobRunner
@@ -44,6 +46,7 @@ from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subsc
 from stl_planner.ros.signal_topics import SignalInput
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
 from stl_planner.ros.synchronizer import Synchronizer
+from stl_planner.ros.team_output import TeamOutput
 from stl_planner.ros.topics import subscribe_latched_or_not, within
 from stl_planner.ros.transforms import Transforms
 from stl_planner.ros.worker import Worker
@@ -133,12 +136,13 @@ class PlannerNode(process.BaseNode):
         self._is_finished = False
         self.log_warnings(MapWarning)
         values = declare(self, PARAMETERS, self._tune)
-        options = _options_of(values)
         file = mission_path(values["mission"]) if values["mission"] else None
         base = _default_mission(values) if file is None else load_mission(file, require_spec=False)
         self._moves_exactly = values["integrator"] == "exact"
         base = self._ready_to_drive(base)
-        self._executive = executive = Executive(options, base.frame, _explainer(values["explain_time"]))
+        # A team's lasers and trackers are for its controllers alone.
+        self._senses = not base.robots
+        self._executive, self._output = executive, output = self._executive_for(base, values)
         transforms = Transforms(self, values["use_tf"])
         sensors = sensor_reader(values, lambda: executive.frames, transforms)
         directory = None if file is None else Path(file).parent
@@ -146,7 +150,6 @@ class PlannerNode(process.BaseNode):
             executive, base, directory, sensors, map_options(values), self._ready_to_drive
         )
         self._without_controller = set(executive.robots if values["wait_for_controller"] else ())
-        self._output = output = PlannerOutput(self, executive, base)
         keeper = JournalKeeper(executive, self._journal_store() if values["use_journal"] else None)
         self._dispatcher = Dispatcher(executive, keeper, lambda line: self.get_logger().info(printable(line)))
         self._orders = OrderInput(self, values, handler, self._dispatcher, output.status_of, self._advance)
@@ -161,7 +164,8 @@ class PlannerNode(process.BaseNode):
         self._inputs = [self._state_input(name, values, transforms) for name in executive.robots]
         self._scans = Synchronizer(self._take_scan, _STATE_BACKLOG)
         self._obstacles = Synchronizer(self._take_obstacles, _STATE_BACKLOG)
-        subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
+        if self._senses:
+            subscribe_to_sensors(self, values, self._scans.add, self._obstacles.add)
         self._signals = SignalInput(self, executive, handler, self._advance)
         self.every(_POLL_PERIOD, self._advance)
         self._dispatcher.start(base if values["autostart"] and has_spec(base) else None, time.monotonic())
@@ -171,8 +175,17 @@ class PlannerNode(process.BaseNode):
         """Whether there is no mission in which the robot may still move."""
         return not self._executive.is_busy
 
+    def _executive_for(self, base: Mission, values: dict[str, Any]) -> tuple[Executive, PlannerOutput]:
+        """That of one robot or of a team, and its publishers. Raises MissionError."""
+        settings = _options_of(values, self._senses), base.frame, _explainer(values["explain_time"])
+        if isinstance(base.robot, Team):
+            team = TeamExecutive(base.robot, *settings)
+            return team, TeamOutput(self, team, base)
+        executive = Executive(*settings)
+        return executive, PlannerOutput(self, executive, base)
+
     def _tune(self, values: dict[str, Any]) -> None:
-        self._executive.set_options(_options_of(values), _explainer(values["explain_time"]))
+        self._executive.set_options(_options_of(values, self._senses), _explainer(values["explain_time"]))
 
     def finish(self) -> None:
         self._executive.abandon_job()
@@ -234,7 +247,7 @@ class PlannerNode(process.BaseNode):
             return
         self._without_controller.discard(robot)
         self._handler.state(message, time.monotonic(), robot)
-        self._output.markers.note_position()
+        self._output.note_state(robot)
         for sensor in (self._scans, self._obstacles):
             sensor.note_state(seconds_of(message.header.stamp))
         self._advance()
@@ -272,10 +285,10 @@ class PlannerNode(process.BaseNode):
             self._lane.submit(job)
 
 
-def _options_of(values: dict[str, Any]) -> ExecutionOptions:
+def _options_of(values: dict[str, Any], senses: bool) -> ExecutionOptions:
     """Raises MissionError."""
     return ExecutionOptions(
-        needs_scan=values["use_scan"],
+        needs_scan=senses and values["use_scan"],
         needs_speed_mask=values["use_speed_mask"],
         **{f.name: values[f.name] for f in fields(ExecutionOptions) if f.name in values},
     )

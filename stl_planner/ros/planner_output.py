@@ -30,13 +30,15 @@ _UNREMARKABLE = (
 class PlannerOutput:
     """The publishers of an executive's commands and reports. `base` is shown until there is a mission."""
 
+    _MARKERS = Markers
+
     def __init__(self, node: BaseNode, executive: Executive, base: Mission) -> None:
         self._node, self._executive = node, executive
         self._logged: tuple[object, ...] = ()
         self._warned_of: Mission | None = None
         self.robots = {name: RobotOutput(node, name, each) for name, each in base.robot.members.items()}
         self._status = node.create_publisher(PlanStatus, "status", latched())
-        self._diagnostics, self.markers = Diagnostics(node), Markers(node, executive, base)
+        self._diagnostics, self.markers = Diagnostics(node), self._MARKERS(node, executive, base)
 
     def finish(self) -> None:
         """Sends each robot a last order to stop, and a last status."""
@@ -56,6 +58,10 @@ class PlannerOutput:
         self.robots[command.name].send(command)
         if command.is_whole:
             self.markers.show_plan(command)
+
+    def note_state(self, robot: str) -> None:
+        """Notes that the executive has been given a state of that robot."""
+        self.markers.note_position()
 
     def explained(self, report: StatusReport, now: float) -> StatusReport:
         """`report`, with any reason why a robot is not driving its plan."""

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from geometry_msgs.msg import Point, Vector3
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
+from stl_planner.execution.messages import set_header
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.sensor_messages import SensorReader
+from stl_planner.msg import Obstacle as ObstacleMessage
 from stl_planner.msg import ObstacleArray
+from stl_planner.perception.obstacle import Obstacle
 from stl_planner.ros.parameters import Parameter
 from stl_planner.ros.topics import best_effort
 from stl_planner.ros.transforms import Transforms
 from stl_planner.world.frames import FrameTracker
 
+TEAMMATES = "teammates"
+"""The topic on which a team's planner tells a controller where the other robots are."""
 SENSOR_PARAMETERS = (
     Parameter("use_scan", False, "Whether to read `scan`, and to drive only while scans come."),
     Parameter(
@@ -28,6 +34,16 @@ SENSOR_PARAMETERS = (
     Parameter("scan_pose", [], "The laser's pose on the robot, where tf does not give it.", sizes=(3, 4)),
     Parameter("scan_zero_is_free", False, "Whether a range of 0 means no return, as on a TurtleBot3."),
 )
+
+
+def obstacle_array(obstacles: Iterable[Obstacle], frame: str, stamp: float) -> ObstacleArray:
+    message = ObstacleArray()
+    set_header(message.header, frame, stamp)
+    for each in obstacles:
+        at, velocity = Point(x=float(each.x), y=float(each.y)), Vector3(x=float(each.vx), y=float(each.vy))
+        entry = ObstacleMessage(id=each.id, position=at, velocity=velocity, radius=float(each.radius))
+        message.obstacles.append(entry)
+    return message
 
 
 def sensor_reader(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import time
 from array import array
+from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
 from sensor_msgs.msg import LaserScan
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -16,11 +16,12 @@ from stl_planner.execution.sensor_messages import BASE_FRAME
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.geometry.pose import Pose
 from stl_planner.mission.mission import Mission
-from stl_planner.msg import Obstacle, ObstacleArray, PlanStatus
+from stl_planner.msg import ObstacleArray, PlanStatus
 from stl_planner.perception.obstacle import Tracks
 from stl_planner.perception.scan import Scan
 from stl_planner.ros.marker_shapes import deletion, discs, marker
 from stl_planner.ros.process import BaseNode
+from stl_planner.ros.sensor_input import obstacle_array
 from stl_planner.ros.signal_topics import SimulatedSignals
 from stl_planner.ros.topics import latched, within
 from stl_planner.simulation.contacts import touching
@@ -87,13 +88,9 @@ class SimulatedSensors:
         if (scan := self._sensors.scan(elapsed, pose)) is not None:
             self._readings.publish(_laser_scan(scan, within(self._name, BASE_FRAME), stamp))
         elif (people := self._sensors.obstacles(elapsed)) is not None:
-            message, walks = ObstacleArray(), stamp >= self._clock.started
-            set_header(message.header, self._mission.frame, stamp)
-            for each in people:
-                velocity = Vector3(x=each.vx, y=each.vy) if walks else Vector3()
-                at, radius = Point(x=each.x, y=each.y), float(each.radius)
-                message.obstacles.append(Obstacle(id=each.id, position=at, velocity=velocity, radius=radius))
-            self._readings.publish(message)
+            if stamp < self._clock.started:
+                people = [replace(each, vx=0.0, vy=0.0) for each in people]
+            self._readings.publish(obstacle_array(people, self._mission.frame, stamp))
 
     def _warn_of_contacts(self, elapsed: float, pose: Pose) -> None:
         radius, who = self._mission.robot.members[self._name].radius, self._name or "the robot"
