@@ -155,6 +155,11 @@ class Executive:
         return isinstance(self.state, Pending) or self._unfinished() is not None
 
     @property
+    def is_solving(self) -> bool:
+        """Whether a job is awaited."""
+        return self._scheduler.running is not None
+
+    @property
     def ending(self) -> ExecutionStatus | None:
         """How the last mission ended, or None while it goes on."""
         if isinstance(self.state, Idle):

@@ -20,9 +20,16 @@ from stl_planner.msg import ObstacleArray, RobotModel, Trajectory
 from stl_planner.ros import process
 from stl_planner.ros.controller_status import ControllerStatus
 from stl_planner.ros.parameters import Parameter, declare, tunable
-from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, TEAMMATES, sensor_reader, subscribe_to_sensors
+from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
 from stl_planner.ros.state_input import STATE_PARAMETERS, StateInput
-from stl_planner.ros.topics import CMD_VEL_STAMPED, Diagnostics, best_effort, latched, velocity_type
+from stl_planner.ros.topics import (
+    CMD_VEL_STAMPED,
+    TEAMMATES,
+    Diagnostics,
+    best_effort,
+    latched,
+    velocity_type,
+)
 from stl_planner.ros.transforms import Transforms
 from stl_planner.text import joined, one_line
 from stl_planner.world.frames import frame_name

@@ -45,10 +45,9 @@ from stl_planner.robots.robot import Robot
 from stl_planner.robots.state import variables_of_measurement
 from stl_planner.ros import children
 from stl_planner.ros.links import Link, missing
-from stl_planner.ros.sensor_input import TEAMMATES
 from stl_planner.ros.signal_topics import is_topic_name, type_of
 from stl_planner.ros.simulated_transforms import link_of
-from stl_planner.ros.topics import latched, within
+from stl_planner.ros.topics import SOLVING, TEAMMATES, latched, within
 from stl_planner.world import regions
 from stl_planner.world.signals import SignalChange
 
@@ -311,21 +310,24 @@ def _links(mission: Mission, timing: Timing, hear_all: bool) -> list[Link]:
     """What must be connected before the mission's time may start."""
     planner, simulator, demo = "/planner_node", "/simulator_node", "/demo"
     scenario, recorder = mission.simulation, [demo] if hear_all else []
+    pacer = [simulator] if timing.is_lockstep else []
     topics = {
         "/spec": (demo, [planner]),
         "/status": (planner, [demo, *([simulator] if timing.is_lockstep or scenario else [])]),
     }
+    if mission.robots:
+        topics[f"/{SOLVING}"] = (planner, pacer)
     for robot in mission.robot.members:
         controller = f"/{within(robot, 'controller_node')}"
         own = {
             "odom": (simulator, [planner, controller, demo]),
             "robot_model": (planner, [controller, *recorder]),
-            "trajectory": (planner, [controller, *recorder, *([simulator] if timing.is_lockstep else [])]),
+            "trajectory": (planner, [controller, *recorder, *pacer]),
             "cmd_vel": (controller, [simulator, *recorder]),
             "controller_status": (controller, [planner]),
         }
         if robot:
-            own[TEAMMATES] = (planner, [controller])
+            own[TEAMMATES] = (planner, [controller, *pacer])
         if scenario and scenario.has_things_to_sense:
             readers = [controller, *recorder, *([] if robot else [planner])]
             own["scan" if scenario.laser else "obstacles"] = (simulator, readers)

@@ -273,6 +273,7 @@ class PlannerNode(process.BaseNode):
         now, output, reports = time.monotonic(), self._output, []
         self._signals.update()
         job = self._dispatcher.poll(now)
+        output.note_cycle()
         for event in self._executive.drain():
             if isinstance(event, PlanCommand):
                 output.send_command(event)

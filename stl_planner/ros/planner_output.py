@@ -63,6 +63,9 @@ class PlannerOutput:
         """Notes that the executive has been given a state of that robot."""
         self.markers.note_position()
 
+    def note_cycle(self) -> None:
+        """Notes that the executive has been polled."""
+
     def explained(self, report: StatusReport, now: float) -> StatusReport:
         """`report`, with any reason why a robot is not driving its plan."""
         for each in self.robots.values():

@@ -20,8 +20,6 @@ from stl_planner.ros.topics import best_effort
 from stl_planner.ros.transforms import Transforms
 from stl_planner.world.frames import FrameTracker
 
-TEAMMATES = "teammates"
-"""The topic on which a team's planner tells a controller where the other robots are."""
 SENSOR_PARAMETERS = (
     Parameter("use_scan", False, "Whether to read `scan`, and to drive only while scans come."),
     Parameter(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from std_msgs.msg import Bool
+
 from stl_planner.execution.status import PlanCommand
 from stl_planner.execution.team.executive import TeamExecutive
 from stl_planner.mission.mission import Mission
@@ -11,11 +13,8 @@ from stl_planner.msg import ObstacleArray
 from stl_planner.ros.markers import Markers, MissionView
 from stl_planner.ros.planner_output import PlannerOutput
 from stl_planner.ros.process import BaseNode
-from stl_planner.ros.sensor_input import TEAMMATES, obstacle_array
-from stl_planner.ros.topics import within
-
-_TEAMMATES_PERIOD = 0.04
-"""The least seconds, on a robot's clock, between two lists of its teammates."""
+from stl_planner.ros.sensor_input import obstacle_array
+from stl_planner.ros.topics import SOLVING, TEAMMATES, TEAMMATES_PERIOD, latched, within
 
 
 class TeamMarkers(Markers):
@@ -43,7 +42,7 @@ class TeamMarkers(Markers):
 
 
 class TeamOutput(PlannerOutput):
-    """Also tells each controller, on `teammates`, where the other robots are."""
+    """Also tells each controller, on `teammates`, where the other robots are, and publishes `solving`."""
 
     markers: TeamMarkers
     _executive: TeamExecutive
@@ -55,11 +54,18 @@ class TeamOutput(PlannerOutput):
             name: node.create_publisher(ObstacleArray, within(name, TEAMMATES), 1) for name in self.robots
         }
         self._told_at = dict.fromkeys(self.robots, -math.inf)
+        self._solving = node.create_publisher(Bool, SOLVING, latched())
+        self._was_solving: bool | None = None
+
+    def note_cycle(self) -> None:
+        if (is_solving := self._executive.is_solving) != self._was_solving:
+            self._was_solving = is_solving
+            self._solving.publish(Bool(data=is_solving))
 
     def note_state(self, robot: str) -> None:
         self.markers.note_robot(robot)
         executive = self._executive
         stamp, frame = executive.robots[robot].stamp, executive.frames.mission_frame
-        if stamp is not None and abs(stamp - self._told_at[robot]) >= _TEAMMATES_PERIOD:
+        if stamp is not None and abs(stamp - self._told_at[robot]) >= TEAMMATES_PERIOD:
             self._told_at[robot] = stamp
             self._teammates[robot].publish(obstacle_array(executive.teammates(robot), frame, stamp))

@@ -17,6 +17,10 @@ from stl_planner.ros.parameters import Parameter
 from stl_planner.ros.process import BaseNode
 
 CMD_VEL_STAMPED = Parameter("cmd_vel_stamped", False, "Whether cmd_vel is a TwistStamped, and not a Twist.")
+TEAMMATES, TEAMMATES_PERIOD = "teammates", 0.04
+"""Where a team's planner tells a controller of the other robots, and the least seconds between two lists."""
+SOLVING = "solving"
+"""Where it tells whether it is solving, which no status shows while the robots drive on."""
 _DIAGNOSTICS_PERIOD = 1.0
 """Seconds after which an unchanged diagnostic is published again."""
 

@@ -12,7 +12,7 @@ _CODES = {
     State.IDLE: {Code.NONE, Code.BUSY},
     State.WAITING: {Code.NONE, *_MISSING},
     State.PLANNING: {Code.NONE},
-    State.EXECUTING: {Code.NONE, Code.BLOCKED, Code.AWAITING_SIGNAL, *_DRIVEN},
+    State.EXECUTING: {Code.NONE, Code.BLOCKED, Code.AWAITING_SIGNAL, Code.STALE_STATE, *_DRIVEN},
     State.STOPPED: {Code.BLOCKED, Code.PAUSED, Code.SHUT_DOWN, *_MISSING, *_NO_PLAN},
     State.BEST_EFFORT: {
         Code.NONE,
