@@ -5,7 +5,7 @@ import math
 import pytest
 
 # This import comes first, as it skips the tests where there is no ROS.
-from test.support.network import PAIR, PATIENT_CONTROLLER, ROOM, Dummy, points, stamped
+from test.support.network import PAIR, PATIENT_CONTROLLER, ROOM, Dummy, place_of, points, stamped
 
 # isort: split
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
@@ -122,21 +122,19 @@ def test_a_pause_and_a_cancel_stop_every_robot_and_a_restart_forgives_nothing(ne
     assert network.next("status", lambda status: "crash" in status.message).state == PlanStatus.CANCELLED
 
 
-def test_a_task_goes_to_another_robot_when_a_controller_dies(network):
-    mission = PAIR + "spec: any(eventually[0,25] always[0,1] near)\n"
+def test_a_task_goes_to_another_robot_when_a_controller_has_died(network):
     network.listen("a/odom", "b/odom")
-    network.planner(mission, wait_for_controller=True)
+    network.planner(PAIR, wait_for_controller=True)
     controllers = [
         network.start("controller_node", "-r", f"__ns:=/{name}", **PATIENT_CONTROLLER) for name in "ab"
     ]
-    clock = {"lockstep": True, "wait_for_controller": True, "real_time_factor": 20.0}
-    network.start("simulator_node", mission=network.file(mission), **clock)
-    network.next("a/odom", lambda state: state.pose.pose.position.x > 0.1)
+    clock = {"lockstep": True, "wait_for_controller": True, "real_time_factor": 50.0, "rate": 10.0}
+    network.start("simulator_node", mission=network.file(PAIR), **clock)
+    network.next("a/odom")
     controllers[0].process.kill()
-    verdict = network.next("status", lambda status: status.state >= PlanStatus.SUCCEEDED)
-    assert verdict.state == PlanStatus.SUCCEEDED
-    a, b = (
-        [(s.pose.pose.position.x, s.pose.pose.position.y) for s in network.heard[f"{n}/odom"]] for n in "ab"
-    )
-    assert min(math.dist(point, (2, 0)) for point in b) < 0.5 < math.dist(a[-1], (2, 0))
-    assert min(math.dist(point, a[-1]) for point in b) > 0.5
+    _, result = network.result(network.goal(text="any(eventually[0,25] near)"))
+    assert result.status.state == PlanStatus.SUCCEEDED
+    codes = {each.feedback.status.error_code for each in network.heard["feedback"]}
+    assert codes & {PlanStatus.BLOCKED, PlanStatus.NO_CONTROLLER}
+    network.until(lambda: any(math.dist(place_of(state), (2, 0)) < 0.5 for state in network.heard["b/odom"]))
+    assert {place_of(state) for state in network.heard["a/odom"]} == {(0, 0)}

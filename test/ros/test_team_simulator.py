@@ -3,16 +3,12 @@
 import pytest
 
 # This import comes first, as it skips the tests where there is no ROS.
-from test.support.network import PAIR, PATIENCE
+from test.support.network import PAIR, PATIENCE, place_of
 
 # isort: split
 from geometry_msgs.msg import Twist, Vector3
 
 from stl_planner.geometry.measurement import seconds_of
-
-
-def place_of(state):
-    return state.pose.pose.position.x, state.pose.pose.position.y
 
 
 @pytest.mark.parametrize("is_one_node", [True, False])

@@ -232,5 +232,9 @@ def points(path):
     return [(entry.pose.position.x, entry.pose.position.y) for entry in path.poses]
 
 
+def place_of(state):
+    return state.pose.pose.position.x, state.pose.pose.position.y
+
+
 def is_moving(twist):
     return abs(twist.linear.x) > 0.01
