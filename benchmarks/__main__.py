@@ -28,6 +28,7 @@ SUITES = (
     "maps",
     "walls",
     "idle_load",
+    "team_depot",
     "teams.dbcbs",
     "teams.sun",
     "teams.ten_robots",

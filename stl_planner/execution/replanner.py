@@ -102,10 +102,12 @@ class Replanner:
         improves: bool = False,
         previous: Plan | None = None,
         is_optional: bool = False,
+        most: Effort = Effort.FULL,
     ) -> Plan | Failure:
         """A search's first plan, or its best if it `improves`. `exact` and `smooth` then polish that.
 
-        A search from `previous` finds nothing worse than that. One that `is_optional` gives up sooner.
+        A search from `previous` finds nothing worse than that. One that `is_optional` gives up sooner, and
+        none takes more effort than `most`.
         """
         improves |= not self.is_anytime
         failures: list[Outcome] = []
@@ -118,7 +120,7 @@ class Replanner:
                 seed=self.seed,
                 improvement=REPLANNING.improvement * improves,
                 guess=None if previous is None else previous.shifted(problem).variables,
-                effort=_effort(problem, is_optional or bool(kept), improves or not kept),
+                effort=min(_effort(problem, is_optional or bool(kept), improves or not kept), most),
             )
             failures.extend([outcome] * (not outcome.has_plan))
             return outcome
@@ -130,7 +132,7 @@ class Replanner:
             driver := self.driver.refitted(problem.mission)
         ):
             self.driver = driver
-            return self.cold(problem, deadline, improves, previous, is_optional)
+            return self.cold(problem, deadline, improves, previous, is_optional, most)
         hopeless = sum(each.proven_infeasible for each in failures) + problem.preferences.count(FALSE)
         scope = Scope(dropped, may_regain=len(dropped) > hopeless)
         if outcome.assumption.free and outcome.verdict is not None and outcome.verdict.trace is not None:

@@ -76,6 +76,8 @@ class Controller:
         self._sent: Sent | None = None
         self._twist = STILL
         """The robot's, at the newest state."""
+        self._lag: float | None = None
+        """For a robot of a team: the seconds by which it follows its plan late."""
 
     @property
     def has_rate_limits(self) -> bool:
@@ -106,8 +108,12 @@ class Controller:
         self._guard.set_obstacles(obstacles, stamp)
 
     def set_teammates(self, discs: Iterable[Obstacle]) -> None:
-        """Takes the discs, margins included, that stand for the other robots of a team. Raises TraceError."""
+        """Takes the discs, margins included, that stand for the other robots of a team. Raises TraceError.
+
+        A team's plan is seldom replaced, so from then on a robot that is late catches up along its path.
+        """
         self._guard.set_teammates(discs)
+        self._lag = self._lag or 0.0
 
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
@@ -207,7 +213,7 @@ class Controller:
         """`control`, lowered as far as the guard demands."""
         robot = override.robot
         plan = self._followed if robot.structure.has_inertia else self._plan
-        limit = self._guard.limit(override.intent(control, self._twist, plan), robot.radius)
+        limit = self._guard.limit(override.intent(control, self._twist, plan, self._lag or 0.0), robot.radius)
         self.braking_cause = self.braking_cause or limit.cause
         if limit.is_emergency:
             control, self._sent = override.halted(control)
@@ -222,21 +228,24 @@ class Controller:
         robot, response, previous = plan.robot, self.response, self._followed
         delay = min(response.delay, plan.end - stamp)
         ahead, ramp = response.predicted(pose, stamp, delay), ramp_of(robot, sent, sent.base_inputs, stamp)
+        if self._lag is not None:
+            self._lag = plan.lag(stamp + delay, ahead, self._lag + max(sent.age(stamp), period))
+        due = stamp - (self._lag or 0.0)
         if plan is not previous and robot.rate_limits and not response.commands.is_empty:
             plan.start_from(
                 robot.measured_variables(pose, response.expected(plan.start - period, plan.start))
             )
         if robot.structure.has_inertia:
-            inputs = plan.inputs(stamp, state, period, ramp_of(robot, sent, sent.inputs, stamp))
+            inputs = plan.inputs(due, state, period, ramp_of(robot, sent, sent.inputs, stamp))
             # Speeds that are states carry on from the last command: a base that lags would hardly accelerate
             # if each command started from its odometry.
             carried = _carried_on(robot, sent, stamp, period) if plan is previous else None
-            state = robot.placed(plan.state_at(stamp + delay) if carried is None else carried, ahead)
-            base_inputs = plan.inputs(stamp + delay, state, period, ramp)
+            state = robot.placed(plan.state_at(due + delay) if carried is None else carried, ahead)
+            base_inputs = plan.inputs(due + delay, state, period, ramp)
         else:
             state = robot.placed(state, ahead)
             gains = np.where(robot.structure.speed_inputs, response.gains[0], 1.0)
-            inputs = base_inputs = plan.inputs(stamp + delay, state, period, ramp, gains)
+            inputs = base_inputs = plan.inputs(due + delay, state, period, ramp, gains)
         base = in_own_axes(robot, robot.base_command(state, np.array(base_inputs), period), ahead)
         if robot.structure.has_inertia:
             # The next plan starts from the measured speed, so a slow base's loss would add up.

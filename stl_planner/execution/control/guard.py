@@ -164,6 +164,8 @@ class Guard:
         if teammates.ids and not limit.is_emergency:
             # Their margins are the planner's, which knows how closely the robots are meant to pass.
             limit = _limit_among(teammates, intent, path, radius, 0.0, limit, _TEAMMATE)
+            # A disc may only stand for where a robot would stop, which is no cause for an emergency.
+            limit = Limit(0.0, _TEAMMATE) if limit.is_emergency else limit
         if limit.speed >= wanted:
             limit = Limit()
         self._is_standing = limit.speed < _CRAWL

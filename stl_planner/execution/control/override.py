@@ -46,8 +46,8 @@ class Override:
     def robot(self) -> Robot:
         return self.brakes.robot
 
-    def intent(self, control: Control, measured: Twist, plan: TrackedPlan | None) -> Intent:
-        """Of a robot with the `measured` velocity, that would brake along `plan`."""
+    def intent(self, control: Control, measured: Twist, plan: TrackedPlan | None, lag: float) -> Intent:
+        """Of a robot with the `measured` velocity, which is `lag` s late on `plan` and brakes along it."""
         robot, response, stamp = self.robot, self.response, self.stamp
         forward, left, turn = (response.gains * control.base[:3]).tolist()
         delay, braking = max(response.delay, _USUAL_DELAY), self._deceleration
@@ -60,7 +60,10 @@ class Override:
                 forward, left, turn = by_inputs[:3]
         back = complex(forward, -left) / (math.hypot(forward, left) or 1.0)
         commanded, actual, kept = ((complex(*each[:2]) * back).real for each in (last, measured, arriving))
-        if plan is not None and math.dist(robot.pose_at(plan.state_at(stamp))[:2], self.pose[:2]) > _OFF_PLAN:
+        if (
+            plan is not None
+            and math.dist(robot.pose_at(plan.state_at(stamp - lag))[:2], self.pose[:2]) > _OFF_PLAN
+        ):
             plan = None
         return Intent(
             start=self._start(measured),

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.pose import Pose
 from stl_planner.mission.motion import Motion
 from stl_planner.mission.trace import Trace
 from stl_planner.robots.robot import Robot
@@ -21,6 +23,9 @@ _MOST_PACE = 1.5
 _LONGEST_RAMP = 2.0
 """Seconds. In a longer step the input is constant in the middle, or the robot would stray from the plan."""
 _PATH_SAMPLES = 32
+_LEASH = 0.12
+"""The most metres by which the reference of a robot that keeps to its path runs ahead of it."""
+_METRES_A_RADIAN = 0.25
 
 
 class TrackedPlan:
@@ -56,6 +61,18 @@ class TrackedPlan:
 
     def state_at(self, stamp: float) -> Floats:
         return self._reference(stamp)[1][: self._size]
+
+    def lag(self, stamp: float, pose: Pose, most: float) -> float:
+        """The fewest seconds before `stamp`, up to `most`, at which the plan is near a robot at `pose`.
+
+        A late robot that aimed at where it should be by now would cut the corners on the way.
+        """
+        lags = np.linspace(0, max(min(most, stamp - self.start), 0.0), _PATH_SAMPLES)
+        rows = self._motion.table_at(np.maximum(stamp - self.start - lags, 0.0))[:, self.robot.structure.pose]
+        errors = rows - pose[: rows.shape[1]]
+        errors[:, 2:] = _METRES_A_RADIAN * np.angle(np.exp(1j * errors[:, 2:]))
+        distances = np.linalg.norm(errors, axis=1)
+        return float(lags[np.argmax(distances <= math.hypot(distances.min(), _LEASH))])
 
     def inputs(
         self, stamp: float, state: Floats, period: float, ramp: Ramp | None, gains: Floats | float = 1.0

@@ -62,10 +62,10 @@ class TeamEventQueue(EventQueue):
         return is_new_plan
 
     def _part(self, stop: PlanCommand, supervisor: TeamSupervisor, plan: Plan, is_whole: bool) -> PlanCommand:
-        """One robot's plan from the step before the present: all of it, or else the next seconds."""
+        """One robot's plan from shortly before the present: all of it, or else the next seconds."""
         progress, team, whole = supervisor.progress, supervisor.team, plan.motion.times
         time = progress.monitor.time + self._inputs[stop.name].history[-1].time - self._merger.time
-        first = min(max(int(whole.searchsorted(time, side="right")) - 2, 0), len(whole) - 2)
+        first = min(max(int(whole.searchsorted(time - TEAM.sent_past)) - 1, 0), len(whole) - 2)
         seconds = math.inf if is_whole else self.options.tuning.published_time + self.options.plan_lifetime
         rows = slice(first, int(whole.searchsorted(time + seconds)) + 1)
         robot, table = team.members[stop.name], plan.table(rows.stop)[rows, team.columns[stop.name].variables]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -21,7 +22,7 @@ from stl_planner.execution.team.merging import Silence, StateMerger
 from stl_planner.execution.team.robot_input import RobotInput, at_rest
 from stl_planner.execution.team.silence import possible_way, resting_pose, stopping_offset
 from stl_planner.execution.team.supervisor import TeamSupervisor
-from stl_planner.execution.team.teammates import discs_along, guard_margins, reach_of
+from stl_planner.execution.team.teammates import contested, discs_along, guard_margins, reach_of
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.execution.time_slicing import TimeSlices
 from stl_planner.mission.mission import Mission
@@ -122,13 +123,12 @@ class TeamExecutive(Executive):
         """Notes who is silent, and takes the samples of the whole team that have become due."""
         merger, supervisor = self._merger, self.supervisor
         with self._publishing(now):
-            for name, each in self.inputs.items():
-                is_silent = bool(each.history) and each.fault(now) is not None
-                if is_silent != (name in merger.silent):
-                    merger.set_silent(name, self._silence_of(each) if is_silent else None)
-            if supervisor is not None:
-                supervisor.set_silent({name: each.room for name, each in merger.silent.items()})
-            for sample in merger.samples(TEAM.check_period if self.mission is None else self.mission.dt):
+            silent = merger.find_silent(now, self.options.state_timeout)
+            for name in sorted(silent ^ merger.silent.keys()):
+                merger.set_silent(name, self._silence_of(self.inputs[name]) if name in silent else None)
+            for sample in merger.samples(math.inf if self.mission is None else self.mission.dt):
+                if supervisor is not None:
+                    supervisor.set_silent(merger.rooms)
                 self.observe(sample, now)
 
     def teammates(self, name: str) -> list[Obstacle]:
@@ -136,19 +136,23 @@ class TeamExecutive(Executive):
         own, found = self.inputs[name], []
         if not own.history:
             return []
-        here, reach = self._braking_way(own)[0], reach_of(own.robot)
+        own_way, reach = self._braking_way(own), reach_of(own.robot)
         margins = self._guard_margins()[list(self.inputs).index(name)]
         for other, margin in zip(self.inputs.values(), margins.tolist(), strict=True):
             if other is own or not other.history:
                 continue
-            if other.name in self._merger.silent:
-                way = self._merger.silent[other.name].way
-            elif own.history[-1].time - other.history[-1].time > TEAM.late_after:
-                way = self._possible_way(other)
-            else:
-                way = self._braking_way(other)
-            if np.abs(way - here).min() < reach + other.robot.radius:
-                found += discs_along(other.name, way, other.robot.radius + margin)
+            silence = self._merger.silent.get(other.name)
+            is_known = silence is None and own.history[-1].time - other.history[-1].time <= TEAM.late_after
+            way = (
+                self._braking_way(other)
+                if is_known
+                else silence.way
+                if silence
+                else self._possible_way(other)
+            )
+            if np.abs(way - own_way[0]).min() < reach + other.robot.radius:
+                discs = discs_along(other.name, way, other.robot.radius + margin)
+                found += contested(own.robot, own_way, other.robot, discs) if is_known else discs
         return found
 
     def _guard_margins(self) -> Floats:
@@ -202,7 +206,7 @@ class TeamExecutive(Executive):
 
     def _supervisor_of(self, progress: MissionProgress) -> PlanSupervisor:
         supervisor = TeamSupervisor(progress, self.options, self._explainer)
-        supervisor.set_silent({name: each.room for name, each in self._merger.silent.items()})
+        supervisor.set_silent(self._merger.rooms)
         return supervisor
 
     def _cycle(self, supervisor: PlanSupervisor, time: float, now: float) -> None:

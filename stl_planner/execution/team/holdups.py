@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import TIME_TOLERANCE
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.mission.problem import Commitment, PlanningProblem
 from stl_planner.mission.wording import listed
 from stl_planner.robots.team import Team
+
+_CRAWL = 0.01
+"""The m/s below which a plan does not tell a robot to move."""
 
 
 @dataclass
@@ -27,46 +30,52 @@ class _HoldUp:
 class HoldUps:
     """Times are mission times. A robot stays `held` until it has driven on."""
 
-    def __init__(self, team: Team) -> None:
-        self._team, self._names = team, list(team.members)
+    def __init__(self, team: Team, state: Floats) -> None:
+        self._team, self._names = team, np.array(list(team.members))
         self.held: dict[str, _HoldUp] = {}
-        self.stuck: set[str] = set()
+        self._time, self._anchors = 0.0, self._poses(state)
+        """Where each robot was when it last moved."""
+        self._moved_at, self._idle_at, self._owed = np.zeros((3, len(self._names)))
+        """When that was, when it last was not told to move, and the metres that it was told since either."""
+
+    @property
+    def stuck(self) -> set[str]:
         """Those that fail to follow the plan just now."""
-        self._recent: deque[tuple[float, Floats]] = deque()
+        is_stuck = (
+            (self._owed > TEAM.held_lag)
+            & (self._time - self._moved_at > TEAM.held_time - TIME_TOLERANCE)
+            & (self._time - self._idle_at > TEAM.starting_time - TIME_TOLERANCE)
+        )
+        return set(self._names[is_stuck].tolist())
 
     def restart(self) -> None:
-        """Notes that the robots have been told something new, which they need time to act on."""
-        self._recent.clear()
-        self.stuck = set()
+        """Gives the robots that are stuck the time to act on a new plan."""
+        self._owed[np.isin(self._names, list(self.stuck))] = 0.0
 
-    def update(self, time: float, state: Floats, planned: Floats | None, excused: Set[str]) -> bool:
-        """Takes the team's (states,), and where it should be. True if a robot is newly held or free.
+    def update(self, time: float, state: Floats, plan: Plan | None, excused: Set[str]) -> bool:
+        """Takes the team's (states,). True if a robot is newly held, or free again.
 
-        The `excused` robots are not told to move.
+        The robots are told to follow `plan`, but for those that are `excused`.
         """
-        places, before = self._team.positions(state), set(self.held)
-        for name, place in zip(self._names, places.tolist(), strict=True):
-            if name in self.held and abs(place - self.held[name].place) > TEAM.released_travel:
+        poses, before, told = self._poses(state), set(self.held), np.zeros(len(self._names))
+        if plan is not None:
+            rows = plan.motion.table_at(np.clip([self._time, time], *plan.motion.times[[0, -1]]))
+            told = _metres(self._poses(rows[0]), self._poses(rows[1])) * ~np.isin(self._names, list(excused))
+        self._idle_at[told < _CRAWL * (time - self._time)] = time
+        has_moved = _metres(poses, self._anchors) > TEAM.held_travel
+        self._anchors[has_moved], self._moved_at[has_moved] = poses[has_moved], time
+        self._time, self._owed = time, (self._owed + told) * ~has_moved
+        stuck = self.stuck
+        for name, (x, y, _) in zip(self._names.tolist(), poses, strict=True):
+            if name in self.held and abs(complex(x, y) - self.held[name].place) > TEAM.released_travel:
                 del self.held[name]
-        recent, self.stuck = self._recent, set()
-        recent.append((time, state))
-        while len(recent) > 1 and recent[1][0] <= time - TEAM.held_time + TIME_TOLERANCE:
-            recent.popleft()
-        if planned is not None and recent[0][0] <= time - TEAM.held_time + TIME_TOLERANCE:
-            (lag, turn), (travel, turned) = self._moves(state, planned), self._moves(state, recent[0][1])
-            # A robot that turns towards its plan is not stuck, however far behind it is.
-            is_stuck = (np.maximum(lag, turn) > TEAM.held_lag) & (
-                np.maximum(travel, turned) < TEAM.held_travel
-            )
-            self.stuck = {name for name, stuck in zip(self._names, is_stuck, strict=True) if stuck} - excused
-        for name in self.stuck:
-            place = places[self._names.index(name)]
-            self.held.setdefault(name, _HoldUp(place, recent[0][0], time)).last_seen = time
+            if name in stuck:
+                self.held.setdefault(name, _HoldUp(complex(x, y), time, time)).last_seen = time
         return before != self.held.keys()
 
     def message(self, time: float) -> str:
         """Names those that have lately failed to move. It is empty if none has."""
-        names = [name for name in self._names if name in self.held]
+        names = [name for name in self._team.members if name in self.held]
         names = [name for name in names if time - self.held[name].last_seen < TEAM.held_mention]
         return f"{listed(names)} {'is' if len(names) == 1 else 'are'} held up" if names else ""
 
@@ -99,12 +108,13 @@ class HoldUps:
         close = {name: each._replace(room=0.0) for name, each in careful.items()}
         return [careful, *[close] * any(rooms.values()), bold]
 
-    def _moves(self, state: Floats, other: Floats) -> tuple[Floats, Floats]:
-        """For each robot, the metres between two states, and the turn between them as metres."""
-        members, columns = self._team.members, self._team.columns
-        before, after = (
-            np.array([members[name].pose_at(row[own.states]) for name, own in columns.items()])
-            for row in (state, other)
-        )
-        dx, dy, turns = (after - before).T
-        return np.hypot(dx, dy), TEAM.metres_a_radian * np.abs(np.angle(np.exp(1j * turns)))
+    def _poses(self, row: Floats) -> Floats:
+        """The (robots, 3) poses in the team's states or variables."""
+        members = self._team.members
+        return np.array([members[name].pose_at(row[own.states]) for name, own in self._team.columns.items()])
+
+
+def _metres(poses: Floats, others: Floats) -> Floats:
+    """For each robot, the distance between two poses, or the turn as metres if that is more."""
+    dx, dy, turns = (poses - others).T
+    return np.maximum(np.hypot(dx, dy), TEAM.metres_a_radian * np.abs(np.angle(np.exp(1j * turns))))

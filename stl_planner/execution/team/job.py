@@ -24,13 +24,14 @@ from stl_planner.planning.solvers.interface import Outcome
 class TeamJob(Job):
     """Solves `problem` warm from the plan `previous`, or without one by a search.
 
-    A search takes the first of the `commitments` that allows a plan.
+    A search takes the first of the `commitments` that allows a plan, and spends `effort` only on the last.
     """
 
     replanner: Replanner
     problem: PlanningProblem
     commitments: Sequence[Mapping[str, Commitment]]
-    previous: Plan | None = None
+    previous: Plan | None
+    effort: Effort
 
     def _solve(self, deadline: Deadline) -> Plan | Failure:
         problems = [replace(self.problem, commitments=each) for each in self.commitments]
@@ -38,7 +39,8 @@ class TeamJob(Job):
             self.was_warm = True
             return self.replanner.warm(problems[0], self.previous, deadline) or Failure("no plan is near")
         for problem in problems:
-            found = self.replanner.cold(problem, deadline, is_optional=problem is not problems[-1])
+            effort = self.effort if problem is problems[-1] else Effort.FIRST_ROUTES
+            found = self.replanner.cold(problem, deadline, most=effort)
             if isinstance(found, Plan):
                 break
         return found

@@ -15,6 +15,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.state_filter import parts_of
+from stl_planner.execution.status import ErrorCode
 from stl_planner.execution.team.robot_input import RobotInput, at_rest
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.execution.watchdog import Observation
@@ -62,7 +63,33 @@ class StateMerger:
     def __init__(self, inputs: Mapping[str, RobotInput]) -> None:
         self._inputs, self.time = inputs, -math.inf
         self.silent: dict[str, Silence] = {}
+        self._sampled: dict[str, Silence] = {}
+        """Those that were silent in the last sample."""
         self._has_jumped = False
+        self._heard_at = self._gap_began = self._gap_ended = -math.inf
+
+    @property
+    def rooms(self) -> dict[str, float]:
+        """Each `Silence.room`. A robot that is back is among them until a sample has its state."""
+        return {name: each.room for name, each in {**self._sampled, **self.silent}.items()}
+
+    def find_silent(self, now: float, timeout: float) -> set[str]:
+        """The robots without a usable state, although another has been heard `timeout` seconds after them.
+
+        So a pause of the whole team, or of the caller, makes none of them silent.
+        """
+        heard = {name: each for name, each in self._inputs.items() if each.history}
+        newest = max((each.arrived_at for each in heard.values()), default=-math.inf)
+        if newest > self._heard_at + timeout:
+            self._gap_began, self._gap_ended = self._heard_at, newest
+        self._heard_at = newest
+        since = (newest if newest > self._gap_ended + timeout else self._gap_began) - timeout
+        return {
+            name
+            for name, each in heard.items()
+            if (fault := each.fault(now)) is not None
+            and (name in self.silent or each.arrived_at < since or fault.code is ErrorCode.STALE_TRANSFORM)
+        }
 
     def set_silent(self, name: str, silence: Silence | None) -> None:
         """Notes that a robot has gone silent, or with None that it is back. It drove neither way."""
@@ -111,7 +138,7 @@ class StateMerger:
                 parts.append(
                     _Between(before, history[1], (time - before.time) / (history[1].time - before.time))
                 )
-        self.time = time
+        self.time, self._sampled = time, dict(self.silent)
         return Observation(time, stamp, partial(_variables, parts), jumped)
 
 

@@ -17,7 +17,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_planner.arrays import Floats
 from stl_planner.execution import phases
 from stl_planner.execution.job import Explainer, Job, Purpose
 from stl_planner.execution.options import ExecutionOptions
@@ -37,6 +36,7 @@ from stl_planner.mission.result import Status
 from stl_planner.mission.wording import listed
 from stl_planner.monitoring.verifier import verify
 from stl_planner.perception.surroundings import Surroundings
+from stl_planner.planning.driver import Effort
 from stl_planner.robots.team import Team
 from stl_planner.text import joined
 
@@ -60,7 +60,7 @@ class TeamSupervisor(PlanSupervisor):
         super().__init__(progress, options, explainer, Surroundings())
         team = progress.mission.robot
         assert isinstance(team, Team)
-        self.team, self._hold_ups = team, HoldUps(team)
+        self.team, self._hold_ups = team, HoldUps(team, progress.state)
         self._jobs.replanner = TeamReplanner(progress.mission, options.seed, options.method)
         self._reference: Plan | None = None
         self._stopped: frozenset[str] = frozenset()
@@ -129,8 +129,7 @@ class TeamSupervisor(PlanSupervisor):
     def watch(self) -> None:
         """Compares each robot with its plan, and verifies that if it is due."""
         reference, progress = self.reference, self.progress
-        planned = None if reference is None else self._planned(reference)
-        if self._hold_ups.update(self._time, progress.state, planned, self.standing):
+        if self._hold_ups.update(self._time, progress.state, reference, self.standing):
             self._note_new_situation()
         if reference is None:
             return
@@ -208,14 +207,10 @@ class TeamSupervisor(PlanSupervisor):
         self._need, self._checked_at, self.is_outdated = Need.SEARCH, -math.inf, True
         self._retries.forget(*Purpose)
 
-    def _planned(self, plan: Plan) -> Floats:
-        """The (variables,) that `plan` has now."""
-        return np.asarray(plan.motion.table_at(np.clip([self._time], *plan.motion.times[[0, -1]]))[0])
-
     def _error(self, plan: Plan) -> float:
         """The most metres by which a robot is off `plan`."""
-        positions = self.team.positions
-        return float(np.abs(positions(self._planned(plan)) - positions(self.progress.state)).max())
+        planned = plan.motion.table_at(np.clip([self._time], *plan.motion.times[[0, -1]]))
+        return float(np.abs(self.team.positions(planned) - self.team.positions(self.progress.state)).max())
 
     def _has_trouble(self, plan: Plan) -> bool:
         return bool(self._hold_ups.stuck) or self._error(plan) > TEAM.stray_distance
@@ -250,7 +245,11 @@ class TeamSupervisor(PlanSupervisor):
         first = progress.problem_over(TRUE, lead + 1)
         inputs = interim_inputs(first, reference, self.standing.union(self._hold_ups.stuck))
         commitments = self._hold_ups.commitments(problem, inputs, lead, self._rooms)
-        return TeamJob(purpose, self._jobs.replanner, problem, commitments, previous, is_urgent=is_urgent)
+        # A search that fails is slow, and a running mission's time passes meanwhile.
+        effort = Effort.ALL_ROUTES if purpose in self._jobs.warm_starts else Effort.FULL
+        effort = Effort.FIRST_ROUTES if reference is not None and self._is_sound else effort
+        replanner = self._jobs.replanner
+        return TeamJob(purpose, replanner, problem, commitments, previous, effort, is_urgent=is_urgent)
 
     def _take_up(self, found: Plan, job: TeamJob) -> bool:
         """Puts a new plan in force. False if it does not verify from where the robots have got to."""

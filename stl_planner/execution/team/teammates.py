@@ -1,12 +1,13 @@
 """The other robots as one robot's guard sees them: discs that stand, since any robot may stop dead.
 
 There is one where a robot is, and more along the way on which it would brake. So two robots that drive
-towards each other both stop in time.
+towards each other both stop in time, and of two whose ways cross the later one gives way.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _REACTION = 1.0
 """Seconds of driving, beyond its braking, within which a robot's guard must know of a disc."""
 _LEAST_SPACING = 0.1
 """Metres between two discs of one robot."""
+_TINY_SPEED = 1e-9
 
 
 def guard_margins(team: Team, plan: Plan | None, time: float) -> Floats:
@@ -40,6 +42,17 @@ def reach_of(robot: Robot) -> float:
     """The metres from a robot's centre beyond which no disc can make it brake."""
     speed = robot.kinematic_limits.top_speed
     return robot.radius + TEAM.guard_margin + speed * _REACTION + speed**2 / (2 * deceleration_of(robot))
+
+
+def contested(robot: Robot, own: np.ndarray, other: Robot, discs: list[Obstacle]) -> list[Obstacle]:
+    """The `discs` on the braking way of `other`, less those that `robot`, on its `own`, passes first."""
+    places = np.array([complex(disc.x, disc.y) for disc in discs])
+    speed, other_speed = (
+        math.sqrt(2 * deceleration_of(each) * abs(way[-1] - way[0])) + _TINY_SPEED
+        for each, way in ((robot, own), (other, places))
+    )
+    is_first = np.abs(places - own[0]) / speed + TEAM.right_of_way < np.abs(places - places[0]) / other_speed
+    return list(compress(discs, ~is_first))
 
 
 def discs_along(name: str, way: np.ndarray, radius: float) -> list[Obstacle]:

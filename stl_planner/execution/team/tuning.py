@@ -23,10 +23,13 @@ class TeamTuning:
     interim_time: float = 1.5
     """Robots drive on during a replan if that is safe for so long, and for as long as braking takes."""
 
-    # A robot is held up if it is far from its place in the plan, and has hardly moved for a while.
-    held_time: float = 0.5
-    held_lag: float = 0.2
+    # Hold-ups.
     held_travel: float = 0.05
+    held_time: float = 0.3
+    held_lag: float = 0.2
+    """A robot is held up if it gets no farther than the first in that time, and its plan goes the last."""
+    starting_time: float = 0.8
+    """The least time that it gets to set off."""
     metres_a_radian: float = 0.35
     """What a turn counts as, for a robot that is to turn on the spot."""
     released_travel: float = 0.15
@@ -52,8 +55,8 @@ class TeamTuning:
     lead_decay: float = 0.7
     """The next gets so many times what the last took, and at least this share of what that got."""
     longest_lead: float = 4.0
-    work_per_second: float = 5000.0
-    """What `step` gives a job while robots drive. A search for four robots then lasts about a second."""
+    work_per_second: float = 2000.0
+    """What `step` gives a job while robots drive. A solve then lasts about as long as it really does."""
     signal_waits: tuple[float, ...] = (30.0, 12.0, 6.0)
     """A signal that a plan needs is assumed to come after the first of these that allows a plan."""
     renewal_time: float = 3.0
@@ -62,6 +65,10 @@ class TeamTuning:
     # Commands and the guard.
     resends_per_lifetime: int = 4
     """How often a robot is sent its plan within the time for which it may follow one."""
+    sent_past: float = 3.0
+    """So much of the plan's past goes with it, for a robot that is late."""
+    right_of_way: float = 0.2
+    """A robot that would reach a place so much sooner than another does not brake for it there."""
     guard_margin: float = 0.08
     planned_gap_share: float = 0.4
     """The guard keeps that margin between two robots, but no more than this share of their planned gap."""
