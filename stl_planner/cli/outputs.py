@@ -81,7 +81,8 @@ def drive_report(
         if faults := [contact for contact in contacts if contact.at_fault]:
             lines = [f"{mission.name}: violated: {faults[0]}", f"Apart from that, the spec is {breakdown}"]
         elif not contacts:
-            lines.append("The robot touches no unmapped obstacle and no person.")
+            subject = "The robots touch" if mission.robots else "The robot touches"
+            lines.append(f"{subject} no unmapped obstacle and no person.")
     return lines, extra
 
 

@@ -23,6 +23,8 @@ from stl_planner.world.scenario import Scenario
 
 _OBSTACLE: dict[str, Any] = {"facecolor": "#c9a66b", "edgecolor": "#6e5424", "linewidth": 0.7}
 _PERSON: dict[str, Any] = {"facecolor": to_rgba("#56b4e9", 0.9), "edgecolor": BLUE, "linewidth": 0.7}
+_PERSON_IN_TEAM: dict[str, Any] = {"facecolor": "#c4c4c4", "edgecolor": INK, "linewidth": 0.7}
+"""Among a team's coloured discs, a blue one would seem to be a robot."""
 _HIT_COLOUR = "#ff3b30"
 _MAX_TIMED_PEOPLE = 8
 """In a still picture of more people than this, their times would hide the rest."""
@@ -47,13 +49,14 @@ class ScenarioArtists:
     ) -> None:
         self._scenario = scenario = mission.simulation or Scenario()
         self._motions, self._sensors = list(motions.values()), Sensors(mission)
+        self._person = _PERSON_IN_TEAM if mission.robots else _PERSON
         self._shapes = [Polygon(each.shape.outline, zorder=3, **_OBSTACLE) for each in scenario.obstacles]
-        self._discs = [Circle((0, 0), each.radius, zorder=3.5, **_PERSON) for each in scenario.people]
+        self._discs = [Circle((0, 0), each.radius, zorder=3.5, **self._person) for each in scenario.people]
         self._hits = Line2D([], [], color=_HIT_COLOUR, linestyle="", marker=".", ms=2, mew=0, zorder=3.8)
         self.moving = [axes.add_artist(artist) for artist in (*self._shapes, *self._discs, self._hits)]
         self.legend: list[Artist] = [Patch(label="not on the map", **_OBSTACLE)] * bool(self._shapes)
         if self._discs:
-            self.legend.append(_dot("person", _PERSON["facecolor"], size=6))
+            self.legend.append(_dot("person", self._person["facecolor"], size=6))
         if is_film and scenario.laser is not None:
             self.legend.append(_dot("laser", _HIT_COLOUR, size=2.5))
         if not is_film:
@@ -114,7 +117,16 @@ class ScenarioArtists:
             walk = person.position(times)
             nearest = int(np.abs(walk - robots).min(axis=0).argmin())
             disc.set_center((walk[nearest].real, walk[nearest].imag))
-            axes.add_artist(Line2D(walk.real, walk.imag, color=BLUE, linewidth=0.7, linestyle=":", zorder=3))
+            axes.add_artist(
+                Line2D(
+                    walk.real,
+                    walk.imag,
+                    color=self._person["edgecolor"],
+                    linewidth=0.7,
+                    linestyle=":",
+                    zorder=3,
+                )
+            )
             if len(self._discs) <= _MAX_TIMED_PEOPLE:
                 text, at = f"{times[nearest]:.0f} s", (walk[nearest].real, walk[nearest].imag)
                 axes.annotate(text, at, size=SMALL - 1.5, color=INK, ha="center", va="center", zorder=7)

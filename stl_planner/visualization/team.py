@@ -29,7 +29,7 @@ _FEW = 8
 """A larger team gets thinner lines and smaller names, and its waits no text."""
 _TIME_MARKS = 10
 """The most along a path."""
-_STANDING = 0.05
+_STANDING = 0.08
 """The share of its greatest speed below which a robot stands."""
 _LEAST_WAIT, _LEAST_WAIT_SHARE = 1.0, 0.02
 """Seconds, and a share of the whole time. A stop that is shorter than either is no wait."""
@@ -62,7 +62,8 @@ def waits_of(motion: SampledMotion) -> list[tuple[float, float]]:
     """When each stop begins and ends, in seconds, after which the robot drives on."""
     speeds = motion.speeds
     edges = np.diff(speeds <= _STANDING * speeds.max(initial=0.0), prepend=False, append=False)
-    stops = motion.times[np.flatnonzero(edges)].reshape(-1, 2).tolist()
+    stops = motion.times[np.flatnonzero(edges)].reshape(-1, 2) + motion.speed_window * np.array([-0.5, 0.5])
+    stops = np.maximum(stops, 0.0).tolist()
     least = max(_LEAST_WAIT, _LEAST_WAIT_SHARE * motion.duration)
     return [(start, end) for start, end in stops if end - start >= least and end < motion.duration]
 

@@ -171,7 +171,8 @@ def _draw_curve(axes: Axes, level: float, trace_signals: TraceSignals, term: Ter
     for colour, bottom, top in zip(colours, edges, edges[1:], strict=False):
         style: dict[str, Any] = {"color": colour, "alpha": opacity, "linewidth": 0}
         axes.fill_between(times, bottom, top, where=list(holds), interpolate=True, **style)
-    axes.plot(times, heights, color=GREY, linewidth=0.6)
+    is_one_robots = bool(trace_signals.mission.robots) and len(colours) == 1
+    axes.plot(times, heights, color=colours[0] if is_one_robots else GREY, linewidth=0.6)
 
 
 def _fill_of(term: Term, team: Collection[str]) -> tuple[list[Any], float]:

@@ -32,6 +32,7 @@ _DOT_SPACING = 0.018
 """The least mean distance between dots, as a share of the picture's width."""
 _TIME_COLOURS = 80
 """Entries, of a GIF's 256, that a film's palette needs for the trajectory."""
+_SPEED_WINDOW = 0.5
 _FOOTPRINTS = 8
 """Outlines of the robot's disc along a still picture's trajectory."""
 _POINT_ROBOT_RADIUS = 0.014
@@ -46,7 +47,7 @@ class SampledMotion:
     """
 
     def __init__(self, mission: Mission, trace: Trace, name: str = "") -> None:
-        self.robot = mission.robot.members[name]
+        self.robot, self._dt = mission.robot.members[name], mission.dt
         self._motion = Motion(self.robot, trace)
         samples = trace.times - trace.times[0]
         horizon = np.inf if mission.steps is None else mission.steps * mission.dt
@@ -69,10 +70,15 @@ class SampledMotion:
         values = {name: float(series[0]) for name, series in self.values(np.array([time])).items()}
         return values["x"], values["y"], values.get(self.robot.heading or "", np.nan)
 
+    @property
+    def speed_window(self) -> float:
+        """The seconds over which `speeds` are taken. A measured position is too noisy for fewer."""
+        return max(self.duration / _POINTS, min(self._dt, _SPEED_WINDOW))
+
     @cached_property
     def speeds(self) -> Floats:
-        """The (n - 1,) m/s from each point to the next, over at least the usual time between them."""
-        middles, half = (self.times[:-1] + self.times[1:]) / 2, self.duration / _POINTS / 2
+        """The (n - 1,) m/s from each point to the next."""
+        middles, half = (self.times[:-1] + self.times[1:]) / 2, self.speed_window / 2
         starts, ends = np.clip([middles - half, middles + half], 0, self.duration)
         return np.asarray(np.hypot(*(self.positions(ends) - self.positions(starts)).T) / (ends - starts))
 

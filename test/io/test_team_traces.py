@@ -127,6 +127,10 @@ def test_a_long_table_loses_no_sample_of_any_robot(load, column, order):
     assert trace.notes == ()
 
 
+def test_a_row_of_units_need_not_fill_the_robots_column(load):
+    assert_is_the_drive(load(table("t,robot,x,y\n-,,-,-", rows_of("a") + rows_of("b"))))
+
+
 def test_mixed_models_take_their_own_columns_and_derive_the_rest(load):
     robots = {"a": Robot(), "b": Robot("double_integrator")}
     mission = MISSION.replace(robots=robots, spec="always[0,2] (a.v <= 1 and b.vx <= 1)")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from stl_planner.errors import TraceError
-from stl_planner.io.tables.columns import STAMP, TIME, Column, Rank, Vocabulary
+from stl_planner.io.tables.columns import ROBOT, STAMP, TIME, Column, Rank, Vocabulary
 from stl_planner.io.tables.headerless import guess_header, is_number
 from stl_planner.io.tables.lines import DELIMITERS, cells_of, is_comment, lines_of, rows_of
 
@@ -111,7 +111,7 @@ def _aligned(layout: Layout, top: list[str], origin: str) -> Layout:
     """Without a leading marker such as `//` or `columns:`, which would shift every column by its cells."""
     rows = [line for line in top[layout.skipped :] if not is_comment(line, layout.delimiter)]
     width = max((len(cells_of(line, layout.delimiter)) for line in rows if line.strip()), default=0)
-    extra, first = len(layout.header) - width, min(column.position for column in layout.columns)
+    extra, first = len(layout.header) - width, min(c.position for c in layout.columns if c.quantity != ROBOT)
     if not width or extra <= 0 or first == 0:
         return layout
     if extra > first or not re.search(r"\W$", layout.header[extra - 1].strip()):
@@ -119,7 +119,11 @@ def _aligned(layout: Layout, top: list[str], origin: str) -> Layout:
             f"{origin}, line {layout.skipped}: the header has {len(layout.header)} cells and the rows "
             f"{width}, so it is not clear which column is which; give each column one name"
         )
-    columns = [column._replace(position=column.position - extra) for column in layout.columns]
+    columns = [
+        column._replace(position=column.position - extra)
+        for column in layout.columns
+        if column.position >= extra
+    ]
     return replace(layout, header=layout.header[extra:], columns=columns)
 
 

@@ -166,8 +166,9 @@ class Table:
 
     def _take_units(self, row: list[str]) -> bool:
         """Reads a row of units below the header, and tells whether `row` is one."""
+        named = [column for column in self.columns if column.quantity != ROBOT]
         given = [(column, units.unit_text(row[column.position])) for column in self.columns]
-        are_dashes = all(set(row[column.position].strip()) == {"-"} for column in self.columns)
+        are_dashes = all(set(row[column.position].strip()) == {"-"} for column in named)
         if not are_dashes and not any(unit in self._vocabulary.units_of(c.quantity) for c, unit in given):
             return False
         self.columns = [column._replace(unit=unit or column.unit) for column, unit in given]
