@@ -17,7 +17,7 @@ _FIRST = ("0072b2", "e69f00", "cc79a7", "5e3c99", "007f5f", "56b4e9", "8c510a", 
 """Mostly Okabe and Ito's. None is red, which marks a violation."""
 _TAKEN = ("d55e00", "ff0000", "222222", "8a8a8a")
 """The colours of violations, walls and unused areas, from which the further ones keep away."""
-_LEVELS = np.linspace(0.05, 0.9, 8)
+_LEVELS = np.linspace(0.1, 0.78, 8)
 """Of red, green and blue in the colours that are tried."""
 _WEIGHTS = (3, 4, 2)
 """Of red, green and blue in the squared difference of two colours, roughly as the eye weighs them."""

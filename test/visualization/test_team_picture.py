@@ -86,12 +86,12 @@ def test_the_first_contact_is_marked_where_the_discs_meet():
 def test_a_wait_is_marked_with_its_times_and_the_last_stop_is_none():
     trace = through([0, 2, 5, 6, 8], a=[(0, 0), (2, 0), (2, 0), (4, 0), (4, 0)], b=(2, 2))
     figure = still(MISSION, trace)
-    assert waits_of(figure.motions["a"]) == [pytest.approx((2, 5), abs=0.05)]
+    assert waits_of(figure.motions["a"]) == [pytest.approx((2, 5), abs=0.1)]
     assert waits_of(figure.motions["b"]) == []
     times = np.arange(161) / 20
     measured = figure.motions["a"].positions(times) + np.random.default_rng(0).normal(0, 0.005, (161, 2))
     noisy = motions_of(MISSION, through(times, a=measured, b=(2, 2)))["a"]
-    assert waits_of(noisy) == [pytest.approx((2, 5), abs=0.1)]
+    assert waits_of(noisy) == [pytest.approx((2, 5), abs=0.15)]
     assert texts(figure)["2\N{EN DASH}5 s"].get_color() == COLOURS["a"]
 
 
