@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -75,20 +75,27 @@ def placed(robot: str, points: np.ndarray) -> dict[str, Floats]:
     return {qualified(robot, "x"): points.real, qualified(robot, "y"): points.imag}
 
 
+def folded(condition: Term, of_atom: Callable[[Term], Floats]) -> Floats:
+    """A condition's value from those of its `plain_atoms`, which broadcast together."""
+
+    def of_leaf(leaf: Term) -> Floats:
+        return leaf.atom.ranked(of_leaf, ()) if isinstance(leaf.atom, CountAtom) else of_atom(leaf)
+
+    return np.asarray(fold(condition, of_leaf))
+
+
 def margin(mission: Mission, condition: Term, time: Floats | float, values: Values) -> Floats:
     """A condition's robustness, if every atom holds that reads a variable which is not in `values`."""
-    shape = np.broadcast_shapes(np.shape(time), *{np.shape(each) for each in values.values()})
 
     def of_atom(leaf: Term) -> Floats:
         atom = leaf.atom
-        if isinstance(atom, CountAtom):
-            return atom.ranked(of_atom, shape)
         if not atom.variables <= values.keys():
             return np.array(math.inf)
         own = {name: values[name] for name in atom.variables} or {"x": np.zeros(np.shape(time))}
         return atom.value(Samples(time, own), mission.environment)
 
-    return np.broadcast_to(fold(condition, of_atom), shape)
+    shape = np.broadcast_shapes(np.shape(time), *{np.shape(each) for each in values.values()})
+    return np.broadcast_to(folded(condition, of_atom), shape)
 
 
 def is_gathering(mission: Mission, joint: Term) -> bool:

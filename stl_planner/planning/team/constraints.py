@@ -143,8 +143,14 @@ class Constraints:
             needed[condition] |= mask
         masks = np.repeat(mask[None], len(parts), axis=0)
         if count < len(parts):
-            values = [np.full(mask.sum(), fold(part, partial(self._hopeful, motion, mask))) for part in parts]
-            masks[:, mask] = np.argsort(np.argsort(np.negative(values), axis=0), axis=0) < count
+            values = np.full(masks.shape, np.inf)
+            values[:, mask] = [
+                np.full(mask.sum(), fold(x, partial(self._hopeful, motion, mask))) for x in parts
+            ]
+            # What changes within a step may leave a gap between two looks, so that is the last resort.
+            by_step = values.min(axis=2, keepdims=True)
+            is_firm = (np.sort(by_step, axis=0)[-count] >= 0) | (len(robots_of(condition)) > 1)
+            masks &= np.argsort(np.argsort(-np.where(is_firm, by_step, values), axis=0), axis=0) < count
         for part, own in zip(parts, masks, strict=True):
             self._descend(motion, part, own, needed)
 

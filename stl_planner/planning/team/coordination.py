@@ -6,6 +6,7 @@ in a new order, as in large neighbourhood search. So one robot may step aside wh
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -23,8 +24,8 @@ _TRUST = 0.03, 0.3, 0.0, 1.0
 """In the forecasts of the robots that are still to be rerouted, round by round."""
 _NEAR = 2.5
 """Margins within which two robots that were routed alone are rerouted for comfort."""
-_YIELDING = 3.0, 14.0
-"""The least and the most motion primitives for which a robot that steps aside waits."""
+_YIELDING = 2.0, 12.0
+"""The least and the most seconds for which a robot that steps aside waits."""
 _PROGRESS = 0.9
 _NEIGHBOURHOOD = 6
 """Robots that one round reroutes, unless a single conflict has more."""
@@ -90,8 +91,7 @@ class Coordinator:
         # No order helps where a robot must leave its own shortest way before the other can.
         first, second, sample = collisions[self._random.integers(len(collisions))]
         name = first if failures % 3 == 1 else second
-        primitives = self._members[name].primitives
-        steps = int(self._random.uniform(*_YIELDING) * primitives.stride)
+        steps = math.ceil(self._random.uniform(*_YIELDING) / self._members[name].problem.mission.dt)
         return Round(rerouted, {**priorities, name: -1.0}, 0.0, yielding=(name, sample, steps))
 
     def _round(self, allocation: Allocation, routes: Routes, settings: Round) -> Coordinated:

@@ -22,6 +22,8 @@ _HOPS = 1.7
 """Spacings that a link of the lattice is long, on average."""
 _ARRIVALS = 24
 """The cheapest states in the goal, at each time, for which the wait is priced."""
+_IN_GOAL = 3.0
+"""What it takes off a state's rank to be well inside the goal."""
 _WALL_COST = 1e4
 _PARKING_TIME = 0.3
 """What a second costs a robot that has no goal left."""
@@ -169,10 +171,18 @@ class LegSearch:
         parents = np.repeat(np.arange(len(now.speed)), grid.speed.shape[1])
         ends, starts = States(*[each.ravel() for each in grid]), now.take(parents)
         points = np.linspace(starts.position, ends.position, self._looks + 1)
-        costs = layer.costs[parents] + self._effort(starts, ends, seconds) + self._walls(points, seconds)
+        costs = layer.costs[parents] + self._effort(starts, ends, seconds)
+        if self._space.clearance(now.position).min() < self._space.comfort + primitives.length:
+            costs += self._walls(points, seconds)
         costs += self._traffic.moving(layer.sample, sample, points, ends)
         hopes = self._hopes(sample, ends)
-        kept = self._survivors(ends, costs + hopes, width)
+        ranks = costs + hopes
+        if target is not None and (near := np.flatnonzero(metres[parents] < 3 * primitives.length)).size:
+            # Or a state that stands just short of a small goal would outrank one that drives into it.
+            ranks[near] -= _IN_GOAL * np.clip(
+                target.depth(ends.position[near]) / max(target.wanted, 1e-9), 0, 1
+            )
+        kept = self._survivors(ends, ranks, width)
         self._deadline.spend(len(now.speed) / _STATES_PER_WORK)
         return _Layer(sample, ends.take(kept), costs[kept], parents[kept], layer), hopes[kept]
 

@@ -13,7 +13,7 @@ from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.team.free_space import Depth, FreeSpace, Place
 from stl_planner.planning.team.leg import Leg, LegSearch, Target
 from stl_planner.planning.team.member import Member
-from stl_planner.planning.team.options import ROUTE_COSTS
+from stl_planner.planning.team.options import MARGINS, ROUTE_COSTS
 from stl_planner.planning.team.traffic import Traffic
 
 _PUSHING = 0.03
@@ -53,7 +53,8 @@ class LegPlanner:
 
     def to_goal(self, start: Leg, goal: Goal, yields_for: int | None = None) -> Leg:
         """What follows `start`. A robot that `yields_for` some steps first waits so long in an open place."""
-        if yields_for is not None and (aside := self._aside(start, self._member.robot.radius)).complete:
+        passing = 2 * self._member.problem.team.radius + MARGINS.least_between_robots
+        if yields_for is not None and (aside := self._aside(start, passing)).complete:
             start = self.waited(aside, aside.end + yields_for)
         latest = (
             goal.deadline + math.ceil(_OVERRUN * (goal.deadline - start.end)) + self._member.primitives.stride

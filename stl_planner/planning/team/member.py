@@ -15,7 +15,7 @@ from stl_planner.mission.problem import Commitment, PlanningProblem
 from stl_planner.planning.team.conditions import anonymous, margin, placed, plain_atoms
 from stl_planner.planning.team.free_space import CostToGo, FreeSpace, Place
 from stl_planner.planning.team.options import MARGINS, Attempt
-from stl_planner.planning.team.primitives import Primitives, States
+from stl_planner.planning.team.primitives import Primitives, Speeds, States
 from stl_planner.planning.team.workspace import Workspace
 from stl_planner.robots.kinematics import cruising
 from stl_planner.robots.twist import command_from_dynamics
@@ -35,20 +35,18 @@ class Known(NamedTuple):
 
 
 class Member:
-    """The robot `name` in one attempt. Its `top_speed` is in m/s.
+    """The robot `name` in one attempt.
 
     `first` has its states up to the end of the inputs to which it is committed, from which it is routed.
     """
 
     def __init__(
-        self, problem: PlanningProblem, name: str, top_speed: float, known: Known, attempt: Attempt
+        self, problem: PlanningProblem, name: str, speeds: Speeds, known: Known, attempt: Attempt
     ) -> None:
         self.problem, self.name, self._known, self._attempt = problem, name, known, attempt
         self.robot, self.index = problem.team.members[name], list(problem.team.members).index(name)
         self.commitment = problem.commitments.get(name, Commitment())
-        self.primitives = Primitives(
-            self.robot, top_speed, attempt, problem.mission.dt, known.workspace.spacing
-        )
+        self.primitives = Primitives(self.robot, speeds, attempt, problem.mission.dt, known.workspace.spacing)
         self.first = self._committed()
         self._spaces: dict[Barriers, FreeSpace] = {}
         self._trips: dict[tuple[Barriers, Term, complex], tuple[float, complex]] = {}

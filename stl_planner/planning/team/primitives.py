@@ -21,6 +21,8 @@ _CORNERING = 0.35
 """The share of its speed that a robot loses in a primitive in which it turns as fast as it can."""
 _STANDING = 0.55
 """The share of what one primitive can take off the speed, below which that counts as none."""
+_LIMIT_SHARE, _MOST_LIMITS = 0.85, 3
+"""Of a speed limit in the spec, for the primitives that keep to it; and how many limits get such."""
 _STEERED = np.array(
     [(1, turn) for turn in (0, -0.3, 0.3, -1, 1)]
     + [(0.5, turn) for turn in (0, -0.6, 0.6)]
@@ -49,13 +51,20 @@ class States(NamedTuple):
         return States(self.position[chosen], self.heading[chosen], self.speed[chosen])
 
 
+class Speeds(NamedTuple):
+    """In m/s: a robot's top speed, and the lower limits that apply to it in some places or at some times."""
+
+    top: float
+    limits: tuple[float, ...]
+
+
 class Primitives:
     """For one robot at the pace of one attempt. Each lasts for `stride` steps of `dt` seconds."""
 
-    def __init__(self, robot: Robot, top_speed: float, attempt: Attempt, dt: float, spacing: float) -> None:
+    def __init__(self, robot: Robot, speeds: Speeds, attempt: Attempt, dt: float, spacing: float) -> None:
         limits, effort = robot.kinematic_limits, attempt.effort
         self.steers = limits.steers and not robot.structure.is_holonomic
-        self.speed, self.turn_rate = effort * top_speed, effort * limits.turn_rate
+        self.speed, self.turn_rate = effort * speeds.top, effort * limits.turn_rate
         self.acceleration, self.turning_radius = (
             effort * limits.acceleration,
             limits.turning_radius / min(effort, 1),
@@ -74,6 +83,12 @@ class Primitives:
         if self.acceleration * self.stride * dt >= 2 * self.speed:
             self.acceleration = math.inf
         table = _STEERED if self.steers else _FREE
+        slow = [
+            (_LIMIT_SHARE * limit / self.speed, turn)
+            for limit in speeds.limits[:_MOST_LIMITS]
+            for turn in (0, -0.3, 0.3)
+        ]
+        table = np.column_stack([table, *slow])
         if self._gears[1] == 0:
             table = table * [[-1], [1]]
         useful = (table[0] >= 0) | (self._gears[0] < 0)

@@ -17,9 +17,10 @@ from stl_planner.planning.team.leg import Leg
 from stl_planner.planning.team.member import Member
 from stl_planner.planning.team.options import MARGINS
 from stl_planner.planning.team.primitives import States
+from stl_planner.planning.team.restriction import Others
 from stl_planner.planning.team.schedule import Agenda
 from stl_planner.planning.team.tasks import Event, Hold
-from stl_planner.planning.team.traffic import Discs, Others
+from stl_planner.planning.team.traffic import Discs
 
 _LEAST_GAP_SHARE = 0.2
 _LONGEST_HEADWAY = 3.0

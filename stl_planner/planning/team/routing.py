@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_planner.logic.term import all_of
+from stl_planner.arrays import Bools
+from stl_planner.logic.term import Term, all_of
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.team.allocation import Allocation
 from stl_planner.planning.team.conditions import is_about_a_place, only_forbids, robots_of
@@ -20,9 +21,10 @@ from stl_planner.planning.team.member import Barriers, Member
 from stl_planner.planning.team.options import MARGINS, Attempt
 from stl_planner.planning.team.placement import Traveller, destinations, turned
 from stl_planner.planning.team.primitives import States
+from stl_planner.planning.team.restriction import Others, Restriction
 from stl_planner.planning.team.routes import Routes
 from stl_planner.planning.team.tasks import ORIGIN, Event, Hold
-from stl_planner.planning.team.traffic import Condition, Others, Traffic
+from stl_planner.planning.team.traffic import Traffic
 
 
 class Round(NamedTuple):
@@ -139,7 +141,12 @@ class Router:
                 member, barriers, self._start(name), self._schedule.sites[event, name], dwell, traffic
             )
         found = destinations(
-            travellers, own, self._agenda.joint.get(event), (first, last), routes, self._random
+            travellers,
+            {name: self._with_stays(event, name, last) for name in own},
+            self._agenda.joint.get(event),
+            (first, last),
+            routes,
+            self._random,
         )
         routes.earliest[event] = first = max(first, *[each.sample or 0 for each in found.values()])
         # A robot expects to wait for the others until the time that the last round had.
@@ -161,6 +168,14 @@ class Router:
             self._settled[self._members[name].index] = expected = max(leg.end, expected)
             routes.write(self._members[name].index, leg, expected)
         return legs
+
+    def _with_stays(self, event: Event, name: str, last: int) -> Term:
+        """A robot's own goal. For its place at a meeting, also where it must still be then."""
+        stays = self._schedule.stays[event, name] * (event in self._agenda.joint)
+        still = [
+            h.term for h in stays if is_about_a_place(h.term) and h.samples(self._routes.times)[1] >= last
+        ]
+        return all_of(self._agenda.goals[event][name], *still)
 
     def _rest(self, name: str) -> None:
         leg, times = self._kept(None, name), self._routes.times
@@ -235,27 +250,39 @@ class Router:
         member, comfort = self._members[name], self._attempt.comfort
         settled = np.full(len(self._settled), -1) if self._round.is_solo else self._settled.copy()
         others = Others(self._routes.states.position, settled, self._round.trust)
-        conditions = self._conditions(event, name, barriers)
-        return Traffic(member, self._routes.discs(member, others, comfort), conditions, others, comfort)
+        groups = defaultdict(list)
+        for (term, ends_here), is_due in self._holds(event, name, barriers).items():
+            groups[is_due.tobytes(), ends_here, term if len(robots_of(term)) > 1 else None].append(term)
+        restrictions = [
+            Restriction(member, all_of(*terms), np.frombuffer(is_due, dtype=bool), others, comfort, ends_here)
+            for (is_due, ends_here, joint), terms in groups.items()
+            if joint is None or not self._round.is_solo
+        ]
+        return Traffic(member, self._routes.discs(member, others, comfort), restrictions, others)
 
-    def _conditions(self, event: Event | None, name: str, barriers: Barriers) -> list[Condition]:
-        """The holds on a robot that are in force during its leg, but for those that bound its free space."""
-        groups, beyond = (
-            defaultdict(list),
-            int(MARGINS.time / self._problem.mission.dt) * (self._attempt.comfort == 1),
+    def _holds(self, event: Event | None, name: str, barriers: Barriers) -> dict[tuple[Term, bool], Bools]:
+        """The samples at which each condition on a robot is in force, and whether it ends with this leg.
+
+        Those that bound its free space are left out.
+        """
+        due: dict[tuple[Term, bool], Bools] = defaultdict(
+            lambda: np.zeros(self._problem.steps + 1, dtype=bool)
         )
+        beyond = int(MARGINS.time / self._problem.mission.dt) * (self._attempt.comfort == 1)
         for hold in self._agenda.holds:
-            robots = robots_of(hold.term)
-            if name not in robots or hold.term in barriers or self._lies_ahead(hold.start.event, name):
-                continue
-            first, last = hold.samples(self._routes.times)
-            if self._lies_ahead(hold.end.event, name):
-                last = hold.last
-            elif only_forbids(hold.term) and is_about_a_place(hold.term):
-                last += beyond
-            if last > self._now[name]:
-                groups[first, last, hold.end.event is event, robots].append(hold.term)
-        return [Condition(all_of(*terms), *key[:3]) for key, terms in groups.items()]
+            if (
+                name in robots_of(hold.term)
+                and hold.term not in barriers
+                and not self._lies_ahead(hold.start.event, name)
+            ):
+                first, last = hold.samples(self._routes.times)
+                if self._lies_ahead(hold.end.event, name):
+                    last = hold.last
+                elif only_forbids(hold.term) and is_about_a_place(hold.term):
+                    last += beyond
+                if last > self._now[name]:
+                    due[hold.term, hold.end.event is event][max(first, 0) : last + 1] = True
+        return due
 
     def _lies_ahead(self, event: Event | None, name: str) -> bool:
         """Whether an event comes no sooner than the end of a robot's next leg."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.logic.term import TRUE, Term, all_of, variables_of
+from stl_planner.mission.mission import Mission
 from stl_planner.planning.team.conditions import (
     is_about_a_place,
     is_gathering,
@@ -23,6 +24,8 @@ from stl_planner.planning.team.member import Barriers, Member
 from stl_planner.planning.team.options import MARGINS, SCHEDULE_COSTS
 from stl_planner.planning.team.tasks import ORIGIN, Event, Hold, Task
 
+_LONG_HOLD = 6.0
+"""Seconds."""
 _POSTPONEMENTS = 3
 _NEVER = 3
 """Horizons that the way to a goal which cannot be reached is taken to last."""
@@ -74,6 +77,13 @@ def is_lasting(hold: Hold, steps: int) -> bool:
     return is_fixed and hold.start.offset <= 1 and min(hold.end.offset, hold.last) >= steps - 1
 
 
+def is_escort(hold: Hold, mission: Mission) -> bool:
+    """Whether a hold keeps robots together for so long that they may have to travel together."""
+    is_open = hold.start.event is not hold.end.event
+    is_long = is_open or (hold.end.offset - hold.start.offset) * mission.dt > _LONG_HOLD
+    return is_long and len(robots_of(hold.term)) > 1 and is_gathering(mission, hold.term)
+
+
 @lru_cache(maxsize=4096)
 def _sorted_holds(task: Task, steps: int) -> tuple[dict[str, Barriers], list[tuple[bool, str, Hold]]]:
     lasting: dict[str, Barriers] = defaultdict(frozenset)
@@ -108,9 +118,15 @@ class Schedule(NamedTuple):
 
 
 class Scheduler:
-    """Times orders of events. `factors` multiply each robot's travel times."""
+    """Times orders of events. `factors` multiply each robot's travel times.
 
-    def __init__(self, members: Mapping[str, Member], factors: Mapping[str, float]) -> None:
+    Robots that must be together for long stand still for that, unless they `travel_together`.
+    """
+
+    def __init__(
+        self, members: Mapping[str, Member], factors: Mapping[str, float], travel_together: bool
+    ) -> None:
+        self._travel_together = travel_together
         self._members, self._mission = members, next(iter(members.values())).problem.mission
         dt = self._mission.dt
         self._steps_per_metre = {n: factors[n] / (each.primitives.speed * dt) for n, each in members.items()}
@@ -264,6 +280,7 @@ class Scheduler:
         for hold in agenda.stays.get(name, ()):
             first, last = _samples(hold, time_of)
             is_in_force = first <= time + 1 and last > time
+            is_in_force &= not (self._travel_together and is_escort(hold, self._mission))
             if is_in_force and not (
                 site is not None and is_about_a_place(hold.term) and self._is_true(name, hold.term, site)
             ):

@@ -22,7 +22,7 @@ from stl_planner.planning.team.options import SCHEDULE_COSTS, Attempt
 from stl_planner.planning.team.routes import Routes
 from stl_planner.planning.team.rules import reliefs, responses
 from stl_planner.planning.team.schedule import Scheduler
-from stl_planner.planning.team.speeds import top_speeds
+from stl_planner.planning.team.speeds import speeds_of
 from stl_planner.planning.team.tasks import ORIGIN, Moment, Task, TaskBuilder
 from stl_planner.planning.team.workspace import Workspace
 
@@ -59,7 +59,13 @@ class TeamSearch:
         factors = {name: float(np.exp(attempt.noise * random.uniform(-1, 1))) for name in members}
         most = 2 * SCHEDULE_COSTS.failure * bool(attempt.noise)
         handicaps = {task: count * random.uniform(0, most) for task, count in self._failures.items()}
-        allocator = Allocator(Scheduler(members, factors), problem.steps, handicaps, random, self._deadline)
+        allocator = Allocator(
+            Scheduler(members, factors, attempt.is_other_way),
+            problem.steps,
+            handicaps,
+            random,
+            self._deadline,
+        )
         coordinator = Coordinator(members, attempt, random, self._deadline)
         for found in self._routes(allocator, coordinator, attempt):
             route, guess = _guess(members, found.routes, 0.0), _guess(members, found.routes, _SMOOTHING)
@@ -74,7 +80,7 @@ class TeamSearch:
         known, holds = self._known[attempt.fineness], [hold for task in self._tasks for hold in task.holds]
         goals = [robots_of(goal) for task in self._tasks for _, goal in task.goals if attempt.effort < 1]
         unlimited = attempt.crossings * known.workspace.size / float(np.ptp(problem.times))
-        speeds = top_speeds(problem, holds, unlimited, {robots[0] for robots in goals if len(robots) == 1})
+        speeds = speeds_of(problem, holds, unlimited, {robots[0] for robots in goals if len(robots) == 1})
         return {name: Member(problem, name, speed, known, attempt) for name, speed in speeds.items()}
 
     def _routes(

@@ -7,24 +7,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from stl_planner.geometry.samples import qualified
-from stl_planner.logic.term import Term, all_of
+from stl_planner.logic.term import Term, all_of, variables_of
 from stl_planner.mission.problem import PlanningProblem
-from stl_planner.planning.team.conditions import is_gathering, margin, robots_of
-from stl_planner.planning.team.schedule import is_lasting
+from stl_planner.planning.team.conditions import margin, plain_atoms, robots_of
+from stl_planner.planning.team.primitives import Speeds
+from stl_planner.planning.team.schedule import is_escort, is_lasting
 from stl_planner.planning.team.tasks import Hold
 from stl_planner.robots.kinematics import UNLIMITED, cruising
 
 _SPEEDS_PROBED = 50
 _LEADER_SHARE = 0.75
 """Of its slowest companion's speed, for a robot that others must stay near to while it drives."""
-_LONG_HOLD = 10.0
-"""Seconds. Robots that must be together for longer may have to travel together."""
 
 
-def top_speeds(
+def speeds_of(
     problem: PlanningProblem, holds: Sequence[Hold], unlimited: float, leaders: set[str]
-) -> dict[str, float]:
-    """In m/s: each robot's own or else `unlimited`, and less where the `holds` ask for that.
+) -> dict[str, Speeds]:
+    """Each robot's top speed is its own or else `unlimited`, and less where the `holds` ask for that.
 
     The `leaders` leave their companions a reserve.
     """
@@ -37,14 +36,20 @@ def top_speeds(
     }
     speeds = dict(own)
     for hold in holds:
-        robots, is_open = robots_of(hold.term), hold.start.event is not hold.end.event
-        is_long = is_open or (hold.end.offset - hold.start.offset) * problem.mission.dt > _LONG_HOLD
-        if len(robots) > 1 and is_long and is_gathering(problem.mission, hold.term):
+        if is_escort(hold, problem.mission):
+            robots = robots_of(hold.term)
             for name in leaders.intersection(robots):
                 speeds[name] = min(
                     speeds[name], *[_LEADER_SHARE * own[other] for other in robots if other != name]
                 )
-    return speeds
+    atoms = [atom for atom in plain_atoms(problem.term) if variables_of(atom) <= set(problem.team.speeds)]
+    limits = {
+        (name, _allowed_speed(problem, name, atom, unlimited)) for atom in atoms for name in robots_of(atom)
+    }
+    return {
+        name: Speeds(top, tuple(sorted(limit for robot, limit in limits if robot == name and limit < top)))
+        for name, top in speeds.items()
+    }
 
 
 def _allowed_speed(problem: PlanningProblem, name: str, lasting: Term, unlimited: float) -> float:

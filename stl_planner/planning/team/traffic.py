@@ -11,14 +11,11 @@ from scipy.spatial import cKDTree
 
 from stl_planner.arrays import Floats, Ints
 from stl_planner.geometry.complex_points import as_rows, nearest_share
-from stl_planner.logic.term import Term, variables_of
-from stl_planner.planning.team.conditions import is_gathering, is_position, margin, placed, robots_of
 from stl_planner.planning.team.member import Member
 from stl_planner.planning.team.options import MARGINS, ROUTE_COSTS
 from stl_planner.planning.team.primitives import States
+from stl_planner.planning.team.restriction import Others, Restriction
 
-_EDGE, _DEEPEST = 0.5, 20.0
-"""The share of the cost of a collision that the least breach causes, and the most that its depth adds."""
 _LONG_WAIT = 3.0
 """Seconds."""
 
@@ -37,34 +34,14 @@ class Discs(NamedTuple):
     comfort: Floats
 
 
-class Condition(NamedTuple):
-    """One that must hold from the sample `first` to `last`."""
-
-    term: Term
-    first: int
-    last: int
-    ends_on_arrival: bool = False
-
-
-class Others(NamedTuple):
-    """The team's (robots, samples) complex `paths`. Each is only a forecast after its sample in `settled`."""
-
-    paths: np.ndarray
-    settled: Ints
-    trust: float
-    """The share of the full cost that a forecast causes."""
-
-
 class Traffic:
-    """Costs are in seconds of delay. `comfort` is the share of the usual margins that is sought."""
+    """Costs are in seconds of delay."""
 
     def __init__(
-        self, member: Member, discs: Discs, conditions: Sequence[Condition], others: Others, comfort: float
+        self, member: Member, discs: Discs, restrictions: Sequence[Restriction], others: Others
     ) -> None:
-        self._member, self._discs, self._conditions, self._others = member, discs, conditions, others
-        self._problem, self._margin = member.problem, comfort * MARGINS.conditions
-        self._rows = {name: row for row, name in enumerate(self._problem.team.members)}
-        self._weight = 1.0
+        self._member, self._discs, self._restrictions, self._others = member, discs, restrictions, others
+        self._problem, self._weight = member.problem, 1.0
         self._ways: dict[int | None, list[tuple[cKDTree, float]]] = {}
 
     @property
@@ -102,22 +79,19 @@ class Traffic:
 
     def moving(self, first: int, last: int, points: np.ndarray, ends: States) -> Floats:
         """For n motions from one sample to another. `points` has (looks + 1, n) positions along each."""
-        times = self._problem.times
         hard, soft = self._encounters(np.array([first]), np.array([last]), points[0], points[-1])
-        clock = np.linspace(times[first], times[last], len(points))[1:, None]
-        for term, begin, end, _ in self._conditions:
-            if begin <= last and end > first:
-                # It counts for a little longer, so that the motion between two looks keeps it too.
-                shown = (
-                    slice(None)
-                    if begin <= first
-                    else slice(-1 - int(len(clock) * (last - begin) / (last - first)), None)
+        looks, times = len(points) - 1, self._problem.times
+        shares = np.arange(1, looks + 1) / looks
+        samples = first + np.ceil(shares * (last - first) - 1e-9).astype(int)
+        clock, costs = times[first] + shares * (times[last] - times[first]), hard + soft
+        for restriction in self._restrictions:
+            if (due := restriction.matters[samples]).any():
+                rates = restriction.costs(
+                    clock[due, None], samples[due, None], ends._replace(position=points[1:][due])
                 )
-                rates = self._breach(term, clock[shown], ends._replace(position=points[1:][shown]), last)
-                counts = clock[shown] < times[min(end, len(times) - 1)] + clock[0] - times[first]
-                costs = [(rate * counts).sum(axis=0) * (clock[0] - times[first]) for rate in rates]
-                hard, soft = hard + costs[0], soft + costs[1]
-        return hard + soft
+                weight = (self._weight if restriction.is_joint else 1.0) * (clock[0] - times[first])
+                costs = costs + weight * (rates[0] + rates[1]).sum(axis=0)
+        return costs
 
     def standing(self, first: int, last: int, states: States) -> Floats:
         """For (n,) states that are kept from one sample to another."""
@@ -127,12 +101,18 @@ class Traffic:
         samples = np.append(np.arange(first, last, stride), last)
         hard, soft = self._encounters(samples[:-1], samples[1:], states.position, states.position)
         resting = states._replace(speed=np.zeros_like(states.speed))
-        for term, begin, end, ends_on_arrival in self._conditions:
-            if begin <= last and end > first and not ends_on_arrival:
-                looks = np.unique(np.clip(samples[1:], begin, end))
-                rates = self._breach(term, times[looks, None], resting, int(looks[-1]))
-                costs = [rate.sum(axis=0) * stride * self._problem.mission.dt for rate in rates]
-                hard, soft = hard + costs[0], soft + costs[1]
+        for restriction in self._restrictions:
+            due = first + 1 + np.flatnonzero(restriction.matters[first + 1 : last + 1])
+            if len(due) and not restriction.ends_on_arrival:
+                looks = np.append(due[:-1:stride], due[-1])[:, None]
+                rates = restriction.costs(times[looks], looks, resting)
+                weight = (
+                    (self._weight if restriction.is_joint else 1.0)
+                    * len(due)
+                    / len(looks)
+                    * self._problem.mission.dt
+                )
+                hard, soft = hard + weight * rates[0].sum(axis=0), soft + weight * rates[1].sum(axis=0)
         in_the_way = np.clip(
             -2 * self.off_the_ways(None, states.position) / self._member.primitives.length, 0, 1
         )
@@ -178,27 +158,3 @@ class Traffic:
         return ROUTE_COSTS.collision * (sure + np.minimum(unsure, 2 * self._others.trust)), (
             weights * prices
         ) @ lack
-
-    def _breach(self, term: Term, clock: Floats, states: States, last: int) -> tuple[Floats, Floats]:
-        """The costs for a second of breaking a condition and of lacking margin, at (looks, 1) times."""
-        others, values, forecast = self._others, self._member.values(states), dict[str, Floats]()
-        for name in robots_of(term):
-            if name != self._member.name:
-                row = self._rows[name]
-                known = values if others.settled[row] >= last else forecast
-                known.update(placed(name, np.interp(clock, self._problem.times, others.paths[row])))
-        sought = self._margin if all(map(is_position, variables_of(term))) else 0.0
-        hard = soft = np.zeros(())
-        # Companions that are still to be routed will follow.
-        trust = others.trust * (others.trust >= 1 or not is_gathering(self._problem.mission, term))
-        full = self._weight if len(robots_of(term)) > 1 else 1.0
-        for weight, known in ((full, values), (full * trust, forecast and {**values, **forecast})):
-            if known and weight:
-                least = margin(self._problem.mission, term, clock, known)
-                # The cost grows with the breach, so that a robot which is far from meeting it is drawn there.
-                depth = np.minimum(np.maximum(-least, 0) / (self._member.primitives.length), _DEEPEST)
-                hard = hard + weight * ROUTE_COSTS.collision * ((least < 0) * _EDGE + depth)
-                soft = soft + weight * ROUTE_COSTS.clearance * np.clip(
-                    1 - least / (sought + 1e-9), 0, 1
-                ) ** 2 * (sought > 0)
-        return hard, soft
