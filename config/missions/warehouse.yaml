@@ -24,9 +24,9 @@ regions:
   cable: {circle: {center: [5, 1.5], radius: 0.45}}
   packing: {circle: {center: [9.3, 4], radius: 0.9}}
 spec: >
-  any(eventually[0,30] always[0,2] bolts) and any(eventually[0,30] always[0,2] nuts)
-  and any(eventually[0,30] always[0,2] paint) and any(eventually[0,30] always[0,2] cable)
+  any(eventually[0,40] always[0,2] bolts) and any(eventually[0,40] always[0,2] nuts)
+  and any(eventually[0,40] always[0,2] paint) and any(eventually[0,40] always[0,2] cable)
   and always count(aisle) <= 1
-  and eventually[0,38] always[0,2] (packing(ada) and distance(ada, ben) <= 1.2)
+  and eventually[0,42] always[0,2] (packing(ada) and distance(ada, ben) <= 1.2)
   and all(always (floor and not south_rack and not north_rack))
   and eventually[55,60] all(dock)
