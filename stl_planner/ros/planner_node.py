@@ -273,12 +273,12 @@ class PlannerNode(process.BaseNode):
         now, output, reports = time.monotonic(), self._output, []
         self._signals.update()
         job = self._dispatcher.poll(now)
-        output.note_cycle()
         for event in self._executive.drain():
             if isinstance(event, PlanCommand):
                 output.send_command(event)
             else:
                 reports.append(output.explained(self._handler.explained(event), now))
+        output.note_cycle()
         self._dispatcher.settle(reports, now)
         for report in reports:
             output.send_report(report)

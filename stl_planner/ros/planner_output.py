@@ -64,7 +64,7 @@ class PlannerOutput:
         self.markers.note_position()
 
     def note_cycle(self) -> None:
-        """Notes that the executive has been polled."""
+        """Notes that the executive has been polled, and its commands have been sent."""
 
     def explained(self, report: StatusReport, now: float) -> StatusReport:
         """`report`, with any reason why a robot is not driving its plan."""

@@ -26,6 +26,7 @@ class RobotOutput:
         self._robot_model = node.create_publisher(RobotModel, within(name, "robot_model"), latched())
         self._described: Robot | None = None
         self._describe(robot)
+        self._newest, self._sent_at = Trajectory(), time.monotonic()
         self.watch = ControllerWatch(
             lambda: self.has_controller or bool(self._path.get_subscription_count()), name
         )
@@ -38,9 +39,16 @@ class RobotOutput:
     def send(self, command: PlanCommand) -> None:
         self._describe(command.robot)
         self.watch.note_command(command, time.monotonic())
-        self.trajectory.publish(fill_trajectory(Trajectory(), command))
+        self._newest, self._sent_at = fill_trajectory(Trajectory(), command), time.monotonic()
+        self.trajectory.publish(self._newest)
         if command.is_whole:
             self._path.publish(path_bytes(command))
+
+    def repeat(self, period: float) -> None:
+        """Sends a plan again, with the same expiry, if nothing has been sent for `period` wall seconds."""
+        if len(self._newest.times) and time.monotonic() - self._sent_at > period:
+            self._sent_at = time.monotonic()
+            self.trajectory.publish(self._newest)
 
     def _describe(self, robot: Robot | None) -> None:
         if robot is not None and robot != self._described:

@@ -16,6 +16,9 @@ from stl_planner.ros.process import BaseNode
 from stl_planner.ros.sensor_input import obstacle_array
 from stl_planner.ros.topics import SOLVING, TEAMMATES, TEAMMATES_PERIOD, latched, within
 
+_LONGEST_SILENCE = 0.5
+"""Wall seconds. Plans are renewed on the robots' clocks, and if those crawl a controller would time out."""
+
 
 class TeamMarkers(Markers):
     """Draws each robot where it was last heard of, and the team's whole plan."""
@@ -58,6 +61,8 @@ class TeamOutput(PlannerOutput):
         self._was_solving: bool | None = None
 
     def note_cycle(self) -> None:
+        for each in self.robots.values():
+            each.repeat(_LONGEST_SILENCE)
         if (is_solving := self._executive.is_solving) != self._was_solving:
             self._was_solving = is_solving
             self._solving.publish(Bool(data=is_solving))
