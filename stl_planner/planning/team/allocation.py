@@ -59,15 +59,15 @@ class Allocator:
             allocation = self._with(allocation, task, task)
         return allocation
 
-    def improved(self, best: Allocation) -> Allocation:
-        """Takes a few tasks out and puts them back, again and again."""
-        tasks = [task for task, root in best.taken if task is root and task.decisions]
+    def improved(self, best: Allocation, newest: int = 0) -> Allocation:
+        """Takes a few tasks out and puts them back, again and again: any, or only so many of the `newest`."""
+        tasks = [task for task, root in best.taken if task is root and task.decisions][-newest:]
         has_choices = any(task is not root for task, root in best.taken)
         if len(tasks) < 2 or not (has_choices or len(best.schedule.sites) > len(best.schedule.slack)):
             return best
         started, failures = self._scheduler.work, 0
         while not self._deadline.has_passed:
-            is_late = best.schedule.lateness > 0
+            is_late = best.schedule.lateness > 0 and not newest
             if self._scheduler.work - started > _WORK[is_late] or failures > _PATIENCE[is_late]:
                 break
             count = self._random.integers(2, min(_MOST_RUINED, len(tasks)) + 1)

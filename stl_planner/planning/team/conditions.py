@@ -103,7 +103,7 @@ def is_gathering(mission: Mission, joint: Term) -> bool:
     if joint not in _GATHERS:
         values = {}
         for number, name in enumerate(robots_of(joint)):
-            values.update(placed(name, np.append(0, _FAR * number * np.exp(1j * np.arange(8.0)))))
+            values.update(placed(name, np.append(0, _FAR * number * np.exp(1j * np.arange(0.5, 8)))))
         together, *apart = margin(mission, joint, 0.0, values)
         _GATHERS[joint] = bool(together > max(apart)) and not any(
             x.atom.is_about_a_region for x in plain_atoms(joint)

@@ -7,7 +7,7 @@ in a new order, as in large neighbourhood search. So one robot may step aside wh
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +37,18 @@ class Coordinated(NamedTuple):
 
 
 class Coordinator:
-    """For the robots of one attempt."""
+    """For the robots of one attempt. It stops rerouting once it no longer `has_budget`."""
 
     def __init__(
-        self, members: Mapping[str, Member], attempt: Attempt, random: np.random.Generator, deadline: Deadline
+        self,
+        members: Mapping[str, Member],
+        attempt: Attempt,
+        random: np.random.Generator,
+        deadline: Deadline,
+        has_budget: Callable[[], bool],
     ) -> None:
         self._members, self._attempt, self._random, self._deadline = members, attempt, random, deadline
+        self._may_go_on = lambda: has_budget() and not deadline.has_passed
 
     def solo(self, allocation: Allocation, routes: Routes | None = None) -> Coordinated:
         """Each robot as if it were alone. The legs of earlier `routes` are kept where they still fit."""
@@ -63,7 +69,7 @@ class Coordinator:
         best = self._round(allocation, start.routes, Round(rerouted, slack, _TRUST[0])) if rerouted else start
         yield best
         latest, failures, number = best, 0, 0
-        while best.conflicts.groups and failures < self._attempt.rounds and not self._deadline.has_passed:
+        while best.conflicts.groups and failures < self._attempt.rounds and self._may_go_on():
             number += 1
             tried = self._round(allocation, latest.routes, self._repair(allocation, latest, failures, number))
             failures += 1

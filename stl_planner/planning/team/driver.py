@@ -63,16 +63,22 @@ class TeamDriver(Driver):
         if verdict is not None:
             on_plan(verdict)
             if improvement and not problem.mission.is_brisk:
-                verdict = _improved(problem, verdict, deadline, on_plan)
+                verdict = _improved(problem, verdict, search, deadline, on_plan)
         return _outcome(problem, verdict, deadline)
 
 
 def _improved(
-    problem: PlanningProblem, best: Verdict, deadline: Deadline, on_plan: Callable[[Verdict], None]
+    problem: PlanningProblem,
+    best: Verdict,
+    search: TeamSearch,
+    deadline: Deadline,
+    on_plan: Callable[[Verdict], None],
 ) -> Verdict:
     def objective(verdict: Verdict) -> float:
         return problem.mission.objective.value(_table(problem, verdict), verdict.robustness)
 
+    if (slower := search.slower()) is not None and objective(slower) < objective(best):
+        on_plan(best := slower)
     for verdict in Optimiser(problem, _table(problem, best), deadline, keeps_rests=False).cheaper():
         if objective(verdict) < objective(best):
             on_plan(best := verdict)

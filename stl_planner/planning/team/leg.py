@@ -29,7 +29,7 @@ _PARKING_TIME = 0.3
 """What a second costs a robot that has no goal left."""
 _HEADINGS, _SPEEDS, _CELLS_PER_PRIMITIVE = 12, 3, 2.5
 """States count as one within a cell of these sizes: of a turn, the top speed and a primitive's length."""
-_STATES_PER_WORK = 3.0
+_LAYER_WORK, _STATES_PER_WORK = 15.0, 5.0
 
 
 class Target(NamedTuple):
@@ -183,7 +183,7 @@ class LegSearch:
                 target.depth(ends.position[near]) / max(target.wanted, 1e-9), 0, 1
             )
         kept = self._survivors(ends, ranks, width)
-        self._deadline.spend(len(now.speed) / _STATES_PER_WORK)
+        self._deadline.spend(_LAYER_WORK + len(now.speed) / _STATES_PER_WORK)
         return _Layer(sample, ends.take(kept), costs[kept], parents[kept], layer), hopes[kept]
 
     def _effort(self, starts: States, ends: States, seconds: float) -> Floats:

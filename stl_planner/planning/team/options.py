@@ -24,8 +24,8 @@ class Attempt:
     crossings: float = 4.0
     """A robot without a top speed is fast enough to cross the workspace so often by the horizon."""
     is_other_way: bool = False
-    """Whether `always (trigger -> response)` is met by keeping out of the trigger, and whether robots
-    take turns at any condition that leaves a choice among them."""
+    """Whether three things are done the less usual way: a rule is met by keeping out of its trigger, robots
+    take turns at any condition that leaves a choice, and robots that must stay together travel together."""
 
 
 ATTEMPTS = (
@@ -115,7 +115,7 @@ class OptimiserOptions:
     patience: int = 5
     """Iterations after which a violation that has not fallen by `progress` is given up."""
     progress: float = 0.1
-    improving_iterations: int = 25
+    improving_iterations: int = 20
     position: float = 1.0
     heading: float = 0.05
     speed: float = 0.05

@@ -11,12 +11,12 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.geometry.samples import qualified
-from stl_planner.logic.term import Term, all_of, variables_of
+from stl_planner.logic.term import Term, all_of, clauses_of, variables_of
 from stl_planner.planning.team.conditions import is_position, margin, placed, plain_atoms, robots_of
 from stl_planner.planning.team.free_space import Depth, FreeSpace, Place
 from stl_planner.planning.team.leg import Leg
 from stl_planner.planning.team.member import Barriers, Member
-from stl_planner.planning.team.options import MARGINS, ROUTE_COSTS
+from stl_planner.planning.team.options import MARGINS, ROUTE_COSTS, SCHEDULE_COSTS
 from stl_planner.planning.team.primitives import States
 from stl_planner.planning.team.routes import Routes
 from stl_planner.planning.team.traffic import Traffic
@@ -24,7 +24,9 @@ from stl_planner.planning.team.traffic import Traffic
 _POPULATION, _ELITE, _GENERATIONS = 200, 8, 14
 _ROOM_PRICE = 60.0
 """The seconds of travel that a metre of margin is worth."""
-_MOST_ROOM = 0.25
+_MOST_ROOM, _FAR = 0.25, 1e6
+_BREACH_FACTOR = 10.0
+"""By how much a metre counts more where a margin is negative."""
 _TIMES_TRIED = 60
 
 
@@ -135,13 +137,13 @@ def _place_together(
         for traveller, own in zip(travellers, points.T, strict=True):
             values.update(placed(traveller.member.name, own))
             rooms.append(traveller.space.clearance(own))
-            arrivals.append(np.minimum(traveller.arrivals(own), 1e6))
+            arrivals.append(np.minimum(traveller.arrivals(own), _FAR))
         gaps = np.abs(points[:, first] - points[:, second]) - radii[first] - radii[second]
-        room = np.min([margin(mission, condition, time, values), *rooms, *gaps.T], axis=0).clip(
-            -1e6, _MOST_ROOM
-        )
-        seconds = np.max(arrivals, axis=0) + 0.3 * np.sum(arrivals, axis=0)
-        return seconds - _ROOM_PRICE * (room + 10 * np.minimum(room, 0)), room
+        parts = [margin(mission, part, time, values) for part in clauses_of(condition)]
+        margins = np.clip([*parts, *rooms, *gaps.T], -_FAR, _MOST_ROOM)
+        room = margins.min(axis=0)
+        seconds = np.max(arrivals, axis=0) + SCHEDULE_COSTS.travel * np.sum(arrivals, axis=0)
+        return seconds - _ROOM_PRICE * (room + np.minimum(margins, 0).sum(axis=0) * _BREACH_FACTOR), room
 
     elite = np.array(
         [[each.site for each in travellers]] * (_ELITE - 1) + [[each.point for each in travellers]]

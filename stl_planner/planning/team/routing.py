@@ -23,6 +23,7 @@ from stl_planner.planning.team.placement import Traveller, destinations, turned
 from stl_planner.planning.team.primitives import States
 from stl_planner.planning.team.restriction import Others, Restriction
 from stl_planner.planning.team.routes import Routes
+from stl_planner.planning.team.schedule import is_escort
 from stl_planner.planning.team.tasks import ORIGIN, Event, Hold
 from stl_planner.planning.team.traffic import Traffic
 
@@ -237,7 +238,9 @@ class Router:
     def _stay(self, event: Event, name: str, arrival: int, earliest: int = 0) -> int:
         """The last sample of a robot's stay at an event."""
         times = {**self._routes.times, event: max(arrival, earliest)}
-        ends = [hold.samples(times)[1] for hold in self._agenda.stays[name] if hold.start.event is event]
+        stays = [hold for hold in self._agenda.stays[name] if hold.start.event is event]
+        is_moving = self._attempt.is_other_way
+        ends = [h.samples(times)[1] for h in stays if not (is_moving and is_escort(h, self._problem.mission))]
         return min(max([times[event], *ends]), self._problem.steps)
 
     def _planner(self, event: Event | None, name: str, barriers: Barriers) -> LegPlanner:

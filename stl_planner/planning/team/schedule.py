@@ -219,7 +219,7 @@ class Scheduler:
         arrivals = steps + [
             [time + self._overheads[name]] for name, (time, _) in zip(guests, departures, strict=True)
         ]
-        sites, cramped, _ = ways[0]
+        sites, cramped = ways[0][0], np.mean([each for _, each, _ in ways], axis=0)
         best = int((arrivals.max(axis=0) + SCHEDULE_COSTS.travel * steps.sum(axis=0) + cramped).argmin())
         for row, name in enumerate(guests):
             way = arrivals[row, best], steps[row, best], complex(sites[best])
@@ -235,7 +235,7 @@ class Scheduler:
         sites = space.workspace.points[anyone.sites] if place is None else np.array([place])
         room = space.clearance(sites) / (2 * member.robot.radius + MARGINS.robots)
         metres = space.distances(int(space.cells(np.array(start))), space.cells(sites))
-        lack = np.maximum(1 - room, 0) * SCHEDULE_COSTS.reserve / self._mission.dt
+        lack = np.maximum(1 - room, 0) ** 2 * SCHEDULE_COSTS.reserve / self._mission.dt
         return sites, lack, metres * self._steps_per_metre[name]
 
     def _trip(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,15 @@ _NEARLY_FREE, _MENDABLE = 0.3, 2.0
 """The size of the conflicts with which routes go to the optimiser: at once, and once rerouting has failed."""
 _LATE_SHARE = 0.1
 """Of the time that has passed, by which a robot may be late and still catch up in the optimiser."""
+_WORK, _BUDGETS = (22_000, 12_000), 3.5
+"""What an attempt may spend on rerouting, and more for each robot; and how many such budgets there are."""
+_SLOWER, _SLOW_RESERVE = (1.3, 1.7, 2.2, 3.0, 4.0, 6.0), 1.15
+"""By how much a thrifty plan may be slower than the first, and what its schedule must bear beyond that."""
+_GENTLE = 0.6
+"""The effort up to which an attempt is slow on purpose, for robots that could not follow their routes."""
 _MOST_RESPONSES = 200
+_REOPENED = 3
+"""The earlier tasks that may be given to other robots for the sake of a response."""
 _REVISIONS = 3
 """How often routes that have been coordinated may get further tasks."""
 
@@ -41,7 +50,8 @@ class TeamSearch:
     """For one problem. Its effort is bounded by counts, so a seed fixes the plan."""
 
     def __init__(self, problem: PlanningProblem, deadline: Deadline, seed: int) -> None:
-        self._problem, self._deadline, self._random = problem, deadline, np.random.default_rng(seed)
+        self._problem, self._outer, self._random = problem, deadline, np.random.default_rng(seed)
+        self._deadline = Deadline(None, lambda: deadline.has_passed, self._spend)
         clauses, start = clauses_of(at_samples(problem.term)), Moment(ORIGIN, 0)
         builder = TaskBuilder(
             problem, [rule for each in clauses for rule in TaskBuilder(problem).task(each, start).rules]
@@ -50,11 +60,43 @@ class TeamSearch:
         self._known: dict[int, Known] = {}
         self._failures: Counter[Task] = Counter()
         """For each option, the attempts in which its robots were left in conflict."""
+        self._is_hurried = False
+        """Whether a robot has been late on its own, so that no further attempt drives gently."""
+        self._work = 0.0
+        self._latest: tuple[Attempt, Mapping[str, Member], Allocation] | None = None
 
-    def attempt(self, attempt: Attempt) -> Verdict | None:
-        """The verdict on a plan that is satisfied, if this attempt finds one."""
-        if any(task.is_impossible for task in self._tasks):
+    def _spend(self, work: float) -> None:
+        self._work += work
+        self._outer.spend(work)
+
+    def slower(self) -> Verdict | None:
+        """Once there is a plan: one with the same allocation, at about the least speed that is in time."""
+        if self._latest is None:
             return None
+        attempt, members, allocation = self._latest
+
+        def timed(members: Mapping[str, Member], factor: float) -> Allocation:
+            scheduler = Scheduler(members, dict.fromkeys(members, factor), attempt.is_other_way)
+            return allocation._replace(schedule=scheduler.schedule(allocation.agenda, allocation.order))
+
+        slowest = max(
+            (f for f in _SLOWER if timed(members, f * _SLOW_RESERVE).schedule.lateness == 0), default=None
+        )
+        if slowest is None:
+            return None
+        attempt = replace(
+            attempt, effort=attempt.effort / slowest, noise=0.0, rounds=1, width=attempt.width // 2
+        )
+        return self.attempt(attempt, timed(self._members(attempt), 1.0))
+
+    def attempt(self, attempt: Attempt, allocation: Allocation | None = None) -> Verdict | None:
+        """The verdict on a satisfied plan, if this attempt finds one. It may be given its allocation."""
+        budget = _WORK[0] + _WORK[1] * len(self._problem.team.members)
+        if any(task.is_impossible for task in self._tasks) or self._work > _BUDGETS * budget:
+            return None
+        if self._is_hurried and allocation is None and attempt.effort > _GENTLE:
+            attempt = replace(attempt, effort=max(attempt.effort, 1.0))
+        limit = self._work + budget
         problem, members, random = self._problem, self._members(attempt), self._random
         factors = {name: float(np.exp(attempt.noise * random.uniform(-1, 1))) for name in members}
         most = 2 * SCHEDULE_COSTS.failure * bool(attempt.noise)
@@ -66,8 +108,10 @@ class TeamSearch:
             random,
             self._deadline,
         )
-        coordinator = Coordinator(members, attempt, random, self._deadline)
-        for found in self._routes(allocator, coordinator, attempt):
+        coordinator = Coordinator(members, attempt, random, self._deadline, lambda: self._work < limit)
+        first = allocation or allocator.allocate(self._tasks)
+        self._latest = attempt, members, first
+        for found in self._routes(allocator, coordinator, first, attempt):
             route, guess = _guess(members, found.routes, 0.0), _guess(members, found.routes, _SMOOTHING)
             if verdict := optimised(problem, guess, self._deadline, route):
                 return verdict
@@ -84,17 +128,17 @@ class TeamSearch:
         return {name: Member(problem, name, speed, known, attempt) for name, speed in speeds.items()}
 
     def _routes(
-        self, allocator: Allocator, coordinator: Coordinator, attempt: Attempt
+        self, allocator: Allocator, coordinator: Coordinator, allocation: Allocation, attempt: Attempt
     ) -> Iterator[Coordinated]:
         """Routes that the optimiser may be able to make a plan of."""
-        allocation = allocator.allocate(self._tasks)
         found = coordinator.solo(allocation)
         if tasks := reliefs(self._problem, found.conflicts.broken, attempt.is_other_way):
             allocation = allocator.improved(allocator.extended(allocation, tasks))
             found = coordinator.solo(allocation)
         for revision in range(_REVISIONS + 1):
             revised, found = self._with_responses(allocator, coordinator, allocation, found, attempt)
-            if self._is_hopeless(found) or (revision and revised is allocation):
+            self._is_hurried |= not revision and bool(found.routes.lateness)
+            if self._is_hopeless(found, attempt) or (revision and revised is allocation):
                 break
             allocation, tried = revised, None
             for found in coordinator.together(allocation, found):  # noqa: B020 (the last is kept)
@@ -118,11 +162,11 @@ class TeamSearch:
         """With tasks for the rules that the routes break, one time after another."""
         for _ in range(_MOST_RESPONSES):
             tasks = responses(self._problem, allocation.agenda, found, attempt.is_other_way)
-            if not tasks or any(task.is_impossible for task in tasks) or self._is_hopeless(found):
+            if not tasks or any(task.is_impossible for task in tasks) or self._is_hopeless(found, attempt):
                 break
-            allocation = allocator.extended(allocation, tasks)
-            if allocation.schedule.lateness > 0:
-                allocation = allocator.improved(allocation)
+            before, allocation = allocation.schedule.lateness, allocator.extended(allocation, tasks)
+            if allocation.schedule.lateness > before:
+                allocation = allocator.improved(allocation, newest=len(tasks) + _REOPENED)
             # A new rule for the whole time changes every leg.
             found = coordinator.solo(
                 allocation, found.routes if all(task.decisions for task in tasks) else None
@@ -139,12 +183,13 @@ class TeamSearch:
             return False
         return not (self._deadline.has_passed or responses(self._problem, allocation.agenda, found, False))
 
-    def _is_hopeless(self, found: Coordinated) -> bool:
-        times = found.routes.times
-        is_late = any(
-            steps > 1 + _LATE_SHARE * times[event] for event, steps in found.routes.lateness.items()
-        )
-        return is_late or self._deadline.has_passed
+    def _is_hopeless(self, found: Coordinated, attempt: Attempt) -> bool:
+        """Whether a robot is late on its own. At full speed, the optimiser may yet make up a little time."""
+        times, is_flat_out = found.routes.times, attempt.effort >= 1
+        overdue = [
+            steps - is_flat_out * (1 + _LATE_SHARE * times[e]) for e, steps in found.routes.lateness.items()
+        ]
+        return max(overdue, default=0) > 0 or self._deadline.has_passed
 
 
 def optimised(
@@ -170,6 +215,8 @@ def _guess(members: Mapping[str, Member], routes: Routes, smoothing: float) -> F
         backwards = speed + np.append(speed[1:], 0.0) < 0
         own = through(alone, position, backwards)
         if primitives.steers and primitives.turning_radius == 0:
-            own = with_headings(alone, own, heading)
+            # An Euler step goes the way that the robot faces at its start.
+            leads = member.robot.integrator == "euler"
+            own = with_headings(alone, own, np.append(heading[1:], heading[-1]) if leads else heading)
         guess[:, problem.team.columns[name].variables] = own
     return guess
