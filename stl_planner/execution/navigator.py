@@ -69,6 +69,10 @@ class Navigator:
         self._loops = {
             name: RobotLoop(robot, mission.frame, options) for name, robot in mission.robot.members.items()
         }
+        if isinstance(self._executive, TeamExecutive):
+            self._executive.sensors = {
+                name: loop.controller.standing_points for name, loop in self._loops.items()
+            }
         self._executive.set_mission(mission.name, mission, 0.0)
         self._origin = 0.0
         """The caller's time at the first step. Stamps count from it."""

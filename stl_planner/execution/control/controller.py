@@ -115,6 +115,10 @@ class Controller:
         self._guard.set_teammates(discs)
         self._lag = self._lag or 0.0
 
+    def standing_points(self) -> np.ndarray:
+        """The complex points, in the plan's frame, at which the guard senses something that may stand."""
+        return self._guard.standing_points()
+
     def why_stopped(self, stamp: float) -> str | None:
         """None while there is a plan to follow."""
         if self.command is None or self.command.trace is None or self._plan is None:

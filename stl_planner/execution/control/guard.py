@@ -43,6 +43,7 @@ _CLOSING = 0.02
 """The m/s from which the robot moves towards an obstacle."""
 _SPEEDS_TRIED, _INSTANTS = 12, 24
 """Against the forecasts: so many speeds, and so many instants of each stop."""
+_OUTLINE = np.exp(2j * np.pi * np.arange(64) / 64)
 
 _HIT = "braking for an obstacle that the laser sees in the way"
 _UNSEEN = "braking, as the laser has not seen the way ahead"
@@ -135,6 +136,13 @@ class Guard:
             except TraceError as error:
                 self._refusal = f": {error}"
         return self._poses.pose_at(self._stamp)
+
+    def standing_points(self) -> np.ndarray:
+        """The complex hits in view, and points on the outlines of the reported obstacles that stand."""
+        tracks = self._report.at(self._stamp)
+        tracks = tracks.where(np.abs(tracks.velocities) < _CRAWL)
+        outlines = tracks.positions[:, None] + tracks.radii[:, None] * _OUTLINE
+        return np.append(outlines, [] if self._view is None else self._view.hits)
 
     def why_blind(self) -> str:
         """Empty unless the robot must brake for want of scans."""

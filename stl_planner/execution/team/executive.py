@@ -21,7 +21,7 @@ from stl_planner.execution.team.commands import TeamEventQueue
 from stl_planner.execution.team.merging import Silence, StateMerger
 from stl_planner.execution.team.robot_input import RobotInput, at_rest
 from stl_planner.execution.team.silence import possible_way, resting_pose, stopping_offset
-from stl_planner.execution.team.supervisor import TeamSupervisor
+from stl_planner.execution.team.supervisor import Sensors, TeamSupervisor
 from stl_planner.execution.team.teammates import contested, discs_along, guard_margins, reach_of
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.execution.time_slicing import TimeSlices
@@ -55,6 +55,7 @@ class TeamExecutive(Executive):
         self._queue = TeamEventQueue(self.options, self.inputs, self._merger)
         tuning = replace(self.options.tuning, work_per_second=TEAM.work_per_second)
         self._slices = TimeSlices(replace(self.options, tuning=tuning))
+        self.sensors: Sensors = {}
         self._margins: tuple[object, Floats] | None = None
         self._ways: dict[str, tuple[object, np.ndarray]] = {}
 
@@ -205,7 +206,7 @@ class TeamExecutive(Executive):
         return Silence(last, way, resting_pose(monitor.mission, monitor.time, each.name, way, span))
 
     def _supervisor_of(self, progress: MissionProgress) -> PlanSupervisor:
-        supervisor = TeamSupervisor(progress, self.options, self._explainer)
+        supervisor = TeamSupervisor(progress, self.options, self._explainer, self.sensors)
         supervisor.set_silent(self._merger.rooms)
         return supervisor
 

@@ -28,7 +28,7 @@ class _HoldUp:
 
 
 class HoldUps:
-    """Times are mission times. A robot stays `held` until it has driven on."""
+    """Times are mission times. A robot stays `held` until it has driven on, or is long left alone."""
 
     def __init__(self, team: Team, state: Floats) -> None:
         self._team, self._names = team, np.array(list(team.members))
@@ -67,7 +67,10 @@ class HoldUps:
         self._time, self._owed = time, (self._owed + told) * ~has_moved
         stuck = self.stuck
         for name, (x, y, _) in zip(self._names.tolist(), poses, strict=True):
-            if name in self.held and abs(complex(x, y) - self.held[name].place) > TEAM.released_travel:
+            if (known := self.held.get(name)) is not None and (
+                abs(complex(x, y) - known.place) > TEAM.released_travel
+                or time > known.last_seen + TEAM.memory
+            ):
                 del self.held[name]
             if name in stuck:
                 self.held.setdefault(name, _HoldUp(complex(x, y), time, time)).last_seen = time

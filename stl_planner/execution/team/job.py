@@ -6,6 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from stl_planner.execution.avoidance.restriction import Restriction
 from stl_planner.execution.job import Job
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.replanner import Failure, Replanner
@@ -20,6 +23,13 @@ from stl_planner.planning.signals.dependence import Dependence
 from stl_planner.planning.solvers.interface import Outcome
 
 
+class _Wait(Wait):
+    """It lasts `until` the time that its plan assumed. The team may well afford more."""
+
+    def message(self, time: float) -> str:
+        return f"waiting for {self.conditions}"
+
+
 @dataclass(eq=False)
 class TeamJob(Job):
     """Solves `problem` warm from the plan `previous`, or without one by a search.
@@ -32,18 +42,32 @@ class TeamJob(Job):
     commitments: Sequence[Mapping[str, Commitment]]
     previous: Plan | None
     effort: Effort
+    blockages: np.ndarray
+    """Complex points that a search keeps clear of, if that allows a plan."""
 
     def _solve(self, deadline: Deadline) -> Plan | Failure:
         problems = [replace(self.problem, commitments=each) for each in self.commitments]
         if self.previous is not None:
             self.was_warm = True
             return self.replanner.warm(problems[0], self.previous, deadline) or Failure("no plan is near")
+        if len(self.blockages) and (plan := self._way_round(problems[0], deadline)) is not None:
+            return plan
         for problem in problems:
             effort = self.effort if problem is problems[-1] else Effort.FIRST_ROUTES
             found = self.replanner.cold(problem, deadline, most=effort)
             if isinstance(found, Plan):
                 break
         return found
+
+    def _way_round(self, problem: PlanningProblem, deadline: Deadline) -> Plan | None:
+        stricter = Restriction(problem.mission.robot, self.blockages).applied(problem.mission)
+        replanner = TeamReplanner(stricter, self.replanner.seed)
+        found = replanner.cold(replace(problem, mission=stricter), deadline, most=Effort.FIRST_ROUTES)
+        if isinstance(found, Failure):
+            return None
+        problem = replace(found.problem, mission=problem.mission)
+        verdict = verify(problem, found.table(found.steps)[:, len(problem.start) :])
+        return replace(found, problem=problem, verdict=verdict) if verdict.satisfied else None
 
 
 class TeamReplanner(Replanner):
@@ -74,7 +98,7 @@ class TeamReplanner(Replanner):
                 break
         dependence = _dependence(whole, outcome)
         awaited = listed([text for name in sorted(free) for text in dependence.conditions(name)])
-        scope = replace(scope, wait=Wait(awaited, float(problem.times[last])))
+        scope = replace(scope, wait=_Wait(awaited, float(problem.times[last])))
         inputs = dependence.trace.table(problem.mission.robot)[:, len(problem.start) :]
         # The sample at which the signal is needed is no longer the plan's.
         part = within_scope(problem, scope, max(last - 1, 0))

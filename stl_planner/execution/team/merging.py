@@ -115,6 +115,7 @@ class StateMerger:
             return
         states = sorted((each.time, each.stamp) for history in live for each in history)
         earliest = until if self.time == -math.inf else self.time + spacing
+        earliest = max(earliest, *[history[0].time for history in live])
         for time, stamp in states:
             if earliest - _INSTANT <= time <= until + _INSTANT:
                 earliest = time + spacing

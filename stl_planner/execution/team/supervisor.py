@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -24,8 +24,9 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import TIME_TOLERANCE, MissionProgress
 from stl_planner.execution.replanner import Failure
 from stl_planner.execution.reporting import outcome_of
-from stl_planner.execution.status import DRIVING, ErrorCode, ExecutionStatus
+from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.execution.supervisor import PlanSupervisor
+from stl_planner.execution.team.blockages import Blockages
 from stl_planner.execution.team.holdups import HoldUps
 from stl_planner.execution.team.interim import interim_inputs, interim_seconds, robots_to_stop
 from stl_planner.execution.team.job import TeamJob, TeamReplanner
@@ -40,6 +41,8 @@ from stl_planner.planning.driver import Effort
 from stl_planner.robots.team import Team
 from stl_planner.text import joined
 
+Sensors = Mapping[str, Callable[[], np.ndarray]]
+"""By a robot's name, what gives the complex points at which it senses something stand."""
 _OFF_PLAN = "the plan no longer verifies from where the robots are"
 
 
@@ -55,12 +58,17 @@ class TeamSupervisor(PlanSupervisor):
     """The controllers track `reference`, a job's plan. `plan` is its last rollout from the measured state."""
 
     def __init__(
-        self, progress: MissionProgress, options: ExecutionOptions, explainer: Explainer | None
+        self,
+        progress: MissionProgress,
+        options: ExecutionOptions,
+        explainer: Explainer | None,
+        sensors: Sensors,
     ) -> None:
         super().__init__(progress, options, explainer, Surroundings())
         team = progress.mission.robot
         assert isinstance(team, Team)
         self.team, self._hold_ups = team, HoldUps(team, progress.state)
+        self._sensors, self._blockages = sensors, Blockages(team)
         self._jobs.replanner = TeamReplanner(progress.mission, options.seed, options.method)
         self._reference: Plan | None = None
         self._stopped: frozenset[str] = frozenset()
@@ -92,7 +100,7 @@ class TeamSupervisor(PlanSupervisor):
             return status
         held = self._hold_ups.message(self._time)
         silence = f"{listed(silent)} {'is' if len(silent) == 1 else 'are'} silent" if silent else ""
-        if status.state in DRIVING and status.code is ErrorCode.NONE and (silence or held):
+        if status.state is ExecutionState.EXECUTING and status.code is ErrorCode.NONE and (silence or held):
             status = status._replace(code=ErrorCode.STALE_STATE if silence else ErrorCode.BLOCKED)
         return status._replace(message=joined(silence, held, status.message))
 
@@ -248,8 +256,12 @@ class TeamSupervisor(PlanSupervisor):
         # A search that fails is slow, and a running mission's time passes meanwhile.
         effort = Effort.ALL_ROUTES if purpose in self._jobs.warm_starts else Effort.FULL
         effort = Effort.FIRST_ROUTES if reference is not None and self._is_sound else effort
-        replanner = self._jobs.replanner
-        return TeamJob(purpose, replanner, problem, commitments, previous, effort, is_urgent=is_urgent)
+        for name in sorted(self._hold_ups.stuck & self._sensors.keys()):
+            self._blockages.add(self._time, name, self._sensors[name](), progress.mission, progress.state)
+        points, replanner = self._blockages.points(self._time, progress.state), self._jobs.replanner
+        return TeamJob(
+            purpose, replanner, problem, commitments, previous, effort, points, is_urgent=is_urgent
+        )
 
     def _take_up(self, found: Plan, job: TeamJob) -> bool:
         """Puts a new plan in force. False if it does not verify from where the robots have got to."""

@@ -36,6 +36,10 @@ class TeamTuning:
     """After so far a drive, it is free again."""
     held_mention: float = 5.0
     """The status names it for so long after it last failed to move."""
+    memory: float = 30.0
+    """For so long plans do not rely on it, and keep clear of what it saw in its way."""
+    blockage_reach: float = 4.0
+    """That is what it sensed within so many metres."""
 
     # What plans assume of such a robot, and of a silent one.
     least_stay: float = 3.0
