@@ -126,7 +126,8 @@ def test_one_robot_works_while_another_waits_for_a_signal():
         pair(spec, p=(2, 0), signals={"open": False}), noise=0.005, signals={"open": [(6, True)]}
     )
     assert result.satisfied
-    assert result.robots["a"].states["x"][result.trace.times < 6].max() < 1.4
+    early = result.trace.times < 6
+    assert result.robots["a"].states["x"][early].max() < 1.6 < result.robots["b"].states["x"][early].max()
 
 
 def test_a_contact_is_a_violation_that_names_both():

@@ -58,7 +58,7 @@ class _Between(NamedTuple):
 
 
 class StateMerger:
-    """`time` is that of the last sample, on the team's clock."""
+    """`time` is that of the last sample, on the team's clock. Stamps are on the first robot's."""
 
     def __init__(self, inputs: Mapping[str, RobotInput]) -> None:
         self._inputs, self.time = inputs, -math.inf
@@ -113,15 +113,14 @@ class StateMerger:
         until, spacing = min(history[-1].time for history in live), min(TEAM.shortest_sample, dt / 2)
         if until < self.time + spacing - _INSTANT:
             return
-        states = sorted((each.time, each.stamp) for history in live for each in history)
         earliest = until if self.time == -math.inf else self.time + spacing
         earliest = max(earliest, *[history[0].time for history in live])
-        for time, stamp in states:
+        for time in sorted(each.time for history in live for each in history):
             if earliest - _INSTANT <= time <= until + _INSTANT:
                 earliest = time + spacing
-                yield self._sample(time, stamp)
+                yield self._sample(time)
 
-    def _sample(self, time: float, stamp: float) -> Observation:
+    def _sample(self, time: float) -> Observation:
         parts: list[Silence | _Between] = []
         jumped, self._has_jumped = self._has_jumped, False
         for name, each in self._inputs.items():
@@ -140,7 +139,8 @@ class StateMerger:
                     _Between(before, history[1], (time - before.time) / (history[1].time - before.time))
                 )
         self.time, self._sampled = time, dict(self.silent)
-        return Observation(time, stamp, partial(_variables, parts), jumped)
+        first = next(iter(self._inputs.values())).history[-1]
+        return Observation(time, first.stamp + time - first.time, partial(_variables, parts), jumped)
 
 
 def _variables(parts: list[Silence | _Between], team: Robot) -> Floats:
