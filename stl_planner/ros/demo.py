@@ -63,6 +63,8 @@ _SILENCE = 120.0
 """Wall seconds in which the simulation makes no headway, after which the demo gives up."""
 _CRAWL = 0.0015
 """Seconds. The simulator takes shorter steps than this while it waits in lockstep."""
+_MOST_ROBOTS = 29
+"""Fast DDS looks for 32 processes on localhost: the planner, the simulator, the demo and the controllers."""
 _MEASURED = ("odom", "scan", "obstacles")
 """A robot's topics whose messages from before the mission's start are of no use."""
 
@@ -238,6 +240,11 @@ def drive(
 
     With `hear_all`, plans, commands, sensors and markers are logged too. Raises StlPlannerError.
     """
+    if len(mission.robots) > _MOST_ROBOTS:
+        raise DemoError(
+            f"the demo drives up to {_MOST_ROBOTS} robots, as no more nodes find each other on localhost; "
+            "`stl-planner simulate` drives any team"
+        )
     heard, spec = DemoLog(mission, tell), spec_of(mission)
     with tempfile.TemporaryDirectory(prefix="stl_planner_") as folder, ExitStack() as stack:
         network = children.private_network(Path(folder))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +14,7 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
-from rclpy.exceptions import InvalidNamespaceException, InvalidTopicNameException
-from rclpy.validate_namespace import validate_namespace
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.validate_topic_name import validate_topic_name
 
 from stl_planner.errors import StlPlannerError
@@ -25,6 +25,7 @@ _TOPICS = ("odom", "pose", "localization", "map", "scan", "obstacles", "goal_pos
 """Each has an argument NAME_topic. A bare `map` would clash with the argument of Nav2's launch files."""
 _TEAM_TOPICS = ("map", "goal_pose")
 """Of these a team has one, and of the others one for each robot."""
+_NAMESPACE = re.compile("[A-Za-z](_?[A-Za-z0-9])*")
 _NAMESPACED_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
@@ -76,12 +77,7 @@ def _actions(context: LaunchContext, nodes: Sequence[str]) -> list[Node]:
 def _team(context: LaunchContext) -> tuple[str, ...]:
     """The names of the mission's robots. A name that no namespace can have is for the planner to refuse."""
     names = preview(context.launch_configurations["mission"]).robots
-    try:
-        for name in names:
-            validate_namespace(f"/{name}")
-    except InvalidNamespaceException:
-        return ()
-    return names
+    return names if all(map(_NAMESPACE.fullmatch, names)) else ()
 
 
 def _node(

@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 # This import comes first, as it skips the tests where there is no ROS.
-from test.support.network import PATIENCE, ROOM, Dummy
+from test.support.network import PAIR, PATIENCE, ROOM, Dummy
 
 # isort: split
 import rclpy
@@ -312,6 +312,18 @@ def test_launch_arguments_remap_the_topics_of_every_node(network):
         topics = {name for name, _ in network.node.get_topic_names_and_types()}
     assert {"/wheels", "/bot/mux/input", "/bot/amcl_pose"} <= topics
     assert not {"/bot/odom", "/bot/cmd_vel", "/bot/localization", "/tf"} & topics
+
+
+def test_a_team_s_launch_puts_the_nodes_and_the_remapped_topics_in_each_robot_s_namespace(network):
+    skip_without_launch()
+    mission = network.file(PAIR + "spec: eventually[0,9] near(a) and eventually[0,9] far(b)\n")
+    network.listen("hall/status")
+    with launched(
+        "simulation", f"mission:={mission}", "namespace:=hall", "lockstep:=true", "odom_topic:=wheels"
+    ):
+        network.status("hall/status", state=PlanStatus.SUCCEEDED)
+        senders = network.until(lambda: network.node.get_publishers_info_by_topic("/hall/b/wheels"))
+    assert [(each.node_namespace, each.node_name) for each in senders] == [("/hall/b", "simulator_node")]
 
 
 def test_a_launch_refuses_a_bad_topic_name_by_its_argument(network):

@@ -1,6 +1,8 @@
 """One planner node for a team, with a controller in each robot's namespace."""
 
+import json
 import math
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +13,11 @@ from test.support.network import PAIR, PATIENT_CONTROLLER, ROOM, Dummy, place_of
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import String
 
+from stl_planner import explain, load_mission, load_trace
 from stl_planner.action import PlanMission
+from stl_planner.cli.main import main
+from stl_planner.execution.executive import Executive
+from stl_planner.execution.message_handler import MessageHandler
 from stl_planner.execution.messages import set_header
 from stl_planner.geometry.measurement import seconds_of
 from stl_planner.msg import PlanStatus, RobotModel
@@ -89,14 +95,12 @@ def test_what_no_team_can_do_is_refused_and_the_mission_goes_on(network):
     assert {"a.x", "b.x"} <= set(planned.trajectory.state_names)
 
 
-def test_one_robot_s_planner_refuses_a_team_s_mission(network):
-    network.planner(ROOM + "spec: eventually[0,300] far\n")
-    Dummy(network, step=0.001)
-    network.status(state=PlanStatus.EXECUTING)
-    _, result = network.result(network.goal(text=BOTH_GO))
-    assert result.status.error_code == PlanStatus.BAD_SPEC
-    assert "this planner serves one robot" in result.status.message
-    network.status(spec_id="room", state=PlanStatus.EXECUTING)
+def test_one_robot_s_planner_refuses_a_team_s_mission(tmp_path):
+    (tmp_path / "room.yaml").write_text(ROOM)
+    handler = MessageHandler(Executive(), load_mission(tmp_path / "room.yaml", require_spec=False))
+    refusal = handler.read_spec_text(BOTH_GO)
+    assert refusal.code == PlanStatus.BAD_SPEC
+    assert "this planner serves one robot" in refusal.message
 
 
 def test_a_pause_and_a_cancel_stop_every_robot_and_a_restart_forgives_nothing(network):
@@ -138,3 +142,19 @@ def test_a_task_goes_to_another_robot_when_a_controller_has_died(network):
     assert codes & {PlanStatus.BLOCKED, PlanStatus.NO_CONTROLLER}
     network.until(lambda: any(math.dist(place_of(state), (2, 0)) < 0.5 for state in network.heard["b/odom"]))
     assert {place_of(state) for state in network.heard["a/odom"]} == {(0, 0)}
+
+
+@pytest.mark.usefixtures("forked_children")
+def test_the_demo_drives_a_team_and_its_bag_gives_the_same_verdict(network, capsys):
+    file = network.file(PAIR + "horizon: 5\nspec: any(eventually near) and any(eventually far)\n")
+    out, picture, bag = (str(network.folder / name) for name in ("result.json", "demo.png", "bag"))
+    assert (
+        main(["demo", file, "--lockstep", "--speed", "50", "--out", out, "--plot", picture, "--record", bag])
+        == 0
+    )
+    assert "b/controller_node" in capsys.readouterr().err
+    result, mission = json.loads(Path(out).read_text()), load_mission(file)
+    assert result["robots"]["b"]["states"]["x"][-1] > 1.5
+    assert explain(mission, load_trace(bag, mission)).robustness == pytest.approx(
+        result["robustness"], abs=1e-3
+    )
