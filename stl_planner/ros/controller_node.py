@@ -18,6 +18,7 @@ from stl_planner.geometry.pose import STILL, Twist
 from stl_planner.geometry.transform import spatial_measurement_of
 from stl_planner.msg import ObstacleArray, RobotModel, Trajectory
 from stl_planner.ros import process
+from stl_planner.ros.blockage_topic import BlockageReporter
 from stl_planner.ros.controller_status import ControllerStatus
 from stl_planner.ros.parameters import Parameter, declare, tunable
 from stl_planner.ros.sensor_input import SENSOR_PARAMETERS, sensor_reader, subscribe_to_sensors
@@ -81,6 +82,8 @@ class ControllerNode(process.BaseNode):
         self._description: RobotDescription | None = None
         self._velocity = self.create_publisher(velocity_type(self._values["cmd_vel_stamped"]), "cmd_vel", 1)
         self._diagnostics, self._status = Diagnostics(self), ControllerStatus(self)
+        self._blockage: BlockageReporter | None = None
+        """Only a team's controller has that topic."""
         self.create_subscription(RobotModel, "robot_model", self._take_robot_model, latched())
         self.create_subscription(Trajectory, "trajectory", self._take_trajectory, 1)
         transforms = Transforms(self, self._values["use_tf"])
@@ -155,6 +158,7 @@ class ControllerNode(process.BaseNode):
                 self._controller.set_obstacles(*tracked)
 
     def _take_teammates(self, message: ObstacleArray) -> None:
+        self._blockage = self._blockage or BlockageReporter(self, self._controller)
         with suppress(StlPlannerError):
             if (tracked := self._sensors.obstacles(message)) is not None:
                 self._controller.set_teammates(tracked[0])
@@ -183,6 +187,8 @@ class ControllerNode(process.BaseNode):
             self._zeros_left = _STOP_REPEATS
             self._send(self._controller.step(measured, period, may_follow=may_follow).base[:3])
             self._status.note_command(reading, self._twist)
+            if self._blockage is not None:
+                self._blockage.update(measured)
         else:
             self._stop()
 

@@ -47,7 +47,7 @@ from stl_planner.ros import children
 from stl_planner.ros.links import Link, missing
 from stl_planner.ros.signal_topics import is_topic_name, type_of
 from stl_planner.ros.simulated_transforms import link_of
-from stl_planner.ros.topics import SOLVING, TEAMMATES, latched, within
+from stl_planner.ros.topics import BLOCKAGE, SOLVING, TEAMMATES, latched, within
 from stl_planner.world import regions
 from stl_planner.world.signals import SignalChange
 
@@ -335,6 +335,7 @@ def _links(mission: Mission, timing: Timing, hear_all: bool) -> list[Link]:
         }
         if robot:
             own[TEAMMATES] = (planner, [controller, *pacer])
+            own[BLOCKAGE] = (controller, [planner])
         if scenario and scenario.has_things_to_sense:
             readers = [controller, *recorder, *([] if robot else [planner])]
             own["scan" if scenario.laser else "obstacles"] = (simulator, readers)

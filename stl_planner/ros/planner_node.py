@@ -35,6 +35,7 @@ from stl_planner.robots.robot import Robot
 from stl_planner.robots.team import Team
 from stl_planner.ros import process
 from stl_planner.ros.action_server import send_results
+from stl_planner.ros.blockage_topic import BlockageListener
 from stl_planner.ros.job_runner import JobRunner
 from stl_planner.ros.map_parameters import MAP_PARAMETERS, map_options
 from stl_planner.ros.order_input import GOAL_PARAMETERS, OrderInput
@@ -180,6 +181,7 @@ class PlannerNode(process.BaseNode):
         settings = _options_of(values, self._senses), base.frame, _explainer(values["explain_time"])
         if isinstance(base.robot, Team):
             team = TeamExecutive(base.robot, *settings)
+            team.sensors = {name: BlockageListener(self, name, to).points for name, to in team.robots.items()}
             return team, TeamOutput(self, team, base)
         executive = Executive(*settings)
         return executive, PlannerOutput(self, executive, base)

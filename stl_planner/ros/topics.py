@@ -21,6 +21,8 @@ TEAMMATES, TEAMMATES_PERIOD = "teammates", 0.04
 """Where a team's planner tells a controller of the other robots, and the least seconds between two lists."""
 SOLVING = "solving"
 """Where it tells whether it is solving, which no status shows while the robots drive on."""
+BLOCKAGE = "blockage"
+"""Where a controller tells that planner what it is braking for."""
 _DIAGNOSTICS_PERIOD = 1.0
 """Seconds after which an unchanged diagnostic is published again."""
 

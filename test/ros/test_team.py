@@ -24,6 +24,7 @@ from stl_planner.msg import PlanStatus, RobotModel
 from stl_planner.ros.topics import latched
 
 BOTH_GO = PAIR + "spec: eventually[0,40] near(a) and eventually[0,40] far(b)\n"
+CRATE = "simulation: {laser: {}, obstacles: {crate: {box: {x: [0.7, 1], y: [-0.1, 0.1]}}}}"
 
 
 def standing_pair(network):
@@ -145,8 +146,8 @@ def test_a_task_goes_to_another_robot_when_a_controller_has_died(network):
 
 
 @pytest.mark.usefixtures("forked_children")
-def test_the_demo_drives_a_team_and_its_bag_gives_the_same_verdict(network, capsys):
-    file = network.file(PAIR + "horizon: 5\nspec: any(eventually near) and any(eventually far)\n")
+def test_the_demo_drives_a_team_round_what_a_laser_sees_and_its_bag_gives_the_same_verdict(network, capsys):
+    file = network.file(PAIR + "horizon: 14\nspec: eventually near(a) and eventually far(b)\n" + CRATE)
     out, picture, bag = (str(network.folder / name) for name in ("result.json", "demo.png", "bag"))
     assert (
         main(["demo", file, "--lockstep", "--speed", "50", "--out", out, "--plot", picture, "--record", bag])
