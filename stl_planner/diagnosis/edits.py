@@ -13,6 +13,7 @@ from stl_planner.errors import StlPlannerError
 from stl_planner.logic import formula as stl
 from stl_planner.logic.formula import Formula, Interval
 from stl_planner.logic.resolve import to_steps
+from stl_planner.logic.team_formula import About
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.windows import Changes, Window, edited, horizon_of, windows_of
 from stl_planner.text import one_line, seconds
@@ -194,7 +195,7 @@ class SpecEditor:
         node = window.node
         if window.is_deadline or not isinstance(node, stl.Always):
             return False
-        return isinstance(node.operand, stl.Name) and node.operand.name in self.mission.regions
+        return isinstance(node.operand, stl.Name | About) and node.operand.name in self.mission.regions
 
     def _runs_to_end(self, window: Window) -> bool:
         """Whether an outermost window runs to the mission's end."""

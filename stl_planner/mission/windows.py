@@ -7,8 +7,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from stl_planner.geometry.samples import qualified
 from stl_planner.logic import formula as stl
+from stl_planner.logic.expression import Comparison, Expression, Variable
 from stl_planner.logic.formula import Formula, Interval
+from stl_planner.logic.resolve import Resolver
+from stl_planner.logic.team_formula import About, Quantified
 from stl_planner.mission.mission import Mission
 
 Timed = stl.Always | stl.Eventually | stl.Until
@@ -38,9 +42,9 @@ def windows_of(formula: Formula, negated: bool = False, within: tuple[Timed, ...
         yield from windows_of(operand, negated != flips, within)
 
 
-def horizon_of(formula: Formula, mission: Mission) -> int:
-    """How many steps ahead a formula looks."""
-    resolver = mission.resolver()
+def horizon_of(formula: Formula, mission: Mission, resolver: Resolver | None = None) -> int:
+    """How many steps ahead a formula looks. Many calls may share one of the mission's resolvers."""
+    resolver = resolver or mission.resolver()
     resolver.check_part(formula)
     return resolver.horizon(formula)
 
@@ -58,17 +62,40 @@ def closed(node: Timed, mission: Mission, horizon: float) -> Interval:
 def inline_predicates(formula: Formula, mission: Mission) -> Formula:
     """`formula` with the definition in place of each named predicate that looks ahead."""
     resolver, allowance = mission.resolver(), iter(range(_MOST_DEFINITIONS))
-    resolver.check_part(formula)
 
     def spell(part: Formula) -> Formula:
-        if not isinstance(part, stl.Name):
+        if not isinstance(part, stl.Name | About):
             return with_operands(part, [spell(operand) for operand in part.operands])
         definition = mission.predicates.get(part.name)
-        if definition is None or not (resolver.horizon(part) or any(windows_of(definition))):
+        if definition is None or not (horizon_of(part, mission, resolver) or any(windows_of(definition))):
             return part
-        return part if next(allowance, None) is None else spell(definition)
+        if isinstance(part, About):
+            definition = _about(definition, part.robot, mission)
+        return part if definition is None or next(allowance, None) is None else spell(definition)
 
     return spell(formula)
+
+
+def _about(formula: Formula, robot: str, mission: Mission) -> Formula | None:
+    """A formula about one robot, with that robot named. None if it calls a Python function."""
+
+    def named(expression: Expression) -> Expression:
+        if isinstance(expression, Variable) and expression.name in mission.robots[robot].variables:
+            return Variable(qualified(robot, expression.name))
+        return expression.with_operands([named(operand) for operand in expression.operands])
+
+    if isinstance(formula, stl.Name) and formula.name not in mission.signals:
+        return About(formula.name, robot)
+    if isinstance(formula, Comparison):
+        return (
+            None
+            if formula.margin.is_opaque
+            else Comparison(named(formula.left), formula.relation, named(formula.right))
+        )
+    if isinstance(formula, Quantified):
+        return formula
+    operands = [each for operand in formula.operands if (each := _about(operand, robot, mission)) is not None]
+    return with_operands(formula, operands) if len(operands) == len(formula.operands) else None
 
 
 def edited(formula: Formula, changes: Changes) -> Formula | None:

@@ -22,12 +22,14 @@ from stl_planner.logic.witness import witness_of
 from stl_planner.minmax import fold
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.planning.encoding.corridor import Corridor
-from stl_planner.planning.team.conditions import is_position, robots_of
+from stl_planner.planning.team.conditions import is_position, only_forbids, robots_of
 from stl_planner.planning.team.options import OPTIMISER
 
 _DIFFERENCE = 1e-5
 _ASSUMED_MARGIN = 0.05
 """That of an atom on speeds or headings, when the witness is chosen. The optimiser arranges for those."""
+_KEPT = 0.9
+"""The share of its margin in the route that a constraint seeks."""
 _LARGEST = 1e3
 
 
@@ -172,12 +174,16 @@ class Constraints:
                 atom, Samples(np.broadcast_to(samples.time, nudged.shape), {**others, name: nudged})
             )
             gradients[self._columns[name]] = np.clip((above - below) / (2 * _DIFFERENCE), -_LARGEST, _LARGEST)
-        in_route = 0.9 * self._value(atom, self._route.samples(atom, where))
+        in_route = _KEPT * self._value(atom, self._route.samples(atom, where))
         if not any(map(is_position, atom.atom.variables)):
             in_route = np.minimum(in_route, small_margin)
         sought = np.where(
             in_route > 2 * OPTIMISER.least_margin, np.minimum(in_route, OPTIMISER.usual_margin), small_margin
         )
+        if only_forbids(atom):
+            sought = np.maximum(
+                sought, _least_gap(small_margin, self._team.members[robots_of(atom)[0]].radius)
+            )
         return Rows(where[0], motion.shares[where[1]], values[where], gradients, sought)
 
     def _between_robots(self, motion: Motion, small_margin: float) -> Iterator[Rows]:
@@ -212,7 +218,9 @@ class Constraints:
                 )
             )
             sought = np.clip(
-                0.9 * (np.abs(in_route).min(axis=1) - reach), min(small_margin, reach), OPTIMISER.usual_margin
+                _KEPT * (np.abs(in_route).min(axis=1) - reach),
+                min(_least_gap(small_margin, reach / 2), reach),
+                OPTIMISER.usual_margin,
             )
             yield Rows(
                 steps[where[0]], shares[where], np.abs(closest[where]) - reach, gradients, sought[where[0]]
@@ -237,8 +245,12 @@ class Constraints:
                 - robot.radius
             )
             gradients = dict(zip(self._team.columns[name].position, planes[step, plane, :2].T, strict=True))
-            sought = np.clip(0.9 * in_route, small_margin, OPTIMISER.usual_margin)
+            sought = np.clip(_KEPT * in_route, _least_gap(small_margin, robot.radius), OPTIMISER.usual_margin)
             yield Rows(steps[step], motion.shares[look], values[step, plane, look], gradients, sought)
+
+
+def _least_gap(small_margin: float, radius: float) -> float:
+    return max(min(OPTIMISER.clearance_factor * small_margin, radius), small_margin)
 
 
 def _tightest(values: Floats, below: float) -> tuple[Ints, Ints]:

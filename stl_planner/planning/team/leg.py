@@ -205,10 +205,7 @@ class LegSearch:
         lack = np.clip(1 - clearance[1:] / space.comfort, 0, 1) ** 2
         moves = np.abs(points[-1] - points[0]) / self._primitives.speed
         grazing = np.maximum(np.minimum(clearance[0], 0) - least, 0) / space.workspace.spacing
-        costs = (
-            ROUTE_COSTS.clearance * lack.mean(axis=0) * (0.1 * seconds + moves)
-            + ROUTE_COSTS.clearance * grazing
-        )
+        costs = ROUTE_COSTS.wall * lack.mean(axis=0) * (0.1 * seconds + moves) + ROUTE_COSTS.wall * grazing
         return np.asarray(
             costs + _WALL_COST * (least < np.minimum(clearance[0] - 1e-9, -3 * space.tolerance))
         )

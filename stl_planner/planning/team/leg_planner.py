@@ -43,12 +43,12 @@ class LegPlanner:
         self._member, self._space, self._traffic = member, space, traffic
         self._width, self._deadline, self._steps = width, deadline, member.problem.steps
 
-    def waited(self, start: Leg, until: int) -> Leg:
-        """`start`, and a wait until a sample if the robot stands and is in nobody's way there."""
+    def waited(self, start: Leg, until: int, most: float = ROUTE_COSTS.conflict) -> Leg:
+        """`start`, and a wait until a sample if the robot stands and that costs less than `most`."""
         until = min(until, self._steps)
         if until <= start.end or not self._member.primitives.can_stop(start.last.speed)[0]:
             return start
-        is_free = self._traffic.standing(start.end, until, start.last)[0] < ROUTE_COSTS.conflict
+        is_free = self._traffic.standing(start.end, until, start.last)[0] < most
         return start.until(until) if is_free else start
 
     def to_goal(self, start: Leg, goal: Goal, yields_for: int | None = None) -> Leg:
@@ -90,16 +90,20 @@ class LegPlanner:
 
     def to_rest(self, start: Leg, may_leave: bool) -> Leg:
         """What follows `start`, up to a place where the robot can stay. If it `may_leave`, it makes way."""
-        is_in_the_way = may_leave and self._traffic.off_the_ways(start.end, start.last.position)[0] < 0
-        aside = self._aside(start, until=self._steps) if is_in_the_way else None
+        gap = self._traffic.off_the_ways(None, start.last.position)[0] + MARGINS.least_between_robots
         if (
-            aside is not None
-            and aside.cost - start.cost
-            < ROUTE_COSTS.conflict + (aside.end - start.end) * 2 * self._member.problem.mission.dt
+            may_leave
+            and gap < 0
+            and not self._obstructions(aside := self._aside(start, until=self._steps), self._steps)
+            and aside.complete
         ):
             return aside
+        if self.waited(start, self._steps, ROUTE_COSTS.clearance).end == self._steps:
+            return start
         best = self._search(start, None)
-        return best if aside is None else min(best, aside, key=_cost)
+        if may_leave and self._obstructions(best, self._steps):
+            return min(best, self._aside(start, until=self._steps), key=_cost)
+        return best
 
     def _aside(self, start: Leg, room: float = 0.0, until: int = 0) -> Leg:
         """On to the nearest place off the others' ways that has so many metres of `room` round the disc."""

@@ -71,11 +71,11 @@ class RouteCosts:
     """For a second without any of a margin. It falls with the square of what is lacking."""
     headway: float = 2.0
     """For a second at the place where another robot has just been, or is about to be."""
-    most_standing_clearance: float = 2.0
-    """What a lack of margins adds to a whole wait, at most."""
+    wall: float = 5.0
+    """The same for a second's drive along a wall."""
     in_the_way: float = 5.0
     """For a long wait on the way that another robot is expected to take."""
-    conflict: float = 10.0
+    conflict: float = 18.0
     """What no wait reaches that only lacks margins."""
     shallow_arrival: float = 8.0
     distance: float = 0.3
@@ -100,8 +100,8 @@ class ScheduleCosts:
     lack_of_reserve: float = 1.5
     reserve: float = 7.0
     """Not a cost: the seconds before a deadline that are kept for hold-ups."""
-    travel: float = 0.5
-    event_time: float = 0.2
+    travel: float = 0.3
+    event_time: float = 0.4
     makespan: float = 0.5
     unreliable: float = 300.0
     """For each goal of a robot that is held up or silent."""
@@ -122,12 +122,14 @@ class OptimiserOptions:
     smoothness: float = 0.1
     """The weights for a metre and a radian off the route, and for a speed and its change in a second."""
     margin: float = 10.0
-    """The weight of a squared lack of margin."""
+    """The weight of a squared lack of the usual margin. Lacking all of a smaller one costs as much."""
     violation: float = 300.0
     least_margin: float = 2e-3
     small_margin: float = 0.04
     usual_margin: float = 0.25
     """A constraint seeks the margin that its route has, but from the small to the usual one."""
+    clearance_factor: float = 5.0
+    """A gap to an obstacle or a robot seeks at least so many small margins, or else the robot's radius."""
     near: float = 0.3
     """A constraint with so much more than the margin that it seeks is left out of a step."""
     most_turn: float = 0.6

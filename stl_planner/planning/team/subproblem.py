@@ -2,7 +2,7 @@
 
 Its unknowns are the change d of the trajectory z, the robustness ρ, and two slacks for each row:
 
-    minimise    (z + d - r)ᵀ W (z + d - r)  +  damping dᵀ d  -  α ρ  +  Σᵢ (margin sᵢ² + violation vᵢ)
+    minimise    (z + d - r)ᵀ W (z + d - r)  +  damping dᵀ d  -  α ρ  +  Σᵢ (stiffnessᵢ sᵢ² + violation vᵢ)
     subject to  Aₜ dₜ + defectₜ = the states of dₜ₊₁                   for each robot (dynamics)
                 cᵢ + ∇cᵢᵀ d + sᵢ + vᵢ ≥ soughtᵢ (+ ρ, for a row of the spec)
                 the limits and rate limits of the inputs,   0 ≤ sᵢ ≤ soughtᵢ - least margin,   0 ≤ vᵢ
@@ -87,13 +87,16 @@ class Subproblem:
             cost.alpha
         )
         sought = np.maximum(sought * (1 - is_spec), OPTIMISER.least_margin)
+        stiffness = (
+            OPTIMISER.margin * (OPTIMISER.usual_margin / np.maximum(sought, OPTIMISER.small_margin)) ** 2
+        )
         dynamics, defects = self._dynamics(table)
         rates, least_rates, most_rates = self._rates(table)
         slacks = sparse.hstack([-is_spec[:, None], sparse.eye(count), sparse.eye(count)])
         hessian = sparse.block_diag(
             [
                 spread.T @ cost.weights @ spread + damping * sparse.eye(self.size),
-                sparse.diags(np.concatenate([[0.0], np.full(count, OPTIMISER.margin), np.zeros(count)])),
+                sparse.diags(np.concatenate([[0.0], stiffness, np.zeros(count)])),
             ]
         )
         pull = spread.T @ (cost.weights @ (table - cost.reference).ravel())

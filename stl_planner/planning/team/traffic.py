@@ -17,7 +17,7 @@ from stl_planner.planning.team.primitives import States
 from stl_planner.planning.team.restriction import Others, Restriction
 
 _LONG_WAIT = 3.0
-"""Seconds."""
+"""Seconds. A longer wait makes a lack of margins, or being in the way, no worse."""
 
 
 class Discs(NamedTuple):
@@ -117,7 +117,11 @@ class Traffic:
             -2 * self.off_the_ways(None, states.position) / self._member.primitives.length, 0, 1
         )
         in_the_way *= ROUTE_COSTS.in_the_way * min((times[last] - times[first]) / _LONG_WAIT, 1.0)
-        return hard + np.minimum(soft, ROUTE_COSTS.most_standing_clearance) + in_the_way
+        return (
+            hard
+            + np.minimum(soft * min(_LONG_WAIT / (times[last] - times[first]), 1.0), ROUTE_COSTS.conflict / 2)
+            + in_the_way
+        )
 
     def obstructions(self, first: int, route: np.ndarray) -> list[tuple[complex, float]]:
         """Where settled robots stand or pass that a complex route from a sample on runs into, as discs."""
