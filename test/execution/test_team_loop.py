@@ -1,17 +1,22 @@
 """A team in closed loop, through `Navigator` and `simulate`. The true motion is what is judged."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from stl_planner import Box, Circle, Mission, MissionError, Navigator, Robot, Trace, TraceError, simulate
 from stl_planner.execution.control.controller import Controller
+from stl_planner.execution.plan import Plan
 from stl_planner.execution.status import ErrorCode, ExecutionState, PlanCommand
+from stl_planner.execution.team.delays import delayed_guess
 from stl_planner.geometry.measurement import Measurement
 from stl_planner.geometry.pose import Pose
+from stl_planner.mission.problem import Commitment, PlanningProblem
+from stl_planner.mission.result import Status
 from stl_planner.mission.signal_trace import with_signals
-from stl_planner.monitoring.verifier import judge
+from stl_planner.monitoring.verifier import Verdict, judge
 from stl_planner.simulation.base import Disturbances
 from stl_planner.simulation.team import SimulatedTeam
 from stl_planner.world.scenario import Laser, Scenario, UnmappedObstacle
@@ -102,6 +107,19 @@ def test_a_robot_that_is_back_takes_up_its_own_task():
     run = Run(pair("eventually[0,12] p(a) and eventually[0,12] q(b)", p=(4, 0)), silent=(1, 4))
     assert run.has_succeeded
     assert run.trace.inputs["a.v"][14] == 0
+
+
+def test_a_delayed_plan_keeps_the_order_of_the_robots():
+    """`b` follows `a` at 1 m/s. After 3 s, `a` has got 1 s along its plan and `b` 1.4 s."""
+    mission = pair("eventually[0,10] p(a)", b=(-1, 0))
+    problem, times = PlanningProblem.of(mission), 0.5 * np.arange(21)
+    rows = np.column_stack([times, 0 * times, 0 * times, times - 1, 0 * times, 0 * times])
+    trace = Trace.of(mission.robot, times, np.hstack([rows, np.tile([1, 0, 1, 0], (21, 1))]))
+    start, commitments = np.array([1, 0, 0, 0.4, 0, 0]), dict.fromkeys("ab", Commitment())
+    later = replace(problem, start=start, times=times[6:], commitments=commitments)
+    guess = delayed_guess(Plan(problem, Verdict(Status.SATISFIED, 1.0, trace)), later)
+    assert guess[:4, 0] == pytest.approx([1, 1, 1.5, 2])
+    assert guess[:4, 3] == pytest.approx([0.4, 0.4, 0.5, 1])
 
 
 def test_a_lost_mission_says_why_and_a_best_effort_goes_on():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +23,6 @@ from stl_planner.execution.team.silence import possible_way, resting_pose, stopp
 from stl_planner.execution.team.supervisor import Sensors, TeamSupervisor
 from stl_planner.execution.team.teammates import contested, discs_along, guard_margins, reach_of
 from stl_planner.execution.team.tuning import TEAM
-from stl_planner.execution.time_slicing import TimeSlices
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.wording import listed
@@ -53,8 +51,6 @@ class TeamExecutive(Executive):
         self.inputs = {name: RobotInput(name, robot, frame, self) for name, robot in team.members.items()}
         self.robots, self._merger = self.inputs, StateMerger(self.inputs)
         self._queue = TeamEventQueue(self.options, self.inputs, self._merger)
-        tuning = replace(self.options.tuning, work_per_second=TEAM.work_per_second)
-        self._slices = TimeSlices(replace(self.options, tuning=tuning))
         self.sensors: Sensors = {}
         self._margins: tuple[object, Floats] | None = None
         self._ways: dict[str, tuple[object, np.ndarray]] = {}
@@ -218,7 +214,9 @@ class TeamExecutive(Executive):
         if supervisor.is_outdated:
             supervisor.is_outdated = False
             self._scheduler.abandon()
-        if self._scheduler.running is None and not supervisor.is_over:
+        if (running := self._scheduler.running) is not None:
+            running.is_urgent = supervisor.is_at_a_stand
+        elif not supervisor.is_over:
             self._scheduler.start(supervisor.next_job(), time)
 
 

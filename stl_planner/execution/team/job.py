@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from stl_planner.execution.job import Job
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.replanner import Failure, Replanner
 from stl_planner.execution.scope import Scope, Wait, within_scope
+from stl_planner.execution.team.delays import delayed_guess
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.mission.problem import Commitment, PlanningProblem
 from stl_planner.mission.wording import listed
@@ -20,7 +23,7 @@ from stl_planner.monitoring.verifier import verify
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.driver import Effort
 from stl_planner.planning.signals.dependence import Dependence
-from stl_planner.planning.solvers.interface import Outcome
+from stl_planner.planning.solvers.interface import Guess, Outcome
 
 
 class _Wait(Wait):
@@ -30,34 +33,77 @@ class _Wait(Wait):
         return f"waiting for {self.conditions}"
 
 
+class Delayed(NamedTuple):
+    """The plan before, and the problem that ends where it does. It `is_first` to be tried, or else second."""
+
+    plan: Plan
+    problem: PlanningProblem
+    is_first: bool
+
+
 @dataclass(eq=False)
 class TeamJob(Job):
-    """Solves `problem` warm from the plan `previous`, or without one by a search.
-
-    A search takes the first of the `commitments` that allows a plan, and spends `effort` only on the last.
-    """
+    """Solves `problem` under one of the `commitments`, which go from the most careful to the least."""
 
     replanner: Replanner
     problem: PlanningProblem
     commitments: Sequence[Mapping[str, Commitment]]
-    previous: Plan | None
+    is_from_rest: bool
+    """Whether all robots stood when it began, and go on standing until it is done."""
+
+
+@dataclass(eq=False)
+class WarmJob(TeamJob):
+    """Mends the plan `previous`."""
+
+    previous: Plan
+
+    def _solve(self, deadline: Deadline) -> Plan | Failure:
+        problem, self.was_warm = replace(self.problem, commitments=self.commitments[0]), True
+        return self.replanner.warm(problem, self.previous, deadline) or Failure("no plan is near the last")
+
+
+@dataclass(eq=False, kw_only=True)
+class SearchJob(TeamJob):
+    """Takes the first commitments that allow a plan, and spends `effort` only on the last.
+
+    If its first search fails, it tries the `delayed` plan before it goes on.
+    """
+
     effort: Effort
     blockages: np.ndarray
-    """Complex points that a search keeps clear of, if that allows a plan."""
+    """Complex points that it keeps clear of, if that allows a plan."""
+    delayed: Delayed | None
+    was_delayed: bool = field(default=False, init=False)
 
     def _solve(self, deadline: Deadline) -> Plan | Failure:
         problems = [replace(self.problem, commitments=each) for each in self.commitments]
-        if self.previous is not None:
-            self.was_warm = True
-            return self.replanner.warm(problems[0], self.previous, deadline) or Failure("no plan is near")
-        if len(self.blockages) and (plan := self._way_round(problems[0], deadline)) is not None:
-            return plan
-        for problem in problems:
-            effort = self.effort if problem is problems[-1] else Effort.FIRST_ROUTES
-            found = self.replanner.cold(problem, deadline, most=effort)
-            if isinstance(found, Plan):
-                break
-        return found
+        searches = [(problem, Effort.FIRST_ROUTES) for problem in problems[:-1]] + [
+            (problems[-1], self.effort)
+        ]
+        if self.delayed is not None and searches[0][1] > Effort.FIRST_ROUTES:
+            searches.insert(0, (problems[0], Effort.FIRST_ROUTES))
+        attempts: list[Callable[[], Plan | Failure | None]] = [
+            partial(self.replanner.cold, problem, deadline, most=effort) for problem, effort in searches
+        ]
+        if self.delayed is not None:
+            attempts.insert(not self.delayed.is_first, partial(self._later, self.delayed, deadline))
+        if len(self.blockages):
+            attempts.insert(0, partial(self._way_round, problems[0], deadline))
+        failure = Failure("no plan was found from here")
+        for attempt in attempts:
+            if isinstance(found := attempt(), Plan):
+                return found
+            failure = found or failure
+        return failure
+
+    def _later(self, delayed: Delayed, deadline: Deadline) -> Plan | None:
+        problem = replace(delayed.problem, commitments=self.commitments[-1])
+        outcome = self.replanner.driver.warm(problem, Guess(delayed_guess(delayed.plan, problem)), deadline)
+        if outcome.verdict is None or not outcome.verdict.satisfied:
+            return None
+        self.was_delayed = True
+        return Plan(problem, outcome.verdict, scope=delayed.plan.scope)
 
     def _way_round(self, problem: PlanningProblem, deadline: Deadline) -> Plan | None:
         stricter = Restriction(problem.mission.robot, self.blockages).applied(problem.mission)

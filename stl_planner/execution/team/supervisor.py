@@ -22,20 +22,20 @@ from stl_planner.execution.job import Explainer, Job, Purpose
 from stl_planner.execution.options import ExecutionOptions
 from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import TIME_TOLERANCE, MissionProgress
-from stl_planner.execution.replanner import Failure
+from stl_planner.execution.replanner import Failure, Replanner
 from stl_planner.execution.reporting import outcome_of
 from stl_planner.execution.status import ErrorCode, ExecutionState, ExecutionStatus
 from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.execution.team.blockages import Blockages
+from stl_planner.execution.team.delays import postponed
 from stl_planner.execution.team.holdups import HoldUps
 from stl_planner.execution.team.interim import interim_inputs, interim_seconds, robots_to_stop
-from stl_planner.execution.team.job import TeamJob, TeamReplanner
+from stl_planner.execution.team.job import Delayed, SearchJob, TeamJob, TeamReplanner, WarmJob
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.logic.term import TRUE
-from stl_planner.mission.problem import PlanningProblem
+from stl_planner.mission.problem import Commitment, PlanningProblem
 from stl_planner.mission.result import Status
 from stl_planner.mission.wording import listed
-from stl_planner.monitoring.verifier import verify
 from stl_planner.perception.surroundings import Surroundings
 from stl_planner.planning.driver import Effort
 from stl_planner.robots.team import Team
@@ -80,9 +80,13 @@ class TeamSupervisor(PlanSupervisor):
         self._leads = list(TEAM.first_leads)
         """The seconds that are allowed for a search and a warm solve while robots drive."""
         self._standing_lead, self._searched_at = 0.0, -math.inf
+        self._job_began = math.inf
+        """When the running job did."""
+        self._prefers_delay = False
+        """Whether the last search failed where a delay of the plan before it would do."""
         self._met_at: float | None = None
         self.is_outdated = False
-        """Whether a robot has failed or returned since the last job began."""
+        """Whether the running job is no longer the one that is needed."""
 
     @property
     def reference(self) -> Plan | None:
@@ -92,6 +96,11 @@ class TeamSupervisor(PlanSupervisor):
     def standing(self) -> frozenset[str]:
         """The robots that must stand although there is a plan."""
         return self._stopped.union(self._rooms)
+
+    @property
+    def is_at_a_stand(self) -> bool:
+        """Whether there is no plan, and all robots have stopped."""
+        return self.plan is None and not self.progress.is_moving
 
     @property
     def status(self) -> ExecutionStatus:
@@ -153,6 +162,9 @@ class TeamSupervisor(PlanSupervisor):
         self._checked_at = self._time
         problem = progress.problem(driving.purpose, reference, is_lenient=True)
         plan = None if problem is None or self._stopped else reference.rejoined(problem)
+        if self._is_sound and plan is None and self._time > self._job_began + TEAM.longest_lead:
+            # A slow search that could only have bettered the plan must not keep it from being mended.
+            self.is_outdated = self._prefers_delay = True
         self._is_sound = plan is not None
         if plan is not None:
             self._handle(phases.PlanRenewed(plan))
@@ -194,18 +206,21 @@ class TeamSupervisor(PlanSupervisor):
     def accept(self, job: Job) -> bool:
         if not isinstance(job, TeamJob):
             return super().accept(job)
+        self._job_began = math.inf
         self._solve_time, took = job.solve_time, self._time - float(job.problem.times[0])
         if self.is_over or (job.purpose is Purpose.MISSION and self.outcome is not None):
             return True
         if isinstance(job.outcome, Failure):
             return self._note_failure(job, job.outcome)
-        if not job.is_urgent:
+        if not job.is_from_rest:
             lead = max(TEAM.lead_markup * took, TEAM.lead_decay * self._leads[job.was_warm])
             self._leads[job.was_warm] = min(lead, TEAM.longest_lead)
         if self._take_up(replace(job.outcome, origin=object()), job):
             self._standing_lead = 0.0
+            if isinstance(job, SearchJob):
+                self._prefers_delay = job.was_delayed and bool(self._hold_ups.held or self._rooms)
             return False
-        if job.is_urgent:
+        if job.is_from_rest:
             self._standing_lead = self._options.tuning.solve_time_markup * took
         self._need = Need.SEARCH
         self.recheck()
@@ -237,30 +252,42 @@ class TeamSupervisor(PlanSupervisor):
         return jobs.has_signal_switched or ((is_ending or jobs.has_world_changed) and not is_paused)
 
     def _job(self, purpose: Purpose) -> TeamJob | None:
-        progress, reference, driving = self.progress, self.reference, self.driving
+        progress, driving, last = self.progress, self.driving, self._jobs.warm_starts.get(purpose)
+        rest = None if last is None or last.scope.wait is not None else progress.problem(purpose, last)
         is_warm = self._need is Need.WARM and driving is not None and driving.purpose is purpose
-        previous = reference if is_warm and reference is not None and reference.scope.wait is None else None
-        problem = None if previous is None else progress.problem(purpose, previous)
-        if problem is None:
-            problem, previous = progress.problem(purpose), None
-            self._jobs.has_signal_switched = self._jobs.has_world_changed = False
-            self._searched_at = self._time
-        if problem is None:
+        if is_warm and last is not None and rest is not None:
+            return WarmJob(purpose, *self._posed(rest, is_warm=True), last, is_urgent=False)
+        self._jobs.has_signal_switched = self._jobs.has_world_changed = False
+        self._searched_at = self._time
+        if (problem := progress.problem(purpose)) is None:
             return None
-        is_urgent = reference is None and not progress.is_moving
-        seconds = self._standing_lead if is_urgent else self._leads[previous is not None]
-        lead = min(int(problem.times.searchsorted(self._time + seconds - TIME_TOLERANCE)), problem.steps)
-        first = progress.problem_over(TRUE, lead + 1)
-        inputs = interim_inputs(first, reference, self.standing.union(self._hold_ups.stuck))
-        commitments = self._hold_ups.commitments(problem, inputs, lead, self._rooms)
-        # A search that fails is slow, and a running mission's time passes meanwhile.
-        effort = Effort.ALL_ROUTES if purpose in self._jobs.warm_starts else Effort.FULL
-        effort = Effort.FIRST_ROUTES if reference is not None and self._is_sound else effort
         for name in sorted(self._hold_ups.stuck & self._sensors.keys()):
             self._blockages.add(self._time, name, self._sensors[name](), progress.mission, progress.state)
-        points, replanner = self._blockages.points(self._time, progress.state), self._jobs.replanner
-        return TeamJob(
-            purpose, replanner, problem, commitments, previous, effort, points, is_urgent=is_urgent
+        # A search that fails is slow, and a running mission's time passes meanwhile.
+        effort = Effort.FULL if last is None else Effort.ALL_ROUTES
+        return SearchJob(
+            purpose,
+            *self._posed(problem, is_warm=False),
+            effort=Effort.FIRST_ROUTES if self.plan is not None and self._is_sound else effort,
+            blockages=self._blockages.points(self._time, progress.state),
+            delayed=None if last is None or rest is None else Delayed(last, rest, self._prefers_delay),
+            is_urgent=self.is_at_a_stand,
+        )
+
+    def _posed(
+        self, problem: PlanningProblem, is_warm: bool
+    ) -> tuple[Replanner, PlanningProblem, list[dict[str, Commitment]], bool]:
+        """The fields of a `TeamJob`. The robots' inputs are fixed for as long as it is likely to take."""
+        stands, self._job_began = self.is_at_a_stand, self._time
+        seconds = self._standing_lead if stands else self._leads[is_warm]
+        lead = min(int(problem.times.searchsorted(self._time + seconds - TIME_TOLERANCE)), problem.steps)
+        first, stopping = self.progress.problem_over(TRUE, lead + 1), self.standing | self._hold_ups.stuck
+        inputs = interim_inputs(first, self.reference, stopping)
+        return (
+            self._jobs.replanner,
+            problem,
+            self._hold_ups.commitments(problem, inputs, lead, self._rooms),
+            stands,
         )
 
     def _take_up(self, found: Plan, job: TeamJob) -> bool:
@@ -275,8 +302,8 @@ class TeamSupervisor(PlanSupervisor):
             problem = progress.problem(purpose, found, is_lenient=True)
             if problem is None:
                 return False
-            is_late = job.is_urgent and self._time > found.start_time + self._standing_lead
-            if is_late and (later := _postponed(found, problem)) is not None:
+            is_late = job.is_from_rest and self._time > found.start_time + self._standing_lead
+            if is_late and (later := postponed(found, problem)) is not None:
                 found = plan = later
             else:
                 plan = found.rejoined(problem)
@@ -306,7 +333,7 @@ class TeamSupervisor(PlanSupervisor):
         if is_in_force and (self._stopped or not self._is_sound):
             self._handle(phases.PlanLapsed(_OFF_PLAN))
         # The steps that were fixed for robots that drive may be all that stood in the way.
-        if not is_outdated and (job.is_urgent or self.plan is not None):
+        if not is_outdated and (job.is_from_rest or self.plan is not None):
             self._retries.note_failure(purpose)
         elif not is_outdated:
             self._retries.pause(purpose)
@@ -315,13 +342,3 @@ class TeamSupervisor(PlanSupervisor):
             code = ErrorCode.SOLVER_FAILED if job.has_crashed else ErrorCode.NO_PLAN
             self._handle(phases.SearchFailed(code, self._explanation.text or failure.message))
         return True
-
-
-def _postponed(plan: Plan, problem: PlanningProblem) -> Plan | None:
-    """A plan for robots that stood while it was sought, begun whole steps later, if that verifies."""
-    dt = problem.mission.dt
-    times = problem.times - dt * math.ceil((problem.times[0] - plan.start_time) / dt - TIME_TOLERANCE)
-    reference = plan.motion.table_at(times.clip(*plan.motion.times[[0, -1]]))
-    reference[times < plan.start_time - TIME_TOLERANCE, len(problem.start) :] = problem.inputs_before
-    verdict = verify(problem, problem.tracking_inputs(reference))
-    return replace(plan, problem=problem, verdict=verdict, warm_start=None) if verdict.satisfied else None

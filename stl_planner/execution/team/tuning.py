@@ -59,8 +59,8 @@ class TeamTuning:
     lead_decay: float = 0.7
     """The next gets so many times what the last took, and at least this share of what that got."""
     longest_lead: float = 4.0
-    work_per_second: float = 2000.0
-    """What `step` gives a job while robots drive. A solve then lasts about as long as it really does."""
+
+    # Signals.
     signal_waits: tuple[float, ...] = (30.0, 12.0, 6.0)
     """A signal that a plan needs is assumed to come after the first of these that allows a plan."""
     renewal_time: float = 3.0
