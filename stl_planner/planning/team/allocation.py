@@ -63,7 +63,7 @@ class Allocator:
         """Takes a few tasks out and puts them back, again and again: any, or only so many of the `newest`."""
         tasks = [task for task, root in best.taken if task is root and task.decisions][-newest:]
         has_choices = any(task is not root for task, root in best.taken)
-        if len(tasks) < 2 or not (has_choices or len(best.schedule.sites) > len(best.schedule.slack)):
+        if len(tasks) < 2 or not (has_choices or len(best.schedule.trips) > len(best.schedule.slack)):
             return best
         started, failures = self._scheduler.work, 0
         while not self._deadline.has_passed:

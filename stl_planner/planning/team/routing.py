@@ -135,19 +135,15 @@ class Router:
 
     def _legs_to(self, event: Event, first: int, last: int) -> dict[str, Leg]:
         routes, own, travellers, legs = self._routes, self._agenda.goals[event], {}, {}
-        for name in own:
-            member, barriers = self._members[name], self._schedule.barriers[event, name]
-            traffic, dwell = self._traffic(event, name, barriers), self._stay(event, name, first) - first
+        trips = {name: self._schedule.trips[event, name] for name in own}
+        for name, trip in trips.items():
+            traffic, dwell = self._traffic(event, name, trip.barriers), self._stay(event, name, first) - first
             travellers[name] = Traveller(
-                member, barriers, self._start(name), self._schedule.sites[event, name], dwell, traffic
+                self._members[name], trip.barriers, self._start(name), trip.site, dwell, traffic
             )
+        goals = {name: all_of(goal, trips[name].within) for name, goal in own.items()}
         found = destinations(
-            travellers,
-            {name: self._with_stays(event, name, last) for name in own},
-            self._agenda.joint.get(event),
-            (first, last),
-            routes,
-            self._random,
+            travellers, goals, self._agenda.joint.get(event), (first, last), routes, self._random
         )
         routes.earliest[event] = first = max(first, *[each.sample or 0 for each in found.values()])
         # A robot expects to wait for the others until the time that the last round had.
@@ -161,22 +157,12 @@ class Router:
             goal = Goal(
                 depth, place, last if sample is None else sample, stays_until, event.parent is not ORIGIN
             )
-            start = self._after_stays(
-                planner, name, self._schedule.stays[event, name] * (self._schedule.lateness == 0)
-            )
+            start = self._after_stays(planner, name, trips[name].stays * (self._schedule.lateness == 0))
             leg = planner.to_goal(start, goal, self._yields_for(event, name))
             legs[name] = leg = turned(leg, self._members[name], own[name])
             self._settled[self._members[name].index] = expected = max(leg.end, expected)
             routes.write(self._members[name].index, leg, expected)
         return legs
-
-    def _with_stays(self, event: Event, name: str, last: int) -> Term:
-        """A robot's own goal. For its place at a meeting, also where it must still be then."""
-        stays = self._schedule.stays[event, name] * (event in self._agenda.joint)
-        still = [
-            h.term for h in stays if is_about_a_place(h.term) and h.samples(self._routes.times)[1] >= last
-        ]
-        return all_of(self._agenda.goals[event][name], *still)
 
     def _rest(self, name: str) -> None:
         leg, times = self._kept(None, name), self._routes.times

@@ -17,7 +17,9 @@ from stl_planner.planning.team.conditions import (
     is_about_a_place,
     is_gathering,
     is_position,
+    margin,
     only_forbids,
+    placed,
     robots_of,
 )
 from stl_planner.planning.team.member import Barriers, Member
@@ -26,6 +28,8 @@ from stl_planner.planning.team.tasks import ORIGIN, Event, Hold, Task
 
 _LONG_HOLD = 6.0
 """Seconds."""
+_LEEWAY = 1.0
+"""By how much a joint goal may fail between the sites of robots that must stay, as each can still move."""
 _POSTPONEMENTS = 3
 _NEVER = 3
 """Horizons that the way to a goal which cannot be reached is taken to last."""
@@ -99,6 +103,21 @@ def _sorted_holds(task: Task, steps: int) -> tuple[dict[str, Barriers], list[tup
     return lasting, others
 
 
+class Trip(NamedTuple):
+    """One robot's way to an event. It takes so many `steps`."""
+
+    arrival: float
+    steps: float
+    site: complex
+    """Where it then is."""
+    barriers: Barriers
+    """Those round which it goes."""
+    stays: list[Hold]
+    """The holds that must end before it can leave."""
+    within: Term = TRUE
+    """The place that it does not leave, since the others come to meet it there."""
+
+
 class Schedule(NamedTuple):
     """Estimates for an order of events. Times are in samples."""
 
@@ -107,12 +126,7 @@ class Schedule(NamedTuple):
     times: dict[Event, int]
     releases: Mapping[Event, int]
     """The times before which events must not take place, or a deadline that counts from one is missed."""
-    barriers: dict[tuple[Event, str], Barriers]
-    """Those round which a robot goes to an event."""
-    sites: dict[tuple[Event, str], complex]
-    """Where it then is."""
-    stays: dict[tuple[Event, str], list[Hold]]
-    """The holds that must end before it can leave for there."""
+    trips: dict[tuple[Event, str], Trip]
     slack: dict[str, float]
     """The least by which each robot is ahead of a deadline."""
 
@@ -153,7 +167,7 @@ class Scheduler:
     ) -> tuple[Schedule, dict[Event, int]]:
         """The schedule, and later releases for the parents of the events that are late."""
         costs, dt, times, wishes = SCHEDULE_COSTS, self._mission.dt, {ORIGIN: 0}, dict[Event, int]()
-        result = Schedule(0.0, 0.0, times, releases, {}, {}, {}, {})
+        result = Schedule(0.0, 0.0, times, releases, {}, {})
         free = {name: (len(m.first.position) - 1, m.first.position[-1]) for name, m in self._members.items()}
         cost = lateness = 0.0
         self.work += len(order) + len(free) // 4
@@ -195,35 +209,62 @@ class Scheduler:
                     costs.travel * trip.steps
                     + costs.unreliable / dt * self._members[name].commitment.is_unreliable
                 )
-                result.barriers[event, name], result.sites[event, name] = trip.barriers, trip.site
-                result.stays[event, name] = trip.stays
+                result.trips[event, name] = trip
                 result.slack[name] = min(result.slack.get(name, math.inf), last - trip.arrival)
         cost += costs.makespan * max(map(time_of, [ORIGIN, *agenda.events]))
         return result._replace(cost=dt * (cost + costs.lateness * lateness), lateness=lateness), wishes
 
     def _trips(
         self, agenda: Agenda, event: Event, free: Mapping[str, tuple[int, complex]], time_of: _Clock
-    ) -> dict[str, _Trip]:
+    ) -> dict[str, Trip]:
         goals, joint = agenda.goals[event], agenda.joint.get(event)
         trips = {name: self._trip(agenda, name, goal, *free[name], time_of) for name, goal in goals.items()}
         if joint is None or not is_gathering(self._mission, joint):
             return trips
         guests = [name for name in robots_of(joint) if not _names_a_place(goals[name])]
-        hosts = [trips[name].site for name in robots_of(joint) if name not in guests]
-        if not guests:
+        departures = {name: self._departure(agenda, name, free[name][0], None, time_of) for name in guests}
+        # A robot that must stay somewhere can be met there.
+        places = {
+            n: [h.term for h in stays if is_about_a_place(h.term)] for n, (_, stays) in departures.items()
+        }
+        staying = [name for name in guests if places[name]]
+        options = []
+        for hosts in dict.fromkeys([(), *[(name,) for name in staying], tuple(staying)]):
+            option = {**trips, **{name: trips[name]._replace(within=all_of(*places[name])) for name in hosts}}
+            sites = {
+                name: trips[name].site for name in robots_of(joint) if name in hosts or name not in guests
+            }
+            if not hosts or len(sites) == 1 or self._are_near(joint, sites):
+                moving = {name: departure for name, departure in departures.items() if name not in hosts}
+                options.append(self._gathered(option, moving, next(iter(sites.values()), None), agenda.steps))
+        return min(options, key=lambda option: max(trip.arrival for trip in option.values()))
+
+    def _are_near(self, joint: Term, sites: Mapping[str, complex]) -> bool:
+        values = {
+            key: value for name, site in sites.items() for key, value in placed(name, np.array(site)).items()
+        }
+        return bool(margin(self._mission, joint, 0.0, values) > -_LEEWAY)
+
+    def _gathered(
+        self,
+        trips: dict[str, Trip],
+        departures: Mapping[str, tuple[float, list[Hold]]],
+        place: complex | None,
+        horizon: int,
+    ) -> dict[str, Trip]:
+        """`trips`, in which the robots that have `departures` go on to `place`, or else to the best place."""
+        if not departures:
             return trips
-        place = hosts[0] if hosts else None
-        ways = [self._way_to_meeting(name, trips[name].barriers, free[name][1], place) for name in guests]
-        departures = [self._departure(agenda, name, free[name][0], None, time_of) for name in guests]
-        steps = np.minimum([each for _, _, each in ways], _NEVER * agenda.steps)
-        arrivals = steps + [
-            [time + self._overheads[name]] for name, (time, _) in zip(guests, departures, strict=True)
+        ways = [
+            self._way_to_meeting(name, trips[name].barriers, trips[name].site, place) for name in departures
         ]
+        steps = np.minimum([each for _, _, each in ways], _NEVER * horizon)
+        arrivals = steps + [[time + self._overheads[name]] for name, (time, _) in departures.items()]
         sites, cramped = ways[0][0], np.mean([each for _, each, _ in ways], axis=0)
         best = int((arrivals.max(axis=0) + SCHEDULE_COSTS.travel * steps.sum(axis=0) + cramped).argmin())
-        for row, name in enumerate(guests):
+        for row, (name, (_, stays)) in enumerate(departures.items()):
             way = arrivals[row, best], steps[row, best], complex(sites[best])
-            trips[name] = _Trip(*way, trips[name].barriers, departures[row][1])
+            trips[name] = Trip(*way, trips[name].barriers, stays)
         return trips
 
     def _find_way_to_meeting(
@@ -240,7 +281,7 @@ class Scheduler:
 
     def _trip(
         self, agenda: Agenda, name: str, goal: Term, time: int, start: complex, time_of: _Clock
-    ) -> _Trip:
+    ) -> Trip:
         """Of the ways round a barrier, and through it once it has ended, the one that arrives first."""
         lasting, closed = agenda.lasting[name], []
         for hold in agenda.barriers.get(name, ()):
@@ -248,7 +289,7 @@ class Scheduler:
             if first < math.inf and last > time:
                 closed.append((last, first, hold.term))
         if not _names_a_place(goal):
-            return _Trip(time, 0.0, start, lasting, [])
+            return Trip(time, 0.0, start, lasting, [])
         best, opening, member = None, 0.0, self._members[name]
         closed.sort(key=lambda each: each[0])
         for index in range(len(closed) + 1):
@@ -266,7 +307,7 @@ class Scheduler:
                 if first <= arrival <= last and not self._is_true(name, term, site):
                     arrival = min(last + self._overheads[name] + 1, _NEVER * agenda.steps + arrival)
             if best is None or arrival < best.arrival:
-                best = _Trip(arrival, steps, site, barriers, stays)
+                best = Trip(arrival, steps, site, barriers, stays)
             if index == len(closed) or (opening := closed[index][0] + 1) >= min(best.arrival, agenda.steps):
                 break
         assert best is not None
@@ -293,16 +334,6 @@ class Scheduler:
                 self._members[name].depth(condition, np.array([site]))[0] >= 0
             )
         return self._holds_at[condition, site]
-
-
-class _Trip(NamedTuple):
-    """One robot's way to an event. It takes so many `steps`."""
-
-    arrival: float
-    steps: float
-    site: complex
-    barriers: Barriers
-    stays: list[Hold]
 
 
 _Clock = Callable[[Event], float]
