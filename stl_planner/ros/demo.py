@@ -281,6 +281,10 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
     if timing.is_lockstep and scenario is None:
         step = min(max(_STEP, heard.duration / _MOST_STEPS), dt / 2)
         replan = max(_REPLAN_PERIOD, 2 * step, min(heard.duration / _MOST_REPLANS, 8 * dt))
+    lifetime = max(1.0, 4 * replan)
+    if heard.mission.robots and not timing.is_lockstep:
+        # A team's planner sends nothing while it verifies, which takes as long at any speed of the clock.
+        lifetime *= max(timing.factor(heard.duration), 1.0)
     return {
         "planner_node": {
             "mission": file,
@@ -288,7 +292,7 @@ def _parameters(heard: DemoLog, file: str, method: str, timing: Timing) -> dict[
             "autostart": False,
             "wait_for_controller": True,
             "replan_period": replan,
-            "plan_lifetime": max(1.0, 4 * replan),
+            "plan_lifetime": lifetime,
             "state_timeout": _SILENCE,
             **laser,
         },
