@@ -19,7 +19,7 @@ TICK = 0.05
 LIMITS = {"v": (0, 1), "omega": (-2, 2)}
 STARTS = {"a": {"x": 0, "y": 0}, "b": {"x": 3, "y": 0.1, "theta": math.pi}}
 SWAP = Mission(
-    "eventually[0,12] east(a) and eventually[0,12] west(b)",
+    "eventually[0,16] east(a) and eventually[0,16] west(b)",
     robots={
         name: Robot(start=at, radius=0.2, limits=LIMITS, rate_limits={"v": 1}) for name, at in STARTS.items()
     },
@@ -28,7 +28,7 @@ SWAP = Mission(
 
 
 class Floor:
-    """`a` reports every 0.1 s and `b` every 0.15 s, on a clock that is 1000 s ahead. A job takes a second."""
+    """`a` reports every 0.1 s and `b` every 0.15 s, on a clock 1000 s ahead. Jobs take `latency` s."""
 
     def __init__(self):
         self.executive, self.ticks, self.job, self.gap = TeamExecutive(SWAP.robot), 0, None, math.inf
@@ -36,7 +36,7 @@ class Floor:
         self.controllers = {name: Controller(robot) for name, robot in SWAP.robots.items()}
         self.poses = {name: robot.pose_at(robot.start_state) for name, robot in SWAP.robots.items()}
         self.twists = dict.fromkeys(STARTS, STILL)
-        self.reports = []
+        self.reports, self.latency, self.silent = [], 1.0, set()
 
     @property
     def now(self):
@@ -45,7 +45,7 @@ class Floor:
     def run(self, seconds):
         for _ in range(round(seconds / TICK)):
             for name, every, offset in (("a", 2, 50), ("b", 3, 1050)):
-                if self.ticks % every == 1:
+                if self.ticks % every == 1 and name not in self.silent:
                     self._report(name, self.now + offset, every * TICK)
             self.poses = {name: pose.advanced(self.twists[name], TICK) for name, pose in self.poses.items()}
             self.gap = min(self.gap, math.dist(self.poses["a"][:2], self.poses["b"][:2]) - 0.4)
@@ -60,7 +60,7 @@ class Floor:
             executive.accept(self.job[0].run(), self.now)
             self.job = None
         if (job := executive.poll(self.now)) is not None:
-            self.job = job, self.now + 1
+            self.job = job, self.now + self.latency
         for event in executive.drain():
             if isinstance(event, PlanCommand):
                 self.controllers[event.name].follow(event)
@@ -89,6 +89,18 @@ def test_robots_on_their_own_clocks_pass_each_other_through_a_pause_and_a_refuse
     floor.check_success()
     (refusal,) = [each for each in floor.reports if each.code is ErrorCode.BAD_SPEC]
     assert "is for one robot, and this planner serves a and b" in refusal.message
+
+
+def test_robots_stop_for_a_late_job_and_then_go_on():
+    floor = Floor()
+    floor.run(1.5)
+    floor.latency, floor.silent, floor.twists["b"] = 4.0, {"b"}, STILL
+    floor.run(4.5)
+    assert floor.executive.report.message == "b is silent; the robots wait for a new plan"
+    assert floor.twists["a"] == STILL
+    floor.latency, floor.silent = 0.2, set()
+    floor.run(10)
+    floor.check_success()
 
 
 def test_another_executive_resumes_from_a_checkpoint():

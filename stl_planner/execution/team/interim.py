@@ -13,7 +13,6 @@ from stl_planner.execution.plan import Plan
 from stl_planner.execution.progress import MissionProgress
 from stl_planner.execution.team.robot_input import at_rest
 from stl_planner.execution.team.silence import deceleration_of
-from stl_planner.execution.team.tuning import TEAM
 from stl_planner.logic.term import Term
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.trace_signals import TraceSignals
@@ -36,23 +35,23 @@ def interim_inputs(problem: PlanningProblem, plan: Plan | None, stopping: Set[st
     return problem.tracking_inputs(reference)
 
 
-def interim_seconds(team: Team) -> float:
-    """How far ahead driving on must be safe."""
+def braking_seconds(team: Team) -> float:
+    """The longest that any robot takes to stop."""
     braking = max(each.kinematic_limits.top_speed / deceleration_of(each) for each in team.members.values())
-    return TEAM.interim_time + min(braking, _LONGEST_BRAKING)
+    return min(braking, _LONGEST_BRAKING)
 
 
 def robots_to_stop(
-    progress: MissionProgress, term: Term, plan: Plan, stopped: Set[str], doubtful: Set[str]
+    progress: MissionProgress, term: Term, plan: Plan, stopped: Set[str], doubtful: Set[str], seconds: float
 ) -> frozenset[str]:
-    """Those `stopped`, and any more that must stop for the next seconds of `plan` to be safe.
+    """Those `stopped`, and any more that must stop for the next `seconds` of `plan` to be safe.
 
     Safe is without a contact, and without a breach of `term` other than of its deadlines. That must be so
     whether the `doubtful` robots stay or go on.
     """
     team = progress.mission.robot
     assert isinstance(team, Team)
-    steps = math.ceil(interim_seconds(team) / progress.mission.dt)
+    steps = math.ceil(seconds / progress.mission.dt)
     problem = progress.problem_over(open_ended(without_deadlines(term, None), math.inf), steps)
     stopping, everyone = frozenset(stopped), frozenset(team.members)
     for staying in (doubtful, frozenset()) if doubtful else (frozenset(),):

@@ -98,12 +98,14 @@ class SearchJob(TeamJob):
         return failure
 
     def _later(self, delayed: Delayed, deadline: Deadline) -> Plan | None:
-        problem = replace(delayed.problem, commitments=self.commitments[-1])
-        outcome = self.replanner.driver.warm(problem, Guess(delayed_guess(delayed.plan, problem)), deadline)
-        if outcome.verdict is None or not outcome.verdict.satisfied:
-            return None
-        self.was_delayed = True
-        return Plan(problem, outcome.verdict, scope=delayed.plan.scope)
+        for index in sorted({0, len(self.commitments) - 1}):
+            problem = replace(delayed.problem, commitments=self.commitments[index])
+            guess = Guess(delayed_guess(delayed.plan, problem))
+            verdict = self.replanner.driver.warm(problem, guess, deadline).verdict
+            if verdict is not None and verdict.satisfied:
+                self.was_delayed = True
+                return Plan(problem, verdict, scope=delayed.plan.scope)
+        return None
 
     def _way_round(self, problem: PlanningProblem, deadline: Deadline) -> Plan | None:
         stricter = Restriction(problem.mission.robot, self.blockages).applied(problem.mission)

@@ -5,6 +5,7 @@
 | the plan no longer verifies, or a robot strays from it  | a warm solve, and if that fails a search    |
 | a robot is held up, silent or back; the plan runs out   | a search                                    |
 | any of these                                            | robots drive on meanwhile where it is safe  |
+| a solve is late, and the plan does not verify           | all stop, and its plan is driven later      |
 | a search fails, and the plan does not verify            | all stop, and it is retried with a back-off |
 """
 
@@ -29,7 +30,7 @@ from stl_planner.execution.supervisor import PlanSupervisor
 from stl_planner.execution.team.blockages import Blockages
 from stl_planner.execution.team.delays import postponed
 from stl_planner.execution.team.holdups import HoldUps
-from stl_planner.execution.team.interim import interim_inputs, interim_seconds, robots_to_stop
+from stl_planner.execution.team.interim import braking_seconds, interim_inputs, robots_to_stop
 from stl_planner.execution.team.job import Delayed, SearchJob, TeamJob, TeamReplanner, WarmJob
 from stl_planner.execution.team.tuning import TEAM
 from stl_planner.logic.term import TRUE
@@ -43,6 +44,7 @@ from stl_planner.text import joined
 
 Sensors = Mapping[str, Callable[[], np.ndarray]]
 """By a robot's name, what gives the complex points at which it senses something stand."""
+_LATE = "the robots wait for a new plan"
 _OFF_PLAN = "the plan no longer verifies from where the robots are"
 
 
@@ -77,13 +79,13 @@ class TeamSupervisor(PlanSupervisor):
         self._unheard: set[str] = set()
         """The robots that have been silent at some time."""
         self._need, self._is_sound, self._checked_at = Need.NONE, False, -math.inf
-        self._leads = list(TEAM.first_leads)
+        self._leads = [each * max(len(team.members) / TEAM.first_lead_robots, 1) for each in TEAM.first_leads]
         """The seconds that are allowed for a search and a warm solve while robots drive."""
         self._standing_lead, self._searched_at = 0.0, -math.inf
-        self._job_began = math.inf
-        """When the running job did."""
+        self._job_due = math.inf
+        """The time from which the running job is late."""
         self._prefers_delay = False
-        """Whether the last search failed where a delay of the plan before it would do."""
+        """Whether the next search is to try a delay of the last plan first."""
         self._met_at: float | None = None
         self.is_outdated = False
         """Whether the running job is no longer the one that is needed."""
@@ -116,6 +118,11 @@ class TeamSupervisor(PlanSupervisor):
     @property
     def _time(self) -> float:
         return self.progress.monitor.time
+
+    @property
+    def _interim(self) -> float:
+        """The seconds for which robots may drive on until a search is late, and then take to stop."""
+        return self._leads[False] + self.progress.mission.dt / 2 + TEAM.lateness + braking_seconds(self.team)
 
     def set_silent(self, rooms: Mapping[str, float]) -> None:
         """Takes the silent robots, each with the metres by which its assumed place may be wrong."""
@@ -150,10 +157,16 @@ class TeamSupervisor(PlanSupervisor):
             self._note_new_situation()
         if reference is None:
             return
+        if self._time < self._job_due < math.inf:
+            # The job counts on what the robots do until then, and that was found safe when it began.
+            return
         is_news = self._need is Need.NONE and self._has_trouble(reference)
         period = TEAM.check_period if self._need is Need.NONE else TEAM.check_period / 2
         if is_news or self._time >= self._checked_at + period - TIME_TOLERANCE:
             self.recheck()
+        if self._time >= self._job_due and not self._is_sound:
+            # The farther they drove on, the less use the late job's plan would be.
+            self._handle(phases.PlanLapsed(_LATE))
 
     def recheck(self, message: str = _OFF_PLAN) -> None:
         driving, reference, progress = self.driving, self.reference, self.progress
@@ -162,7 +175,7 @@ class TeamSupervisor(PlanSupervisor):
         self._checked_at = self._time
         problem = progress.problem(driving.purpose, reference, is_lenient=True)
         plan = None if problem is None or self._stopped else reference.rejoined(problem)
-        if self._is_sound and plan is None and self._time > self._job_began + TEAM.longest_lead:
+        if self._is_sound and plan is None and self._time > self._job_due + TEAM.longest_lead / 2:
             # A slow search that could only have bettered the plan must not keep it from being mended.
             self.is_outdated = self._prefers_delay = True
         self._is_sound = plan is not None
@@ -177,7 +190,9 @@ class TeamSupervisor(PlanSupervisor):
         problem = problem or progress.problem(driving.purpose)
         if problem is not None and progress.steps_left_of(reference) > 0:
             doubtful = self._hold_ups.held.keys() - self.standing
-            stopping = robots_to_stop(progress, problem.term, reference, self.standing, doubtful)
+            stopping = robots_to_stop(
+                progress, problem.term, reference, self.standing, doubtful, self._interim
+            )
             self._stopped |= stopping.difference(self._rooms)
             if stopping != self.team.members.keys():
                 return
@@ -206,13 +221,13 @@ class TeamSupervisor(PlanSupervisor):
     def accept(self, job: Job) -> bool:
         if not isinstance(job, TeamJob):
             return super().accept(job)
-        self._job_began = math.inf
+        self._job_due = math.inf
         self._solve_time, took = job.solve_time, self._time - float(job.problem.times[0])
         if self.is_over or (job.purpose is Purpose.MISSION and self.outcome is not None):
             return True
         if isinstance(job.outcome, Failure):
             return self._note_failure(job, job.outcome)
-        if not job.is_from_rest:
+        if took > 0 and not (isinstance(job, SearchJob) and job.was_delayed):
             lead = max(TEAM.lead_markup * took, TEAM.lead_decay * self._leads[job.was_warm])
             self._leads[job.was_warm] = min(lead, TEAM.longest_lead)
         if self._take_up(replace(job.outcome, origin=object()), job):
@@ -222,12 +237,14 @@ class TeamSupervisor(PlanSupervisor):
             return False
         if job.is_from_rest:
             self._standing_lead = self._options.tuning.solve_time_markup * took
-        self._need = Need.SEARCH
+        # A plan that came too late still has the paths and the order that the next one needs.
+        self._need, self._prefers_delay = Need.SEARCH, not (isinstance(job, SearchJob) and job.was_delayed)
         self.recheck()
         return True
 
     def _note_new_situation(self) -> None:
         self._need, self._checked_at, self.is_outdated = Need.SEARCH, -math.inf, True
+        self._job_due = math.inf
         self._retries.forget(*Purpose)
 
     def _error(self, plan: Plan) -> float:
@@ -241,7 +258,7 @@ class TeamSupervisor(PlanSupervisor):
     def _is_search_due(self, driving: phases.Driving) -> bool:
         """Whether a plan that verifies is about to end, or a search may now give more."""
         progress, plan, jobs = self.progress, driving.plan, self._jobs
-        seconds = TEAM.renewal_time + interim_seconds(self.team)
+        seconds = TEAM.renewal_time + self._interim
         if plan.scope.wait is not None:
             is_ending = progress.steps_left_of(plan) * progress.mission.dt < seconds
         else:
@@ -278,9 +295,10 @@ class TeamSupervisor(PlanSupervisor):
         self, problem: PlanningProblem, is_warm: bool
     ) -> tuple[Replanner, PlanningProblem, list[dict[str, Commitment]], bool]:
         """The fields of a `TeamJob`. The robots' inputs are fixed for as long as it is likely to take."""
-        stands, self._job_began = self.is_at_a_stand, self._time
+        stands = self.is_at_a_stand
         seconds = self._standing_lead if stands else self._leads[is_warm]
         lead = min(int(problem.times.searchsorted(self._time + seconds - TIME_TOLERANCE)), problem.steps)
+        self._job_due = float(problem.times[lead]) + TEAM.lateness
         first, stopping = self.progress.problem_over(TRUE, lead + 1), self.standing | self._hold_ups.stuck
         inputs = interim_inputs(first, self.reference, stopping)
         return (

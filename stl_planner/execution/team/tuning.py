@@ -20,8 +20,6 @@ class TeamTuning:
     """A robot that is farther from its place in the plan needs a new one."""
     on_track_distance: float = 0.04
     """A new plan without any margin is taken up if every robot is this near to it."""
-    interim_time: float = 1.5
-    """Robots drive on during a replan if that is safe for so long, and for as long as braking takes."""
 
     # Hold-ups.
     held_travel: float = 0.05
@@ -54,7 +52,10 @@ class TeamTuning:
 
     # Solves take time.
     first_leads: tuple[float, float] = (1.0, 0.5)
-    """The time that is allowed for a search and for a warm solve, until they have been timed."""
+    first_lead_robots: int = 6
+    """The time allowed for a search and a warm solve until they are timed, and for up to how many robots."""
+    lateness: float = 0.3
+    """By so much a job may overrun it."""
     lead_markup: float = 1.2
     lead_decay: float = 0.7
     """The next gets so many times what the last took, and at least this share of what that got."""
