@@ -26,6 +26,8 @@ _NEAR = 2.5
 """Margins within which two robots that were routed alone are rerouted for comfort."""
 _YIELDING = 2.0, 12.0
 """The least and the most seconds for which a robot that steps aside waits."""
+_URGENT = 15.0
+"""The seconds to spare below which a robot is short of time."""
 _PROGRESS = 0.9
 _NEIGHBOURHOOD = 6
 """Robots that one round reroutes, unless a single conflict has more."""
@@ -60,13 +62,28 @@ class Coordinator:
         return found
 
     def together(self, allocation: Allocation, start: Coordinated) -> Iterator[Coordinated]:
-        """Routes with ever less conflict. At first the robots with the least slack have priority."""
-        slack = {name: allocation.schedule.slack.get(name, np.inf) for name in self._members}
+        """Routes with ever less conflict.
+
+        At first the robots that are short of time have priority, then those nearest to their goals.
+        """
+        schedule, reserve = (
+            allocation.schedule,
+            _URGENT / next(iter(self._members.values())).problem.mission.dt,
+        )
+        priorities = dict.fromkeys(self._members, math.inf)
+        for (_, name), trip in reversed(schedule.trips.items()):
+            priorities[name] = (
+                schedule.slack[name] if schedule.slack[name] < reserve else reserve + trip.arrival
+            )
         pairs = start.routes.neighbours(_NEAR * MARGINS.robots)
         rerouted = {name for group in (*pairs, *start.conflicts.groups) for name in group}
         if any(member.commitment.may_stay for member in self._members.values()):
             rerouted = set(self._members)
-        best = self._round(allocation, start.routes, Round(rerouted, slack, _TRUST[0])) if rerouted else start
+        best = (
+            self._round(allocation, start.routes, Round(rerouted, priorities, _TRUST[0]))
+            if rerouted
+            else start
+        )
         yield best
         latest, failures, number = best, 0, 0
         while best.conflicts.groups and failures < self._attempt.rounds and self._may_go_on():

@@ -24,6 +24,8 @@ _ARRIVALS = 24
 """The cheapest states in the goal, at each time, for which the wait is priced."""
 _IN_GOAL = 3.0
 """What it takes off a state's rank to be well inside the goal."""
+_CAUTIOUS = 0.12
+"""The share of the beam that goes to the cheapest states, however far from the goal they are."""
 _WALL_COST = 1e4
 _PARKING_TIME = 0.3
 """What a second costs a robot that has no goal left."""
@@ -182,7 +184,7 @@ class LegSearch:
             ranks[near] -= _IN_GOAL * np.clip(
                 target.depth(ends.position[near]) / max(target.wanted, 1e-9), 0, 1
             )
-        kept = self._survivors(ends, ranks, width)
+        kept = self._survivors(ends, ranks, costs, width)
         self._deadline.spend(_LAYER_WORK + len(now.speed) / _STATES_PER_WORK)
         return _Layer(sample, ends.take(kept), costs[kept], parents[kept], layer), hopes[kept]
 
@@ -210,8 +212,11 @@ class LegSearch:
             costs + _WALL_COST * (least < np.minimum(clearance[0] - 1e-9, -3 * space.tolerance))
         )
 
-    def _survivors(self, states: States, ranks: Floats, width: int) -> Ints:
-        """The best of each cell of the state space, and of those the best, with some from each place."""
+    def _survivors(self, states: States, ranks: Floats, costs: Floats, width: int) -> Ints:
+        """The best of each cell of the state space, and of those the best, with some from each place.
+
+        A few are kept for their low `costs` so far, in case all that press on run into something.
+        """
         primitives, order = self._primitives, ranks.argsort(kind="stable")
         order = order[: max(np.count_nonzero(ranks < ranks[order[0]] + _WALL_COST / 2), 1)]
         points = (
@@ -232,8 +237,10 @@ class LegSearch:
         better = np.arange(len(by_place)) - np.maximum.accumulate(
             np.where(is_first, np.arange(len(by_place)), 0)
         )
-        chosen = (ranks[order[by_place]] + ROUTE_COSTS.crowding * better).argsort(kind="stable")[:width]
-        return np.asarray(order[by_place[chosen]])
+        rows, crowding = order[by_place], ROUTE_COSTS.crowding * better
+        scores = ranks[rows] + crowding
+        scores[(costs[rows] + crowding).argsort(kind="stable")[: int(_CAUTIOUS * width)]] = -np.inf
+        return np.asarray(rows[scores.argsort(kind="stable")[:width]])
 
 
 def _leg(layer: _Layer, index: int, cost: float) -> Leg:

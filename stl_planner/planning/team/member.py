@@ -51,6 +51,11 @@ class Member:
         self._spaces: dict[Barriers, FreeSpace] = {}
         self._trips: dict[tuple[Barriers, Term, complex], tuple[float, complex]] = {}
 
+    @property
+    def is_immobile(self) -> bool:
+        """Whether it could not even leave its cell by the horizon."""
+        return bool(self.primitives.speed * np.ptp(self.problem.times) < self._known.workspace.spacing)
+
     def _committed(self) -> States:
         problem, robot, own = self.problem, self.robot, self.problem.team.columns[self.name]
         inputs, states = problem.inputs_before[None, own.inputs], problem.start[None, own.states]

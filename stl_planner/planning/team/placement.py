@@ -146,7 +146,8 @@ def _place_together(
         return seconds - _ROOM_PRICE * (room + np.minimum(margins, 0).sum(axis=0) * _BREACH_FACTOR), room
 
     elite = np.array(
-        [[each.site for each in travellers]] * (_ELITE - 1) + [[each.point for each in travellers]]
+        [[each.point if each.member.is_immobile else each.site for each in travellers]] * (_ELITE - 1)
+        + [[each.point for each in travellers]]
     )
     size = travellers[0].space.workspace.size
     for generation in range(_GENERATIONS):
@@ -157,6 +158,7 @@ def _place_together(
         moves = moves[:, :1] * (random.random((_POPULATION, 1)) < 0.3) + moves[:, 1:] * (
             random.random((_POPULATION, len(travellers))) < random.uniform(0.2, 1.3, (_POPULATION, 1))
         )
+        moves *= [not each.member.is_immobile for each in travellers]
         points = np.vstack([elite, elite[random.integers(_ELITE, size=_POPULATION)] + scales * moves])
         scores, rooms = scored(points)
         best = scores.argsort()[:_ELITE]

@@ -15,6 +15,7 @@ _LENGTH = 1.5, 3.0
 """A primitive at top speed is about so many radii long, and at least so many of the grid's spacings."""
 _RAMP_SHARE, _LONGEST_RAMP = 0.45, 1.0
 """It lasts at least this share of the time to reach top speed, up to so many seconds."""
+_LONGEST = 10.0
 _WIDEST_TURN = 1.4
 """Radians in one primitive."""
 _CORNERING = 0.35
@@ -70,12 +71,14 @@ class Primitives:
             limits.turning_radius / min(effort, 1),
         )
         self._gears = -min(effort * limits.backward, self.speed), min(effort * limits.forward, self.speed)
-        self._least_speed = limits.least_speed
+        self._least_speed, self._leads_backwards = limits.least_speed, limits.forward == 0 < limits.backward
+        if self._leads_backwards:
+            self._gears = 0.0, -self._gears[0]
         seconds = max(_LENGTH[0] * robot.radius / attempt.fineness, _LENGTH[1] * spacing) / self.speed
         seconds = max(
             seconds, min(_RAMP_SHARE * self.speed / self.acceleration, _LONGEST_RAMP) / attempt.fineness
         )
-        self.stride = max(round(seconds / dt), 1)
+        self.stride = max(round(min(seconds, _LONGEST) / dt), 1)
         self.length = self.speed * self.stride * dt
         """The metres of one at top speed."""
         if limits.turn_acceleration < math.inf:
@@ -89,8 +92,6 @@ class Primitives:
             for turn in (0, -0.3, 0.3)
         ]
         table = np.column_stack([table, *slow])
-        if self._gears[1] == 0:
-            table = table * [[-1], [1]]
         useful = (table[0] >= 0) | (self._gears[0] < 0)
         self._table = table[:, useful & ((table[0] != 0) | (table[1] == 0) | (self.turning_radius == 0))]
 
@@ -106,6 +107,7 @@ class Primitives:
 
     def seconds_to_go(self, states: States, metres: Floats, aims: np.ndarray) -> Floats:
         """About the time to drive so many metres and stop, if the way leads through the complex `aims`."""
+        states = self._turned_round(states, 1)
         seconds, offsets = metres / self.speed, aims - states.position
         astray = np.abs(np.angle(offsets * np.exp(-1j * states.heading))) * (metres > self.length / 4)
         if self.steers:
@@ -127,7 +129,7 @@ class Primitives:
 
         Some make straight for the (n, m) complex `aims`, and brake for a goal that is so many metres away.
         """
-        position, heading, before = (each[:, None] for each in states)
+        position, heading, before = (each[:, None] for each in self._turned_round(states, 1))
         most_turn = min(self.turn_rate * seconds, _WIDEST_TURN) if self.steers else math.pi
         offsets, count = aims - position, len(metres)
         bearings = np.angle(offsets * np.exp(-1j * heading)) * (np.abs(offsets) > 1e-9)
@@ -154,7 +156,15 @@ class Primitives:
         if self.turning_radius:
             turns = np.clip(turns, *np.multiply.outer([-1, 1], np.abs(lengths) / self.turning_radius))
         bearing = heading + (turns / 2 if self.turning_radius else turns)
-        return States(position + lengths * np.exp(1j * bearing), heading + turns, speeds)
+        return self._turned_round(
+            States(position + lengths * np.exp(1j * bearing), heading + turns, speeds), -1
+        )
+
+    def _turned_round(self, states: States, half_turns: int) -> States:
+        """A robot that can only reverse is searched for as one that faces the other way."""
+        if not self._leads_backwards:
+            return states
+        return States(states.position, states.heading + half_turns * math.pi, -states.speed)
 
     def _braking_speed(self, speeds: Floats, metres: Floats, seconds: float) -> Floats | float:
         """The speed at a primitive's end that still allows a stop within so many metres of its start."""

@@ -227,7 +227,7 @@ class Scheduler:
         places = {
             n: [h.term for h in stays if is_about_a_place(h.term)] for n, (_, stays) in departures.items()
         }
-        staying = [name for name in guests if places[name]]
+        staying = [name for name in guests if places[name] or self._members[name].is_immobile]
         options = []
         for hosts in dict.fromkeys([(), *[(name,) for name in staying], tuple(staying)]):
             option = {**trips, **{name: trips[name]._replace(within=all_of(*places[name])) for name in hosts}}
