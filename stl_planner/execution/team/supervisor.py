@@ -179,24 +179,27 @@ class TeamSupervisor(PlanSupervisor):
             # A slow search that could only have bettered the plan must not keep it from being mended.
             self.is_outdated = self._prefers_delay = True
         self._is_sound = plan is not None
-        if plan is not None:
-            self._handle(phases.PlanRenewed(plan))
-            if not self._has_trouble(reference):
-                return
-        is_lagging = bool(self._hold_ups.stuck or self._stopped) or bool(self._rooms)
-        self._need = max(self._need, Need.SEARCH if is_lagging or problem is None else Need.WARM)
         if plan is None:
             self._retries.forget(driving.purpose)
-        problem = problem or progress.problem(driving.purpose)
-        if problem is not None and progress.steps_left_of(reference) > 0:
-            doubtful = self._hold_ups.held.keys() - self.standing
-            stopping = robots_to_stop(
-                progress, problem.term, reference, self.standing, doubtful, self._interim
-            )
-            self._stopped |= stopping.difference(self._rooms)
-            if stopping != self.team.members.keys():
-                return
-        self._handle(phases.PlanLapsed(message))
+        else:
+            self._handle(phases.PlanRenewed(plan))
+        is_fine = plan is not None and not self._has_trouble(reference)
+        if is_fine and not (self._hold_ups.held or self._rooms):
+            return
+        # Even a plan that verifies may count on a robot that does not move, as to leave a zone for another.
+        stopping = self._who_must_stop(problem or progress.problem(driving.purpose), reference)
+        self._stopped |= stopping.difference(self._rooms)
+        if not is_fine or self._stopped:
+            is_lagging = self._hold_ups.stuck or self._stopped or self._rooms
+            self._need = max(self._need, Need.SEARCH if is_lagging or problem is None else Need.WARM)
+        if stopping == self.team.members.keys():
+            self._handle(phases.PlanLapsed(message))
+
+    def _who_must_stop(self, problem: PlanningProblem | None, plan: Plan) -> frozenset[str]:
+        if problem is None or self.progress.steps_left_of(plan) <= 0:
+            return frozenset(self.team.members)
+        doubtful = self._hold_ups.held.keys() - self.standing
+        return robots_to_stop(self.progress, problem.term, plan, self.standing, doubtful, self._interim)
 
     def next_job(self, has_replanned: bool = False) -> Job | None:
         progress, driving = self.progress, self.driving
