@@ -146,8 +146,11 @@ def test_a_task_goes_to_another_robot_when_a_controller_has_died(network):
 
 
 @pytest.mark.usefixtures("forked_children")
-def test_the_demo_drives_a_team_round_what_a_laser_sees_and_its_bag_gives_the_same_verdict(network, capsys):
-    file = network.file(PAIR + "horizon: 14\nspec: eventually near(a) and eventually far(b)\n" + CRATE)
+@pytest.mark.parametrize(
+    "setting", ["horizon: 4", pytest.param(f"horizon: 14\n{CRATE}", marks=pytest.mark.slow, id="detour")]
+)
+def test_the_demo_drives_a_team_and_its_bag_gives_the_same_verdict(network, capsys, setting):
+    file = network.file(PAIR + "spec: eventually near(a) and eventually far(b)\n" + setting)
     out, picture, bag = (str(network.folder / name) for name in ("result.json", "demo.png", "bag"))
     assert (
         main(["demo", file, "--lockstep", "--speed", "50", "--out", out, "--plot", picture, "--record", bag])
