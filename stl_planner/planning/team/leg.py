@@ -26,6 +26,8 @@ _IN_GOAL = 3.0
 """What it takes off a state's rank to be well inside the goal."""
 _CAUTIOUS = 0.12
 """The share of the beam that goes to the cheapest states, however far from the goal they are."""
+_PATIENCE = 4.0
+"""The seconds for which a search goes on after its best arrival, for a cheaper one."""
 _WALL_COST = 1e4
 _PARKING_TIME = 0.3
 """What a second costs a robot that has no goal left."""
@@ -102,10 +104,15 @@ class LegSearch:
         layer = _Layer(sample, start, np.zeros(1), np.zeros(1, dtype=np.intp), None)
         best: tuple[float, _Layer, int] | None = None
         hopes = self._hopes(layer.sample, start)
-        last = min(self._problem.steps, math.inf if self._target is None else self._target.give_up)
+        last = limit = min(self._problem.steps, math.inf if self._target is None else self._target.give_up)
+        patience = math.ceil(_PATIENCE / self._problem.mission.dt)
         while True:
-            cost, index = self._cheapest_end(layer, math.inf if best is None else best[0])
-            best = (cost, layer, index) if cost < (math.inf if best is None else best[0]) else best
+            cost, index, is_clear = self._cheapest_end(layer, math.inf if best is None else best[0])
+            if cost < (math.inf if best is None else best[0]):
+                best = cost, layer, index
+                # Once the others rest, waiting clears no conflict.
+                until = layer.sample if is_clear else max(layer.sample + patience, self._traffic.last_change)
+                last = min(limit, until + patience)
             least = float((layer.costs + hopes).min())
             is_over = layer.sample >= last or least == math.inf or self._deadline.has_passed
             if is_over or (best is not None and best[0] <= least + self._time_cost):
@@ -115,8 +122,8 @@ class LegSearch:
             return _leg(layer, int((layer.costs + hopes).argmin()), math.inf)._replace(complete=False)
         return _leg(best[1], best[2], best[0])
 
-    def _cheapest_end(self, layer: _Layer, to_beat: float) -> tuple[float, int]:
-        """The cost of ending the leg at this sample, and the state with which to do so."""
+    def _cheapest_end(self, layer: _Layer, to_beat: float) -> tuple[float, int, bool]:
+        """The cost of ending the leg at this sample, its state, and whether that is free of conflict."""
         target, states, steps = self._target, layer.states, self._problem.steps
         is_slow = self._primitives.can_stop(states.speed) | (layer.sample == steps)
         costs, until = layer.costs + np.where(is_slow, 0.0, np.inf), steps
@@ -129,11 +136,16 @@ class LegSearch:
             costs += self._lateness(layer.sample, np.zeros(1))
         chosen = np.flatnonzero(costs < to_beat)
         if len(chosen) == 0:
-            return math.inf, 0
+            return math.inf, 0, False
         if target is not None and len(chosen) > _ARRIVALS:
             chosen = chosen[np.linspace(0, len(chosen) - 1, _ARRIVALS).astype(int)]
-        costs = costs[chosen] + self._traffic.standing(layer.sample, min(until, steps), states.take(chosen))
-        return float(costs.min()), int(chosen[costs.argmin()])
+        waits = self._traffic.standing(layer.sample, min(until, steps), states.take(chosen))
+        best = (costs[chosen] + waits).argmin()
+        is_clear = (
+            waits[best] < ROUTE_COSTS.conflict
+            and layer.costs[chosen[best]] < layer.costs.min() + ROUTE_COSTS.collision / 2
+        )
+        return float(costs[chosen[best]] + waits[best]), int(chosen[best]), bool(is_clear)
 
     def _lateness(self, sample: int, seconds_to_go: Floats) -> Floats:
         assert self._target is not None

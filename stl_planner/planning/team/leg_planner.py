@@ -10,7 +10,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.team.free_space import Depth, FreeSpace, Place
+from stl_planner.planning.team.free_space import CostToGo, Depth, FreeSpace, Place
 from stl_planner.planning.team.leg import Leg, LegSearch, Target
 from stl_planner.planning.team.member import Member
 from stl_planner.planning.team.options import MARGINS, ROUTE_COSTS
@@ -18,6 +18,8 @@ from stl_planner.planning.team.traffic import Traffic
 
 _PUSHING = 0.03
 """The share of the cost of a collision for a robot that would else be late. The other then gives way."""
+_DELAY = 1.5
+"""By how much a leg may take longer than its shortest way, among other robots."""
 _OVERRUN = 0.15
 """The share of the time to its deadline by which a leg is still sought past that."""
 
@@ -59,7 +61,7 @@ class LegPlanner:
         latest = (
             goal.deadline + math.ceil(_OVERRUN * (goal.deadline - start.end)) + self._member.primitives.stride
         )
-        ways = self._member.ways_to(goal.place, self._space)
+        ways, parked = self._ways(start, goal.place)
         give_up = self._steps if goal.may_overrun else latest
         target = Target(goal.depth, goal.place.depth, ways, goal.deadline, give_up, goal.stays_until)
 
@@ -80,7 +82,7 @@ class LegPlanner:
         if taken := self._obstructions(pushed, goal.stays_until(pushed.end)):
             best = min(
                 best,
-                self._search(start, target._replace(ways=self._space.cost_to_go(goal.place, taken))),
+                self._search(start, target._replace(ways=self._space.cost_to_go(goal.place, parked + taken))),
                 key=_cost,
             )
         if taken and not is_good(best) and (aside := self._aside(start)).complete and aside.end > start.end:
@@ -104,6 +106,19 @@ class LegPlanner:
         if may_leave and self._obstructions(best, self._steps):
             return min(best, self._aside(start, until=self._steps), key=_cost)
         return best
+
+    def _ways(self, start: Leg, place: Place) -> tuple[CostToGo, list[tuple[complex, float]]]:
+        """The shortest ways to a place, round the robots that will have come to rest; and those as discs."""
+        ways, cells = (
+            self._member.ways_to(place, self._space),
+            self._space.cells(start.last.position).tolist(),
+        )
+        steps = ways.metres[cells[0]] / self._member.primitives.speed / self._member.problem.mission.dt
+        parked = self._traffic.parked(start.end + int(min(_DELAY * steps, self._steps)))
+        while parked and ways.following[cells[-1]] != cells[-1]:
+            cells.append(ways.following[cells[-1]])
+        is_blocked = any(np.abs(ways.points[cells] - centre).min() < radius for centre, radius in parked)
+        return self._space.cost_to_go(place, parked) if is_blocked else ways, parked
 
     def _aside(self, start: Leg, room: float = 0.0, until: int = 0) -> Leg:
         """On to the nearest place off the others' ways that has so many metres of `room` round the disc."""

@@ -62,6 +62,8 @@ class TeamSearch:
         """For each option, the attempts in which its robots were left in conflict."""
         self._is_hurried = False
         """Whether a robot has been late on its own, so that no further attempt drives gently."""
+        self._is_stuck = False
+        """Whether the last attempt went the usual way, and left a hold broken."""
         self._work = 0.0
         self._latest: tuple[Attempt, Mapping[str, Member], Allocation] | None = None
 
@@ -96,6 +98,8 @@ class TeamSearch:
             return None
         if self._is_hurried and allocation is None and attempt.effort > _GENTLE:
             attempt = replace(attempt, effort=max(attempt.effort, 1.0))
+        if self._is_stuck and allocation is None:
+            attempt = replace(attempt, is_other_way=True)
         limit = self._work + budget
         problem, members, random = self._problem, self._members(attempt), self._random
         factors = {name: float(np.exp(attempt.noise * random.uniform(-1, 1))) for name in members}
@@ -146,6 +150,11 @@ class TeamSearch:
                     yield (tried := found)
             if tried is not found and self._is_mendable(allocation, found, _MENDABLE):
                 yield found
+        self._is_stuck = (
+            not attempt.is_other_way
+            and any(len(robots_of(h.term)) > 1 for h in found.conflicts.broken)
+            and not self._is_hurried
+        )
         at_fault = {name for group in found.conflicts.groups for name in group}
         for task, root in allocation.taken:
             is_involved = any(at_fault.intersection(robots_of(goal)) for _, goal in task.goals)

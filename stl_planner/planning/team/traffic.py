@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,27 @@ class Traffic:
     def is_empty(self) -> bool:
         """Whether no other robot counts."""
         return not self._discs.weights.any()
+
+    @cached_property
+    def last_change(self) -> int:
+        """The last sample at which another robot moves, or a restriction is in force."""
+        discs = self._discs
+        changes = (np.diff(discs.paths, axis=1) != 0) | (np.diff(discs.weights, axis=1) != 0)
+        samples = [
+            np.flatnonzero(each) for each in (changes.any(axis=0), *[r.matters for r in self._restrictions])
+        ]
+        return int(max(each.max(initial=0) for each in samples)) + 1
+
+    def parked(self, sample: int) -> list[tuple[complex, float]]:
+        """The places that other robots keep from a sample up to the horizon, as discs."""
+        discs, sample = self._discs, min(sample, self._problem.steps)
+        is_parked = ((discs.paths[:, sample:] == discs.paths[:, -1:]) & (discs.weights[:, sample:] >= 1)).all(
+            axis=1
+        )
+        return [
+            (discs.paths[row, -1], discs.reach[row] + discs.least[row])
+            for row in np.flatnonzero(is_parked & (discs.least > 0))
+        ]
 
     def weighted(self, weight: float) -> Traffic:
         """The same, with this share of the costs that the other robots cause."""
