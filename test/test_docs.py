@@ -122,3 +122,14 @@ def test_links_lead_to_headings(page):
         text = (page.parent / (target or page.name)).read_text(encoding="utf-8")
         headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert anchor in [re.sub(r"[^\w -]", "", words).lower().replace(" ", "-") for words in headings]
+
+
+def test_the_teams_page_runs_and_its_recipes_are_planned(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "fleet.yaml").write_text(blocks("docs/teams.md", "yaml")[0])
+    names = {}
+    exec("\n".join(blocks("docs/teams.md", "python")), names)
+    table = (ROOT / "docs/teams.md").read_text().partition("| to say | write |")[2].partition("\n\n")[0]
+    specs = re.findall(r"`(.+)` \|$", table, re.MULTILINE)
+    assert len(specs) == 6
+    assert [spec for spec in specs if not names["plan"](names["mission"].replace(spec=spec)).satisfied] == []

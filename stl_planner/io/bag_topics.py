@@ -34,7 +34,7 @@ _BY_NAME_ONLY = ("spec_text", "speed_filter_mask", "localization", *TRANSFORM_RO
 _FRAME_TOPICS = ("localization", "amcl_pose", *TRANSFORM_ROLES)
 """The usual names of the topics that relate frames."""
 # These have the right type and another meaning: where the robot should go, or a layer made from the map.
-_LOOKALIKES = re.compile("goal|target|setpoint|initialpose|costmap|mask", re.IGNORECASE)
+_LOOKALIKES = re.compile("goal|target|setpoint|initialpose|costmap|mask|teammates|blockage", re.IGNORECASE)
 # These poses are commands to a localiser, or belong to a sensor or to something that it sees.
 _NOT_THE_ROBOT = re.compile(
     "goal|target|setpoint|initial|camera|visual|marker|aruco|apriltag|fiducial|landmark|object|person|detect"
