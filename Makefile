@@ -5,7 +5,7 @@ SYSTEMS ?= floors ubuntu-22.04 ubuntu-24.04
 
 BIN := .venv/bin
 SHARE := .venv/share/stl_planner
-PACKAGING := pyproject.toml setup.py package.xml CMakeLists.txt $(wildcard action action/* cmake/* msg msg/* scripts/* srv srv/*)
+PACKAGING := pyproject.toml setup.py package.xml CMakeLists.txt $(wildcard launch action action/* cmake/* msg msg/* scripts/* srv srv/*)
 MESSAGES := stl_planner/msg/__init__.py
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST

@@ -189,6 +189,7 @@ def test_an_any_task_goes_past_an_unreliable_robot():
         ("eventually[0,9] distance(a, b) <= 0.5", None, "touch before their centres are 0.5 m apart"),
         ("eventually[0,2] distance(a, b) <= 1", None, "cannot be within 1 m in time"),
         ("eventually[0,3] east(a)", None, "for a, `east` is 5.6 m away"),
+        ("always[0,9] a.x >= b.x", None, "the spec is false at the start"),
         ("eventually[0,3] a.x >= 4", None, "for a, "),
         ("any(eventually[0,3] north)", None, "no robot can do what is asked of any"),
     ],

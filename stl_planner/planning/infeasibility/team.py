@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from stl_planner.arrays import Floats
+from stl_planner.geometry.samples import Samples
 from stl_planner.geometry.sets import SLACK
 from stl_planner.logic.atoms.comparison import ComparisonAtom
 from stl_planner.logic.atoms.member import MemberAtom
@@ -17,6 +18,7 @@ from stl_planner.logic.expression import Expression, Number, Variable
 from stl_planner.logic.semantics import signals
 from stl_planner.logic.team_formula import distance_of
 from stl_planner.logic.term import (
+    FALSE,
     TRUE,
     Kind,
     Term,
@@ -46,7 +48,7 @@ def overlap_at_start(problem: PlanningProblem) -> str | None:
 
 def team_reason(problem: PlanningProblem, reason_for: Reason | None) -> str | None:
     """Why a team has no plan. Without `reason_for`, only the quick test of the joint conditions is made."""
-    if (reason := _joint_reason(problem)) is not None or reason_for is None:
+    if (reason := _start_reason(problem) or _joint_reason(problem)) is not None or reason_for is None:
         return reason
     own = {name: _own_part(problem.term, name) for name in problem.team.members}
 
@@ -135,14 +137,36 @@ def _joint_reason(problem: PlanningProblem) -> str | None:
                 )
         return np.where(possible, np.inf, -np.inf)
 
-    def signal(leaf: Term) -> Floats:
-        return best(leaf) if leaf.kind is Kind.ATOM else np.full(len(elapsed), np.inf)
-
     for clause in clauses_of(problem.term):
         causes.clear()
-        if signals(clause, signal, problem.steps)[clause][0] < 0:
-            return causes[0] if causes else "the spec can never be true"
+        if _fails(clause, best, problem.steps):
+            return causes[0]
     return None
+
+
+def _start_reason(problem: PlanningProblem) -> str | None:
+    """A clause may be false by where the robots start, whatever they then do."""
+    start = Samples(
+        problem.times[:1], dict(zip(problem.team.model.states, problem.start[:, None], strict=True))
+    )
+
+    def best(leaf: Term) -> Floats:
+        values = np.full(problem.steps + 1, np.inf)
+        if leaf.atom.variables <= start.values.keys():
+            values[0] = problem.mission.robustness_at(leaf, start)[0]
+        return values
+
+    if problem.term is FALSE:
+        return "the spec can never be true"
+    return "the spec is false at the start" if _fails(problem.term, best, problem.steps) else None
+
+
+def _fails(term: Term, best: Callable[[Term], Floats], steps: int) -> bool:
+    """Whether a term fails though each atom has its `best` value at each sample."""
+    anything = np.full(steps + 1, np.inf)
+    return bool(
+        signals(term, lambda leaf: best(leaf) if leaf.kind is Kind.ATOM else anything, steps)[term][0] < 0
+    )
 
 
 def _bound_on_distance(atom: ComparisonAtom) -> tuple[float, bool] | None:

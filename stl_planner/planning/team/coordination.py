@@ -14,10 +14,12 @@ import numpy as np
 
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.team.allocation import Allocation
+from stl_planner.planning.team.conditions import robots_of
 from stl_planner.planning.team.member import Member
 from stl_planner.planning.team.options import MARGINS, Attempt
 from stl_planner.planning.team.routes import Conflicts, Routes
 from stl_planner.planning.team.routing import Round, Router
+from stl_planner.planning.team.schedule import is_escort
 from stl_planner.planning.team.tasks import ORIGIN
 
 _TRUST = 0.03, 0.3, 0.0, 1.0
@@ -118,7 +120,13 @@ class Coordinator:
         return Round(rerouted, {**priorities, name: -1.0}, 0.0, yielding=(name, sample, steps))
 
     def _round(self, allocation: Allocation, routes: Routes, settings: Round) -> Coordinated:
-        routes = routes.copy()
+        routes, rerouted = routes.copy(), set(settings.rerouted)
+        mission = next(iter(self._members.values())).problem.mission
+        escorts = [set(robots_of(hold.term)) for hold in allocation.agenda.holds if is_escort(hold, mission)]
+        # A companion that kept its route would hold the others back.
+        while joining := {name for group in escorts if group & rerouted for name in group} - rerouted:
+            rerouted |= joining
+        settings = settings._replace(rerouted=rerouted)
         Router(
             self._members, allocation, routes, (self._attempt, settings), self._random, self._deadline
         ).run()

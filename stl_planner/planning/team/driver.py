@@ -14,9 +14,9 @@ from stl_planner.planning.driver import Driver, Effort
 from stl_planner.planning.infeasibility.proof import prove_impossible
 from stl_planner.planning.methods import METHODS, Method
 from stl_planner.planning.solvers.interface import Guess, Outcome, SolverOptions
-from stl_planner.planning.team.optimiser import Optimiser
+from stl_planner.planning.team.optimiser import Optimiser, optimised
 from stl_planner.planning.team.options import ATTEMPTS
-from stl_planner.planning.team.search import TeamSearch, optimised
+from stl_planner.planning.team.search import TeamSearch
 
 _ATTEMPTS = {Effort.FIRST_ROUTES: 2, Effort.ALL_ROUTES: 4, Effort.FULL: len(ATTEMPTS)}
 

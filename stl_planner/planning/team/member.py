@@ -22,6 +22,8 @@ from stl_planner.robots.twist import command_from_dynamics
 
 Barriers = frozenset[Term]
 """Conditions on a robot's position that bound its free space."""
+_LONGEST_HEADWAY = 3.0
+"""Seconds."""
 _LEAST_BODY = 0.75
 """Spacings. A smaller disc is taken to be this large, or a thin wall could lie between two cells."""
 
@@ -50,6 +52,12 @@ class Member:
         self.first = self._committed()
         self._spaces: dict[Barriers, FreeSpace] = {}
         self._trips: dict[tuple[Barriers, Term, complex], tuple[float, complex]] = {}
+
+    @property
+    def headway(self) -> int:
+        """The steps that it stays behind another robot where there is time."""
+        braking = self.primitives.speed / self.primitives.acceleration / 2
+        return math.ceil(min(MARGINS.headway + braking, _LONGEST_HEADWAY) / self.problem.mission.dt)
 
     @property
     def is_immobile(self) -> bool:

@@ -115,6 +115,17 @@ class Optimiser:
         return verify(problem, inputs)
 
 
+def optimised(
+    problem: PlanningProblem, guess: Floats, deadline: Deadline, route: Floats | None = None
+) -> Verdict | None:
+    """A satisfied plan near a guess, with the same rests if it can. The arguments are an Optimiser's."""
+    optimiser = Optimiser(problem, guess, deadline, route)
+    verdict = optimiser.feasible()
+    if verdict is None and optimiser.has_rests and not deadline.has_passed:
+        return Optimiser(problem, guess, deadline, route, keeps_rests=False).feasible()
+    return verdict
+
+
 def _breach(rows: list[Rows]) -> float:
     return max([0.0, *[-float(each.value.min()) - 1e-12 for each in rows]])
 

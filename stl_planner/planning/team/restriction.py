@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from stl_planner.arrays import Bools, Floats, Ints
 from stl_planner.logic.term import Term, variables_of
@@ -13,6 +14,7 @@ from stl_planner.planning.team.conditions import (
     is_gathering,
     is_position,
     margin,
+    only_forbids,
     placed,
     plain_atoms,
     robots_of,
@@ -56,10 +58,12 @@ class Restriction:
         self._weights = np.array([1.0, trust][: 1 + (self.is_joint and trust > 0)])[:, None, None]
         self._known: dict[Term, Floats] = {}
         """For each atom about other robots alone: its least value in the step that ends at each sample."""
+        # A robot that enters a zone just as another leaves could not stop if that one were held up.
+        headway = member.headway * (comfort == 1 and only_forbids(term))
         for atom in plain_atoms(term):
             if member.name not in robots_of(atom) and robots_of(atom):
                 values = margin(problem.mission, atom, problem.times, self._places(atom, problem.times))
-                self._known[atom] = np.minimum(values, np.append(values[:1], values[:-1]))
+                self._known[atom] = minimum_filter1d(values, 2 * headway + 2, mode="nearest")
         samples = np.arange(problem.steps + 1)[:, None]
         without_it = folded(term, lambda atom: self._given(atom, samples, np.full((1, 1), -np.inf)))
         self.matters: Bools = is_due & (

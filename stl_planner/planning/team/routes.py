@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -23,8 +22,6 @@ from stl_planner.planning.team.tasks import Event, Hold
 from stl_planner.planning.team.traffic import Discs
 
 _LEAST_GAP_SHARE = 0.2
-_LONGEST_HEADWAY = 3.0
-"""Seconds."""
 _ROUGHNESS = 0.02
 """By how much a route may break a condition. The optimiser mends that."""
 
@@ -85,7 +82,7 @@ class Routes:
 
     def discs(self, member: Member, others: Others, comfort: float) -> Discs:
         """What one robot must keep clear of: the others, their headways, and where they may be held up."""
-        steps, dt, own = self._problem.steps, self._problem.mission.dt, member.index
+        steps, own = self._problem.steps, member.index
         samples, parts = np.arange(steps + 1), []
         for other in self._members.values():
             row, stay = other.index, other.commitment
@@ -108,9 +105,7 @@ class Routes:
                     )
                 )
             for follower, sign in ((member, -1), (other, 1)) if comfort == 1 and reach > least else ():
-                braking = follower.primitives.speed / follower.primitives.acceleration / 2
-                lag = math.ceil(min(MARGINS.headway + braking, _LONGEST_HEADWAY) / dt)
-                shifted = np.clip(samples + sign * lag, 0, steps)
+                shifted = np.clip(samples + sign * follower.headway, 0, steps)
                 parts.append(
                     (path[shifted], weights * (np.abs(path[shifted] - path) > reach / 2), reach, 0.0, sought)
                 )
