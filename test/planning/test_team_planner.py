@@ -21,6 +21,7 @@ from stl_planner import (
     plan,
 )
 from stl_planner.mission.problem import Commitment, PlanningProblem
+from stl_planner.monitoring.online import OnlineMonitor
 from stl_planner.planning.deadline import Deadline
 from stl_planner.planning.methods import METHODS
 from stl_planner.planning.signals.driver import driver_for
@@ -114,6 +115,19 @@ def test_joint_clauses_are_met(spec):
     regions = {"bridge": Box((2.5, 3.5), (-9, 2)), "home": Circle((0, 0), 1)}
     regions["cart"] = Circle((6, 3), 0.6).moving([(0, 0, 0), (25, -6, 0)])
     planned(mission_of(spec, regions=regions, horizon=25))
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "(not east(a) until north(b)) and eventually[0,20] east(a)",
+        "always any(home) and eventually[0,20] north(a)",
+    ],
+)
+def test_what_is_left_after_the_first_sample_is_planned_too(spec):
+    mission = mission_of(spec, regions={"home": Circle((0, 0), 1)}, horizon=25)
+    left = OnlineMonitor(mission, np.append(mission.robot.start_state, np.zeros(4))).settled(mission.term)
+    cold(replace(PlanningProblem.of(mission), term=left))
 
 
 def test_a_quorum_is_the_nearest_robots():

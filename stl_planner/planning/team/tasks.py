@@ -231,7 +231,10 @@ class TaskBuilder:
             return
         if offset != 0:
             is_wanted = any(x.atom.is_about_a_region and not x.atom.negated for x in plain_atoms(condition))
-            if (event is ORIGIN and offset == 1) or only_forbids(condition) or not (fails_now or is_wanted):
+            is_next = event is ORIGIN and offset == 1
+            # A robot need not go anywhere for what holds already, or for what it can keep by keeping away.
+            needs_visit = fails_now if is_next else (fails_now or is_wanted) and not only_forbids(condition)
+            if not needs_visit:
                 task.holds.append(hold)
                 return
             event = self._fixed.setdefault(hold.start, Event(event, offset, offset))
