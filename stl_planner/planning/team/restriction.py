@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from stl_planner.arrays import Bools, Floats, Ints
-from stl_planner.logic.term import Term, variables_of
+from stl_planner.logic.term import Kind, Term, variables_of
 from stl_planner.planning.team.conditions import (
     folded,
     is_gathering,
@@ -51,6 +51,9 @@ class Restriction:
         del self._rows[member.name]
         self.is_joint = bool(self._rows)
         self._sought = comfort * MARGINS.conditions * all(map(is_position, variables_of(term)))
+        # In a rule such as `zone -> v <= 0.3`, the zone counts as wider, so the robot slows in good time.
+        is_zoned = not (self._sought or self.is_joint) and term.kind is not Kind.ATOM
+        self._widening = is_zoned * (comfort * MARGINS.conditions + member.primitives.length / 4)
         # Companions that are still to be routed will follow.
         trust = others.trust * (
             others.trust >= 1 or not (self.is_joint and is_gathering(problem.mission, term))
@@ -78,11 +81,8 @@ class Restriction:
         def of_atom(atom: Term) -> Floats:
             if atom in self._known:
                 return self._given(atom, samples, self._known[atom])
-            return self._given(
-                atom,
-                samples,
-                margin(self._problem.mission, atom, clock, {**own, **self._places(atom, clock)}),
-            )
+            values = margin(self._problem.mission, atom, clock, {**own, **self._places(atom, clock)})
+            return self._given(atom, samples, values - self._widening * only_forbids(atom))
 
         least, length = folded(self._term, of_atom), self._member.primitives.length
         # The cost grows with the breach, so that a robot which is far from meeting it is drawn there.
