@@ -121,6 +121,8 @@ class _Parser:
             return self.take()
         if self.ahead.kind == "=":
             raise self.error(_LONE_EQUALS, self.ahead.start)
+        if (before := self.tokens[max(self.index - 1, 0)]).text in _OF_A_FORMULA and self.ahead.kind != "end":
+            raise self.error(f"{before} needs parentheses, as in {before.text}(dock)", before.start)
         # A misspelt operator reads as a name, so the trouble shows on it or just after it.
         for token in (self.ahead, self.tokens[max(self.index - 1, 0)]):
             hint = suggestion(token.text, _OPERATOR_WORDS) if token.kind == "name" else ""

@@ -76,6 +76,8 @@ class TeamResolver(Resolver):
             return super()._translate(formula, negated)
         if formula.robot not in self._robots and formula.name not in (*self._atoms, *self._predicates):
             raise formula.error(not_a_function(formula.name))
+        if formula.name in self._robots and formula.robot not in self._robots:
+            raise formula.error(f"the robot goes in the parentheses: {About(formula.robot, formula.name)}")
         if formula.name in self._robots.get(formula.robot, ()):
             raise formula.error(
                 f"write {qualified(formula.robot, formula.name)}, and compare it with <= or >="
@@ -92,6 +94,13 @@ class TeamResolver(Resolver):
         name, first = formula.name, next(iter(self._robots))
         if not self._robot and name in self._atoms and self._atoms[name].variables:
             raise formula.error(f"say which robot: {About(name, first)}, any({formula}) or all({formula})")
+        robot, _, place = name.rpartition(".")
+        if (
+            robot in self._robots
+            and (place in self._atoms or place in self._predicates)
+            and name not in self._atoms
+        ):
+            raise formula.error(f"write {About(place, robot)}; only states and inputs follow a dot")
         if name in self._robots and name not in self._atoms and name not in self._predicates:
             raise formula.error(f"'{name}' is a robot, not a condition; write a region as in dock({name})")
         return super()._name(formula, negated)

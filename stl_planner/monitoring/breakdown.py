@@ -153,7 +153,10 @@ def explain(mission: Mission, trace: Trace) -> Breakdown:
     verdict, monitor = judge(mission, trace), signals_of(mission, trace)
     duration = float(trace.times[-1] - trace.times[0])
     ranges = [robustness_range(monitor, clause.term) for clause in mission.clauses]
-    least_margin = min(most for _, most in ranges)
+    # After a contact, it is that which sets the robustness, unless a clause fails by more.
+    least_margin = min(
+        *[most for _, most in ranges], verdict.clearance if verdict.clearance < 0 else math.inf
+    )
     clauses = tuple(
         _report(monitor, clause, *extremes, least_margin)
         for clause, extremes in zip(mission.clauses, ranges, strict=True)

@@ -49,6 +49,18 @@ _REACTION_TIME, _LONGEST_BRAKING = 1.5, 10.0
 """Seconds that a robot gets to begin braking for new speed limits, and at most to finish."""
 
 
+class Doubt(NamedTuple):
+    """Other values that some of the variables, given by their places, may have."""
+
+    columns: tuple[int, ...]
+    values: tuple[float, ...]
+
+    def applied(self, row: Floats) -> Floats:
+        row = row.copy()
+        row[list(self.columns)] = self.values
+        return row
+
+
 class ClosedStep(NamedTuple):
     """A step that the measurements have completed, and what is `left` of each clause after it."""
 
@@ -107,6 +119,7 @@ class OnlineMonitor:
         self._has_history = True
         self._outage_end: list[Floats] = []
         """While an outage is judged: the measurement that ends it."""
+        self._doubts: Sequence[Doubt] = ()
 
     @property
     def time(self) -> float:
@@ -153,6 +166,12 @@ class OnlineMonitor:
         self.flush()
         self._rows[-1], self._outage_end = variables.copy(), []
         return completed
+
+    def set_doubts(self, doubts: Sequence[Doubt]) -> None:
+        """From the last measurement on, a leaf counts as holding only if it also does with each of these."""
+        if doubts != self._doubts:
+            self.flush()
+            self._doubts, self._on_sample = doubts, None
 
     def set_signals(self, values: Mapping[str, SignalValue]) -> None:
         """Takes the values that signals have from the last measurement on, however briefly."""
@@ -313,7 +332,8 @@ class OnlineMonitor:
         return self._on_sample[2]
 
     def _values_at_sample(self, atoms: list[Term]) -> Values:
-        samples = self._samples(self._times[0], np.array([self._rows[0], *self._outage_end]))
+        doubted = [doubt.applied(self._rows[0]) for doubt in self._doubts]
+        samples = self._samples(self._times[0], np.array([self._rows[0], *self._outage_end, *doubted]))
         values = {atom: self._counted(atom, min(self.mission.robustness_at(atom, samples))) for atom in atoms}
         return {atom: self.signals.at_sample(atom, value) for atom, value in values.items()}
 
@@ -334,7 +354,8 @@ class OnlineMonitor:
         grid = np.array([self._times[0], until])
         measured = TraceSignals(self.mission, trace, grid)
         standing = [self._trace(grid.tolist(), [row, row]) for row in self._outage_end]
-        possible = [measured, *[TraceSignals(self.mission, each, grid) for each in standing]]
+        doubted = [self._trace(self._times, list(map(each.applied, self._rows))) for each in self._doubts]
+        possible = [measured, *[TraceSignals(self.mission, each, grid) for each in standing + doubted]]
         if not self._open:
             self._open = {**self._known(), **self._values_at_sample(self._input_atoms)}
         for leaf in self._leaves:

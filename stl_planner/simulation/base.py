@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,10 @@ class SimulatedBase:
     def inputs(self) -> Floats:
         """Those that acted in the last tick."""
         return self._actuators.values
+
+    def end_noise(self) -> None:
+        """From now on nothing pushes the robot."""
+        self._disturbances = replace(self._disturbances, noise=0.0)
 
     def read(self) -> tuple[Measurement, Floats]:
         """A new reading: the pose with its noise and the true velocity, and the variables at that pose."""

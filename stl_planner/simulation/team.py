@@ -8,6 +8,7 @@ import numpy as np
 
 from stl_planner.arrays import Floats
 from stl_planner.execution.navigator import Navigator
+from stl_planner.execution.status import ExecutionState
 from stl_planner.mission.mission import Mission
 from stl_planner.robots.team import Team
 from stl_planner.simulation.base import Disturbances, SimulatedBase
@@ -55,5 +56,8 @@ class SimulatedTeam:
         )
         row = np.empty(len(self.robot.variables))
         for name, base in self.bases.items():
+            if navigator.status.state is ExecutionState.SUCCEEDED:
+                # Robots that nobody controls any more would drift into each other.
+                base.end_noise()
             row[self.robot.columns[name].variables] = base.tick(commands[name].inputs.values())
         return row

@@ -103,6 +103,14 @@ def test_the_others_do_the_work_of_a_robot_that_never_returns_and_keep_clear_of_
     assert run.least_gap > 0
 
 
+def test_no_success_is_reported_where_a_silent_robot_may_have_broken_a_clause():
+    """`a` stops dead as it falls silent, though it might have rolled on beside `b`."""
+    spec = "eventually[0,14] q(b) and eventually[0,14] p(a) and always (a.x >= b.x - 0.6)"
+    run = Run(pair(spec, p=(6, 0), q=(5, 1.5)), held=(2, 6), silent=(2, 6))
+    assert run.verdict.status is Status.VIOLATED
+    assert run.status.state is ExecutionState.VIOLATED
+
+
 def test_a_robot_that_is_back_takes_up_its_own_task():
     run = Run(pair("eventually[0,12] p(a) and eventually[0,12] q(b)", p=(4, 0)), silent=(1, 4))
     assert run.has_succeeded

@@ -187,6 +187,16 @@ def test_a_committed_robot_keeps_its_inputs_and_the_others_keep_clear_of_where_i
     assert driver.warm(pushed, Guess(outcome.variables), Deadline()).satisfied
 
 
+def test_a_companion_stays_near_a_robot_that_may_not_move():
+    robots = {"a": robot(0, 0), "b": robot(0, 1)}
+    problem = PlanningProblem.of(
+        mission_of("eventually[0,25] east(a) and always distance(a, b) <= 2", robots)
+    )
+    _, outcome = cold(replace(problem, commitments={"b": Commitment(may_stay=12)}))
+    states = outcome.verdict.trace.states
+    assert np.hypot(states["a.x"], states["a.y"] - 1)[:12].max() < 2
+
+
 def test_an_any_task_goes_past_an_unreliable_robot():
     mission = mission_of("any(eventually[0,30] shelf)", regions={"shelf": Circle((6, 2), 0.4)})
     problem = PlanningProblem.of(mission)

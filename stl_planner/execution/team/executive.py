@@ -26,6 +26,7 @@ from stl_planner.execution.team.tuning import TEAM
 from stl_planner.mission.mission import Mission
 from stl_planner.mission.trace import Trace
 from stl_planner.mission.wording import listed
+from stl_planner.monitoring.online import Doubt
 from stl_planner.perception.obstacle import Obstacle
 from stl_planner.robots.team import Team
 from stl_planner.world.frames import frame_name
@@ -126,7 +127,16 @@ class TeamExecutive(Executive):
             for sample in merger.samples(math.inf if self.mission is None else self.mission.dt):
                 if supervisor is not None:
                     supervisor.set_silent(merger.rooms)
+                    supervisor.progress.monitor.set_doubts(self._doubts())
                 self.observe(sample, now)
+
+    def _doubts(self) -> list[Doubt]:
+        """The ends and the middle of each silent robot's way. The spec must hold wherever it stands."""
+        return [
+            Doubt(tuple(self._team.columns[name].position.tolist()), (point.real, point.imag))
+            for name, (_, way, _) in self._merger.silent.items()
+            for point in dict.fromkeys(way[[0, len(way) // 2, -1]].tolist())
+        ]
 
     def teammates(self, name: str) -> list[Obstacle]:
         """The discs that the guard of the robot `name` is to keep clear of, as of its newest state."""

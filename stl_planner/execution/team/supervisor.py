@@ -143,7 +143,7 @@ class TeamSupervisor(PlanSupervisor):
                 return None
         outcome = outcome_of(progress, verdict is Status.SATISFIED)
         if self._unheard:
-            note = f"while silent, {listed(sorted(self._unheard))} counted as standing"
+            note = f"while silent, {listed(sorted(self._unheard))} counted as standing anywhere on its way"
             outcome = outcome._replace(
                 status=outcome.status._replace(message=joined(outcome.status.message, note))
             )
@@ -190,7 +190,9 @@ class TeamSupervisor(PlanSupervisor):
         stopping = self._who_must_stop(problem or progress.problem(driving.purpose), reference)
         self._stopped |= stopping.difference(self._rooms)
         if not is_fine or self._stopped:
-            is_lagging = self._hold_ups.stuck or self._stopped or self._rooms
+            is_lagging = (
+                self._hold_ups.stuck or self._stopped or self._rooms or self._have_closed_in(reference)
+            )
             self._need = max(self._need, Need.SEARCH if is_lagging or problem is None else Need.WARM)
         if stopping == self.team.members.keys():
             self._handle(phases.PlanLapsed(message))
@@ -256,7 +258,20 @@ class TeamSupervisor(PlanSupervisor):
         return float(np.abs(self.team.positions(planned) - self.team.positions(self.progress.state)).max())
 
     def _has_trouble(self, plan: Plan) -> bool:
-        return bool(self._hold_ups.stuck) or self._error(plan) > TEAM.stray_distance
+        return (
+            bool(self._hold_ups.stuck)
+            or self._error(plan) > TEAM.stray_distance
+            or self._have_closed_in(plan)
+        )
+
+    def _have_closed_in(self, plan: Plan) -> bool:
+        """Whether two robots are about to touch that the plan has well apart, as parked ones that drift."""
+        planned = plan.motion.table_at(np.clip([self._time], *plan.motion.times[[0, -1]]))[0]
+        now, meant = (
+            np.abs(each[:, None] - each) for each in map(self.team.positions, (self.progress.state, planned))
+        )
+        gaps = now - self.team.radii[:, None] - self.team.radii
+        return bool(((gaps < TEAM.close_gap) & (meant - now > TEAM.close_gap)).any())
 
     def _is_search_due(self, driving: phases.Driving) -> bool:
         """Whether a plan that verifies is about to end, or a search may now give more."""

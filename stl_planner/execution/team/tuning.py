@@ -16,6 +16,8 @@ class TeamTuning:
     # Checking the plan.
     check_period: float = 1.0
     """The time after which the rest of the plan is verified again, from where the robots are."""
+    close_gap: float = 0.12
+    """Metres. Robots that are so near to each other, and so much nearer than planned, get new routes."""
     stray_distance: float = 0.3
     """A robot that is farther from its place in the plan needs a new one."""
     on_track_distance: float = 0.04

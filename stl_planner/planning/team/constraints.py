@@ -176,7 +176,7 @@ class Constraints:
             gradients[self._columns[name]] = np.clip((above - below) / (2 * _DIFFERENCE), -_LARGEST, _LARGEST)
         in_route = _KEPT * self._value(atom, self._route.samples(atom, where))
         if not any(map(is_position, atom.atom.variables)):
-            in_route = np.minimum(in_route, small_margin)
+            in_route = np.minimum(_KEPT * in_route, 2 * small_margin)
         sought = np.where(
             in_route > 2 * OPTIMISER.least_margin, np.minimum(in_route, OPTIMISER.usual_margin), small_margin
         )

@@ -87,7 +87,7 @@ class Primitives:
             self.acceleration = math.inf
         table = _STEERED if self.steers else _FREE
         slow = [
-            (_LIMIT_SHARE * limit / self.speed, turn)
+            (_LIMIT_SHARE * limit / speeds.top, turn)
             for limit in speeds.limits[:_MOST_LIMITS]
             for turn in (0, -0.3, 0.3)
         ]

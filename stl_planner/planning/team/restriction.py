@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +36,8 @@ class Others(NamedTuple):
     settled: Ints
     trust: float
     """The share of the full cost that a forecast causes."""
+    errors: Mapping[str, float] = MappingProxyType({})
+    """The metres by which some robots' paths may be wrong."""
 
 
 class Restriction:
@@ -103,6 +107,7 @@ class Restriction:
     def _given(self, atom: Term, samples: Ints, values: Floats) -> Floats:
         """An atom's values where they are sure, and else infinite; and if forecasts count, after that all."""
         values = self._known[atom][samples] if atom in self._known else values
+        values = values - sum(self._others.errors.get(name, 0.0) for name in robots_of(atom))
         settled = [self._others.settled[self._rows[name]] for name in robots_of(atom) if name in self._rows]
         if not settled:
             return values

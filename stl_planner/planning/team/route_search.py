@@ -39,10 +39,11 @@ class RouteSearch:
         self._problem, self._attempt, self._deadline = problem, attempt, deadline
         self._allocator, self._coordinator = allocator, coordinator
         self.allocation, self.found = allocation, coordinator.solo(allocation)
-        if tasks := reliefs(problem, self.found.conflicts.broken, attempt.is_other_way):
-            self.allocation = allocator.improved(allocator.extended(allocation, tasks))
-            self.found = coordinator.solo(self.allocation)
         self._add_responses()
+        if tasks := reliefs(problem, self.found.conflicts.broken, attempt.is_other_way):
+            self.allocation = allocator.improved(allocator.extended(self.allocation, tasks))
+            self.found = coordinator.solo(self.allocation)
+            self._add_responses()
         self.is_late_alone = bool(self.found.routes.lateness)
         """Whether a robot is late even with no other in its way."""
 

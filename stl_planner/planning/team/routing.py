@@ -240,14 +240,39 @@ class Router:
         settled = np.full(len(self._settled), -1) if self._round.is_solo else self._settled.copy()
         others = Others(self._routes.states.position, settled, self._round.trust)
         groups = defaultdict(list)
-        for (term, ends_here), is_due in self._holds(event, name, barriers).items():
+        holds = self._holds(event, name, barriers)
+        for (term, ends_here), is_due in holds.items():
             groups[is_due.tobytes(), ends_here, term if len(robots_of(term)) > 1 else None].append(term)
         restrictions = [
             Restriction(member, all_of(*terms), np.frombuffer(is_due, dtype=bool), others, comfort, ends_here)
             for (is_due, ends_here, joint), terms in groups.items()
             if joint is None or not self._round.is_solo
         ]
+        restrictions += self._if_others_stay(member, holds, others) if not self._round.is_solo else []
         return Traffic(member, self._routes.discs(member, others, comfort), restrictions, others)
+
+    def _if_others_stay(
+        self, member: Member, holds: Mapping[tuple[Term, bool], Bools], others: Others
+    ) -> list[Restriction]:
+        """The joint holds once more, for each robot that may fail to leave its start."""
+        found, samples = [], np.arange(self._problem.steps + 1)
+        for other in self._members.values():
+            inputs, steps, room, _ = other.commitment
+            # One whose place is unknown is waited for, a little at a time.
+            steps = len(inputs) if room and inputs is not None else steps
+            if steps and other is not member:
+                paths = others.paths.copy()
+                paths[other.index] = paths[other.index, 0]
+                settled = np.where(np.arange(len(paths)) == other.index, len(samples), others.settled)
+                stays = Others(paths, settled, others.trust, {other.name: room})
+                found += [
+                    Restriction(
+                        member, term, is_due & (samples <= steps), stays, self._attempt.comfort, ends_here
+                    )
+                    for (term, ends_here), is_due in holds.items()
+                    if other.name in robots_of(term)
+                ]
+        return found
 
     def _holds(self, event: Event | None, name: str, barriers: Barriers) -> dict[tuple[Term, bool], Bools]:
         """The samples at which each condition on a robot is in force, and whether it ends with this leg.

@@ -30,7 +30,7 @@ from stl_planner.planning.team.conditions import margin, only_forbids, plain_ato
 from stl_planner.planning.team.options import MARGINS
 
 _RESPONSES = Kind.EVENTUALLY, Kind.UNTIL
-_MOST_TURNS, _MOST_ROTAS = 3, 130
+_MOST_TURNS, _MOST_ROTAS = 6, 130
 """The most handovers in a row, and about the most rotas that they may give."""
 
 
