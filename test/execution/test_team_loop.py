@@ -104,9 +104,9 @@ def test_the_others_do_the_work_of_a_robot_that_never_returns_and_keep_clear_of_
 
 
 def test_no_success_is_reported_where_a_silent_robot_may_have_broken_a_clause():
-    """`a` stops dead as it falls silent, though it might have rolled on beside `b`."""
-    spec = "eventually[0,14] q(b) and eventually[0,14] p(a) and always (a.x >= b.x - 0.6)"
-    run = Run(pair(spec, p=(6, 0), q=(5, 1.5)), held=(2, 6), silent=(2, 6))
+    """`a` stops dead in `p` as it falls silent, though it would have rolled out of it in time."""
+    spec = "any(eventually[0,14] q) and always[4,9] not p(a)"
+    run = Run(pair(spec, p=(1, 0), q=(5, 0)), held=(2.25, math.inf), silent=(2.25, math.inf))
     assert run.verdict.status is Status.VIOLATED
     assert run.status.state is ExecutionState.VIOLATED
 

@@ -184,6 +184,8 @@ class Constraints:
             sought = np.maximum(
                 sought, _least_gap(small_margin, self._team.members[robots_of(atom)[0]].radius)
             )
+        elif len(robots_of(atom)) > 1:
+            sought = np.maximum(sought, 2 * small_margin)
         return Rows(where[0], motion.shares[where[1]], values[where], gradients, sought)
 
     def _between_robots(self, motion: Motion, small_margin: float) -> Iterator[Rows]:
