@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_planner.arrays import Floats
-from stl_planner.geometry.complex_points import as_rows
+from stl_planner.geometry.complex_points import as_rows, nearest_share
 from stl_planner.geometry.samples import Segments
 from stl_planner.robots.robot import Robot
 from stl_planner.world.occupancy import OccupancyMap
@@ -56,7 +56,7 @@ def between_robots(segments: Segments, robots: Mapping[str, Robot]) -> Gaps:
     first, second = np.triu_indices(len(names), 1)
     offset = starts[first] - starts[second]
     change = ends[first] - ends[second] - offset
-    share = np.clip(-(offset * change.conj()).real / np.maximum(np.abs(change) ** 2, 1e-300), 0, 1)
+    share = nearest_share(-offset, change)
     reach = radii[first] + radii[second]
     pairs: list[tuple[str, ...]] = [(names[i], names[j]) for i, j in zip(first, second, strict=True)]
     # Two points have no bodies that could overlap.

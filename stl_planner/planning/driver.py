@@ -88,7 +88,7 @@ class Driver:
         """
         role = self._method.search_role
         if (proof := prove_impossible(problem)) is not None:
-            return _impossible(proof)
+            return impossible(proof)
         if role is SearchRole.NONE or (role is SearchRole.GUESSES and guess is not None):
             return self.warm(problem, Guess(at_rest(problem) if guess is None else guess), deadline)
 
@@ -99,7 +99,7 @@ class Driver:
             # What follows is slow, and not all of it counts its work.
             deadline.spend(SEARCH.work_to_find)
             if (proof := prove_impossible(problem, thorough=True, deadline=deadline)) is not None:
-                return _impossible(proof)
+                return impossible(proof)
             if is_brisk:
                 # A plan that takes its time is better than none.
                 search, improvement = Search(self.stage, problem, deadline, seed, on_plan), 0.0
@@ -117,8 +117,7 @@ class Driver:
             if outcome.satisfied or not (self._options.is_replanning or reference is not None):
                 return outcome
         if search.best is None:
-            cause = "within the time limit" if deadline.has_passed else "by the search"
-            return Outcome(None, f"no plan was found {cause}; that does not prove there is none")
+            return not_found(deadline)
         solution, verdict, _ = search.best
         warm_start = SqpWarmStart(problem, solution.duals, verdict.robustness)
         may_improve = not improvement and search.may_improve
@@ -147,5 +146,12 @@ class Driver:
                 search.adopt(outcome.variables)
 
 
-def _impossible(proof: Proof) -> Outcome:
+def not_found(deadline: Deadline) -> Outcome:
+    """The outcome of a search that ended with neither a plan nor a proof."""
+    cause = "within the time limit" if deadline.has_passed else "by the search"
+    return Outcome(None, f"no plan was found {cause}; that does not prove there is none")
+
+
+def impossible(proof: Proof) -> Outcome:
+    """The outcome of a proof that there is no plan."""
     return Outcome(None, proof.message, proven_infeasible=True)

@@ -26,10 +26,10 @@ from stl_planner.logic.term import (
     clauses_of,
     leaf_of,
     substitute,
-    variables_of,
 )
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.mission.wording import metres
+from stl_planner.planning.team.conditions import robots_of
 
 Reason = Callable[[PlanningProblem], "str | None"]
 """Why one robot's problem has no plan, if that can be proven."""
@@ -73,8 +73,8 @@ def team_reason(problem: PlanningProblem, reason_for: Reason | None) -> str | No
 
 def _robot_of(term: Term) -> str:
     """The one robot that a term is about, or else an empty name."""
-    names = {variable.partition(".")[0] for variable in variables_of(term)}
-    return names.pop() if len(names) == 1 else ""
+    names = robots_of(term)
+    return names[0] if len(names) == 1 else ""
 
 
 def _own_part(term: Term, robot: str) -> Term:
@@ -110,7 +110,7 @@ def _joint_reason(problem: PlanningProblem) -> str | None:
 
     def best(leaf: Term) -> Floats:
         """Infinite where the atom may hold, and minus infinity where it cannot."""
-        atom, pair = leaf.atom, sorted({name.partition(".")[0] for name in leaf.atom.variables})
+        atom, pair = leaf.atom, robots_of(leaf)
         possible = np.full(len(elapsed), True)
         if (
             isinstance(atom, ComparisonAtom)

@@ -10,7 +10,7 @@ from stl_planner.mission.mission import Mission
 from stl_planner.mission.problem import PlanningProblem
 from stl_planner.monitoring.verifier import Verdict
 from stl_planner.planning.deadline import Deadline
-from stl_planner.planning.driver import Driver, Effort
+from stl_planner.planning.driver import Driver, Effort, impossible, not_found
 from stl_planner.planning.infeasibility.proof import prove_impossible
 from stl_planner.planning.methods import METHODS, Method
 from stl_planner.planning.solvers.interface import Guess, Outcome, SolverOptions
@@ -59,7 +59,7 @@ class TeamDriver(Driver):
                 break
             verdict = search.attempt(attempt)
         if proof is not None:
-            return Outcome(None, proof.message, proven_infeasible=True)
+            return impossible(proof)
         if verdict is not None:
             on_plan(verdict)
             if improvement and not problem.mission.is_brisk:
@@ -93,5 +93,4 @@ def _table(problem: PlanningProblem, verdict: Verdict) -> Floats:
 def _outcome(problem: PlanningProblem, verdict: Verdict | None, deadline: Deadline) -> Outcome:
     if verdict is not None:
         return Outcome(_table(problem, verdict), verdict=verdict)
-    cause = "within the time limit" if deadline.has_passed else "by the search"
-    return Outcome(None, f"no plan was found {cause}; that does not prove there is none")
+    return not_found(deadline)
